@@ -2,3 +2,8 @@
 
 #![forbid(unsafe_code)]
 #![warn(missing_docs)]
+
+#[allow(dead_code, unused_imports)]
+mod xml;
+
+pub use xml::{Limits, XmlError};

@@ -1,0 +1,63 @@
+//! The character classes of XML 1.0, fifth edition.
+
+pub fn is_char(c: char) -> bool {
+    matches!(c, '\t' | '\n' | '\r' | ' '..='\u{fffd}' | '\u{10000}'..)
+}
+
+pub fn is_space(c: char) -> bool {
+    matches!(c, ' ' | '\t' | '\n' | '\r')
+}
+
+pub const fn is_name_start(c: char) -> bool {
+    matches!(c,
+        'a'..='z' | 'A'..='Z' | '_' | ':' | '\u{c0}'..='\u{d6}' | '\u{d8}'..='\u{f6}' | '\u{f8}'..='\u{2ff}'
+        | '\u{370}'..='\u{37d}' | '\u{37f}'..='\u{1fff}' | '\u{200c}'..='\u{200d}' | '\u{2070}'..='\u{218f}'
+        | '\u{2c00}'..='\u{2fef}' | '\u{3001}'..='\u{d7ff}' | '\u{f900}'..='\u{fdcf}'
+        | '\u{fdf0}'..='\u{fffd}' | '\u{10000}'..='\u{effff}')
+}
+
+pub const fn is_name_char(c: char) -> bool {
+    is_name_start(c)
+        || matches!(c, '-' | '.' | '0'..='9' | '\u{b7}' | '\u{300}'..='\u{36f}' | '\u{203f}'..='\u{2040}')
+}
+
+/// The length of the run of name characters that `text` starts with.
+pub fn name_len(text: &str) -> usize {
+    static ASCII: [bool; 256] = {
+        let (mut table, mut byte) = ([false; 256], 0u8);
+        while byte < 128 {
+            table[byte as usize] = is_name_char(byte as char);
+            byte += 1;
+        }
+        table
+    };
+    match text.bytes().position(|byte| !ASCII[usize::from(byte)]) {
+        Some(len) if text.as_bytes()[len].is_ascii() => len,
+        Some(_) => text.find(|c| !is_name_char(c)).unwrap_or(text.len()),
+        None => text.len(),
+    }
+}
+
+/// A name with no colon.
+pub fn is_ncname(name: &str) -> bool {
+    name.starts_with(is_name_start) && name_len(name) == name.len() && !name.contains(':')
+}
+
+/// A name with at most one prefix.
+pub fn is_qname(name: &str) -> bool {
+    split_prefix(name)
+        .map_or_else(|| is_ncname(name), |(prefix, local)| is_ncname(prefix) && is_ncname(local))
+}
+
+pub fn split_prefix(name: &str) -> Option<(&str, &str)> {
+    name.bytes().position(|byte| byte == b':').map(|colon| (&name[..colon], &name[colon + 1..]))
+}
+
+/// The first character of `text` that XML forbids everywhere.
+pub fn find_forbidden(text: &str) -> Option<(usize, char)> {
+    // Without a branch, so that it runs on vectors. U+FFFE and U+FFFF both start with 0xEF.
+    let suspect =
+        |byte: u8| (byte < b' ') & (byte != b'\n') & (byte != b'\t') & (byte != b'\r') | (byte == 0xef);
+    let any = text.bytes().fold(false, |any, byte| any | suspect(byte));
+    any.then(|| text.char_indices().find(|&(_, c)| !is_char(c)))?
+}

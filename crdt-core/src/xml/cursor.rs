@@ -1,0 +1,224 @@
+//! The small productions that tags, declarations and the DOCTYPE share.
+
+use super::chars::{is_char, is_name_start, is_qname, is_space, name_len, split_prefix};
+use super::fault::{Fault, Short, describe};
+
+pub enum Reference<'a> {
+    Char(char),
+    Entity(&'a str),
+}
+
+/// A place in a text. Whatever fails for want of more text gives a truncated [`Fault`].
+pub struct Cursor<'a> {
+    pub text: &'a str,
+    pub at: usize,
+}
+
+impl<'a> Cursor<'a> {
+    pub fn rest(&self) -> &'a str {
+        &self.text[self.at..]
+    }
+
+    pub fn peek(&self) -> Option<u8> {
+        self.text.as_bytes().get(self.at).copied()
+    }
+
+    #[inline]
+    pub fn eat(&mut self, word: &str) -> bool {
+        let found = self.text.as_bytes()[self.at..].starts_with(word.as_bytes());
+        self.at += if found { word.len() } else { 0 };
+        found
+    }
+
+    /// Takes the first of `words` that is here.
+    pub fn one_of(&mut self, words: &[&'static str], what: &str) -> Result<&'static str, Fault> {
+        match words.iter().find(|word| self.eat(word)) {
+            Some(word) => Ok(word),
+            None => {
+                let truncated = words.iter().any(|word| word.starts_with(self.rest()));
+                Err(Fault { truncated, ..self.expected(what) })
+            }
+        }
+    }
+
+    #[cold]
+    pub fn expected(&self, what: &str) -> Fault {
+        match self.rest().chars().next() {
+            Some(c) => Fault::new(self.at, format!("expected {what}, found {}", describe(c))),
+            None => self.fault(self.at, format!("expected {what}, but the text ends")),
+        }
+    }
+
+    /// A fault in what was just read, which may only be unfinished if the text ends here.
+    #[cold]
+    pub fn fault(&self, offset: usize, cause: String) -> Fault {
+        Fault { offset, cause, truncated: self.at == self.text.len() }
+    }
+
+    /// Skips white space, and says if there was any.
+    pub fn space(&mut self) -> bool {
+        let start = self.at;
+        while self.peek().is_some_and(|byte| is_space(byte.into())) {
+            self.at += 1;
+        }
+        self.at > start
+    }
+
+    pub fn need_space(&mut self) -> Result<(), Fault> {
+        if self.space() { Ok(()) } else { Err(self.expected("a space")) }
+    }
+
+    pub fn nmtoken(&mut self, what: &str) -> Result<&'a str, Fault> {
+        let rest = self.rest();
+        let len = name_len(rest);
+        self.at += len;
+        if len > 0 { Ok(&rest[..len]) } else { Err(self.expected(what)) }
+    }
+
+    fn name(&mut self, what: &str) -> Result<&'a str, Fault> {
+        let start = self.at;
+        let name = self.nmtoken(what)?;
+        match name.chars().next().filter(|&c| !is_name_start(c)) {
+            Some(c) => Err(Fault::new(start, format!("{what} cannot start with {}", describe(c)))),
+            None => Ok(name),
+        }
+    }
+
+    pub fn qname(&mut self, what: &str) -> Result<&'a str, Fault> {
+        let name = self.name(what)?;
+        if split_prefix(name).is_some() && !is_qname(name) {
+            let cause = format!("`{}` is not a name: a colon can only join a prefix to a name", Short(name));
+            return Err(self.fault(self.at - name.len(), cause));
+        }
+        Ok(name)
+    }
+
+    pub fn ncname(&mut self, what: &str) -> Result<&'a str, Fault> {
+        let name = self.name(what)?;
+        if split_prefix(name).is_some() {
+            return Err(Fault::new(self.at - name.len(), format!("{what} cannot contain a colon")));
+        }
+        Ok(name)
+    }
+
+    /// Reads from `&` to `;`.
+    pub fn reference(&mut self) -> Result<Reference<'a>, Fault> {
+        let start = self.at;
+        self.at += 1;
+        if !self.eat("#") {
+            return match self.ncname("the name of an entity") {
+                Ok(name) if self.eat(";") => Ok(Reference::Entity(name)),
+                _ => Err(self
+                    .fault(start, "a literal `&` must be written `&amp;`; a reference ends in `;`".into())),
+            };
+        }
+        let radix = if self.eat("x") { 16 } else { 10 };
+        let rest = self.rest();
+        let digits = &rest[..rest.find(|c: char| !c.is_digit(radix)).unwrap_or(rest.len())];
+        self.at += digits.len();
+        if digits.is_empty() || !self.eat(";") {
+            return Err(
+                self.fault(start, "a character reference is written like `&#233;` or `&#xE9;`".into())
+            );
+        }
+        let c = u32::from_str_radix(digits, radix).ok().and_then(char::from_u32).filter(|&c| is_char(c));
+        c.map(Reference::Char).ok_or_else(|| {
+            Fault::new(
+                start,
+                format!("`{}` is not a character that XML allows", Short(&self.text[start..self.at])),
+            )
+        })
+    }
+
+    fn open_quote(&mut self, what: &str) -> Result<u8, Fault> {
+        let quote =
+            self.peek().filter(|quote| matches!(quote, b'"' | b'\'')).ok_or_else(|| self.expected(what))?;
+        self.at += 1;
+        Ok(quote)
+    }
+
+    fn unclosed_quote(start: usize) -> Fault {
+        Fault { truncated: true, ..Fault::new(start - 1, "this quote is never closed") }
+    }
+
+    /// Reads a quoted text, and gives it without the quotes.
+    pub fn literal(&mut self, what: &str) -> Result<&'a str, Fault> {
+        let quote = self.open_quote(what)?;
+        let start = self.at;
+        let len = memchr::memchr(quote, self.rest().as_bytes()).ok_or_else(|| Self::unclosed_quote(start))?;
+        self.at += len + 1;
+        Ok(&self.text[start..start + len])
+    }
+
+    /// Reads an attribute's value, and gives it without the quotes.
+    pub fn value(&mut self) -> Result<&'a str, Fault> {
+        let quote = self.open_quote("the value in straight quotes")?;
+        let start = self.at;
+        loop {
+            let stop = self.rest().bytes().position(|byte| byte == quote || byte == b'<' || byte == b'&');
+            self.at += stop.ok_or_else(|| Self::unclosed_quote(start))?;
+            match self.peek() {
+                Some(b'&') => _ = self.reference()?,
+                Some(b'<') => {
+                    let cause = "`<` in an attribute's value: close the quote before it, or write `&lt;`";
+                    return Err(Fault::new(self.at, cause));
+                }
+                _ => break,
+            }
+        }
+        self.at += 1;
+        Ok(&self.text[start..self.at - 1])
+    }
+
+    /// Moves past the next `end`, which closes the `what` that began at `start`.
+    fn skip_past(&mut self, end: &str, what: &str, start: usize) -> Result<(), Fault> {
+        let len = self.rest().find(end).ok_or_else(|| Fault {
+            truncated: true,
+            ..Fault::new(start, format!("this {what} is never closed"))
+        })?;
+        self.at += len + end.len();
+        Ok(())
+    }
+
+    /// Reads from `<!--` to `-->`.
+    pub fn comment(&mut self) -> Result<(), Fault> {
+        let start = self.at;
+        self.at += "<!--".len();
+        self.skip_past("--", "comment", start)?;
+        if self.eat(">") {
+            Ok(())
+        } else {
+            Err(self.fault(self.at - 2, "a comment cannot contain `--`".into()))
+        }
+    }
+
+    /// Reads from `<![CDATA[` to `]]>`.
+    pub fn cdata(&mut self) -> Result<(), Fault> {
+        self.skip_past("]]>", "CDATA section", self.at)
+    }
+
+    /// Reads from `<?` to `?>`.
+    pub fn pi(&mut self) -> Result<(), Fault> {
+        let start = self.at;
+        self.at += "<?".len();
+        let target = self.ncname("the name of a processing instruction")?;
+        if target.eq_ignore_ascii_case("xml") {
+            let cause =
+                "only the XML declaration may be named `xml`: in lower case, at the start of the file";
+            return Err(self.fault(start + 2, cause.into()));
+        }
+        if self.space() {
+            self.skip_past("?>", "processing instruction", start)
+        } else {
+            self.one_of(&["?>"], "a space or `?>`").map(drop)
+        }
+    }
+}
+
+/// The entities named in `raw`, with the offset of each `&`. Malformed references are passed over.
+pub fn entity_references(raw: &str) -> impl Iterator<Item = (usize, &str)> {
+    memchr::memchr_iter(b'&', raw.as_bytes()).filter_map(|at| match (Cursor { text: raw, at }).reference() {
+        Ok(Reference::Entity(name)) => Some((at, name)),
+        _ => None,
+    })
+}

@@ -1,0 +1,81 @@
+//! What is wrong with a text, and where.
+
+use std::fmt;
+
+/// Why a text is not acceptable XML, and where.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct XmlError {
+    /// The line, from 1. LF, CRLF and CR each end one.
+    pub line: usize,
+    /// The character in that line, from 1.
+    pub column: usize,
+    /// The cause, for a person to read.
+    pub cause: String,
+}
+
+impl fmt::Display for XmlError {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        write!(f, "line {}, column {}: {}", self.line, self.column, self.cause)
+    }
+}
+
+impl std::error::Error for XmlError {}
+
+/// An error at a byte offset, before anyone has paid for counting lines.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Fault {
+    pub offset: usize,
+    pub cause: String,
+    /// The text ended inside a token, so more text might mend it.
+    pub truncated: bool,
+}
+
+impl Fault {
+    #[cold]
+    pub fn new(offset: usize, cause: impl Into<String>) -> Fault {
+        Fault { offset, cause: cause.into(), truncated: false }
+    }
+
+    pub fn locate(self, text: &str) -> XmlError {
+        let (line, column) = position(text, self.offset);
+        XmlError { line, column, cause: self.cause }
+    }
+}
+
+/// The line and column of `offset`, both from 1.
+pub fn position(text: &str, offset: usize) -> (usize, usize) {
+    let before = &text[..text.floor_char_boundary(offset)];
+    let (mut line, mut start) = (1, 0);
+    for at in memchr::memchr2_iter(b'\r', b'\n', before.as_bytes()) {
+        if !text[at..].starts_with("\r\n") {
+            (line, start) = (line + 1, at + 1);
+        }
+    }
+    (line, before[start..].chars().count() + 1)
+}
+
+/// A user's name as a message quotes it: cut short, as it may be as long as the file.
+pub struct Short<'a>(pub &'a str);
+
+impl fmt::Display for Short<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        match self.0.char_indices().nth(60) {
+            Some((end, _)) => write!(f, "{}…", &self.0[..end]),
+            None => f.write_str(self.0),
+        }
+    }
+}
+
+/// A character as a message names it: by number where it may be invisible.
+pub fn describe(c: char) -> String {
+    match c {
+        ' ' => "a space".into(),
+        '\t' => "a tab".into(),
+        '\n' | '\r' => "a line break".into(),
+        '\u{a0}' => "a no-break space (U+00A0)".into(),
+        '\u{feff}' => "a byte-order mark (U+FEFF)".into(),
+        '!'..='~' => format!("`{c}`"),
+        '\0'..='\u{9f}' | '\u{fffe}' | '\u{ffff}' => format!("U+{:04X}", c as u32),
+        _ => format!("`{c}` (U+{:04X})", c as u32),
+    }
+}

@@ -1,0 +1,31 @@
+//! XML 1.0 with namespaces, as source text: cutting it into tokens, checking it and repairing it.
+//!
+//! Nothing here knows of replicas, loads an external entity or recurses on the depth of a document.
+//! Offsets are bytes.
+
+mod chars;
+mod check;
+mod cursor;
+mod declaration;
+mod doctype;
+mod dtd;
+mod escape;
+mod fault;
+mod limits;
+mod repair;
+mod scope;
+mod tag;
+#[cfg(test)]
+mod tests;
+mod token;
+
+pub use chars::{is_char, is_qname, is_space};
+pub use check::{check_content, check_document};
+pub use declaration::Declaration;
+pub use dtd::Dtd;
+pub use escape::{escape_attribute, escape_text, unescape};
+pub use fault::{Fault, XmlError};
+pub use limits::Limits;
+pub use repair::{Fix, repair};
+pub use tag::{Attribute, attributes, tag_name};
+pub use token::{Kind, Token, tokens};
