@@ -3,7 +3,10 @@
 #![forbid(unsafe_code)]
 #![warn(missing_docs)]
 
+#[allow(dead_code)]
+mod encoding;
 #[allow(dead_code, unused_imports)]
 mod xml;
 
+pub use encoding::decode;
 pub use xml::{Limits, XmlError};

@@ -1,6 +1,7 @@
 //! The grammar of the DOCTYPE and its internal subset.
 
 use std::collections::BTreeMap;
+use std::ops::Range;
 
 use super::cursor::{Cursor, Reference, entity_references};
 use super::dtd::{Dtd, Entity, MAX_NESTING};
@@ -13,6 +14,8 @@ pub struct Doctype {
     pub dtd: Dtd,
     /// The entities named in default values: where, which, and whether it was declared by then.
     pub in_defaults: Vec<(usize, String, bool)>,
+    /// Where the values of entities and the defaults of attributes are.
+    pub values: Vec<Range<usize>>,
     parameters: BTreeMap<String, Parameter>,
     standalone: bool,
     /// A parameter entity went unread. It may override later declarations, so those do not count (§5.1).
@@ -129,7 +132,7 @@ impl Doctype {
                 choices(cursor, |cursor| cursor.nmtoken("a value"))?;
             }
             cursor.need_space()?;
-            let mut default = None;
+            let (start, mut default) = (cursor.at, None);
             if cursor.peek() != Some(b'#') {
                 default = Some(cursor.value()?);
             } else if cursor
@@ -139,6 +142,7 @@ impl Doctype {
                 cursor.need_space()?;
                 default = Some(cursor.value()?);
             }
+            self.note_value(start..cursor.at);
             if !self.blind {
                 for (_, entity) in entity_references(default.unwrap_or_default()) {
                     let at = self.including.first().copied().unwrap_or(offset_in(cursor.text, entity) - 1);
@@ -150,6 +154,12 @@ impl Doctype {
         Ok(())
     }
 
+    fn note_value(&mut self, range: Range<usize>) {
+        if self.including.is_empty() {
+            self.values.push(range);
+        }
+    }
+
     fn entity(&mut self, cursor: &mut Cursor) -> Result<(), Fault> {
         let parameter = cursor.eat("%");
         if parameter {
@@ -158,7 +168,9 @@ impl Doctype {
         let name = cursor.ncname("the name of an entity")?;
         cursor.need_space()?;
         let entity = if matches!(cursor.peek(), Some(b'"' | b'\'')) {
-            Entity::internal(replacement_text(cursor)?)
+            let (start, text) = (cursor.at, replacement_text(cursor)?);
+            self.note_value(start..cursor.at);
+            Entity::internal(text)
         } else {
             external_id(cursor, false)?;
             if !parameter && cursor.space() && cursor.peek() == Some(b'N') {

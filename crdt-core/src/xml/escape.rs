@@ -1,7 +1,12 @@
 //! Between values and their spelling.
 
-use super::cursor::{Cursor, Reference};
+use std::ops::Range;
+
+use super::cursor::{Cursor, Reference, entity_references};
+use super::doctype;
 use super::dtd::Dtd;
+use super::tag::{attributes, offset_in};
+use super::token::Kind;
 
 /// How many bytes of entities [`unescape`] reads for one value.
 const EXPANSION: usize = 1 << 20;
@@ -81,4 +86,23 @@ fn expand(text: &str, attribute: bool, dtd: &Dtd, mut budget: usize, value: &mut
             }
         }
     }
+}
+
+/// The stretches of a piece of markup in which a character may be written as a reference, in order.
+pub fn values(kind: Kind, markup: &str) -> Vec<Range<usize>> {
+    let range = |part: &str| offset_in(markup, part)..offset_in(markup, part) + part.len();
+    let quoted = match kind {
+        Kind::Start | Kind::Empty => attributes(markup).map(|attribute| range(attribute.value)).collect(),
+        Kind::Doctype => doctype::read(&mut Cursor { text: markup, at: 0 }, false).unwrap_or_default().values,
+        _ => Vec::new(),
+    };
+    let mut free = Vec::new();
+    for Range { mut start, end } in quoted {
+        for (_, name) in entity_references(&markup[start..end]) {
+            free.push(start..range(name).start);
+            start = range(name).end;
+        }
+        free.push(start..end);
+    }
+    free
 }

@@ -1,0 +1,153 @@
+//! Legacy encodings, on encoding_rs.
+
+use std::collections::BTreeMap;
+
+use encoding_rs::{DecoderResult, EUC_KR, Encoding, GBK, SHIFT_JIS, WINDOWS_874, WINDOWS_1254};
+
+use super::format::Format;
+use super::read::{Exception, File, after, not_in};
+use super::write::{check, reference};
+
+pub struct CodePage {
+    name: String,
+    encoding: &'static Encoding,
+    /// encoding_rs takes some names for Microsoft's supersets. Those are fine to read, but other parsers
+    /// would choke on a new code from them.
+    is_standard: fn(&[u8]) -> bool,
+}
+
+impl CodePage {
+    pub fn named(name: &str) -> Option<CodePage> {
+        let name = name.to_ascii_lowercase();
+        let encoding = match &*name {
+            "cp932" | "windows-932" => SHIFT_JIS,
+            "cp936" | "windows-936" => GBK,
+            "cp949" => EUC_KR,
+            "cp874" => WINDOWS_874,
+            _ => Encoding::for_label(name.as_bytes())
+                .filter(|it| it.output_encoding() == *it && it.name() != "UTF-8")?,
+        };
+        let superset =
+            ["windows", "cp", "x-cp", "ms", "gbk", "x-gbk"].iter().any(|vendor| name.starts_with(vendor));
+        let is_standard: fn(&[u8]) -> bool = match encoding {
+            _ if superset => |_| true,
+            it if it == SHIFT_JIS => |code| !matches!(code[0], 0x80 | 0x87 | 0xed..),
+            it if it == EUC_KR || it == GBK => |code| code.iter().all(|&byte| byte > 0xa0),
+            it if it == WINDOWS_1254 || it == WINDOWS_874 => |code| code[0] >= 0xa0,
+            _ => |_| true,
+        };
+        Some(CodePage { name, encoding, is_standard })
+    }
+
+    /// The standard code of `c`. The encoder alone would give a look-alike for some, such as `\` for `¥`.
+    fn code(&self, c: char) -> Option<Vec<u8>> {
+        let (mut utf8, mut code) = ([0; 4], [0; 16]);
+        let (_, _, len) = self.encoding.new_encoder().encode_from_utf8_without_replacement(
+            c.encode_utf8(&mut utf8),
+            &mut code,
+            true,
+        );
+        let code = &code[..len];
+        (len > 0 && (self.is_standard)(code) && self.means(code, c)).then(|| code.to_vec())
+    }
+
+    fn means(&self, code: &[u8], c: char) -> bool {
+        self.encoding
+            .decode_without_bom_handling_and_without_replacement(code)
+            .is_some_and(|it| it.chars().eq([c]))
+    }
+
+    fn repertoire(&self) -> Vec<char> {
+        let mut bounds: Vec<char> = Vec::new();
+        for c in ('\u{80}'..='\u{ffff}').filter(|&c| self.code(c).is_some()) {
+            match bounds.last_mut() {
+                Some(last) if *last as u32 + 1 == c as u32 => *last = c,
+                _ => bounds.extend([c, c]),
+            }
+        }
+        if self.code(char::MAX).is_some() {
+            bounds.extend(['\u{10000}', char::MAX]);
+        }
+        bounds
+    }
+
+    pub fn read(&self, bytes: &[u8]) -> Result<File<'static>, crate::XmlError> {
+        let mut decoder = self.encoding.new_decoder_without_bom_handling();
+        let mut text = String::with_capacity(3 * bytes.len() + 16);
+        if let (DecoderResult::Malformed(bad, later), read) =
+            decoder.decode_to_string_without_replacement(bytes, &mut text, true)
+        {
+            return Err(not_in(&self.name, &text, bytes[read - usize::from(bad) - usize::from(later)]));
+        }
+        let mut format =
+            Format { page: self.name.clone(), repertoire: self.repertoire(), ..Format::default() };
+        let exceptions = self.learn_codes(bytes, &text, &mut format);
+        let written = self.write(&text, &format, &exceptions).unwrap_or_default();
+        if written != bytes {
+            let same = written.iter().zip(bytes).take_while(|(a, b)| a == b).count();
+            let cause = format!(
+                "`{}` is used here in a way that cannot be kept exactly: save the file as UTF-8",
+                self.name
+            );
+            return Err(after(&self.encoding.decode_without_bom_handling(&bytes[..same]).0, cause));
+        }
+        Ok(File { text: text.into(), format, exceptions })
+    }
+
+    /// Takes a character's first code in the file as its usual one, and gives the places that differ.
+    fn learn_codes(&self, mut bytes: &[u8], text: &str, format: &mut Format) -> Vec<Exception> {
+        let (mut usual, mut exceptions) = (BTreeMap::new(), Vec::new());
+        if !self.encoding.is_ascii_compatible() {
+            return exceptions;
+        }
+        for (at, c) in text.char_indices() {
+            let len = match usual.get(&c) {
+                _ if c.is_ascii() => 1,
+                Some(&code) if bytes.starts_with(code) => <[u8]>::len(code),
+                _ => {
+                    let Some(code) =
+                        (1..=4).filter_map(|len| bytes.get(..len)).find(|code| self.means(code, c))
+                    else {
+                        break;
+                    };
+                    if *usual.entry(c).or_insert(code) != code {
+                        exceptions.push((at, c, code.to_vec()));
+                    } else if self.code(c).as_deref() != Some(code) {
+                        format.codes.insert(c, code.to_vec());
+                    }
+                    code.len()
+                }
+            };
+            bytes = &bytes[len..];
+        }
+        exceptions
+    }
+
+    pub fn write(&self, text: &str, format: &Format, exceptions: &[Exception]) -> Option<Vec<u8>> {
+        // Peers write the format too, so it may only choose among the codes of the character that is there.
+        let trusted = |code: &Vec<u8>, c| format.is_for(&self.name) && self.means(code, c);
+        let usual: BTreeMap<_, _> = format.codes.iter().filter(|&(&c, code)| trusted(code, c)).collect();
+        let exceptions: BTreeMap<_, _> = exceptions
+            .iter()
+            .filter(|(_, c, code)| trusted(code, *c))
+            .map(|(at, c, code)| ((*at, *c), code))
+            .collect();
+        let mut known = BTreeMap::new();
+        let mut standard = |c| *known.entry(c).or_insert_with(|| self.code(c).is_some());
+        check(text, &self.name, |c| usual.contains_key(&c) || standard(c)).ok()?;
+
+        let (mut bytes, mut done) = (Vec::with_capacity(text.len()), 0);
+        for (at, c) in text.char_indices().filter(|(_, c)| !c.is_ascii()) {
+            let code = match exceptions.get(&(at, c)).or(usual.get(&c)) {
+                Some(code) => code.to_vec(),
+                None if standard(c) => continue,
+                None => reference(c),
+            };
+            bytes.extend(&*self.encoding.encode(&text[done..at]).0);
+            bytes.extend(code);
+            done = at + c.len_utf8();
+        }
+        bytes.extend(&*self.encoding.encode(&text[done..]).0);
+        Some(bytes)
+    }
+}

@@ -1,0 +1,15 @@
+//! Between a file's bytes and its text, exactly.
+//!
+//! The XML declaration in the text decides the encoding, so editing it converts the file. What the text
+//! cannot say is kept beside it as a [`Format`].
+
+mod charset;
+#[cfg(feature = "encodings")]
+mod code_page;
+mod format;
+mod read;
+#[cfg(test)]
+mod tests;
+mod write;
+
+pub use read::decode;
