@@ -1,5 +1,7 @@
 //! The coxml relay.
 
+mod assets;
+
 use std::net::SocketAddr;
 
 use axum::{Router, routing::get};
@@ -16,6 +18,6 @@ pub struct Options {
 pub async fn serve(options: Options) -> anyhow::Result<()> {
     let listener = tokio::net::TcpListener::bind(options.listen).await?;
     println!("coxml is at http://{}/", listener.local_addr()?);
-    let routes = Router::new().route("/healthz", get("ok"));
+    let routes = Router::new().route("/healthz", get("ok")).merge(assets::routes());
     Ok(axum::serve(listener, routes).await?)
 }

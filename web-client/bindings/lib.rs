@@ -1,0 +1,1 @@
+//! `crdt-core`, as JavaScript sees it. The package's public face is the TypeScript in `src/`.

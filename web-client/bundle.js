@@ -1,0 +1,53 @@
+// Bundles the npm package into dist/, and what the server serves into site/NAME. Run by `cargo xtask web`.
+import { createHash } from "node:crypto";
+import { cpSync, readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
+import { gzipSync } from "node:zlib";
+import { build } from "esbuild";
+
+const site = `site/${process.argv[2]}`;
+const common = {
+  bundle: true,
+  format: "esm",
+  target: "es2022",
+  loader: { ".css": "text" },
+  logLevel: "warning",
+};
+
+async function bundleSite() {
+  rmSync(site, { recursive: true, force: true });
+  const browser = { ...common, minify: true, conditions: ["coxml-source"] };
+  await build({
+    ...browser,
+    entryPoints: {
+      "assets/start-page": "src/pages/start.ts",
+    },
+    outdir: site,
+    splitting: true,
+    chunkNames: "assets/chunk-[hash]",
+  });
+  await build({
+    entryPoints: ["../static/styles/start.css"],
+    outdir: `${site}/assets`,
+    bundle: true,
+    minify: true,
+  });
+  cpSync("generated/core_bg.wasm", `${site}/assets/coxml.wasm`);
+  cpSync("../static/assets", `${site}/assets`, { recursive: true });
+  cpSync("../static/pages", site, { recursive: true });
+
+  const assets = readdirSync(`${site}/assets`).map((name) => `assets/${name}`);
+  const hash = createHash("sha256");
+  for (const name of [...assets, ...readdirSync("../static/pages")])
+    hash.update(readFileSync(`${site}/${name}`));
+  await build({
+    ...browser,
+    entryPoints: ["src/pages/service-worker.ts"],
+    outfile: `${site}/sw.js`,
+    format: "iife",
+    define: { BUILD: JSON.stringify({ id: hash.digest("hex").slice(0, 16), assets }) },
+  });
+  for (const name of assets)
+    writeFileSync(`${site}/${name}.gz`, gzipSync(readFileSync(`${site}/${name}`), { level: 9 }));
+}
+
+await bundleSite();

@@ -1,0 +1,85 @@
+/** An answer from the server that is not a success. */
+export class ApiError extends Error {
+  constructor(
+    readonly status: number,
+    body: string,
+  ) {
+    super(explain(body) ?? `the server answered ${status}`);
+  }
+}
+
+function explain(body: string): string | undefined {
+  try {
+    const { error, line, column } = JSON.parse(body);
+    return line && !error.includes(`line ${line}`) ? `line ${line}, column ${column}: ${error}` : error;
+  } catch {
+    return undefined;
+  }
+}
+
+/** The path of a document's resource, with each part escaped. */
+export function docPath(name: string, ...parts: string[]): string {
+  return ["docs", name, ...parts].map(encodeURIComponent).join("/");
+}
+
+/** Takes apart a document's link, `…/d/NAME#token=TOKEN`. */
+export function parseLink(link: string | URL): { server: URL; name: string; token: string | undefined } {
+  const url = new URL(link, globalThis.location?.href);
+  const name = /\/d\/([^/]+)$/.exec(url.pathname)?.[1];
+  if (!name) throw new Error(`${url.origin}${url.pathname} is not a document's link, which ends in /d/NAME`);
+  return { server: new URL("..", url), name: decodeURIComponent(name), token: tokenIn(url) };
+}
+
+export function tokenIn(url: URL): string | undefined {
+  return new URLSearchParams(url.hash.slice(1)).get("token") ?? undefined;
+}
+
+type Query = Record<string, string | number | null | undefined>;
+
+/** One server's HTTP API, as one person. Paths are relative to `api/`. */
+export class Api {
+  constructor(
+    readonly server: URL,
+    public token?: string,
+    public author?: string,
+  ) {}
+
+  link(name: string): string {
+    return new URL(`d/${encodeURIComponent(name)}`, this.server).href;
+  }
+
+  url(path: string, query: Query = {}): URL {
+    const url = new URL(`api/${path}`, this.server);
+    for (const [key, value] of Object.entries(query))
+      if (value != null) url.searchParams.set(key, `${value}`);
+    return url;
+  }
+
+  get headers(): Record<string, string> {
+    return this.token ? { Authorization: `Bearer ${this.token}` } : {};
+  }
+
+  async fetch(path: string, query: Query = {}, init: RequestInit = {}): Promise<Response> {
+    const headers = { ...this.headers, ...init.headers };
+    const response = await fetch(this.url(path, query), { ...init, headers }).catch(() => {
+      throw new Error("the server cannot be reached");
+    });
+    if (!response.ok) throw new ApiError(response.status, await response.text());
+    return response;
+  }
+
+  async get<T>(path: string, query: Query = {}): Promise<T> {
+    return (await this.fetch(path, query)).json();
+  }
+
+  async send<T>(
+    method: "POST" | "PUT" | "DELETE",
+    path: string,
+    body?: object,
+    query: Query = {},
+  ): Promise<T> {
+    const json = body && { body: JSON.stringify(body), headers: { "Content-Type": "application/json" } };
+    const response = await this.fetch(path, { author: this.author, ...query }, { method, ...json });
+    return JSON.parse((await response.text()) || "null");
+  }
+}

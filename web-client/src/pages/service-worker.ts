@@ -1,0 +1,54 @@
+// Keeps the pages and their files, so that the editor loads with no network. Documents are in IndexedDB.
+
+declare const BUILD: { id: string; assets: string[] };
+
+interface WorkerEvent {
+  request: Request;
+  waitUntil(work: Promise<unknown>): void;
+  respondWith(response: Promise<Response>): void;
+}
+
+const worker = self as unknown as {
+  registration: { scope: string };
+  skipWaiting(): Promise<void>;
+  clients: { claim(): Promise<void> };
+  addEventListener(type: string, listener: (event: WorkerEvent) => void): void;
+};
+
+const { scope } = worker.registration;
+const CACHE = `${scope} ${BUILD.id}`;
+/** The editor's page is the same for every document. */
+const EDITOR = "d/_";
+const KEPT = ["./", EDITOR, ...BUILD.assets];
+/** How long a network that neither answers nor fails is waited for. */
+const PATIENCE_MS = 3000;
+
+async function install(): Promise<void> {
+  await (await caches.open(CACHE)).addAll(KEPT);
+  await worker.skipWaiting();
+}
+
+async function activate(): Promise<void> {
+  const stale = (await caches.keys()).filter((name) => name.startsWith(`${scope} `) && name !== CACHE);
+  await Promise.all(stale.map((name) => caches.delete(name)));
+  await worker.clients.claim();
+}
+
+/** The network comes first, so that an upgraded server is never spoken to by an old editor. */
+async function answer(request: Request, key: string): Promise<Response> {
+  const fetched = fetch(request);
+  const late = new Promise<undefined>((resolve) => setTimeout(resolve, PATIENCE_MS));
+  const response = await Promise.race([fetched, late]).catch(() => undefined);
+  if (response && response.status < 500) return response;
+  return (await caches.match(key, { cacheName: CACHE, ignoreVary: true })) ?? fetched;
+}
+
+worker.addEventListener("install", (event) => event.waitUntil(install()));
+worker.addEventListener("activate", (event) => event.waitUntil(activate()));
+worker.addEventListener("fetch", (event) => {
+  const { url, method } = event.request;
+  if (method !== "GET" || !url.startsWith(scope)) return;
+  const path = url.slice(scope.length).replace(/[?#].*/, "");
+  const key = /^d\/[^/]+$/.test(path) ? EDITOR : path || "./";
+  if (KEPT.includes(key)) event.respondWith(answer(event.request, key));
+});

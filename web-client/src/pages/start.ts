@@ -1,0 +1,114 @@
+import { Api, ApiError } from "../api.js";
+import { askText } from "../ui/dialog.js";
+import { button, fill, h, icon } from "../ui/dom.js";
+import { fullTime, messageOf, relativeTime, size } from "../ui/format.js";
+import { icons } from "../ui/icons.js";
+import { authorName, remember } from "../ui/preferences.js";
+import { upload } from "./upload.js";
+import { keepToken, workOffline } from "./visit.js";
+
+interface Listed {
+  name: string;
+  length: number;
+  modified: number;
+}
+
+const BLANK = '<?xml version="1.0" encoding="UTF-8"?>\n<document>\n  \n</document>\n';
+
+const server = new URL(".", location.href);
+const api = new Api(server, keepToken(server.href), authorName());
+
+function find<E extends HTMLElement>(selector: string): E {
+  return document.querySelector(selector) as E;
+}
+
+function complain(message: string, action?: HTMLElement): void {
+  find("#messages").append(h("p", { className: "error", role: "alert" }, message, " ", action));
+}
+
+function row({ name, length, modified }: Listed): HTMLElement {
+  return h(
+    "li",
+    {},
+    icon(icons.file),
+    h("a", { href: api.link(name) }, h("bdi", {}, name)),
+    h(
+      "span",
+      { className: "muted", title: fullTime(modified) },
+      `${size(length)} · ${relativeTime(modified)}`,
+    ),
+  );
+}
+
+async function list(after?: string): Promise<void> {
+  try {
+    const { documents, next } = await api.get<{ documents: Listed[]; next: string | null }>("docs", {
+      after,
+    });
+    const rows = find("#documents ul");
+    fill(rows, ...(after ? rows.children : []), ...documents.map(row));
+    find("#documents").hidden = rows.childElementCount === 0;
+    find("#more").hidden = next === null;
+    find("#more").onclick = () => list(next ?? undefined);
+  } catch (error) {
+    const closed = error instanceof ApiError && [401, 403].includes(error.status);
+    find("#create").hidden = closed;
+    if (closed)
+      complain("This server is private. Open a link that you were given.", button("Enter a token", signIn));
+    else complain(`The documents could not be listed: ${messageOf(error)}.`);
+  }
+}
+
+async function signIn(): Promise<void> {
+  const label = "The admin token, which the server printed when it first started";
+  const token = await askText(document.body, { title: "Sign in", label, accept: "Sign in" });
+  if (!token) return;
+  remember(`token:${server.href}`, token);
+  location.reload();
+}
+
+/** Uploads the files, and opens the document if there is just one. */
+async function add(files: File[]): Promise<void> {
+  fill(find("#messages"));
+  for (const file of files) {
+    const bar = h("progress", { value: 0 });
+    const label = find("#messages").appendChild(h("label", {}, `Uploading ${file.name}…`, bar));
+    try {
+      // A bar with no value shows that the server is still reading the file.
+      const name = await upload(api, file.name, file, (done) =>
+        done < 1 ? bar.setAttribute("value", `${done}`) : bar.removeAttribute("value"),
+      );
+      if (files.length === 1) return location.assign(api.link(name));
+    } catch (error) {
+      complain(`${file.name} was not added: ${messageOf(error)}`);
+    } finally {
+      label.remove();
+    }
+  }
+  await list();
+}
+
+const picker = find<HTMLInputElement>("#file");
+picker.onchange = () => {
+  void add([...(picker.files ?? [])]);
+  picker.value = "";
+};
+find("#choose").onclick = () => picker.click();
+find("#blank").onclick = () => add([new File([BLANK], "untitled.xml")]);
+find("#sample").onclick = async () =>
+  add([new File([await (await fetch("assets/sample.xml")).blob()], "sample.xml")]);
+
+document.ondragover = (event) => {
+  event.preventDefault();
+  document.body.classList.add("dropping");
+};
+document.ondragleave = () => document.body.classList.remove("dropping");
+document.ondrop = (event) => {
+  event.preventDefault();
+  document.body.classList.remove("dropping");
+  void add([...(event.dataTransfer?.files ?? [])]);
+};
+
+// Not at load: coming back from a document must show it in the list too.
+window.onpageshow = () => list();
+workOffline(server);

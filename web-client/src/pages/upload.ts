@@ -1,0 +1,29 @@
+import { type Api, ApiError, docPath } from "../api.js";
+
+/** Creates a document, under a numbered name if `name` is taken. Resolves to the name it got. */
+export async function upload(api: Api, name: string, content: Blob, progress: (done: number) => void) {
+  for (let copy = 1; ; copy++) {
+    const candidate = copy === 1 ? name : name.replace(/(\.[^.]*)?$/, `-${copy}$1`);
+    try {
+      await create(api, candidate, content, progress);
+      return candidate;
+    } catch (error) {
+      if (!(error instanceof ApiError && error.status === 412)) throw error;
+    }
+  }
+}
+
+// Not fetch, which cannot tell how far an upload is.
+function create(api: Api, name: string, content: Blob, progress: (done: number) => void): Promise<void> {
+  return new Promise((resolve, reject) => {
+    const request = new XMLHttpRequest();
+    request.open("PUT", api.url(docPath(name), { author: api.author }));
+    const headers = { ...api.headers, "If-None-Match": "*", "Content-Type": "application/xml" };
+    for (const [header, value] of Object.entries(headers)) request.setRequestHeader(header, value);
+    request.upload.onprogress = ({ loaded, total }) => progress(total ? loaded / total : 0);
+    request.onerror = () => reject(new Error("the server cannot be reached"));
+    request.onload = () =>
+      request.status < 300 ? resolve() : reject(new ApiError(request.status, request.responseText));
+    request.send(content);
+  });
+}

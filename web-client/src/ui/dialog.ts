@@ -1,0 +1,38 @@
+import { button, type Child, h } from "./dom.js";
+
+export interface Dialog {
+  title: string;
+  body: Child[];
+  /** The label of the main button. Without one, the dialog only informs. */
+  accept?: string;
+}
+
+/** Shows a modal dialog inside `parent`, and resolves to whether it was accepted. */
+export function showDialog(parent: Element, { title, body, accept }: Dialog): Promise<boolean> {
+  const actions = h(
+    "div",
+    { className: "actions" },
+    button(accept ? "Cancel" : "Close", () => dialog.close()),
+    accept && h("button", { className: "primary", value: "accept" }, accept),
+  );
+  const form = h("form", { method: "dialog" }, h("h2", {}, title), ...body, actions);
+  const dialog = parent.appendChild(h("dialog", { ariaLabel: title }, form));
+  dialog.showModal();
+  return new Promise((resolve) => {
+    dialog.onclose = () => {
+      dialog.remove();
+      resolve(dialog.returnValue === "accept");
+    };
+  });
+}
+
+/** Asks for one line of text. Resolves to undefined if the person cancels. */
+export async function askText(
+  parent: Element,
+  question: { title: string; label: string; accept: string; value?: string },
+): Promise<string | undefined> {
+  const input = h("input", { value: question.value ?? "", required: true, dir: "auto", spellcheck: false });
+  const accepted = showDialog(parent, { ...question, body: [h("label", {}, question.label, input)] });
+  input.select();
+  return (await accepted) ? input.value.trim() : undefined;
+}

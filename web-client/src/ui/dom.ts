@@ -1,0 +1,46 @@
+export type Child = Node | string | false | null | undefined;
+type Properties<E> = Partial<Omit<E, "style" | "innerHTML" | "outerHTML">>;
+
+/** Makes an element. Strings become text, never markup. */
+export function h<Tag extends keyof HTMLElementTagNameMap>(
+  tag: Tag,
+  properties: Properties<HTMLElementTagNameMap[Tag]> = {},
+  ...children: Child[]
+): HTMLElementTagNameMap[Tag] {
+  const element = Object.assign(document.createElement(tag), properties);
+  fill(element, ...children);
+  return element;
+}
+
+export function fill(parent: Element, ...children: Child[]): void {
+  parent.replaceChildren(...children.filter((child): child is Node | string => Boolean(child)));
+}
+
+export function button(label: string, onclick: () => void, className = ""): HTMLButtonElement {
+  return h("button", { type: "button", className, onclick }, label);
+}
+
+/** An icon from the outline of a path in a square of 24. */
+export function icon(outline: string): SVGElement {
+  const namespace = "http://www.w3.org/2000/svg";
+  const svg = document.createElementNS(namespace, "svg");
+  svg.setAttribute("viewBox", "0 0 24 24");
+  svg.setAttribute("class", "icon");
+  svg.ariaHidden = "true";
+  svg.appendChild(document.createElementNS(namespace, "path")).setAttribute("d", outline);
+  return svg;
+}
+
+export function iconButton(label: string, outline: string, onclick: () => void): HTMLButtonElement {
+  return h(
+    "button",
+    { type: "button", className: "quiet", title: label, ariaLabel: label, onclick },
+    icon(outline),
+  );
+}
+
+export function saveFile(name: string, content: BlobPart): void {
+  const href = URL.createObjectURL(new Blob([content], { type: "application/octet-stream" }));
+  h("a", { href, download: name }).click();
+  setTimeout(() => URL.revokeObjectURL(href), 60_000);
+}

@@ -1,0 +1,31 @@
+/** Small things that this browser remembers. Where storage is refused they last as long as the page. */
+const fallback = new Map<string, string>();
+
+export function recall(key: string): string | undefined {
+  try {
+    return fallback.get(key) ?? localStorage.getItem(`coxml:${key}`) ?? undefined;
+  } catch {
+    return undefined;
+  }
+}
+
+export function remember(key: string, value: string): void {
+  try {
+    localStorage.setItem(`coxml:${key}`, value);
+    fallback.delete(key);
+  } catch {
+    fallback.set(key, value);
+  }
+}
+
+const BIRDS =
+  "Avocet Bittern Curlew Dunlin Egret Finch Heron Ibis Kestrel Lapwing Merlin Oriole Plover Robin Swift Wren";
+
+/** The name that the person chose, or one made up for them until they do. */
+export function authorName(): string {
+  const birds = BIRDS.split(" ");
+  const pick = (count: number) => Math.floor(Math.random() * count);
+  const name = recall("author") ?? `${birds[pick(birds.length)]} ${10 + pick(90)}`;
+  remember("author", name);
+  return name;
+}

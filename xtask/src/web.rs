@@ -1,0 +1,69 @@
+//! Builds the client: Rust to WASM, its JavaScript bindings, and the bundles.
+
+use std::path::PathBuf;
+
+use anyhow::{Context, Result, bail};
+use wasm_bindgen_cli_support::Bindgen;
+use xshell::{Shell, cmd};
+
+use crate::{install, target_dir};
+
+const TARGET: &str = "wasm32-unknown-unknown";
+const GENERATED: &str = "web-client/generated";
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Profile {
+    Quick,
+    Optimised,
+}
+
+/// Fills `web-client/dist` (the npm package) and `web-client/site/{site}` (what the server serves).
+pub fn build(sh: &Shell, profile: Profile, site: &str) -> Result<()> {
+    install::npm_packages(sh)?;
+    Bindgen::new()
+        .input_path(compile(sh, profile)?)
+        .out_name("core")
+        .web(true)?
+        .typescript(true)
+        .omit_default_module_path(true)
+        .generate(sh.current_dir().join(GENERATED))?;
+    if profile == Profile::Optimised {
+        let module = format!("{GENERATED}/core_bg.wasm");
+        cmd!(sh, "node node_modules/binaryen/bin/wasm-opt -O2 --strip-debug {module} -o {module}").run()?;
+    }
+    let _inside = sh.push_dir("web-client");
+    Ok(cmd!(sh, "node bundle.js {site}").run()?)
+}
+
+fn compile(sh: &Shell, profile: Profile) -> Result<PathBuf> {
+    let (name, folder) = match profile {
+        Profile::Quick => ("dev", "debug"),
+        Profile::Optimised => ("wasm", "wasm"),
+    };
+    let dir = target_dir().join("web");
+    let rustc = wasm_rustc(sh)?;
+    cmd!(sh, "cargo build --package coxml-wasm --target {TARGET} --profile {name} --target-dir {dir}")
+        .env("RUSTC", rustc)
+        .run()?;
+    Ok(dir.join(TARGET).join(folder).join("coxml_wasm.wasm"))
+}
+
+/// A compiler that has the standard library for WASM.
+fn wasm_rustc(sh: &Shell) -> Result<String> {
+    let library = cmd!(sh, "rustc --print target-libdir --target {TARGET}").read()?;
+    if sh.path_exists(library) {
+        return Ok("rustc".into());
+    }
+    let debian = || cmd!(sh, "sh xtask/debian-wasm-rustc");
+    if let Ok(rustc) = debian().arg("--if-ready").ignore_stderr().read() {
+        return Ok(rustc);
+    }
+    if cmd!(sh, "rustup target add {TARGET}").run().is_ok() {
+        return Ok("rustc".into());
+    }
+    if !install::is_on_path("apt-get") {
+        bail!("Rust's {TARGET} target is missing, and `rustup target add {TARGET}` could not install it");
+    }
+    eprintln!("Building the {TARGET} standard library from Debian's sources, once (about two minutes)");
+    debian().read().context("neither rustup nor Debian's packages gave a compiler for WASM")
+}
