@@ -35,8 +35,9 @@ pub fn read(bytes: &[u8]) -> Result<File<'_>, XmlError> {
     };
     let bytes = &bytes[marked.map_or(0, |form| form.bom().len())..];
     let wide = (unicode != Unicode::Utf8).then(|| utf16(bytes, unicode)).transpose()?;
-    let head =
-        wide.as_deref().unwrap_or_else(|| bytes.utf8_chunks().next().map_or("", |chunk| chunk.valid()));
+    let valid = |bytes| str::from_utf8(bytes).or_else(|error| str::from_utf8(&bytes[..error.valid_up_to()]));
+    let narrow = if wide.is_some() { "" } else { valid(bytes).unwrap_or_default() };
+    let head = wide.as_deref().unwrap_or(narrow);
     Declaration::of(head).map_err(|fault| fault.locate(head))?;
     let (at, name) = label(head);
     let shown = Short(name);
@@ -48,7 +49,7 @@ pub fn read(bytes: &[u8]) -> Result<File<'_>, XmlError> {
     let text = match Charset::named(name) {
         Charset::Unicode(forms) if forms.contains(&unicode) => match wide {
             Some(text) => text.into(),
-            None if head.len() == bytes.len() => str::from_utf8(bytes).unwrap_or_default().into(),
+            None if head.len() == bytes.len() => narrow.into(),
             None => return Err(not_utf8(head, bytes[head.len()])),
         },
         _ if wide.is_some() || marked.is_some() => return Err(contradicts(unicode.name())),

@@ -56,6 +56,7 @@ impl<'a> Cursor<'a> {
     }
 
     /// Skips white space, and says if there was any.
+    #[inline]
     pub fn space(&mut self) -> bool {
         let start = self.at;
         while self.peek().is_some_and(|byte| is_space(byte.into())) {
@@ -68,6 +69,7 @@ impl<'a> Cursor<'a> {
         if self.space() { Ok(()) } else { Err(self.expected("a space")) }
     }
 
+    #[inline]
     pub fn nmtoken(&mut self, what: &str) -> Result<&'a str, Fault> {
         let rest = self.rest();
         let len = name_len(rest);
@@ -75,6 +77,7 @@ impl<'a> Cursor<'a> {
         if len > 0 { Ok(&rest[..len]) } else { Err(self.expected(what)) }
     }
 
+    #[inline]
     fn name(&mut self, what: &str) -> Result<&'a str, Fault> {
         let start = self.at;
         let name = self.nmtoken(what)?;
@@ -84,6 +87,7 @@ impl<'a> Cursor<'a> {
         }
     }
 
+    #[inline]
     pub fn qname(&mut self, what: &str) -> Result<&'a str, Fault> {
         let name = self.name(what)?;
         if split_prefix(name).is_some() && !is_qname(name) {

@@ -35,7 +35,7 @@ pub struct Token {
 ///
 /// Checks all that needs no context, so not nesting, prefixes, entities or place. A leading U+FEFF is text.
 pub fn tokens(text: &str) -> impl Iterator<Item = Result<Token, Fault>> {
-    let mut lexer = Lexer { text, at: 0, reader: None, names: Vec::new() };
+    let mut lexer = Lexer { text, at: 0, clean: 0, reader: None, names: Vec::new() };
     std::iter::from_fn(move || {
         (lexer.at < text.len()).then(|| {
             let token = lexer.token();
@@ -48,12 +48,15 @@ pub fn tokens(text: &str) -> impl Iterator<Item = Result<Token, Fault>> {
 struct Lexer<'a> {
     text: &'a str,
     at: usize,
+    /// No character before this offset is forbidden.
+    clean: usize,
     /// quick-xml, and the offset at which it started.
     reader: Option<(Reader<&'a [u8]>, usize)>,
     names: Vec<&'a str>,
 }
 
 impl<'a> Lexer<'a> {
+    #[inline]
     fn token(&mut self) -> Result<Token, Fault> {
         let start = self.at;
         let mut cursor = Cursor { text: self.text, at: start };
@@ -71,12 +74,24 @@ impl<'a> Lexer<'a> {
                 kind
             }
         };
-        match find_forbidden(&self.text[start..cursor.at]) {
-            Some((at, c)) => {
-                Err(Fault::new(start + at, format!("XML does not allow the character {}", describe(c))))
+        self.check_characters(cursor.at)?;
+        Ok(Token { kind, range: start..cursor.at })
+    }
+
+    /// Looks some way ahead, as that is much faster than a token at a time.
+    fn check_characters(&mut self, end: usize) -> Result<(), Fault> {
+        if end > self.clean {
+            let ahead = &self.text[self.clean..self.text.ceil_char_boundary(end + 256)];
+            let forbidden = find_forbidden(ahead);
+            self.clean += forbidden.map_or(ahead.len(), |(at, _)| at);
+            if let Some((_, c)) = forbidden.filter(|_| self.clean < end) {
+                return Err(Fault::new(
+                    self.clean,
+                    format!("XML does not allow the character {}", describe(c)),
+                ));
             }
-            None => Ok(Token { kind, range: start..cursor.at }),
         }
+        Ok(())
     }
 
     /// Where quick-xml ends the next token. Where it gives up, the grammar will say why.
