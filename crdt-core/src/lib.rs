@@ -1,12 +1,54 @@
 //! A lossless XML CRDT in which anyone's change can be undone.
+//!
+//! A [`Doc`] is one replica of a document. Replicas are edited as source text or as a tree, exchange
+//! updates in any order, and always render the same well-formed XML, spelled as it was written.
+//!
+//! ```
+//! use crdt_core::Doc;
+//!
+//! let mut ada = Doc::from_xml("<p>hi</p>", 1)?;
+//! let mut bob = ada.fork(2);
+//! let shout = ada.edit(5..5, "!")?.unwrap();
+//! bob.set_xml("<p><b>hi</b></p>")?;
+//! bob.merge(&ada)?;
+//! bob.undo(shout)?;
+//! ada.merge(&bob)?;
+//! assert_eq!(ada.to_xml(), "<p><b>hi</b></p>");
+//! # Ok::<(), crdt_core::Error>(())
+//! ```
+//!
+//! The crate has no I/O, clock or randomness: callers bring the time, and a random site id for each replica.
 
 #![forbid(unsafe_code)]
 #![warn(missing_docs)]
 
 #[allow(dead_code)]
+mod codec;
+mod counters;
+#[allow(dead_code)]
+mod doc;
+#[allow(dead_code)]
 mod encoding;
+#[allow(dead_code)]
+mod engine;
+mod error;
+mod id;
+mod log;
+mod op;
+mod piece;
+mod reconcile;
+#[allow(dead_code)]
+mod sequence;
+#[allow(dead_code)]
+mod tag;
+mod text;
 #[allow(dead_code, unused_imports)]
 mod xml;
 
+pub use doc::{Anchor, Bias, Clash, Doc, Merged, Repair, UpdateInfo, Vector, inspect, merge};
 pub use encoding::decode;
+pub use error::{Error, Result};
+pub use id::{ChangeId, Edge, Identity, Timestamp, Version};
+pub use piece::NodeKind;
+pub use text::Patch;
 pub use xml::{Limits, XmlError};

@@ -1,0 +1,184 @@
+//! A whole replica: what survived collection, and every operation since.
+
+use miniz_oxide::deflate::compress_to_vec;
+use miniz_oxide::inflate::decompress_to_vec_with_limit;
+
+use super::bytes::{Reader, Writer, corrupt};
+use super::update::{Sites, Update};
+use super::{MAX_CLOCK, MAX_TEXT_BYTES};
+use crate::engine::{Survivor, SurvivorRole, Survivors};
+use crate::piece::{Piece, Pieces};
+use crate::tag::is_one;
+use crate::xml::{self, Kind};
+use crate::{NodeKind, Result, Timestamp};
+
+const LETTER: u8 = b'S';
+const VERSION: u8 = 1;
+
+// The bits of a survivor's first byte, above its role.
+const HIDDEN: u8 = 1 << 4;
+const NEW_STAMP: u8 = 1 << 5;
+
+pub(crate) struct Snapshot<'a> {
+    /// As [`encode_survivors`] left them, or empty if nothing was ever collected.
+    pub survivors: &'a [u8],
+    /// The oldest version that can still be checked out.
+    pub oldest: Timestamp,
+    /// How many ticks of `operations` that version holds.
+    pub oldest_ticks: u64,
+    pub undo_floor: u64,
+    pub operations: Update<'a>,
+}
+
+fn deflate(out: Writer) -> Vec<u8> {
+    compress_to_vec(&out.0, 6)
+}
+
+fn inflate(bytes: &[u8]) -> Result<Vec<u8>> {
+    decompress_to_vec_with_limit(bytes, MAX_TEXT_BYTES).or(corrupt("it cannot be decompressed"))
+}
+
+impl Snapshot<'_> {
+    pub fn encode(&self) -> Vec<u8> {
+        let (mut out, mut operations) = (Writer::framed(LETTER, VERSION), Writer::default());
+        out.fixed(self.oldest.site);
+        [self.oldest.clock, self.oldest_ticks, self.undo_floor]
+            .into_iter()
+            .for_each(|number| out.number(number));
+        out.bytes(self.survivors);
+        self.operations.write(&mut operations);
+        out.bytes(deflate(operations));
+        out.seal()
+    }
+
+    /// The snapshot borrows from a buffer, so it is lent to `open`.
+    pub fn decode<T>(bytes: &[u8], open: impl FnOnce(Snapshot) -> Result<T>) -> Result<T> {
+        let mut input = Reader::framed(bytes, LETTER, VERSION)?;
+        let oldest = Timestamp { site: input.fixed()?, clock: input.number()? };
+        let (oldest_ticks, undo_floor, survivors) = (input.number()?, input.number()?, input.bytes()?);
+        let inflated = inflate(input.bytes()?)?;
+        input.finish()?;
+        let mut input = Reader(&inflated);
+        let operations = Update::read(&mut input)?;
+        input.finish()?;
+        open(Snapshot { survivors, oldest, oldest_ticks, undo_floor, operations })
+    }
+}
+
+pub(crate) fn encode_survivors(survivors: &Survivors) -> Vec<u8> {
+    let (mut out, mut sites, mut clock) = (Writer::default(), Sites::default(), 0);
+    out.number(survivors.horizon);
+    // In columns, which compress better than rows.
+    out.count(survivors.items.len());
+    for item in &survivors.items {
+        let role = match item.role {
+            SurvivorRole::Text => 0,
+            SurvivorRole::Reference => 1,
+            SurvivorRole::End => 2,
+            SurvivorRole::Inert => 3,
+            SurvivorRole::Start(kind) => 4 + kind as u8,
+        };
+        out.byte(role + u8::from(item.hidden) * HIDDEN + u8::from(item.stamp.is_some()) * NEW_STAMP);
+    }
+    survivors.items.iter().for_each(|item| out.number(item.len));
+    survivors.items.iter().filter_map(|item| item.stamp).for_each(|stamp| sites.write(&mut out, stamp.site));
+    for item in &survivors.items {
+        item.stamp.inspect(|stamp| out.step(&mut clock, stamp.clock));
+        clock += u64::from(item.len);
+    }
+    out.count(survivors.origins.len());
+    survivors.origins.iter().flat_map(|&(edge, origin)| [edge, origin]).for_each(|edge| out.number(edge));
+    out.count(survivors.unseen.len());
+    for (edge, edit) in &survivors.unseen {
+        out.number(*edge);
+        out.tag_edit(edit);
+    }
+    out.count(survivors.prefixes.len());
+    survivors.prefixes.iter().flat_map(|(prefix, uri)| [prefix, uri]).for_each(|text| out.bytes(text));
+    out.count(survivors.last_clocks.len());
+    for &(site, last) in &survivors.last_clocks {
+        sites.write(&mut out, site);
+        out.number(last);
+    }
+    out.bytes(&survivors.format);
+    out.bytes(&survivors.text);
+    deflate(out)
+}
+
+pub(crate) fn decode_survivors(bytes: &[u8]) -> Result<Survivors> {
+    let inflated = inflate(bytes)?;
+    let (mut input, mut sites, mut clock) = (Reader(&inflated), Sites::default(), 0);
+    let horizon = input.number()?;
+    let mut items = input.list(|input| {
+        let head = input.byte()?;
+        let role = match head & 0xF {
+            0 => SurvivorRole::Text,
+            1 => SurvivorRole::Reference,
+            2 => SurvivorRole::End,
+            3 => SurvivorRole::Inert,
+            role @ 4..=8 => SurvivorRole::Start(NodeKind::ALL[usize::from(role - 4)]),
+            _ => return corrupt("an atom has no known role"),
+        };
+        let stamp = (head & NEW_STAMP != 0).then_some(Timestamp::START);
+        Ok(Survivor { stamp, role, hidden: head & HIDDEN != 0, len: 0 })
+    })?;
+    items.iter_mut().try_for_each(|item| input.number().map(|len| item.len = len))?;
+    for stamp in items.iter_mut().filter_map(|item| item.stamp.as_mut()) {
+        stamp.site = sites.read(&mut input)?;
+    }
+    for item in &mut items {
+        if let Some(stamp) = &mut item.stamp {
+            stamp.clock = input.step(&mut clock)?;
+        }
+        if !(1..MAX_CLOCK).contains(&clock) {
+            return corrupt("an atom has an impossible timestamp");
+        }
+        clock += u64::from(item.len);
+    }
+    let survivors = Survivors {
+        horizon,
+        items,
+        origins: input.list(|input| Ok((input.number()?, input.number()?)))?,
+        unseen: input.list(|input| Ok((input.number()?, input.tag_edit()?)))?,
+        prefixes: input.list(|input| Ok((input.string()?, input.string()?)))?,
+        last_clocks: input.list(|input| Ok((sites.read(input)?, input.number()?)))?,
+        format: input.bytes()?.into(),
+        text: input.string()?,
+    };
+    input.finish()?;
+    let clocks_fit = survivors.last_clocks.iter().map(|last| last.1).fold(horizon, u64::max) < MAX_CLOCK;
+    if clocks_fit && is_markup(&survivors) { Ok(survivors) } else { corrupt("its text is not XML") }
+}
+
+/// Whether the tags nest, and every survivor's text is what its role says.
+fn is_markup(survivors: &Survivors) -> bool {
+    let (mut rest, mut open) = (survivors.text.as_str(), Vec::<(NodeKind, &str)>::new());
+    let mut pair = String::new();
+    let all_fit = survivors.items.iter().all(|item| {
+        let Some((text, tail)) = rest.split_at_checked(item.len as usize).filter(|_| item.len > 0) else {
+            return false;
+        };
+        rest = tail;
+        let raw = open.last().is_some_and(|&(kind, _)| kind != NodeKind::Element);
+        match item.role {
+            SurvivorRole::Text => text.chars().all(xml::is_char),
+            SurvivorRole::Inert => true,
+            SurvivorRole::Reference => !raw && is_one(Kind::Reference, text),
+            SurvivorRole::Start(kind) => {
+                open.push((kind, text));
+                !raw
+            }
+            SurvivorRole::End => match open.pop() {
+                Some((NodeKind::Element, start)) => {
+                    pair.clear();
+                    pair.extend([start, text]);
+                    let opens = (Piece::Open(NodeKind::Element), 0..start.len());
+                    Pieces::of_fragment(&pair).is_ok_and(|pieces| pieces.len() == 2 && pieces.get(0) == opens)
+                }
+                Some((kind, start)) => (start, text) == (kind.syntax().0, kind.syntax().1),
+                None => false,
+            },
+        }
+    });
+    all_fit && rest.is_empty() && open.is_empty()
+}

@@ -1,0 +1,81 @@
+//! The paper's garbage collection.
+//!
+//! The operations that nobody can undo any more are replayed by themselves. What they leave in sight
+//! survives with its ids, and so does whatever a later operation names. The later ones are replayed on that.
+
+use super::Doc;
+use crate::codec::encode_survivors;
+use crate::op::{Op, Run};
+use crate::{Error, Result, Timestamp};
+
+impl Doc {
+    /// The clock at or below which all operations have been collected. One that arrives again is a duplicate.
+    pub fn horizon(&self) -> u64 {
+        self.engine.log.horizon
+    }
+
+    /// Promises that this replica will undo and redo nothing at or below `clock`: the paper's `m - k`.
+    /// The floor only rises.
+    pub fn set_undo_floor(&mut self, clock: u64) {
+        self.undo_floor = self.undo_floor.max(clock);
+    }
+
+    /// Purges the history at or below `undo_floor`, the paper's `M`, and returns whether there was any.
+    /// The text stays as it is. O(document and its history).
+    ///
+    /// Every replica must have promised that floor and have had every operation up to `received`, and this
+    /// one must hold all that they did before they said so.
+    pub fn collect(&mut self, undo_floor: u64, received: u64) -> bool {
+        let operations = self.engine.log.operations();
+        // A replica that has not had an undo may still see, and build on, what it hides.
+        let unsettled = operations.iter().filter(|run| run.stamp.clock > received).filter_map(undone_from);
+        let horizon =
+            unsettled.map(|first| first.clock - 1).fold(undo_floor.min(received).min(self.clock()), u64::min);
+        let is_history = |run: &Run| (2..=horizon).contains(&run.stamp.clock);
+        self.check_no_transaction().is_ok()
+            && operations.iter().any(is_history)
+            && self.collect_to(horizon).is_ok()
+    }
+
+    fn collect_to(&mut self, horizon: u64) -> Result<()> {
+        let log = &self.engine.log;
+        let mut old = self.replayed(&self.survivors, 0, |_| horizon + 1)?;
+        let (mut named, mut oldest, mut passed, mut kept) = (Vec::new(), (self.oldest.0, 0), 0, 0);
+        for run in log.operations() {
+            let precedes_oldest = passed < self.oldest.1;
+            passed += u64::from(run.len);
+            if let Some(collected) = run.within(0..horizon + 1, &log.text) {
+                oldest = (collected.last(), kept);
+            }
+            let Some(later) = run.within(horizon + 1..u64::MAX, &log.text) else { continue };
+            let erased = later.erased().map(|first| (first, later.len));
+            for (first, len) in later.op.atoms().map(|atom| (atom, 1)).chain(erased) {
+                named.extend(old.log.atoms(first, len));
+            }
+            let reaches_back = undone_from(&later).is_some_and(|first| first.clock <= horizon);
+            if let (true, Op::Count { first, last, amount }) = (reaches_back, &later.op) {
+                old.count(*first, last + 1, *amount);
+            }
+            kept += u64::from(later.len);
+            if reaches_back || precedes_oldest {
+                oldest = (later.last(), kept);
+            }
+        }
+        let survivors = encode_survivors(&old.survivors(horizon, named));
+        let mut engine = self.replayed(&survivors, horizon + 1, |_| u64::MAX)?;
+        engine.settle();
+        // Only operations made to look older than what they name could fail this.
+        if engine.log.ticks != kept || engine.around(0..engine.len(), 0) != self.to_xml() {
+            return Err(Error::Corrupt("collection would change the document"));
+        }
+        self.replace_engine(engine);
+        (self.survivors, self.oldest) = (survivors.into(), oldest);
+        self.set_undo_floor(horizon);
+        Ok(())
+    }
+}
+
+/// The oldest operation that `run` undoes or redoes.
+fn undone_from(run: &Run) -> Option<Timestamp> {
+    if let Op::Count { first, .. } = run.op { Some(first) } else { None }
+}

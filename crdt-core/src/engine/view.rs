@@ -1,0 +1,186 @@
+//! The rendering. Each item's width and spelling say what is shown; settling is all that changes them.
+
+use std::borrow::Cow;
+use std::collections::BTreeMap;
+
+use super::Engine;
+use super::repair::Doubts;
+use crate::Patch;
+use crate::log::Log;
+use crate::op::Atom;
+use crate::sequence::{EdgeIndex, Item, Role};
+use crate::text::width;
+
+#[derive(Clone, Default)]
+pub(crate) struct View {
+    /// What the respelled items show.
+    spellings: BTreeMap<Atom, Box<str>>,
+    /// Why an item is respelled to keep the rendering well-formed.
+    pub repairs: BTreeMap<Atom, String>,
+    /// `None` while nobody listens.
+    pub patches: Option<Vec<Patch>>,
+    pub(super) doubts: Doubts,
+}
+
+impl View {
+    pub fn shown<'a>(&'a self, item: &Item, log: &'a Log) -> &'a str {
+        match item {
+            Item { width: 0, .. } => "",
+            Item { respelled: true, .. } => &self.spellings[&item.at],
+            _ => log.slice(item.atoms()),
+        }
+    }
+
+    pub(super) fn show(&mut self, item: &mut Item, text: Cow<str>, log: &Log) {
+        if item.respelled {
+            self.spellings.remove(&item.at);
+        }
+        let own = log.slice(item.atoms());
+        item.width = width(&text) as u32;
+        item.respelled = !(text.is_empty() || std::ptr::eq(own, &*text) || own == text);
+        if item.respelled {
+            self.spellings.insert(item.at, text.into());
+        }
+    }
+
+    pub(super) fn report(&mut self, patch: impl FnOnce() -> Option<Patch>) {
+        if let Some(patches) = &mut self.patches {
+            patches.extend(patch());
+        }
+    }
+}
+
+/// Adjacent changes, gathered so that what cancels out, as a move and its rollback do, is not reported.
+#[derive(Default)]
+struct Hunk {
+    from: u32,
+    end: u32,
+    old: String,
+    new: String,
+}
+
+impl Hunk {
+    fn flush(&mut self, view: &mut View) {
+        view.report(|| Patch::between(self.from as usize, &self.old, &self.new));
+        self.old.clear();
+        self.new.clear();
+    }
+}
+
+/// Elements that may have to change between `<a/>` and `<a></a>`.
+#[derive(Default)]
+struct Folds {
+    edges: Vec<EdgeIndex>,
+    /// Offsets that may lie right after a start tag.
+    offsets: Vec<u32>,
+}
+
+impl Engine {
+    /// Brings the rendering up to date with the operations integrated, and keeps it well-formed.
+    pub fn settle(&mut self) {
+        self.settle_unchecked();
+        if self.doubts_hold() {
+            self.repair();
+        }
+    }
+
+    /// Settles operations that are known to give well-formed text.
+    pub fn settle_trusted(&mut self) {
+        self.settle_unchecked();
+        self.view.doubts = Doubts::default();
+    }
+
+    /// The same without repairs, which are left to the next settling.
+    pub fn settle_unchecked(&mut self) {
+        self.replay();
+        while self.sequence.total().dirty {
+            let Folds { mut edges, offsets } = self.show_dirty();
+            let opened_before = |offset: u32| self.opened_at(self.sequence.seek(offset.checked_sub(1)?)?.0);
+            edges.extend(offsets.into_iter().filter_map(opened_before));
+            edges.into_iter().for_each(|edge| self.refold(edge));
+        }
+    }
+
+    fn show_dirty(&mut self) -> Folds {
+        let Self { log, counters, sequence, edges, view, dtd, .. } = self;
+        let (mut hunk, mut folds) = (Hunk::default(), Folds::default());
+        // The last item that this pass showed, and where it ends.
+        let mut previous = (Role::Inert, 0);
+        while sequence.clean_next(|item, before| {
+            if let Role::Start(edge) | Role::End(edge) = item.role
+                && edges.replay_writes(edge, log, counters)
+            {
+                folds.edges.push(edge);
+            }
+            let new = match item.role {
+                _ if item.veiled || before.veils > 0 => "".into(),
+                Role::Text { hides: 0 } | Role::Reference { hides: 0 } => log.slice(item.atoms()).into(),
+                role => edges.spell(role, log),
+            };
+            if item.width == 0 && new.is_empty() {
+                return;
+            }
+            match previous {
+                (_, end) if end != before.width => folds.offsets.push(before.width),
+                (Role::Start(edge), _) if edges[edge].foldable => {
+                    let is_empty = item.role == Role::End(edge);
+                    folds.edges.extend((new.is_empty() || is_empty != edges[edge].folded).then_some(edge));
+                }
+                _ => {}
+            }
+            if view.patches.is_some() && hunk.end != before.width {
+                hunk.flush(view);
+                hunk.from = before.width;
+            }
+            let mut doubts = std::mem::take(&mut view.doubts);
+            let old = view.shown(item, log);
+            if old != new {
+                doubts.note(item, before, old, &new, dtd, !view.repairs.is_empty());
+            }
+            if view.patches.is_some() {
+                hunk.old.push_str(old);
+                hunk.new.push_str(&new);
+            }
+            doubts.all |= item.respelled && view.repairs.remove(&item.at).is_some();
+            view.doubts = doubts;
+            view.show(item, new, log);
+            hunk.end = before.width + item.width;
+            if item.width > 0 {
+                previous = (item.role, hunk.end);
+            }
+        }) {}
+        hunk.flush(view);
+        folds
+    }
+
+    fn refold(&mut self, edge: EdgeIndex) {
+        let state = &self.edges[edge];
+        if !state.foldable && !state.folded {
+            return;
+        }
+        let Some((start, end)) = self.tags(edge) else { return };
+        let is_empty = self.offset(end) == self.offset(start) + self.sequence[start].width as usize;
+        if self.sequence[start].width > 0 && state.folded != (state.foldable && is_empty) {
+            self.edges[edge].folded ^= true;
+            self.soil_tags(edge);
+        }
+    }
+
+    /// Lets the marker that stays behind show what `items` did, so that a move leaves the rendering as it is
+    /// until it is settled.
+    pub(super) fn leave_ghost(&mut self, items: &mut [Item], marker: Atom) {
+        let Self { log, view, sequence, .. } = self;
+        let mut ghost = String::new();
+        for item in items {
+            ghost.push_str(view.shown(item, log));
+            view.doubts.all |= item.respelled && view.repairs.remove(&item.at).is_some();
+            view.show(item, "".into(), log);
+            item.dirty = true;
+        }
+        sequence.update(sequence.find(marker), |item| {
+            ghost.push_str(view.shown(item, log));
+            view.show(item, ghost.into(), log);
+            item.dirty = true;
+        });
+    }
+}

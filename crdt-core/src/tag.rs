@@ -1,0 +1,221 @@
+//! An element's name, attributes and spelling, and the writes that change them.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::ops::Range;
+
+use crate::reconcile::matching;
+use crate::xml::{self, Attribute, Kind};
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(crate) struct Tag {
+    pub name: String,
+    /// As written, each with the space before it.
+    attributes: String,
+    /// Before the `>` of the start tag and of the end tag.
+    spacing: [String; 2],
+    /// The space before `/>`, for an element that is written so while it is empty.
+    pub empty: Option<String>,
+}
+
+/// Where an attribute stands in its tag, and how it is spelled there.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(crate) struct Place {
+    /// The attribute before it, or nothing for the first.
+    pub after: String,
+    pub lead: String,
+    pub equals: String,
+}
+
+/// The paper's `SetAttr`. Replayed in timestamp order, the last write of each value wins.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(crate) enum TagEdit {
+    Rename(String),
+    /// `value` has its quotes. `place` is used only if the attribute is not there.
+    Set {
+        name: String,
+        value: String,
+        place: Place,
+    },
+    Remove(String),
+    Respell {
+        name: String,
+        place: Place,
+    },
+    Spacing([String; 2]),
+    Empty(Option<String>),
+}
+
+impl Tag {
+    /// An empty-element tag is cut in two like any element: `<a/` opens it, and `>` closes it.
+    pub fn parse(open: &str, close: &str) -> Self {
+        let name = xml::tag_name(open);
+        let rest = &open[1 + name.len()..open.len() - 1];
+        let (attributes, space) = rest.split_at(rest.trim_end_matches(xml::is_space).len());
+        let (spacing, empty) = match close.strip_prefix("</") {
+            Some(end) => {
+                ([space, &end[end.find(xml::is_space).unwrap_or(end.len() - 1)..end.len() - 1]], None)
+            }
+            None => (["", ""], Some(space.to_owned())),
+        };
+        Self { name: name.into(), attributes: attributes.into(), spacing: spacing.map(Into::into), empty }
+    }
+
+    pub fn open(&self, folded: bool) -> String {
+        match &self.empty {
+            Some(space) if folded => ["<", &self.name, &self.attributes, space, "/"].concat(),
+            _ => ["<", &self.name, &self.attributes, &self.spacing[0], ">"].concat(),
+        }
+    }
+
+    pub fn close(&self, folded: bool) -> String {
+        if folded && self.empty.is_some() {
+            ">".into()
+        } else {
+            ["</", &self.name, &self.spacing[1], ">"].concat()
+        }
+    }
+
+    /// The range of an attribute in `self.attributes`, and of its value.
+    fn find(&self, name: &str) -> Option<(Range<usize>, Range<usize>)> {
+        let tag = ["<a", &self.attributes, ">"].concat();
+        let mut end = 0;
+        xml::attributes(&tag).find_map(|a| {
+            let start = end;
+            end += a.lead.len() + a.name.len() + a.equals.len() + a.value.len();
+            (a.name == name).then(|| (start..end, end - a.value.len()..end))
+        })
+    }
+
+    /// With its quotes.
+    pub fn value(&self, name: &str) -> Option<&str> {
+        self.find(name).map(|(_, value)| &self.attributes[value])
+    }
+
+    fn insert(&mut self, name: &str, value: &str, place: &Place) {
+        let at = match &*place.after {
+            "" => 0,
+            after => self.find(after).map_or(self.attributes.len(), |(whole, _)| whole.end),
+        };
+        self.attributes.insert_str(at, &[&*place.lead, name, &place.equals, value].concat());
+    }
+
+    fn remove(&mut self, name: &str) -> Option<String> {
+        let (whole, value) = self.find(name)?;
+        let value = self.attributes[value].to_owned();
+        self.attributes.replace_range(whole, "");
+        Some(value)
+    }
+
+    pub fn apply(&mut self, edit: &TagEdit) {
+        match edit {
+            TagEdit::Rename(name) => self.name.clone_from(name),
+            TagEdit::Set { name, value, place } => match self.find(name) {
+                Some((_, old)) => self.attributes.replace_range(old, value),
+                None => self.insert(name, value, place),
+            },
+            TagEdit::Remove(name) => drop(self.remove(name)),
+            TagEdit::Respell { name, place } => {
+                if let Some(value) = self.remove(name) {
+                    self.insert(name, &value, place);
+                }
+            }
+            TagEdit::Spacing(spacing) => self.spacing.clone_from(spacing),
+            TagEdit::Empty(space) => self.empty.clone_from(space),
+        }
+    }
+
+    pub fn spacing_edit(&self) -> TagEdit {
+        TagEdit::Spacing(self.spacing.clone())
+    }
+
+    /// Whether `edit` asks for a spelling that the tag has, perhaps unseen, already.
+    pub fn is_spelled_as(&self, edit: &TagEdit) -> bool {
+        matches!(edit, TagEdit::Spacing(spacing) if *spacing == self.spacing)
+            || matches!(edit, TagEdit::Empty(space) if *space == self.empty)
+    }
+
+    /// The writes that turn this tag into `new`, both parsed from text. Text does not show how a
+    /// folded element would be spaced, or a filled one folded, so some may ask for what is so.
+    pub fn edits_to(&self, new: &Tag, new_is_empty: bool) -> Vec<TagEdit> {
+        let mut edits = Vec::new();
+        if self.name != new.name {
+            edits.push(TagEdit::Rename(new.name.clone()));
+        }
+        if self.attributes != new.attributes {
+            attribute_edits(&self.open(false), &new.open(false), &mut edits);
+        }
+        if new.empty.is_none() && (self.empty.is_some() || self.spacing != new.spacing) {
+            edits.push(new.spacing_edit());
+        }
+        if new_is_empty && (new.empty.is_none() || self.empty != new.empty) {
+            edits.push(TagEdit::Empty(new.empty.clone()));
+        }
+        edits
+    }
+}
+
+fn attribute_edits(old: &str, new: &str, edits: &mut Vec<TagEdit>) {
+    let (old, new): (Vec<_>, Vec<_>) = (xml::attributes(old).collect(), xml::attributes(new).collect());
+    let in_order = matching(old.iter().map(|a| a.name), new.iter().map(|a| a.name));
+    let in_order: BTreeSet<_> = in_order.into_iter().map(|(_, new)| new).collect();
+    let mut old: BTreeMap<_, _> = old.into_iter().map(|a| (a.name, a)).collect();
+    for (i, now) in new.iter().enumerate() {
+        let after = new[..i].last().map_or("", |before| before.name);
+        let place = || Place { after: after.into(), lead: now.lead.into(), equals: now.equals.into() };
+        let was = old.remove(now.name);
+        let respelled = |was: &Attribute| was.lead != now.lead || was.equals != now.equals;
+        if was.as_ref().is_some_and(|was| respelled(was) || !in_order.contains(&i)) {
+            edits.push(TagEdit::Respell { name: now.name.into(), place: place() });
+        }
+        if was.is_none_or(|was| was.value != now.value) {
+            edits.push(TagEdit::Set { name: now.name.into(), value: now.value.into(), place: place() });
+        }
+    }
+    edits.extend(old.into_keys().map(|name| TagEdit::Remove(name.into())));
+}
+
+/// The paper's name for the attribute that holds an element's name.
+pub(crate) const TAG: &str = "@tag";
+
+impl TagEdit {
+    /// The attribute that it writes and the value, if it is more than spelling.
+    pub fn write(&self) -> Option<(&str, Option<&str>)> {
+        match self {
+            TagEdit::Rename(name) => Some((TAG, Some(name))),
+            TagEdit::Set { name, value, .. } => Some((name, Some(value))),
+            TagEdit::Remove(name) => Some((name, None)),
+            _ => None,
+        }
+    }
+
+    /// Whether it leaves any tag lexically right.
+    pub fn is_sound(&self) -> bool {
+        let blank = |text: &str| text.chars().all(xml::is_space);
+        let reads_back = |name: &str, value: &str, place: &Place| {
+            let tag = ["<a", &place.lead, name, &place.equals, value, ">"].concat();
+            is_one(Kind::Start, &tag)
+                && xml::attributes(&tag).next().is_some_and(|a| {
+                    (a.lead, a.name, a.equals, a.value) == (&*place.lead, name, &*place.equals, value)
+                })
+        };
+        match self {
+            TagEdit::Rename(name) => xml::is_qname(name) && is_one(Kind::Start, &format!("<{name}>")),
+            TagEdit::Set { name, value, place } => reads_back(name, value, place),
+            TagEdit::Remove(_) => true,
+            TagEdit::Respell { name, place } => reads_back(name, "''", place),
+            TagEdit::Spacing(spacing) => spacing.iter().all(|space| blank(space)),
+            TagEdit::Empty(space) => space.as_deref().is_none_or(blank),
+        }
+    }
+}
+
+/// Whether `text` is a single token of this kind.
+pub(crate) fn is_one(kind: Kind, text: &str) -> bool {
+    matches!(xml::tokens(text).next(), Some(Ok(token)) if token.kind == kind && token.range.end == text.len())
+}
+
+/// The namespace declarations of a start tag.
+pub(crate) fn declarations(tag: &str) -> impl Iterator<Item = (&str, &str)> {
+    let attributes = tag.contains("xmlns").then(|| xml::attributes(tag)).into_iter().flatten();
+    attributes.filter(|a| a.name == "xmlns" || a.name.starts_with("xmlns:")).map(|a| (a.name, a.value))
+}

@@ -1,0 +1,76 @@
+//! Offsets into source text, and patches to it.
+
+/// Replaces the source text from `from` to `to`, both in UTF-16 units.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Patch {
+    /// Where the replaced text starts.
+    pub from: usize,
+    /// Where it ends.
+    pub to: usize,
+    /// What takes its place.
+    pub text: String,
+}
+
+impl Patch {
+    /// The smallest patch that turns `old`, which stands at `from`, into `new`.
+    pub(crate) fn between(from: usize, old: &str, new: &str) -> Option<Self> {
+        let prefix = common_prefix(old, new);
+        let suffix = common_suffix(&old[prefix..], &new[prefix..]);
+        let (removed, text) = (&old[prefix..old.len() - suffix], &new[prefix..new.len() - suffix]);
+        let from = from + width(&old[..prefix]);
+        (removed != text).then(|| Self { from, to: from + width(removed), text: text.to_owned() })
+    }
+}
+
+/// The length of `text` in UTF-16 units.
+pub(crate) fn width(text: &str) -> usize {
+    if text.is_ascii() {
+        return text.len();
+    }
+    text.bytes().map(|byte| usize::from(byte & 0xC0 != 0x80) + usize::from(byte >= 0xF0)).sum()
+}
+
+/// The byte offset of UTF-16 offset `units`, unless that is inside a character or past the end.
+pub(crate) fn byte_offset(text: &str, units: usize) -> Option<usize> {
+    let mut seen = 0;
+    for (at, c) in text.char_indices() {
+        if seen >= units {
+            return (seen == units).then_some(at);
+        }
+        seen += c.len_utf16();
+    }
+    (seen == units).then_some(text.len())
+}
+
+/// Whether `text` may be cut at byte `at`: a character, a CRLF pair and a reference are indivisible.
+pub(crate) fn is_boundary(text: &str, at: usize) -> bool {
+    let Some((before, after)) = text.split_at_checked(at) else { return false };
+    let parts_reference = || {
+        after.trim_start_matches(in_reference).starts_with(';')
+            && before.trim_end_matches(in_reference).ends_with('&')
+    };
+    !(before.ends_with('\r') && after.starts_with('\n') || parts_reference())
+}
+
+/// Whether `c` may stand between the `&` and the `;` of a reference.
+pub(crate) fn in_reference(c: char) -> bool {
+    crate::xml::is_name_char(c) || c == '#'
+}
+
+/// The length of the indivisible unit that starts `text`.
+pub(crate) fn first_unit_len(text: &str) -> usize {
+    (1..text.len()).find(|&len| is_boundary(text, len)).unwrap_or(text.len())
+}
+
+/// How many bytes of indivisible units both texts start with.
+pub(crate) fn common_prefix(a: &str, b: &str) -> usize {
+    let same = a.bytes().zip(b.bytes()).take_while(|(a, b)| a == b).count();
+    (1..=same).rev().find(|&len| is_boundary(a, len) && is_boundary(b, len)).unwrap_or(0)
+}
+
+/// How many bytes of indivisible units both texts end with.
+pub(crate) fn common_suffix(a: &str, b: &str) -> usize {
+    let same = a.bytes().rev().zip(b.bytes().rev()).take_while(|(a, b)| a == b).count();
+    let cuts_both = |&len: &usize| is_boundary(a, a.len() - len) && is_boundary(b, b.len() - len);
+    (1..=same).rev().find(cuts_both).unwrap_or(0)
+}
