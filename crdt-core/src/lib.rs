@@ -39,6 +39,7 @@ mod piece;
 mod reconcile;
 #[allow(dead_code)]
 mod sequence;
+pub mod sync;
 #[allow(dead_code)]
 mod tag;
 mod text;

@@ -1,0 +1,183 @@
+//! One client's connection: what it may do, and what becomes of what it sends.
+
+use super::collector::Step;
+use super::{Feed, Hello, Position, Relay, Request, Response, Sender, Welcome};
+use crate::sync::message::{PROTOCOL, Profile, Span};
+use crate::sync::{Presence, Refusal, RefusalKind};
+use crate::{Doc, Error};
+
+/// An update longer than this is tried on a copy of the document, to see whether the result is within limits.
+const LARGE_UPDATE: usize = 16 * 1024;
+
+/// What the server made of a client's token.
+#[derive(Clone)]
+pub struct Rights {
+    /// Stands for the token's holder, and is not 0. A site belongs to the credential that first used it.
+    pub credential: u64,
+    /// Stands for [`Hello::replica`] under this credential. Others see it, and must not be able to come by it.
+    pub member: u64,
+    /// Whether updates are taken.
+    pub can_edit: bool,
+    /// The only name that this client may sign with, if there is one.
+    pub author: Option<String>,
+    /// The most UTF-16 units to which this client may grow the document.
+    pub max_len: usize,
+    /// The shape beyond which it may not paste.
+    pub limits: crate::Limits,
+}
+
+/// A client that has said hello.
+pub struct Session {
+    rights: Rights,
+    joined: u64,
+    resume: Option<Position>,
+    sites: Vec<u64>,
+}
+
+impl Session {
+    /// The id under which others see this client.
+    pub fn member(&self) -> u64 {
+        self.rights.member
+    }
+
+    /// Whether it is a member, whose coming and going is in the log.
+    pub fn can_edit(&self) -> bool {
+        self.rights.can_edit
+    }
+
+    /// What others are shown of a [`Request::Presence`].
+    pub fn presence(&self, name: String, state: String) -> Option<Presence> {
+        let name = self.rights.author.clone().unwrap_or(name);
+        (name.len() + state.len() <= Presence::MAX_LEN).then_some(Presence { id: self.member(), name, state })
+    }
+}
+
+impl Relay {
+    /// Lets a client in. Answer with [`Relay::welcome`] once the record is stored.
+    pub fn join(&mut self, hello: Hello, rights: Rights, now: u64) -> Result<Session, Refusal> {
+        if hello.protocol != PROTOCOL {
+            return Err(rejected("this client and the server speak different versions of the protocol"));
+        }
+        let collector = &self.ledger.collector;
+        let awaited = collector.members.contains_key(&rights.member);
+        let resume =
+            hello.position.filter(|at| awaited || !rights.can_edit || at.sequence >= collector.milestone);
+        if rights.can_edit {
+            if let Some(surplus) = collector.surplus() {
+                self.stage(Step::Expel(surplus), now);
+            }
+            self.stage(Step::Join(rights.member), now);
+        }
+        Ok(Session { rights, joined: self.sequence(), resume, sites: hello.sites })
+    }
+
+    /// What brings a client up to the head of the feed. `heartbeat` is the milliseconds between pings.
+    pub fn welcome(&self, session: &Session, feed: &Feed, name: &str, heartbeat: u64) -> Response {
+        let Rights { can_edit, author, .. } = session.rights.clone();
+        let (snapshot, missed) = feed.catch_up(session.resume);
+        let stored =
+            session.sites.iter().filter_map(|&site| Some((site, self.ledger.sites.get(&site)?.clock)));
+        Response::Welcome(Welcome {
+            profile: Profile { name: name.into(), can_edit, author },
+            heartbeat,
+            undo_floor: self.ledger.collector.floor,
+            asked: self.ledger.collector.awaits(session.member(), u64::MAX),
+            stored: stored.collect(),
+            snapshot,
+            missed,
+        })
+    }
+
+    /// Acts on a request. After a refusal, drop the connection and the rest of its requests.
+    pub fn handle(&mut self, session: &Session, request: Request, now: u64) -> Result<(), Refusal> {
+        let member = session.member();
+        match request {
+            Request::Update(update) => return self.accept(&session.rights, update, now),
+            Request::Hello(_) => return Err(rejected("a second hello")),
+            Request::Seen(sequence) if self.ledger.collector.awaits(member, sequence) => {
+                self.stage(Step::Answer(member), now);
+            }
+            Request::Leave if self.is_current(session) => self.stage(Step::Leave(member), now),
+            _ => {}
+        }
+        Ok(())
+    }
+
+    /// Notes that a connection has ended. Unless the client left, its offline limit starts to run.
+    pub fn part(&mut self, session: &Session, now: u64) {
+        if self.is_current(session) {
+            self.stage(Step::Away(session.member()), now);
+        }
+    }
+
+    fn is_current(&self, session: &Session) -> bool {
+        let member = self.ledger.collector.members.get(&session.member());
+        session.can_edit() && member.is_some_and(|member| member.joined == session.joined)
+    }
+
+    fn accept(&mut self, rights: &Rights, update: Vec<u8>, now: u64) -> Result<(), Refusal> {
+        if !rights.can_edit {
+            return Err(Refusal::new(RefusalKind::ReadOnly, "you may view this document but not edit it"));
+        }
+        if !self.ledger.collector.members.contains_key(&rights.member) {
+            return Err(Refusal::new(RefusalKind::Behind, "this replica was away for too long"));
+        }
+        let (span, authors) = Span::of(&update).map_err(rejected)?;
+        let known = self.ledger.sites.get(&span.site);
+        if known.is_some_and(|site| span.last <= site.clock) {
+            // The client will meet it in the log, which is the acknowledgement.
+            return Ok(());
+        }
+        if span.site == self.doc.site()
+            || known.is_some_and(|site| site.sender.credential != rights.credential)
+        {
+            return Err(stale("these edits carry the id of somebody else's site"));
+        }
+        if rights.author.as_ref().is_some_and(|name| authors.iter().any(|author| author != name)) {
+            return Err(stale("these edits are signed with somebody else's name"));
+        }
+        // To a collected document these would look like duplicates.
+        if span.first <= self.ledger.collector.sealed {
+            return Err(stale("these edits are older than the history that is kept"));
+        }
+        if update.len() > LARGE_UPDATE || self.doc.len_utf16() + update.len() > rights.max_len {
+            self.doc = self.tried(&update, rights)?;
+        } else {
+            apply(&mut self.doc, &update)?;
+        }
+        self.stage_update(Sender { credential: rights.credential, member: rights.member }, span, update, now);
+        Ok(())
+    }
+
+    fn tried(&self, update: &[u8], rights: &Rights) -> Result<Doc, Refusal> {
+        let mut doc = self.doc.clone();
+        apply(&mut doc, update)?;
+        if doc.len_utf16() > self.doc.len_utf16() {
+            if doc.len_utf16() > rights.max_len {
+                return Err(rejected(format!(
+                    "the document would pass its limit of {} characters",
+                    rights.max_len
+                )));
+            }
+            rights.limits.check(&doc.to_xml()).map_err(rejected)?;
+        }
+        Ok(doc)
+    }
+}
+
+fn apply(doc: &mut Doc, update: &[u8]) -> Result<(), Refusal> {
+    match doc.apply_in_order(update) {
+        Ok(true) => Ok(()),
+        Ok(false) => Err(stale("these edits reuse the timestamps of others")),
+        Err(error @ Error::OtherDocument) => Err(rejected(error)),
+        Err(error) => Err(stale(error)),
+    }
+}
+
+fn rejected(reason: impl ToString) -> Refusal {
+    Refusal::new(RefusalKind::Rejected, reason.to_string())
+}
+
+fn stale(reason: impl ToString) -> Refusal {
+    Refusal::new(RefusalKind::Stale, reason.to_string())
+}

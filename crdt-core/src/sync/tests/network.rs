@@ -1,0 +1,322 @@
+//! A relay with its disk, and clients with their journals, joined by pipes that a test works by hand.
+
+use super::Dice;
+use crate::sync::message::Entry;
+use crate::sync::relay::{
+    Feed, Inbox, Position, Relay, Request, Response, Retention, Rights, Session, Snapshot,
+};
+use crate::sync::{Action, Client, Refusal, Status};
+use crate::{Doc, Limits};
+
+pub const DAY: u64 = 86_400;
+
+/// A snapshot and the records since, and a replica that got every update and never collects.
+#[derive(Clone)]
+pub struct Disk {
+    rows: Vec<Vec<u8>>,
+    pub witness: Doc,
+}
+
+pub struct Site {
+    pub client: Client,
+    pub journal: Vec<u8>,
+    /// The text as rebuilt from patches alone.
+    pub mirror: Vec<u16>,
+    pub reachable: bool,
+    pub credential: u64,
+    pub can_edit: bool,
+    pub author: Option<String>,
+    pub rewrites: usize,
+    pub received: usize,
+    pub sent: usize,
+    pipe: Option<Pipe>,
+}
+
+#[derive(Default)]
+struct Pipe {
+    up: Vec<u8>,
+    down: Vec<u8>,
+    inbox: Inbox,
+    session: Option<Session>,
+    cursor: Position,
+    refused: bool,
+}
+
+pub struct Network {
+    pub dice: Dice,
+    /// In seconds.
+    pub now: u64,
+    pub retention: Retention,
+    pub relay: Relay,
+    pub disk: Disk,
+    pub sites: Vec<Site>,
+    pub collections: usize,
+    feed: Feed,
+}
+
+impl Network {
+    pub fn new(seed: u64, xml: &str, undo_window: u64, offline_limit: u64) -> Self {
+        let relay = Relay::new(Doc::from_xml(xml, 1).unwrap());
+        let disk = Disk { rows: vec![relay.snapshot().to_bytes()], witness: relay.doc().fork(2) };
+        let (feed, retention) =
+            (Feed::new(relay.snapshot()), Retention { undo_window, offline_limit, pause: 0 });
+        Self {
+            dice: Dice(seed),
+            now: 1_700_000_000,
+            retention,
+            relay,
+            disk,
+            sites: Vec::new(),
+            collections: 0,
+            feed,
+        }
+    }
+
+    pub fn random(&mut self) -> impl FnMut() -> u64 + Send + use<> {
+        let mut dice = Dice(self.dice.roll());
+        move || dice.roll()
+    }
+
+    pub fn add(&mut self, mut client: Client) -> usize {
+        client.record_patches();
+        client.keep_journal();
+        let mirror = client.doc().map(|doc| doc.to_xml().encode_utf16().collect()).unwrap_or_default();
+        let (journal, author, pipe) = Default::default();
+        let (rewrites, received, sent) = Default::default();
+        let (reachable, credential, can_edit) = (true, 7, true);
+        self.sites.push(Site {
+            client,
+            journal,
+            mirror,
+            reachable,
+            credential,
+            can_edit,
+            author,
+            rewrites,
+            received,
+            sent,
+            pipe,
+        });
+        self.sites.len() - 1
+    }
+
+    /// A new client that has yet to connect.
+    pub fn visitor(&mut self) -> usize {
+        let client = Client::new(self.random());
+        self.add(client)
+    }
+
+    pub fn join(&mut self) -> usize {
+        let site = self.visitor();
+        self.settle();
+        site
+    }
+
+    /// Closes a tab with no goodbye, and opens another from its journal.
+    pub fn reopen(&mut self, site: usize) {
+        self.poll(site);
+        self.cut(site);
+        let client = Client::restore(self.random(), &self.sites[site].journal, true).unwrap();
+        assert_eq!(client.doc().unwrap().to_xml(), self.text(site));
+        self.add(client);
+        let old = self.sites.swap_remove(site);
+        (self.sites[site].reachable, self.sites[site].rewrites) = (old.reachable, old.rewrites);
+        self.poll(site);
+    }
+
+    pub fn doc(&mut self, site: usize) -> &mut Doc {
+        self.sites[site].client.doc_mut().unwrap()
+    }
+
+    pub fn text(&self, site: usize) -> String {
+        self.sites[site].client.doc().unwrap().to_xml()
+    }
+
+    pub fn status(&mut self, site: usize) -> Status {
+        self.sites[site].client.status()
+    }
+
+    /// Replaces the first `old` in a site's text.
+    pub fn replace(&mut self, site: usize, old: &str, new: &str) -> crate::ChangeId {
+        let text = self.text(site).replacen(old, new, 1);
+        let change = self.doc(site).set_xml(&text).unwrap().unwrap();
+        self.poll(site);
+        change
+    }
+
+    pub fn set_reachable(&mut self, site: usize, reachable: bool) {
+        self.sites[site].reachable = reachable;
+        if reachable { self.sites[site].client.retry() } else { self.cut(site) }
+    }
+
+    /// Ends a connection, and loses what was in it.
+    pub fn cut(&mut self, site: usize) {
+        if let Some(session) = self.sites[site].pipe.take().and_then(|pipe| pipe.session) {
+            self.relay.part(&session, self.now);
+            self.commit();
+        }
+        self.sites[site].client.closed(self.now * 1000);
+    }
+
+    /// Does what a client asks.
+    pub fn poll(&mut self, index: usize) {
+        let now = self.now * 1000;
+        while let Some(action) = self.sites[index].client.poll(now) {
+            let site = &mut self.sites[index];
+            match action {
+                Action::Connect if site.reachable => {
+                    site.pipe = Some(Pipe::default());
+                    site.client.opened(now);
+                }
+                Action::Connect => site.client.closed(now),
+                Action::Send(bytes) => {
+                    site.sent += bytes.len();
+                    site.pipe.as_mut().unwrap().up.extend(bytes);
+                }
+                Action::Disconnect => {
+                    self.upload(index, usize::MAX);
+                    self.cut(index);
+                }
+                Action::Store { fresh: true, bytes } => site.journal = bytes,
+                Action::Store { bytes, .. } => site.journal.extend(bytes),
+                Action::Loaded => {
+                    assert!(site.client.take_patches().is_empty());
+                    site.mirror = site.client.doc().unwrap().to_xml().encode_utf16().collect();
+                }
+                Action::Rewritten { .. } => site.rewrites += 1,
+                Action::Edited(_) | Action::Presence => {}
+            }
+        }
+        let site = &mut self.sites[index];
+        for patch in site.client.take_patches() {
+            site.mirror.splice(patch.from..patch.to, patch.text.encode_utf16());
+        }
+    }
+
+    /// Lets up to `limit` bytes reach the relay. True if there were any.
+    pub fn upload(&mut self, site: usize, limit: usize) -> bool {
+        let Some(mut pipe) = self.sites[site].pipe.take() else { return false };
+        let bytes: Vec<u8> = pipe.up.drain(..limit.min(pipe.up.len())).collect();
+        pipe.inbox.push(&bytes);
+        while !pipe.refused
+            && let Some(request) = pipe.inbox.next_request().unwrap()
+        {
+            if let Err(refusal) = self.serve(site, &mut pipe, request) {
+                Response::Refused(refusal).write(&mut pipe.down);
+                pipe.refused = true;
+            }
+        }
+        self.sites[site].pipe = Some(pipe);
+        self.commit();
+        !bytes.is_empty()
+    }
+
+    fn serve(&mut self, site: usize, pipe: &mut Pipe, request: Request) -> Result<(), Refusal> {
+        match (request, &pipe.session) {
+            (Request::Hello(hello), None) => {
+                let Site { credential, can_edit, ref author, .. } = self.sites[site];
+                let (member, author, limits) = (hello.replica, author.clone(), Limits::default());
+                let rights = Rights { credential, member, can_edit, author, max_len: 1 << 20, limits };
+                let session = self.relay.join(hello, rights, self.now)?;
+                self.commit();
+                self.relay.welcome(&session, &self.feed, "test.xml", 100 * DAY * 1000).write(&mut pipe.down);
+                (pipe.session, pipe.cursor) = (Some(session), self.feed.head());
+                Ok(())
+            }
+            (request, session) => self.relay.handle(session.as_ref().unwrap(), request, self.now),
+        }
+    }
+
+    /// Lets up to `limit` bytes reach a client. True if there were any.
+    pub fn download(&mut self, index: usize, limit: usize) -> bool {
+        let site = &mut self.sites[index];
+        let Some(pipe) = &mut site.pipe else { return false };
+        if pipe.session.is_some()
+            && !pipe.refused
+            && let Err(refusal) = self.feed.pull(&mut pipe.cursor, limit, &mut pipe.down)
+        {
+            Response::Refused(refusal).write(&mut pipe.down);
+            pipe.refused = true;
+        }
+        let bytes: Vec<u8> = pipe.down.drain(..limit.min(pipe.down.len())).collect();
+        if !bytes.is_empty() {
+            site.received += bytes.len();
+            site.client.received(&bytes, self.now * 1000);
+            self.poll(index);
+        }
+        !bytes.is_empty()
+    }
+
+    /// Delivers everything, until nobody who can be reached has more to say.
+    pub fn settle(&mut self) {
+        let mut busy = true;
+        while std::mem::take(&mut busy) {
+            for site in 0..self.sites.len() {
+                if self.sites[site].reachable && matches!(self.status(site), Status::Offline(_)) {
+                    self.sites[site].client.retry();
+                }
+                self.poll(site);
+                busy |= self.upload(site, usize::MAX) | self.download(site, usize::MAX);
+            }
+        }
+    }
+
+    pub fn advance(&mut self) {
+        self.relay.advance(self.retention, self.now);
+        self.commit();
+    }
+
+    /// Takes collection through all its rounds, and says whether it got to the end.
+    pub fn collect(&mut self) -> bool {
+        for _ in 0..6 {
+            self.advance();
+            self.settle();
+        }
+        self.relay.collected() >= self.relay.expired(self.retention, self.now)
+    }
+
+    pub fn commit(&mut self) {
+        let Some(record) = self.relay.take_record() else { return };
+        for entry in record.batch.iter().flat_map(|batch| &batch.entries) {
+            if let Entry::Update(update) = entry {
+                assert_eq!(self.disk.witness.apply_in_order(update).ok(), Some(true));
+            }
+        }
+        let collects = record.collects();
+        self.disk.rows.push(record.bytes.clone());
+        self.feed.push(record);
+        self.collections += usize::from(collects);
+        if collects || self.disk.rows.len() > 200 {
+            self.disk.rows = vec![self.relay.snapshot().to_bytes()];
+            self.feed.compact(self.relay.snapshot());
+        }
+    }
+
+    /// Kills the relay, and starts it again from its disk.
+    pub fn restart(&mut self) {
+        for site in &mut self.sites {
+            site.pipe = None;
+            site.client.closed(self.now * 1000);
+        }
+        let snapshot = Snapshot::from_bytes(&self.disk.rows[0]).unwrap();
+        self.relay = Relay::load(&snapshot, self.dice.roll()).unwrap();
+        self.feed = Feed::new(snapshot);
+        for row in &self.disk.rows[1..] {
+            self.feed.push(self.relay.replay(row.clone()).unwrap());
+        }
+    }
+
+    /// Brings everybody back, and gives the text on which all must then agree.
+    pub fn converge(&mut self) -> String {
+        (0..self.sites.len()).for_each(|site| self.set_reachable(site, true));
+        self.settle();
+        let text = self.relay.doc().to_xml();
+        assert_eq!(text, self.disk.witness.to_xml(), "the relay differs from a replica that never collects");
+        for site in 0..self.sites.len() {
+            assert_eq!(self.status(site), Status::Saved);
+            assert_eq!(self.text(site), text);
+            assert_eq!(String::from_utf16(&self.sites[site].mirror).unwrap(), text, "the patches went wrong");
+        }
+        text
+    }
+}
