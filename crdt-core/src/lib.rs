@@ -27,7 +27,6 @@ mod codec;
 mod counters;
 #[allow(dead_code)]
 mod doc;
-#[allow(dead_code)]
 mod encoding;
 #[allow(dead_code)]
 mod engine;

@@ -56,6 +56,12 @@ impl Doc {
     /// Changes the document to `xml` by the fewest operations, so that edits that others make meanwhile
     /// keep their places.
     pub fn set_xml(&mut self, xml: &str) -> Result<Option<ChangeId>> {
+        self.check_declared_encoding(xml).map_err(|fault| fault.locate(xml))?;
+        self.rewrite(xml)
+    }
+
+    /// As [`set_xml`](Self::set_xml), whatever the encoding lacks: a merge must not be refused for that.
+    pub(crate) fn rewrite(&mut self, xml: &str) -> Result<Option<ChangeId>> {
         self.check_room(xml.len())?;
         let (pieces, _) = Pieces::of_document(xml).map_err(|fault| fault.locate(xml))?;
         Ok(self.operate(|doc| doc.reconcile(0..doc.len_utf16(), xml, &pieces, false)))

@@ -35,7 +35,7 @@ pub struct Merged {
 pub fn merge(base: &str, ours: &str, theirs: &str) -> Result<(String, Vec<Clash>)> {
     let mut doc = Doc::from_xml(base, 1)?;
     let version = doc.version();
-    doc.set_xml(ours)?;
+    doc.rewrite(ours)?;
     let merged = doc.set_xml_from(version, theirs)?;
     Ok((doc.to_xml(), merged.clashes))
 }
@@ -45,7 +45,7 @@ impl Doc {
     /// An insertion or replacement that was made already is left out. O(document and its history).
     pub fn set_xml_from(&mut self, base: Version, xml: &str) -> Result<Merged> {
         if base == self.version() {
-            return Ok(Merged { change: self.set_xml(xml)?, clashes: Vec::new() });
+            return Ok(Merged { change: self.rewrite(xml)?, clashes: Vec::new() });
         }
         self.check_room(xml.len())?;
         let mut earlier = self.checkout(base)?;

@@ -121,11 +121,13 @@ impl Doc {
     fn plan_document(&self, patches: &[Patch]) -> Result<Plan, Refusal> {
         let text = self.edited(0..self.len_utf16(), patches);
         let (pieces, _) = Pieces::of_document(&text).map_err(|fault| refusal(0, &text, fault))?;
+        self.check_declared_encoding(&text).map_err(|fault| refusal(0, &text, fault))?;
         Ok(Plan::Content(0..self.len_utf16(), text, pieces))
     }
 
     fn check_content(&self, text: &str, offset: usize, cursor: Cursor) -> Result<(), Refusal> {
         xml::check_content(text, &self.engine.dtd, &self.engine.ancestor_tags(cursor))
+            .and_then(|()| self.check_encoding(text))
             .map_err(|fault| refusal(offset, text, fault))
     }
 
@@ -163,7 +165,9 @@ impl Doc {
             let leaf = opened.or_else(|| engine.parent(cursor)).filter(|&leaf| !engine.is_prolog(leaf));
             let stays_one = |leaf| {
                 let text = engine.extent(leaf).map(|extent| self.edited(extent, std::slice::from_ref(patch)));
-                text.is_some_and(|text| engine.is_sound_leaf(leaf, &text))
+                text.is_some_and(|text| {
+                    engine.is_sound_leaf(leaf, &text) && self.check_encoding(&text).is_ok()
+                })
             };
             return is_alone && engine.view.repairs.is_empty() && leaf.is_some_and(stays_one);
         }

@@ -6,6 +6,7 @@
 mod charset;
 #[cfg(feature = "encodings")]
 mod code_page;
+mod doc;
 mod format;
 mod read;
 #[cfg(test)]

@@ -63,7 +63,7 @@ fn a_missing_character_becomes_a_reference() {
 #[test]
 fn where_no_reference_can_stand_it_is_refused() {
     for label in ["ISO-8859-1", "windows-1252"] {
-        let format = Format::from_blob(&read(&file(label, b"<a/>")).unwrap().format.to_blob());
+        let format = read(&file(label, b"<a/>")).unwrap().format.to_blob();
         assert_eq!(check_known("<é b='Ж'>Ж<!--é-->", label, &format), Ok(()));
         for source in [
             "<Ж/>",

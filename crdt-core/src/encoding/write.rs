@@ -80,11 +80,14 @@ pub fn check(source: &str, name: &str, mut has: impl FnMut(char) -> bool) -> Res
     Ok(())
 }
 
-/// Checks that `source`, which is whole tokens, can be written in the encoding `name`.
-pub fn check_known(source: &str, name: &str, format: &Format) -> Result<(), Fault> {
+/// As [`check`], by what is known of the encoding `name` without tables: `format` is a stored [`Format`].
+pub fn check_known(source: &str, name: &str, format: &[u8]) -> Result<(), Fault> {
     match Charset::named(name) {
+        Charset::Unicode(_) => Ok(()),
         Charset::UpTo(last) => check(source, name, |c| c <= last),
-        Charset::CodePage if format.is_for(name) => check(source, name, |c| format.has(c)),
-        _ => Ok(()),
+        Charset::CodePage => {
+            let format = Format::from_blob(format);
+            check(source, name, |c| !format.is_for(name) || format.has(c))
+        }
     }
 }
