@@ -111,18 +111,18 @@ impl Replica {
         if !clashes.is_empty() {
             // But there one side's words replace the other's. Merging as operations keeps both.
             let mut both = base.fork(self.doc.site());
-            both.set_xml(&theirs)?;
+            both.rewrite(&theirs)?;
             old.unsent.iter().try_for_each(|unsent| both.apply(&unsent.update))?;
             merged = both.to_xml();
         }
-        self.doc.set_xml(&merged)?;
+        self.doc.rewrite(&merged)?;
         self.doc.take_update().map_or(Ok(()), |update| self.keep(update))?;
         Ok(clashes)
     }
 
     /// The patches that have not been taken, and then those that lead to `text`.
     pub fn into_patches_towards(mut self, text: String) -> Vec<Patch> {
-        let failed = self.doc.set_xml(&text).is_err();
+        let failed = self.doc.rewrite(&text).is_err();
         let mut patches = self.doc.take_patches();
         if failed {
             patches.push(Patch { from: 0, to: self.doc.len_utf16(), text });
