@@ -1,23 +1,23 @@
-//! The coxml relay.
+//! The coxml relay, its commands, and a native client.
 
+mod access;
+mod admin;
+mod api;
+mod app;
 mod assets;
+mod connection;
+mod failure;
+mod limits;
+mod metrics;
+mod names;
+mod options;
+mod room;
+mod serve;
+mod socket;
+mod store;
+mod world;
 
-use std::net::SocketAddr;
-
-use axum::{Router, routing::get};
-
-/// The flags of `coxml serve`.
-#[derive(clap::Args)]
-pub struct Options {
-    /// Address to listen on
-    #[arg(long, env = "COXML_LISTEN", default_value = "127.0.0.1:8080")]
-    listen: SocketAddr,
-}
-
-/// Serves until the process is told to stop.
-pub async fn serve(options: Options) -> anyhow::Result<()> {
-    let listener = tokio::net::TcpListener::bind(options.listen).await?;
-    println!("coxml is at http://{}/", listener.local_addr()?);
-    let routes = Router::new().route("/healthz", get("ok")).merge(assets::routes());
-    Ok(axum::serve(listener, routes).await?)
-}
+pub use admin::Admin;
+pub use connection::Connection;
+pub use options::Options;
+pub use serve::serve;

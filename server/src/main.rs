@@ -18,6 +18,8 @@ struct Cli {
 enum Command {
     /// Serve the editor and relay edits (the default)
     Serve(Box<coxml::Options>),
+    #[command(flatten)]
+    Admin(coxml::Admin),
 }
 
 #[tokio::main]
@@ -25,6 +27,7 @@ async fn main() -> ExitCode {
     let cli = Cli::parse();
     let outcome = match cli.command.unwrap_or(Command::Serve(Box::new(cli.serve))) {
         Command::Serve(options) => coxml::serve(*options).await.map(|()| ExitCode::SUCCESS),
+        Command::Admin(command) => command.run().await.map(|()| ExitCode::SUCCESS),
     };
     outcome.unwrap_or_else(|error| {
         eprintln!("coxml: {error:#}");

@@ -1,5 +1,7 @@
 //! Clients that join, idle, drop off, crash and leave, around a relay that collects and is killed.
 
+use std::collections::BTreeSet;
+
 use super::network::Network;
 use super::{editor, for_each_seed};
 
@@ -67,4 +69,39 @@ fn a_relay_that_collects_renders_as_a_replica_that_never_does() {
     let (collections, rewrites) = totals.get();
     println!("{collections} collections, {rewrites} rewrites");
     assert!(collections > 0);
+}
+
+#[test]
+fn every_word_that_is_typed_and_not_deleted_ends_up_there_once() {
+    for_each_seed(12, 400, |seed, steps| {
+        let mut net = network(seed, "<doc> </doc>");
+        let mut kept = BTreeSet::new();
+        for step in 0..steps {
+            let site = net.dice.below(net.sites.len());
+            if let Some(doc) = net.sites[site].client.doc_mut() {
+                let text = doc.to_xml();
+                let at = net
+                    .dice
+                    .pick(&text.match_indices(' ').map(|(at, _)| at + 1).collect::<Vec<_>>())
+                    .unwrap();
+                match text[at..].split_once(' ') {
+                    Some((word, _)) if net.dice.below(100) < kept.len() => {
+                        doc.edit(at..at + word.len() + 1, "").unwrap();
+                        // A merge as text may have taken the space from between two words.
+                        kept.retain(|kept: &String| !word.contains(kept));
+                    }
+                    _ => {
+                        doc.edit(at..at, &format!("w{step:06}x ")).unwrap();
+                        kept.insert(format!("w{step:06}x"));
+                    }
+                }
+                net.poll(site);
+            }
+            (0..12).for_each(|_| mishap(&mut net));
+        }
+        let text = net.converge();
+        for word in &kept {
+            assert_eq!(text.matches(word).count(), 1, "{word} in {text}");
+        }
+    });
 }

@@ -1,0 +1,146 @@
+//! The commands that work on a store directly. Those that only read it can run beside a server.
+
+use std::fs;
+use std::path::{Path, PathBuf};
+
+use anyhow::{Context, ensure};
+
+use crate::options::Location;
+use crate::store::Store;
+use crate::{access, names, room};
+
+/// Commands for whoever runs a server.
+#[derive(clap::Subcommand)]
+pub enum Admin {
+    /// Copy everything to one new file, while the server runs
+    Backup {
+        /// The backup to write
+        file: PathBuf,
+        #[command(flatten)]
+        location: Location,
+    },
+    /// Fill an empty data folder or database from a backup
+    Restore {
+        /// The backup to read
+        file: PathBuf,
+        #[command(flatten)]
+        location: Location,
+    },
+    /// Write every document as a plain XML file, while the server runs
+    Export {
+        /// A folder that is new or empty
+        folder: PathBuf,
+        #[command(flatten)]
+        location: Location,
+    },
+    /// Copy the --data folder of a stopped server into an empty --database
+    Migrate(Location),
+    /// Print a new admin token, which replaces the old one
+    Token(Location),
+}
+
+impl Admin {
+    /// Does what the command says.
+    pub async fn run(self) -> anyhow::Result<()> {
+        match self {
+            Self::Backup { file, location } => backup(&Store::visit(&location).await?, &file).await,
+            Self::Restore { file, location } => {
+                ensure!(file.is_file(), "there is no file {}", file.display());
+                let source = Store::open_file(&file).await?;
+                let tally = async { copy(&source, &Store::open(&location).await?).await }.await;
+                source.close();
+                tally?.report("Restored")
+            }
+            Self::Export { folder, location } => export(&Store::visit(&location).await?, &folder).await,
+            Self::Migrate(location) => {
+                ensure!(location.database.is_some(), "say where to with --database postgres://…");
+                let folder = Location { data: location.data.clone(), database: None };
+                Store::visit(&folder).await?;
+                copy(&Store::open(&folder).await?, &Store::open(&location).await?).await?.report("Copied")
+            }
+            Self::Token(location) => {
+                let store = Store::visit(&location).await?;
+                store.remove_admin_link().await?;
+                println!("{}", access::issue_admin_token(&store).await?);
+                Ok(())
+            }
+        }
+    }
+}
+
+/// One damaged document stops none of the others, but the command fails in the end.
+#[derive(Default)]
+struct Tally {
+    done: usize,
+    failed: usize,
+}
+
+impl Tally {
+    fn note(&mut self, name: &str, outcome: anyhow::Result<()>) {
+        match outcome {
+            Ok(()) => self.done += 1,
+            Err(error) => {
+                eprintln!("coxml: {name}: {error:#}");
+                self.failed += 1;
+            }
+        }
+    }
+
+    fn report(self, verb: &str) -> anyhow::Result<()> {
+        println!("{verb} {} document{}", self.done, if self.done == 1 { "" } else { "s" });
+        ensure!(self.failed == 0, "{} failed", self.failed);
+        Ok(())
+    }
+}
+
+async fn backup(source: &Store, file: &Path) -> anyhow::Result<()> {
+    ensure!(!file.exists(), "{} exists", file.display());
+    // A backup that is cut short never has the name of a whole one.
+    let partial = file.with_added_extension(format!("{:x}.partial", crate::world::random()));
+    let target = Store::open_file(&partial).await?;
+    let tally = copy(source, &target).await;
+    target.close();
+    match tally {
+        Ok(tally) => fs::rename(&partial, file).map_err(Into::into).and_then(|()| tally.report("Backed up")),
+        Err(error) => fs::remove_file(&partial).map_err(Into::into).and(Err(error)),
+    }
+}
+
+/// Copies each document, and loads the copy to see that it is sound.
+async fn copy(source: &Store, target: &Store) -> anyhow::Result<Tally> {
+    ensure!(
+        target.count().await? == 0,
+        "there are documents there already; use a new data folder or database"
+    );
+    source.copy_shared(target).await?;
+    let mut tally = Tally::default();
+    for id in source.ids().await? {
+        let Some(document) = source.get(id).await? else { continue };
+        let copy = async {
+            source.copy_document(id, target).await?;
+            if target.get(id).await?.is_some_and(|copied| copied.deleted.is_none()) {
+                room::load(target, id).await?;
+            }
+            Ok(())
+        };
+        tally.note(&document.name, copy.await);
+    }
+    target.checkpoint().await?;
+    Ok(tally)
+}
+
+async fn export(store: &Store, folder: &Path) -> anyhow::Result<()> {
+    fs::create_dir_all(folder).with_context(|| format!("cannot make {}", folder.display()))?;
+    ensure!(fs::read_dir(folder)?.next().is_none(), "{} is not empty", folder.display());
+    let mut tally = Tally::default();
+    for document in store.list("", u32::MAX.into()).await? {
+        let write = async {
+            names::check(&document.name)?;
+            let bytes = room::load(store, document.id).await?.relay.doc().to_bytes();
+            // Two names may differ only in case, which some file systems ignore.
+            Ok(std::io::Write::write_all(&mut fs::File::create_new(folder.join(&document.name))?, &bytes)?)
+        };
+        tally.note(&document.name, write.await);
+    }
+    tally.report("Exported")
+}

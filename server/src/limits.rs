@@ -1,0 +1,82 @@
+//! Bounds on rate, on memory for uploads, and on connections.
+
+use std::collections::HashMap;
+use std::sync::{Arc, Mutex};
+use std::time::{Duration, Instant};
+
+use axum::http::StatusCode;
+use tokio::sync::{OwnedSemaphorePermit, Semaphore};
+
+use crate::failure::{Failure, Result};
+
+const BURST: Duration = Duration::from_secs(10);
+
+/// A rate limit that allows bursts.
+pub struct Bucket {
+    cost: Duration,
+    /// When all that has been taken will have been paid for.
+    paid: Instant,
+}
+
+impl Bucket {
+    pub fn new(per_second: u32) -> Self {
+        Self { cost: Duration::from_secs(1) / per_second, paid: Instant::now() }
+    }
+
+    /// Takes `count`, and says how long to wait before using them.
+    pub fn borrow(&mut self, count: usize) -> Duration {
+        let now = Instant::now();
+        self.paid = self.paid.max(now) + self.cost * count as u32;
+        self.paid.saturating_duration_since(now + BURST)
+    }
+}
+
+/// A bucket for each credential in use.
+pub struct Rates {
+    per_second: u32,
+    buckets: Mutex<HashMap<u64, Bucket>>,
+}
+
+impl Rates {
+    pub fn new(per_second: u32) -> Self {
+        Self { per_second, buckets: Mutex::default() }
+    }
+
+    pub fn admit(&self, credential: u64) -> Result<()> {
+        let mut buckets = self.buckets.lock().unwrap();
+        let bucket = buckets.entry(credential).or_insert_with(|| Bucket::new(self.per_second));
+        if bucket.borrow(1).is_zero() {
+            return Ok(());
+        }
+        bucket.paid -= bucket.cost;
+        let error = format!("more than the limit of {} requests a second", self.per_second);
+        Err(Failure::new(StatusCode::TOO_MANY_REQUESTS, error))
+    }
+
+    pub fn forget_idle(&self) {
+        let now = Instant::now();
+        self.buckets.lock().unwrap().retain(|_, bucket| bucket.paid > now);
+    }
+}
+
+/// The memory that all files and large messages being received must share, counted in KiB.
+pub struct Uploads(Arc<Semaphore>);
+
+pub type Reservation = OwnedSemaphorePermit;
+
+impl Uploads {
+    pub fn new(bytes: usize) -> Self {
+        Self(Arc::new(Semaphore::new(bytes.div_ceil(1024))))
+    }
+
+    pub fn reserve(&self, bytes: usize) -> Result<Reservation> {
+        let reserved = u32::try_from(bytes / 1024)
+            .ok()
+            .and_then(|size| self.0.clone().try_acquire_many_owned(size).ok());
+        reserved.ok_or_else(|| Failure::unavailable("the server is busy with other uploads; try again"))
+    }
+}
+
+/// A connection's place among those allowed, unless there was none left. It passes to a WebSocket.
+#[derive(Clone)]
+pub struct Seat(pub Option<Arc<OwnedSemaphorePermit>>);

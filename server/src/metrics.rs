@@ -1,0 +1,58 @@
+//! Counters, as Prometheus text. None names a document or a person.
+
+use std::fmt::Write;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+
+#[derive(Default)]
+pub struct Counter(AtomicU64);
+
+impl Counter {
+    pub fn add(&self, amount: u64) {
+        self.0.fetch_add(amount, Relaxed);
+    }
+
+    pub fn subtract(&self, amount: u64) {
+        self.0.fetch_sub(amount, Relaxed);
+    }
+}
+
+#[derive(Default)]
+pub struct Metrics {
+    pub requests: Counter,
+    pub sockets: Counter,
+    pub refusals: Counter,
+    pub updates: Counter,
+    pub sent_bytes: Counter,
+    pub commits: Counter,
+    pub commit_microseconds: Counter,
+    pub compactions: Counter,
+    pub loads: Counter,
+    pub failures: Counter,
+}
+
+impl Metrics {
+    pub fn render(&self, documents_loaded: usize) -> String {
+        let read = |counter: &Counter| counter.0.load(Relaxed) as f64;
+        let metrics = [
+            ("documents_loaded", "Documents in memory", documents_loaded as f64),
+            ("websockets", "Open WebSockets", read(&self.sockets)),
+            ("http_requests_total", "HTTP requests", read(&self.requests)),
+            ("refusals_total", "WebSockets that were ended with a reason", read(&self.refusals)),
+            ("updates_total", "Updates received", read(&self.updates)),
+            ("sent_bytes_total", "Bytes sent on WebSockets", read(&self.sent_bytes)),
+            ("commits_total", "Records stored", read(&self.commits)),
+            ("commit_seconds_total", "Time spent waiting for them", read(&self.commit_microseconds) / 1e6),
+            ("compactions_total", "Snapshots stored", read(&self.compactions)),
+            ("document_loads_total", "Documents loaded from storage", read(&self.loads)),
+            ("document_failures_total", "Documents closed by damage or a failed write", read(&self.failures)),
+        ];
+        metrics.iter().fold(String::new(), |mut text, (name, help, value)| {
+            let kind = if name.ends_with("_total") { "counter" } else { "gauge" };
+            _ = writeln!(
+                text,
+                "# HELP coxml_{name} {help}\n# TYPE coxml_{name} {kind}\ncoxml_{name} {value}"
+            );
+            text
+        })
+    }
+}

@@ -1,0 +1,192 @@
+//! A PostgreSQL that several relays share. Each call is one round trip, however many statements it has.
+
+use std::time::Duration;
+
+use anyhow::Context;
+use deadpool_postgres::{Hook, HookError, Manager, Object, Pool};
+use futures_util::future::try_join_all;
+use percent_encoding::percent_decode_str;
+use rustls::pki_types::{CertificateDer, pem::PemObject};
+use tokio_postgres::config::{Host, SslMode};
+use tokio_postgres::error::SqlState;
+use tokio_postgres::types::{ToSql, Type};
+use tokio_postgres_rustls::MakeRustlsConnect;
+
+use super::sql::{Result, Row, Statement, StoreError, Value, sql};
+
+const CONNECTIONS: usize = 16;
+const TIMEOUT: Duration = Duration::from_secs(60);
+/// An acknowledgement means on disk, and a relay that hangs must not hold a document's lock for ever.
+const SESSION_SETTINGS: &str = "
+    SELECT set_config('synchronous_commit', 'on', false) WHERE current_setting('synchronous_commit') = 'off';
+    SET idle_in_transaction_session_timeout = '2min';
+    SET default_transaction_isolation = 'read committed'";
+
+pub struct Postgres {
+    pool: Pool,
+    pub config: tokio_postgres::Config,
+    pub tls: MakeRustlsConnect,
+}
+
+/// A connection in use. Dropping it closes it, which rolls back whatever it had begun.
+pub struct Transaction(Option<Object>);
+
+impl Postgres {
+    pub fn open(url: &str) -> anyhow::Result<Self> {
+        let (config, tls) = parse(url)?;
+        let settle = Hook::async_fn(|client, _| {
+            Box::pin(async { client.batch_execute(SESSION_SETTINGS).await.map_err(HookError::Backend) })
+        });
+        let manager = Manager::new(config.clone(), tls.clone());
+        Ok(Self {
+            pool: Pool::builder(manager).max_size(CONNECTIONS).post_create(settle).build()?,
+            config,
+            tls,
+        })
+    }
+
+    pub async fn read(&self, statement: Statement) -> Result<Vec<Row>> {
+        let mut connection = self.connection().await?;
+        let mut results = connection.run(&[statement]).await?;
+        connection.release();
+        Ok(results.pop().unwrap_or_default())
+    }
+
+    pub async fn write(&self, mut statements: Vec<Statement>) -> Result<Vec<Row>> {
+        statements.insert(0, sql!("BEGIN"));
+        self.connection().await?.commit(statements).await
+    }
+
+    /// Runs statements in a transaction that stays open, and gives the rows of each.
+    pub async fn begin(&self, mut statements: Vec<Statement>) -> Result<(Transaction, Vec<Vec<Row>>)> {
+        statements.insert(0, sql!("BEGIN"));
+        let mut transaction = self.connection().await?;
+        let results = transaction.run(&statements).await?.split_off(1);
+        Ok((transaction, results))
+    }
+
+    /// Runs a script as one transaction, while no other relay does.
+    pub async fn run_alone(&self, script: &str) -> Result<()> {
+        let client = in_time(self.pool.get()).await?.map_err(StoreError::other)?;
+        Ok(client
+            .batch_execute(&format!("SELECT pg_advisory_xact_lock(hashtext('coxml'));\n{script}"))
+            .await?)
+    }
+
+    async fn connection(&self) -> Result<Transaction> {
+        Ok(Transaction(Some(in_time(self.pool.get()).await?.map_err(StoreError::other)?)))
+    }
+}
+
+impl Transaction {
+    /// Gives the rows of the last statement.
+    pub async fn commit(mut self, mut statements: Vec<Statement>) -> Result<Vec<Row>> {
+        statements.push(sql!("COMMIT"));
+        let results = self.run(&statements).await?;
+        self.release();
+        Ok(results.into_iter().nth_back(1).unwrap_or_default())
+    }
+
+    async fn run(&mut self, statements: &[Statement]) -> Result<Vec<Vec<Row>>> {
+        let client = self.0.as_ref().expect("only `release` takes the connection");
+        in_time(async {
+            let prepared =
+                try_join_all(statements.iter().map(|statement| client.prepare_cached(&statement.sql)))
+                    .await?;
+            // Queries are sent in the order in which they are first polled, with no wait between them.
+            let queries = statements.iter().zip(&prepared).map(|(statement, prepared)| async move {
+                let values: Vec<_> = statement.values.iter().zip(prepared.params()).map(parameter).collect();
+                client.query(prepared, &values).await?.iter().map(row).collect()
+            });
+            try_join_all(queries).await
+        })
+        .await?
+    }
+
+    fn release(mut self) {
+        self.0 = None;
+    }
+}
+
+impl Drop for Transaction {
+    fn drop(&mut self) {
+        drop(self.0.take().map(Object::take));
+    }
+}
+
+async fn in_time<T>(work: impl Future<Output = T>) -> Result<T> {
+    tokio::time::timeout(TIMEOUT, work)
+        .await
+        .map_err(|_| StoreError::Other("PostgreSQL does not answer".into()))
+}
+
+fn parameter<'a>((value, expected): (&'a Value, &Type)) -> &'a (dyn ToSql + Sync) {
+    match value {
+        Value::Integer(number) => number,
+        Value::Text(text) => text,
+        Value::Bytes(bytes) => bytes,
+        Value::Null if *expected == Type::TEXT => &None::<&str>,
+        Value::Null if *expected == Type::BYTEA => &None::<&[u8]>,
+        Value::Null => &None::<i64>,
+    }
+}
+
+fn row(row: &tokio_postgres::Row) -> Result<Row> {
+    let values = row.columns().iter().enumerate().map(|(at, column)| {
+        let value = match *column.type_() {
+            Type::TEXT => row.try_get::<_, Option<_>>(at)?.map(Value::Text),
+            Type::BYTEA => row.try_get::<_, Option<_>>(at)?.map(Value::Bytes),
+            _ => row.try_get::<_, Option<_>>(at)?.map(Value::Integer),
+        };
+        Ok(value.unwrap_or(Value::Null))
+    });
+    Ok(Row(values.collect::<Result<Vec<_>>>()?.into_iter()))
+}
+
+/// Reads libpq's `sslmode` and `sslrootcert`. TLS is always verified, and is the default for any host but this one.
+fn parse(url: &str) -> anyhow::Result<(tokio_postgres::Config, MakeRustlsConnect)> {
+    let (address, query) = url.split_once('?').unwrap_or((url, ""));
+    let (ours, others): (Vec<_>, Vec<_>) =
+        query.split('&').partition(|pair| pair.starts_with("sslmode=") || pair.starts_with("sslrootcert="));
+    let setting = |name| ours.iter().find_map(|pair| pair.strip_prefix(name));
+    let mut config: tokio_postgres::Config =
+        format!("{address}?{}", others.join("&")).parse().context("the database URL is malformed")?;
+
+    let remote = config.get_hosts().iter().any(|host| {
+        matches!(host, Host::Tcp(name) if name != "localhost" && !name.parse().is_ok_and(|ip: std::net::IpAddr| ip.is_loopback()))
+    });
+    let encrypt = match setting("sslmode=") {
+        None => remote || setting("sslrootcert=").is_some(),
+        Some("disable") => false,
+        Some("require" | "verify-ca" | "verify-full") => true,
+        Some(other) => anyhow::bail!("sslmode={other} is not supported: use verify-full or disable"),
+    };
+    config.ssl_mode(if encrypt { SslMode::Require } else { SslMode::Disable });
+    config.connect_timeout(Duration::from_secs(10)).keepalives_idle(Duration::from_secs(30));
+
+    let mut roots = rustls::RootCertStore::empty();
+    if let Some(path) = setting("sslrootcert=").filter(|&path| path != "system") {
+        let path = percent_decode_str(path).decode_utf8()?;
+        for certificate in
+            CertificateDer::pem_file_iter(&*path).with_context(|| format!("cannot read {path}"))?
+        {
+            roots.add(certificate?)?;
+        }
+    } else if encrypt {
+        roots.add_parsable_certificates(rustls_native_certs::load_native_certs().certs);
+    }
+    #[expect(deprecated, reason = "the other provider is a large C library that users would have to build")]
+    let tls = rustls::ClientConfig::builder_with_provider(rustls::crypto::ring::default_provider().into());
+    let tls = tls.with_safe_default_protocol_versions()?.with_root_certificates(roots).with_no_client_auth();
+    Ok((config, MakeRustlsConnect::new(tls)))
+}
+
+impl From<tokio_postgres::Error> for StoreError {
+    fn from(error: tokio_postgres::Error) -> Self {
+        match error.code() {
+            Some(&SqlState::UNIQUE_VIOLATION) => Self::Taken,
+            Some(&SqlState::DISK_FULL) => Self::Full,
+            _ => Self::other(error),
+        }
+    }
+}

@@ -1,0 +1,52 @@
+-- Both SQLite and PostgreSQL run this. Times are Unix seconds.
+
+CREATE TABLE IF NOT EXISTS format (version BIGINT PRIMARY KEY);
+
+INSERT INTO format SELECT 1 WHERE NOT EXISTS (SELECT 1 FROM format);
+
+CREATE TABLE IF NOT EXISTS documents (
+    id       BIGINT PRIMARY KEY, -- the replica's generation
+    name     TEXT NOT NULL,
+    created  BIGINT NOT NULL,
+    modified BIGINT NOT NULL,
+    deleted  BIGINT,
+    length   BIGINT NOT NULL,
+    settled  BIGINT NOT NULL,    -- 1 if there is nothing left to collect
+    sequence BIGINT NOT NULL,    -- where the log ends, so that a lost end shows
+    digest   BIGINT NOT NULL
+);
+
+CREATE UNIQUE INDEX IF NOT EXISTS document_names ON documents (name) WHERE deleted IS NULL;
+
+-- A document's first row is a snapshot.
+CREATE TABLE IF NOT EXISTS log (
+    document BIGINT NOT NULL REFERENCES documents ON DELETE CASCADE,
+    sequence BIGINT NOT NULL,
+    bytes    BYTEA NOT NULL,
+    PRIMARY KEY (document, sequence)
+);
+
+-- A named version is the whole file, so that it outlives collection.
+CREATE TABLE IF NOT EXISTS versions (
+    document BIGINT NOT NULL REFERENCES documents ON DELETE CASCADE,
+    label    TEXT NOT NULL,
+    version  TEXT NOT NULL,
+    author   TEXT NOT NULL,
+    time     BIGINT NOT NULL,
+    checksum BIGINT NOT NULL,
+    bytes    BYTEA NOT NULL,
+    PRIMARY KEY (document, label)
+);
+
+-- The admin token is the link with no document.
+CREATE TABLE IF NOT EXISTS links (
+    document BIGINT REFERENCES documents ON DELETE CASCADE,
+    id       BIGINT PRIMARY KEY,
+    role     TEXT NOT NULL,
+    author   TEXT,
+    created  BIGINT NOT NULL,
+    expires  BIGINT,
+    hash     BYTEA NOT NULL UNIQUE
+);
+
+CREATE INDEX IF NOT EXISTS document_links ON links (document)

@@ -1,0 +1,138 @@
+//! The embedded database: one thread writes, and commits all that has queued up with one sync of the disk.
+
+use std::path::{Path, PathBuf};
+use std::sync::{Mutex, mpsc};
+use std::thread::JoinHandle;
+use std::time::Duration;
+
+use rusqlite::types::{Assign, ValueRef};
+use rusqlite::{Connection, ToSql, TransactionBehavior, ffi, params_from_iter};
+use tokio::sync::{Semaphore, oneshot};
+
+use super::sql::{Result, Row, Statement, StoreError, Value};
+
+const READERS: usize = 4;
+
+type Write = (Vec<Statement>, oneshot::Sender<Result<Vec<Row>>>);
+
+pub struct Sqlite {
+    path: PathBuf,
+    writes: mpsc::Sender<Write>,
+    readers: Mutex<Vec<Connection>>,
+    turns: Semaphore,
+    writer: JoinHandle<()>,
+}
+
+impl Sqlite {
+    pub fn open(path: &Path) -> Result<Self> {
+        let mut writer = connect(path)?;
+        writer.execute_batch(
+            "PRAGMA auto_vacuum = FULL; PRAGMA journal_mode = WAL; PRAGMA journal_size_limit = 4194304;
+             PRAGMA synchronous = FULL; PRAGMA fullfsync = ON; PRAGMA foreign_keys = ON;",
+        )?;
+        let (writes, queue) = mpsc::channel();
+        let writer = std::thread::spawn(move || {
+            while let Ok(first) = queue.recv() {
+                commit_group(&mut writer, [first].into_iter().chain(queue.try_iter()).collect());
+            }
+        });
+        Ok(Self {
+            path: path.into(),
+            writes,
+            readers: Mutex::default(),
+            turns: Semaphore::new(READERS),
+            writer,
+        })
+    }
+
+    /// Waits until the last connection has closed, which leaves the whole database in its one file.
+    pub fn close(self) {
+        drop((self.readers, self.writes));
+        _ = self.writer.join();
+    }
+
+    pub async fn read(&self, statement: Statement) -> Result<Vec<Row>> {
+        let _turn = self.turns.acquire().await;
+        let idle = self.readers.lock().unwrap().pop();
+        let reader = idle.map_or_else(|| connect(&self.path), Ok)?;
+        let task = tokio::task::spawn_blocking(move || (run(&reader, &statement), reader));
+        let (rows, reader) = task.await.map_err(StoreError::other)?;
+        self.readers.lock().unwrap().push(reader);
+        rows
+    }
+
+    pub async fn write(&self, statements: Vec<Statement>) -> Result<Vec<Row>> {
+        let (reply, outcome) = oneshot::channel();
+        // If the writer is gone, so is `reply`.
+        _ = self.writes.send((statements, reply));
+        outcome.await.map_err(StoreError::other)?
+    }
+}
+
+fn connect(path: &Path) -> Result<Connection> {
+    let connection = Connection::open(path)?;
+    connection.busy_timeout(Duration::from_secs(10))?;
+    connection.set_prepared_statement_cache_capacity(64);
+    Ok(connection)
+}
+
+fn commit_group(writer: &mut Connection, group: Vec<Write>) {
+    match commit(writer, &group) {
+        Ok(results) => group.into_iter().zip(results).for_each(|((_, reply), rows)| _ = reply.send(Ok(rows))),
+        Err(error) if group.len() == 1 => {
+            group.into_iter().for_each(|(_, reply)| _ = reply.send(Err(error.clone())))
+        }
+        // One write's failure must not be the others'.
+        Err(_) => group.into_iter().for_each(|write| commit_group(writer, vec![write])),
+    }
+}
+
+fn commit(writer: &mut Connection, group: &[Write]) -> Result<Vec<Vec<Row>>> {
+    let transaction = writer.transaction_with_behavior(TransactionBehavior::Immediate)?;
+    let last_rows =
+        |(statements, _): &Write| statements.iter().try_fold(Vec::new(), |_, next| run(&transaction, next));
+    let results = group.iter().map(last_rows).collect::<Result<_>>()?;
+    transaction.commit()?;
+    Ok(results)
+}
+
+fn run(connection: &Connection, statement: &Statement) -> Result<Vec<Row>> {
+    let mut prepared = connection.prepare_cached(&statement.sql.replace('$', "?"))?;
+    let columns = prepared.column_count();
+    let rows = prepared.query_map(params_from_iter(&statement.values), |row| {
+        let values = (0..columns).map(|column| row.get_ref(column).map(value));
+        Ok(Row(values.collect::<rusqlite::Result<Vec<_>>>()?.into_iter()))
+    })?;
+    Ok(rows.collect::<rusqlite::Result<_>>()?)
+}
+
+fn value(value: ValueRef) -> Value {
+    match value {
+        ValueRef::Integer(number) => Value::Integer(number),
+        ValueRef::Text(text) => Value::Text(String::from_utf8_lossy(text).into()),
+        ValueRef::Blob(bytes) => Value::Bytes(bytes.into()),
+        ValueRef::Null | ValueRef::Real(_) => Value::Null,
+    }
+}
+
+impl ToSql for Value {
+    fn to_sql(&self, parameter: Assign) -> rusqlite::Result<()> {
+        match self {
+            Self::Null => parameter.assign_null(),
+            Self::Integer(number) => parameter.assign_int(*number),
+            Self::Text(text) => parameter.assign_transient_text(text),
+            Self::Bytes(bytes) => parameter.assign_transient_blob(bytes),
+        }
+    }
+}
+
+impl From<rusqlite::Error> for StoreError {
+    fn from(error: rusqlite::Error) -> Self {
+        match error.sqlite_extended_error_code() {
+            Some(ffi::SQLITE_FULL) => Self::Full,
+            Some(ffi::SQLITE_CORRUPT) => Self::Damaged("a malformed database page"),
+            Some(ffi::SQLITE_CONSTRAINT_UNIQUE | ffi::SQLITE_CONSTRAINT_PRIMARYKEY) => Self::Taken,
+            _ => Self::Other(error.to_string()),
+        }
+    }
+}

@@ -1,0 +1,155 @@
+//! The storage contract, which both databases must keep.
+
+#![cfg(unix)]
+
+#[allow(dead_code)]
+#[path = "../../tests/common/postgres.rs"]
+mod cluster;
+
+use crdt_core::sync::relay::Position;
+use futures_util::future::join_all;
+
+use super::{Link, NamedVersion, Progress, Store, StoreError};
+use crate::access::Role;
+use crate::options::Location;
+
+/// Ids use all 64 bits, which neither database's integers have.
+const ID: u64 = u64::MAX - 1;
+
+#[tokio::test]
+async fn sqlite_keeps_the_contract() {
+    let folder = tempfile::tempdir().unwrap();
+    contract(&Location { data: folder.path().into(), database: None }).await;
+}
+
+#[tokio::test]
+async fn postgres_keeps_the_contract() {
+    let postgres = cluster::Postgres::start();
+    let location = Location { data: "unused".into(), database: Some(postgres.url()) };
+    contract(&location).await;
+}
+
+async fn contract(location: &Location) {
+    let store = Store::open(location).await.unwrap();
+    the_log_is_appended_to_and_compacted(&store).await;
+    names_are_unique_among_the_living(&store).await;
+    versions_and_links_belong_to_their_document(&store).await;
+    one_failed_write_spoils_no_other(&store).await;
+    if store.is_shared() {
+        writers_take_turns(&store).await;
+    }
+    store.close();
+
+    let store = Store::open(location).await.unwrap();
+    assert_eq!(log(&store, ID, 0).await, ["snapshot 2", "3"]);
+    a_purge_leaves_nothing(&store).await;
+    store.write(vec![super::sql!("UPDATE format SET version = version + 1")]).await.unwrap();
+    store.close();
+    assert!(format!("{:#}", Store::open(location).await.err().unwrap()).contains("upgrade coxml"));
+}
+
+fn progress(sequence: u64) -> Progress {
+    Progress {
+        head: Position { sequence, digest: 7 },
+        length: 5,
+        settled: false,
+        modified: Some(100 + sequence),
+    }
+}
+
+async fn create(store: &Store, id: u64, name: &str) -> Result<(), StoreError> {
+    store.create(id, name, 100, progress(0), "snapshot".into()).await
+}
+
+async fn append(store: &Store, id: u64, sequence: u64) -> Result<(), StoreError> {
+    let (lock, _) = store.lock(id, sequence).await?;
+    lock.commit(Some((progress(sequence), sequence.to_string().into()))).await
+}
+
+async fn log(store: &Store, id: u64, from: u64) -> Vec<String> {
+    store.tail(id, from).await.unwrap().rows.into_iter().map(|row| String::from_utf8(row).unwrap()).collect()
+}
+
+async fn the_log_is_appended_to_and_compacted(store: &Store) {
+    create(store, ID, "a'; --.xml").await.unwrap();
+    for sequence in 1..=3 {
+        append(store, ID, sequence).await.unwrap();
+    }
+    assert!(append(store, ID, 2).await.is_err());
+    assert_eq!(log(store, ID, 0).await, ["snapshot", "1", "2", "3"]);
+    assert_eq!(log(store, ID, 3).await, ["3"]);
+    let document = store.find("a'; --.xml").await.unwrap().unwrap();
+    assert_eq!((document.id, document.head, document.modified), (ID, progress(3).head, 103));
+    assert_eq!(
+        (store.unsettled(103).await.unwrap(), store.unsettled(104).await.unwrap()),
+        (vec![], vec![ID])
+    );
+
+    store.compact(ID, 2, "snapshot 2".into()).await.unwrap();
+    store.compact(ID, 1, "too late".into()).await.unwrap();
+    store.compact(ID, 9, "of another log".into()).await.unwrap();
+    assert_eq!(log(store, ID, 1).await, ["snapshot 2", "3"]);
+}
+
+async fn names_are_unique_among_the_living(store: &Store) {
+    create(store, 1, "b").await.unwrap();
+    assert!(matches!(create(store, 2, "b").await, Err(StoreError::Taken)));
+    assert!(log(store, 2, 0).await.is_empty());
+    assert!(store.delete(1, 200).await.unwrap());
+    create(store, 2, "b").await.unwrap();
+    assert_eq!(store.list_deleted(0, 10).await.unwrap()[0].deleted, Some(200));
+    assert!(matches!(store.place(1, "b").await, Err(StoreError::Taken)));
+    assert!(store.place(1, "c").await.unwrap());
+    let ids: Vec<_> =
+        store.list("a'; --.xml", 10).await.unwrap().iter().map(|document| document.id).collect();
+    assert_eq!((ids, store.count().await.unwrap()), (vec![2, 1], 3));
+}
+
+async fn versions_and_links_belong_to_their_document(store: &Store) {
+    let named = NamedVersion { label: "first".into(), version: "v".into(), author: "Änn".into(), time: 1 };
+    store.add_version(ID, &named, vec![0, 255]).await.unwrap();
+    assert!(matches!(store.add_version(ID, &named, vec![]).await, Err(StoreError::Taken)));
+    assert_eq!(store.versions(ID, 0, 10).await.unwrap(), [named]);
+    assert_eq!(store.version_file(ID, "first").await.unwrap(), Some(vec![0, 255]));
+    assert!(!store.remove_version(1, "first").await.unwrap());
+    store.write(vec![super::sql!("UPDATE versions SET bytes = $1", vec![1, 255])]).await.unwrap();
+    assert!(matches!(store.version_file(ID, "first").await, Err(StoreError::Damaged(_))));
+
+    let link = Link { document: Some(ID), id: 5, role: Role::View, author: None, created: 1, expires: None };
+    store.add_link(&link, vec![1]).await.unwrap();
+    assert!(!store.remove_link(1, 5).await.unwrap());
+    assert_eq!(store.find_link(vec![1]).await.unwrap().as_ref(), Some(&link));
+    assert_eq!(store.links(ID).await.unwrap(), [link]);
+}
+
+async fn one_failed_write_spoils_no_other(store: &Store) {
+    let names: Vec<_> = (0..40).map(|number| format!("race {}", number / 2)).collect();
+    let outcomes = join_all((100..).zip(&names).map(|(id, name)| create(store, id, name))).await;
+    assert!(outcomes.chunks(2).all(|pair| pair[0].is_ok() != pair[1].is_ok()));
+}
+
+async fn a_purge_leaves_nothing(store: &Store) {
+    assert!(!store.purge(ID).await.unwrap());
+    store.delete(ID, 200).await.unwrap();
+    assert!(!store.purge_deleted_before(200).await.unwrap());
+    assert!(store.purge_deleted_before(201).await.unwrap());
+    assert!(append(store, ID, 4).await.is_err());
+    assert_eq!(
+        store.number(super::sql!("SELECT count(*) FROM log WHERE document = $1", ID)).await.unwrap(),
+        0
+    );
+    assert_eq!((store.count_versions(ID).await.unwrap(), store.find_link(vec![1]).await.unwrap()), (0, None));
+}
+
+/// Only a database that relays share has anybody to lock out.
+async fn writers_take_turns(store: &Store) {
+    create(store, 9, "contended").await.unwrap();
+    let write = async |_| {
+        let (lock, tail) = store.lock(9, 0).await.unwrap();
+        let next = tail.unwrap().rows.len() as u64;
+        lock.commit(Some((progress(next), Vec::new()))).await.unwrap();
+    };
+    drop(store.lock(9, 0).await.unwrap());
+    join_all((0..30).map(write)).await;
+    assert_eq!(store.get(9).await.unwrap().unwrap().head.sequence, 30);
+}

@@ -1,0 +1,61 @@
+//! Named versions.
+
+use serde::Serialize;
+
+use super::Store;
+use super::sql::{Result, Row, StoreError, sql};
+
+#[derive(Clone, Debug, PartialEq, Serialize)]
+pub struct NamedVersion {
+    pub label: String,
+    pub version: String,
+    pub author: String,
+    pub time: u64,
+}
+
+fn named_version(mut row: Row) -> Result<NamedVersion> {
+    Ok(NamedVersion { label: row.get()?, version: row.get()?, author: row.get()?, time: row.get()? })
+}
+
+fn checked_file(mut row: Row) -> Result<Vec<u8>> {
+    let (checksum, bytes): (u64, Vec<u8>) = (row.get()?, row.get()?);
+    let whole = checksum == u64::from(crc32fast::hash(&bytes));
+    whole.then_some(bytes).ok_or(StoreError::Damaged("a named version whose checksum is wrong"))
+}
+
+impl Store {
+    /// Fails with `Taken` if the document has a version with this label.
+    pub async fn add_version(&self, document: u64, named: &NamedVersion, file: Vec<u8>) -> Result<()> {
+        let NamedVersion { label, version, author, time } = named;
+        let checksum = u64::from(crc32fast::hash(&file));
+        let insert = "INSERT INTO versions VALUES ($1, $2, $3, $4, $5, $6, $7)";
+        self.write(vec![sql!(insert, document, &**label, &**version, &**author, *time, checksum, file)])
+            .await
+            .map(drop)
+    }
+
+    /// Latest first.
+    pub async fn versions(&self, document: u64, skip: u64, limit: u64) -> Result<Vec<NamedVersion>> {
+        let query = "SELECT label, version, author, time FROM versions WHERE document = $1
+                     ORDER BY time DESC, label LIMIT $2 OFFSET $3";
+        self.all(sql!(query, document, limit, skip), named_version).await
+    }
+
+    pub async fn count_versions(&self, document: u64) -> Result<u64> {
+        self.number(sql!("SELECT count(*) FROM versions WHERE document = $1", document)).await
+    }
+
+    pub async fn version_file(&self, document: u64, label: &str) -> Result<Option<Vec<u8>>> {
+        let query = "SELECT checksum, bytes FROM versions WHERE document = $1 AND label = $2";
+        self.first(sql!(query, document, label), checked_file).await
+    }
+
+    pub async fn remove_version(&self, document: u64, label: &str) -> Result<bool> {
+        self.touch(sql!(
+            "DELETE FROM versions WHERE document = $1 AND label = $2 RETURNING label",
+            document,
+            label
+        ))
+        .await
+    }
+}
