@@ -22,13 +22,10 @@
 #![forbid(unsafe_code)]
 #![warn(missing_docs)]
 
-#[allow(dead_code)]
 mod codec;
 mod counters;
-#[allow(dead_code)]
 mod doc;
 mod encoding;
-#[allow(dead_code)]
 mod engine;
 mod error;
 mod id;
@@ -36,16 +33,16 @@ mod log;
 mod op;
 mod piece;
 mod reconcile;
-#[allow(dead_code)]
 mod sequence;
 pub mod sync;
-#[allow(dead_code)]
 mod tag;
 mod text;
-#[allow(dead_code, unused_imports)]
 mod xml;
 
-pub use doc::{Anchor, Bias, Clash, Doc, Merged, Repair, UpdateInfo, Vector, inspect, merge};
+pub use doc::{
+    Anchor, Bias, Blame, Change, ChangeQuery, Child, Clash, Doc, LostValue, Mark, Merged, Position, Preview,
+    Repair, UpdateInfo, Value, Vector, inspect, merge,
+};
 pub use encoding::decode;
 pub use error::{Error, Result};
 pub use id::{ChangeId, Edge, Identity, Timestamp, Version};

@@ -3,8 +3,8 @@
 use std::collections::BTreeMap;
 use std::ops::Range;
 
-use crate::Timestamp;
 use crate::op::{Atom, Op, Run};
+use crate::{ChangeId, Timestamp};
 
 /// Parts the texts of two runs, so that consecutive atoms always belong to one run.
 const GAP: char = ' ';
@@ -14,6 +14,8 @@ struct Site {
     /// Indices of its runs, by clock.
     runs: Vec<u32>,
     last: u64,
+    /// The clock at which its latest change began, or 0.
+    change: u64,
 }
 
 #[derive(Clone)]
@@ -29,6 +31,8 @@ pub(crate) struct Log {
     pub ticks: u64,
     pub authors: Vec<String>,
     author_index: BTreeMap<String, u32>,
+    /// For each run, its site's latest change before it.
+    changes: Vec<u64>,
     sites: BTreeMap<u64, Site>,
 }
 
@@ -44,6 +48,7 @@ impl Log {
             ticks: 0,
             authors: Vec::new(),
             author_index: BTreeMap::new(),
+            changes: Vec::new(),
             sites: BTreeMap::new(),
         }
     }
@@ -78,8 +83,11 @@ impl Log {
         }
         let at = self.text.len() as Atom;
         self.text.push_str(text);
+        let change = site.change;
+        site.change = [change, run.stamp.clock, run.last().clock][run.begins as usize];
         if !absorbed {
             run.at = at;
+            self.changes.push(change);
             site.runs.push(self.runs.len() as u32);
             self.runs.push(run);
         }
@@ -130,6 +138,14 @@ impl Log {
 
     pub fn index_of(&self, stamp: Timestamp) -> Option<usize> {
         self.overlapping(stamp, stamp.clock.saturating_add(1)).next().map(|(index, _)| index)
+    }
+
+    /// The change that the operation at `stamp` belongs to, unless its beginning has been collected.
+    pub fn change_at(&self, stamp: Timestamp) -> Option<ChangeId> {
+        let index = self.index_of(stamp)?;
+        let run = &self.runs[index];
+        let clock = [self.changes[index], run.stamp.clock, stamp.clock][run.begins as usize];
+        (clock > 0).then(|| stamp.at(clock))
     }
 
     pub fn atom(&self, stamp: Timestamp) -> Option<Atom> {

@@ -31,11 +31,11 @@ pub(crate) enum Op {
         start: Timestamp,
         end: Timestamp,
     },
-    /// `seen` is the clock of the write that it knowingly replaces.
+    /// `seen` is the write that it knowingly replaces, or else the edge.
     SetAttr {
         edge: Timestamp,
         edit: Box<TagEdit>,
-        seen: u64,
+        seen: Timestamp,
     },
     /// Its text is the new start and end tag.
     Wrap {

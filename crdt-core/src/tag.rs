@@ -124,6 +124,21 @@ impl Tag {
         }
     }
 
+    /// The write that gives an attribute this value, in its own quotes. A new one is laid out as the last is.
+    pub fn setting(&self, name: &str, value: &str) -> TagEdit {
+        let open = self.open(false);
+        let last = xml::attributes(&open).last();
+        let model = self.value(name).or(last.as_ref().map(|last| last.value));
+        let quote = if model.is_some_and(|value| value.starts_with('\'')) { '\'' } else { '"' };
+        let (after, lead) = last.map_or(("", " "), |last| (last.name, last.lead));
+        let place = Place { after: after.into(), lead: lead.into(), equals: "=".into() };
+        TagEdit::Set {
+            name: name.into(),
+            value: format!("{quote}{}{quote}", xml::escape_attribute(value, quote)),
+            place,
+        }
+    }
+
     pub fn spacing_edit(&self) -> TagEdit {
         TagEdit::Spacing(self.spacing.clone())
     }

@@ -1,5 +1,7 @@
 //! Offsets into source text, and patches to it.
 
+use std::ops::Range;
+
 /// Replaces the source text from `from` to `to`, both in UTF-16 units.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Patch {
@@ -73,4 +75,40 @@ pub(crate) fn common_suffix(a: &str, b: &str) -> usize {
     let same = a.bytes().rev().zip(b.bytes().rev()).take_while(|(a, b)| a == b).count();
     let cuts_both = |&len: &usize| is_boundary(a, a.len() - len) && is_boundary(b, b.len() - len);
     (1..=same).rev().find(cuts_both).unwrap_or(0)
+}
+
+/// The stretches that patches, applied one after the other, change: each in the first text and in the last.
+pub(crate) fn compose(patches: &[Patch]) -> Vec<(Range<usize>, Range<usize>)> {
+    let mut hunks = Vec::new();
+    for pass in patches.chunk_by(|patch, next| patch.from + width(&patch.text) <= next.from) {
+        // Both lists as ranges of the text between them, each with how much longer that is than the first
+        // text, or how much longer the last is than that.
+        let earlier = hunks.into_iter().map(|(old, new): (Range<usize>, Range<usize>)| {
+            (new.len() as isize - old.len() as isize, 0, new)
+        });
+        let mut grown = 0;
+        let later = pass.iter().map(|patch| {
+            let between = patch.from.wrapping_sub_signed(grown)..patch.to.wrapping_sub_signed(grown);
+            let growth = width(&patch.text) as isize - between.len() as isize;
+            grown += growth;
+            (0, growth, between)
+        });
+        let mut all: Vec<_> = earlier.chain(later).collect();
+        all.sort_by_key(|(.., between)| between.start);
+        all.dedup_by(|next, hunk| {
+            let touch = next.2.start <= hunk.2.end;
+            if touch {
+                *hunk = (hunk.0 + next.0, hunk.1 + next.1, hunk.2.start..hunk.2.end.max(next.2.end));
+            }
+            touch
+        });
+        let (mut before, mut after) = (0, 0);
+        let place = |(earlier, later, Range { start, end }): (isize, isize, Range<usize>)| {
+            let from = (start.wrapping_sub_signed(before), start.wrapping_add_signed(after));
+            (before, after) = (before + earlier, after + later);
+            (from.0..end.wrapping_sub_signed(before), from.1..end.wrapping_add_signed(after))
+        };
+        hunks = all.into_iter().map(place).collect();
+    }
+    hunks
 }

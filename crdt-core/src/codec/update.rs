@@ -106,7 +106,7 @@ impl Context {
             Op::Erase { first, .. } => self.write_stamp(out, *first),
             Op::SetAttr { edit, seen, .. } => {
                 out.tag_edit(edit);
-                out.step(&mut run.stamp.clock.clone(), *seen);
+                self.write_stamp(out, *seen);
             }
             Op::Count { first, last, amount } => {
                 self.write_stamp(out, *first);
@@ -139,7 +139,7 @@ impl Context {
             4 => Op::Del { start: atom()?, end: atom()? },
             5 => {
                 let (edge, edit) = (atom()?, Box::new(input.tag_edit()?));
-                Op::SetAttr { edge, edit, seen: input.step(&mut stamp.clock.clone())? }
+                Op::SetAttr { edge, edit, seen: self.read_stamp(input)? }
             }
             6 => Op::Wrap { after: atom()?, last: atom()? },
             7 => Op::Unwrap { edge: atom()? },

@@ -12,6 +12,12 @@ pub(super) struct OpenChange {
     is_open: bool,
 }
 
+impl OpenChange {
+    pub fn latest(self) -> Option<ChangeId> {
+        self.latest
+    }
+}
+
 impl Doc {
     pub(super) fn author(&self) -> &str {
         &self.engine.log.authors[self.local.author as usize]
@@ -71,7 +77,7 @@ impl Doc {
     }
 
     /// Runs the operations of one edit.
-    pub(super) fn operate(&mut self, edit: impl FnOnce(&mut Self)) -> Option<ChangeId> {
+    pub(super) fn operate<T>(&mut self, edit: impl FnOnce(&mut Self) -> T) -> Option<ChangeId> {
         let clock = self.clock();
         edit(self);
         self.engine.settle();

@@ -21,7 +21,10 @@ impl Doc {
     /// The text is then exactly as asked, with one exception: pasting the elements that this replica last
     /// cut moves them, along with whatever others have typed in them meanwhile.
     pub fn edit(&mut self, range: Range<usize>, text: &str) -> Result<Option<ChangeId>> {
-        self.edit_all(&[Patch { from: range.start, to: range.end, text: text.into() }])
+        match self.keystroke(&range, text) {
+            None => self.edit_all(&[Patch { from: range.start, to: range.end, text: text.into() }]),
+            change => Ok(change),
+        }
     }
 
     /// Makes several edits at once, so that they need only be well-formed together, as the two tags of a
@@ -31,12 +34,7 @@ impl Doc {
         if patches.is_empty() {
             return Ok(self.end_change(false));
         }
-        let plan = self.plan(patches).map_err(|(offset, cause)| {
-            // A parser that reads the whole text has the better words for it.
-            let text = self.edited(0..self.len_utf16(), patches);
-            let fault = xml::check_document(&text, |_| {}).err();
-            fault.unwrap_or_else(|| Fault::new(byte_offset(&text, offset).unwrap_or(0), cause)).locate(&text)
-        })?;
+        let plan = self.checked_plan(patches)?;
         Ok(self.operate(|doc| match plan {
             Plan::Typing => {
                 patches.iter().rev().for_each(|patch| doc.type_over(patch.from..patch.to, &patch.text))
@@ -44,6 +42,18 @@ impl Doc {
             Plan::Tag(edge, open) => doc.rewrite_start_tag(edge, &open),
             Plan::Content(range, text, pieces) => doc.reconcile(range, &text, &pieces, true),
         }))
+    }
+
+    pub(super) fn checked_plan(&self, patches: &[Patch]) -> Result<Plan> {
+        self.plan(patches).map_err(|(offset, cause)| {
+            // A parser that reads the whole text has the better words for it.
+            let text = self.edited(0..self.len_utf16(), patches);
+            let fault = xml::check_document(&text, |_| {}).err();
+            fault
+                .unwrap_or_else(|| Fault::new(byte_offset(&text, offset).unwrap_or(0), cause))
+                .locate(&text)
+                .into()
+        })
     }
 
     /// Whether [`edit_all`](Self::edit_all) would take these patches, without reading the whole document

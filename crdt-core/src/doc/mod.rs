@@ -5,8 +5,14 @@ mod change;
 mod collect;
 mod edit;
 mod exchange;
+mod history;
+mod keystroke;
 mod merge;
 mod plan;
+mod preview;
+mod summary;
+mod tree;
+mod tree_edit;
 mod undo;
 mod vector;
 mod version;
@@ -18,7 +24,11 @@ use std::sync::Arc;
 pub use anchor::{Anchor, Bias};
 use change::OpenChange;
 pub use exchange::{UpdateInfo, inspect};
+pub use history::{Blame, Change, ChangeQuery, LostValue};
 pub use merge::{Clash, Merged, merge};
+pub use preview::{Mark, Preview};
+pub use tree::{Child, Value};
+pub use tree_edit::Position;
 pub use vector::Vector;
 
 use crate::codec::MAX_TEXT_BYTES;
@@ -59,6 +69,8 @@ struct Local {
     /// The clock of the last operation that [`Doc::take_update`] gave out.
     taken: u64,
     cut: Option<window::Cut>,
+    /// How many runs [`Doc::take_lost_values`] has looked at.
+    runs_told: usize,
 }
 
 /// A place where the rendering is spelled otherwise than the merged text, which would not be well-formed.
@@ -105,7 +117,14 @@ impl Doc {
 
     fn become_site(&mut self, site: u64, author: &str) {
         let (author, taken) = (self.engine.log.author(author), self.engine.log.known(site));
-        self.local = Local { site, author, time: self.local.time, taken, ..Local::default() };
+        self.local = Local {
+            site,
+            author,
+            time: self.local.time,
+            taken,
+            runs_told: self.engine.log.runs.len(),
+            ..Local::default()
+        };
     }
 
     /// A copy that edits as `site`, a random number that no other replica has used.
@@ -176,6 +195,7 @@ impl Doc {
             patches.extend(Patch::between(0, &self.to_xml(), &engine.around(0..engine.len(), 0)));
             engine.view.patches = Some(patches);
         }
+        self.local.runs_told = engine.log.runs.len();
         self.engine = engine;
     }
 

@@ -157,7 +157,8 @@ impl Doc {
             || !text.chars().all(xml::is_char)
             || !engine.items_in(from..to).all(|(item, _)| item.is_text())
             || engine.is_near_repair(from..to)
-            || [from, to].iter().any(|&at| engine.around(at..at, 1) == "\r\n")
+            || self.parts_line_end(from)
+            || self.parts_line_end(to)
         {
             return false;
         }
@@ -178,7 +179,7 @@ impl Doc {
     }
 
     /// The comment or the like, or the `<a/>`, that `offset` is strictly inside; else the tag or reference.
-    fn token_around(&self, offset: usize) -> Option<Range<usize>> {
+    pub(super) fn token_around(&self, offset: usize) -> Option<Range<usize>> {
         let engine = &self.engine;
         let (cursor, shown) = engine.seek(offset)?;
         let item = &engine.sequence[cursor];
@@ -190,6 +191,10 @@ impl Doc {
             edge.filter(|&edge| engine.edges[edge].folded || engine.edges[edge].kind != NodeKind::Element);
         let token = whole.and_then(|edge| engine.extent(edge)).or((!item.is_text()).then_some(shown))?;
         (token.start < offset).then_some(token)
+    }
+
+    pub(super) fn parts_line_end(&self, offset: usize) -> bool {
+        self.engine.around(offset..offset, 1) == "\r\n"
     }
 
     /// The nearest place at or before `offset` where text can be read without what precedes it.
@@ -206,8 +211,8 @@ impl Doc {
             return token.end;
         }
         let after = self.engine.around(offset..offset + 2, 0);
-        let parts_line_end = self.engine.around(offset..offset, 1) == "\r\n";
-        offset + usize::from(parts_line_end) + after.len() - after.trim_start_matches([']', '>']).len()
+        offset + usize::from(self.parts_line_end(offset)) + after.len()
+            - after.trim_start_matches([']', '>']).len()
     }
 
     /// The element `levels` up from `offset`; with no levels, the offset itself.

@@ -49,11 +49,11 @@ impl Doc {
         Ok(std::iter::once(first).chain(runs.take_while(|run| run.begins == Begins::None)).collect())
     }
 
-    pub(super) fn is_undoable(&self, change: ChangeId) -> bool {
+    fn is_undoable(&self, change: ChangeId) -> bool {
         self.operations_of(change).is_ok_and(|runs| self.check_undoable(change, &runs).is_ok())
     }
 
-    fn check_undoable(&self, change: ChangeId, runs: &[Run]) -> Result<()> {
+    pub(super) fn check_undoable(&self, change: ChangeId, runs: &[Run]) -> Result<()> {
         if change.clock == 1 {
             return Err(Error::Refused("the creation of a document cannot be undone".into()));
         }

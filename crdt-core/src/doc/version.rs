@@ -36,6 +36,7 @@ impl Doc {
                 doc.admit(&operations, 1).or(Err(Error::Corrupt("its operations do not fit together")))?;
             doc.integrate(&operations, runs);
             doc.engine.settle();
+            doc.become_site(site, "");
             if doc.len_utf16() == 0 { Err(Error::Corrupt("it holds no document")) } else { Ok(doc) }
         })
     }

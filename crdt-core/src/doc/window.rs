@@ -216,10 +216,10 @@ impl Doc {
         let Some(index) = self.engine.element(edge) else { return };
         let seen = match edit.write() {
             Some((name, _)) => {
-                self.engine.writes_of(index, name).next_back().map_or(0, |(run, _)| run.stamp.clock)
+                self.engine.writes_of(index, name).next_back().map_or(edge, |(run, _)| run.stamp)
             }
             None if edges.tag(index, log).is_spelled_as(&edit) => return,
-            None => 0,
+            None => edge,
         };
         self.push_op(Op::SetAttr { edge, edit: Box::new(edit), seen });
     }

@@ -39,6 +39,8 @@ pub(crate) struct Sequence {
     root: NodeIndex,
     free: Vec<NodeIndex>,
     index: Index,
+    /// The leaf that was last touched and the sum of all before it, until anything else changes.
+    finger: Option<(NodeIndex, Summary)>,
 }
 
 impl std::ops::Index<Cursor> for Sequence {
@@ -56,7 +58,7 @@ impl Sequence {
         let root = Node { items: vec![start], ..Node::default() };
         let mut index = Index::default();
         index.set(start.atoms(), 0);
-        Self { nodes: vec![root], root: 0, free: Vec::new(), index }
+        Self { nodes: vec![root], root: 0, free: Vec::new(), index, finger: None }
     }
 
     fn node(&self, node: NodeIndex) -> &Node {
@@ -254,6 +256,7 @@ impl Sequence {
     }
 
     fn refresh(&mut self, node: NodeIndex) {
+        self.finger = None;
         let mut next = Some(node);
         while let Some(node) = next {
             self.resum(node);
@@ -263,6 +266,7 @@ impl Sequence {
 
     /// The cheap way to refresh, when no depth changed. `width` wraps to shrink.
     fn grow(&mut self, leaf: NodeIndex, width: u32, dirty: bool) {
+        self.finger.take_if(|finger| finger.0 != leaf);
         let mut next = Some(leaf);
         while let Some(node) = next {
             let node = self.node_mut(node);

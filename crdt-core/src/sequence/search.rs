@@ -31,6 +31,26 @@ impl Sequence {
         Some((Cursor { leaf, index }, start))
     }
 
+    /// As [`Self::seek`], with the depth at the item. O(1) while the edits stay in one leaf.
+    pub fn touch(&mut self, offset: usize) -> Option<(Cursor, usize, i32)> {
+        let offset = u32::try_from(offset).ok()?;
+        let holds =
+            |&(leaf, before): &(_, Summary)| offset.wrapping_sub(before.width) < self.node(leaf).sum.width;
+        let (leaf, before) = self.finger.filter(holds).or_else(|| {
+            let (Cursor { leaf, .. }, _) = self.seek(offset)?;
+            Some((leaf, self.before(Cursor { leaf, index: 0 })))
+        })?;
+        self.finger = Some((leaf, before));
+        let (mut start, mut depth) = (before.width, before.depth);
+        for (index, item) in self.node(leaf).items.iter().enumerate() {
+            if offset - start < item.width {
+                return Some((Cursor { leaf, index }, start as usize, depth));
+            }
+            (start, depth) = (start + item.width, depth + item.depth_change());
+        }
+        None
+    }
+
     /// The sum of all items before `cursor`.
     pub fn before(&self, cursor: Cursor) -> Summary {
         let mut sum = Summary::default();

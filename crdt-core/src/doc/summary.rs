@@ -1,0 +1,209 @@
+//! Saying in a few words what a change did.
+
+use super::Doc;
+use super::undo::changes_begun;
+use crate::op::{Atom, Op, Run};
+use crate::sequence::{EdgeIndex, Role};
+use crate::tag::TagEdit;
+use crate::{NodeKind, Timestamp, xml};
+
+const MAX_QUOTED_CHARS: usize = 40;
+/// More text than this is never read for a quotation.
+const MAX_READ_BYTES: usize = 1_000;
+const MAX_PHRASES: usize = 2;
+
+fn quoted(text: &str) -> String {
+    let words: Vec<_> = text[..text.floor_char_boundary(MAX_READ_BYTES)]
+        .split(xml::is_space)
+        .filter(|word| !word.is_empty())
+        .collect();
+    match words.join(" ") {
+        words if words.is_empty() => "white space".into(),
+        words => match words.char_indices().nth(MAX_QUOTED_CHARS) {
+            Some((end, _)) => format!("'{}…'", &words[..end]),
+            None => format!("'{words}'"),
+        },
+    }
+}
+
+impl Doc {
+    pub(super) fn summary(&self, runs: &[Run]) -> String {
+        if runs[0].stamp.clock == 1 {
+            return "created the document".into();
+        }
+        self.undo_summary(runs).unwrap_or_else(|| self.edit_summary(runs))
+    }
+
+    fn undo_summary(&self, runs: &[Run]) -> Option<String> {
+        let log = &self.engine.log;
+        let mut targets = Vec::new();
+        for run in runs {
+            let Op::Count { first, last, amount } = run.op else { return None };
+            // Undoing an undo counts on that undo too, which says nothing more.
+            let edits =
+                log.operations_in(first, last + 1).filter(|(_, run)| !matches!(run.op, Op::Count { .. }));
+            for (_, edit) in edits {
+                targets.extend(
+                    log.change_at(edit.stamp)
+                        .into_iter()
+                        .chain(changes_begun(&edit))
+                        .map(|change| (change, amount > 0)),
+                );
+            }
+        }
+        targets.sort_unstable();
+        targets.dedup();
+        let redone = targets.iter().filter(|target| target.1).count();
+        let verb = if redone == 0 {
+            "undid"
+        } else if redone == targets.len() {
+            "redid"
+        } else {
+            "undid and redid"
+        };
+        Some(match targets[..] {
+            [] => "undid or redid an old change".into(),
+            [(change, _)] => format!("{verb}: {}", self.edit_summary(&self.operations_of(change).ok()?)),
+            _ => format!("{verb} {} changes", targets.len()),
+        })
+    }
+
+    fn edit_summary(&self, runs: &[Run]) -> String {
+        let mut phrases: Vec<_> = runs.iter().filter_map(|run| self.phrase(run)).collect();
+        let (typed, erased) = self.net_text(runs);
+        let is_layout =
+            !phrases.is_empty() && [&typed, &erased].iter().all(|text| text.chars().all(xml::is_space));
+        match (&*erased, &*typed) {
+            _ if is_layout => {}
+            ("", "") => {}
+            ("", typed) => phrases.push(format!("typed {}", quoted(typed))),
+            (erased, "") => phrases.push(format!("deleted {}", quoted(erased))),
+            (erased, typed) if quoted(erased) == quoted(typed) && quoted(typed) == quoted("") => {
+                phrases.push("changed white space".into())
+            }
+            (erased, typed) => phrases.push(format!("replaced {} with {}", quoted(erased), quoted(typed))),
+        }
+        phrases.dedup();
+        match phrases.len() {
+            0 => "changed nothing".into(),
+            len if len <= MAX_PHRASES + 1 => phrases.join(", "),
+            len => format!("{}, and {} more edits", phrases[..MAX_PHRASES].join(", "), len - MAX_PHRASES),
+        }
+    }
+
+    /// The text that a change typed and erased, less the slips that it mended itself.
+    fn net_text(&self, runs: &[Run]) -> (String, String) {
+        let (log, change) = (&self.engine.log, runs[0].stamp);
+        let (mut slips, mut erased) = (Vec::new(), Vec::new());
+        for (first, len) in runs.iter().filter_map(|run| Some((run.erased()?, run.len))) {
+            let is_own = |atom| log.change_at(log.stamp(atom)) == Some(change);
+            log.atoms(first, len)
+                .for_each(|atoms| if is_own(atoms.start) { slips.push(atoms) } else { erased.push(atoms) });
+        }
+        [&mut slips, &mut erased]
+            .into_iter()
+            .for_each(|ranges| ranges.sort_unstable_by_key(|atoms| atoms.start));
+        let is_slip = |atom: Atom| {
+            slips[..slips.partition_point(|slip| slip.start <= atom)]
+                .last()
+                .is_some_and(|slip| atom < slip.end)
+        };
+        let typed = runs.iter().filter(|run| match run.op {
+            Op::Add { .. } => self.engine.edges.born_in(run.atoms()).is_empty(),
+            _ => matches!(run.op, Op::Text { .. }),
+        });
+        let read = |ranges: Vec<std::ops::Range<Atom>>| {
+            let mut text = String::new();
+            for atoms in ranges {
+                let start = log.ceil(atoms.start);
+                let chars = log
+                    .slice(start..log.ceil(atoms.end))
+                    .char_indices()
+                    .filter(|&(at, _)| !is_slip(start + at as Atom));
+                text.extend(chars.map(|(_, c)| c).take(MAX_READ_BYTES.saturating_sub(text.len())));
+            }
+            text
+        };
+        (read(typed.map(Run::atoms).collect()), read(erased))
+    }
+
+    fn phrase(&self, run: &Run) -> Option<String> {
+        let engine = &self.engine;
+        let name = |edge: Timestamp| engine.edge(edge).map_or("a node".into(), |edge| self.noun(edge));
+        Some(match &run.op {
+            Op::Add { .. } => {
+                let edge = engine.edges.born_in(run.atoms()).next()?;
+                format!(
+                    "added {}{}",
+                    self.noun(edge),
+                    self.excerpt(edge, run.last()).map_or(String::new(), |text| format!(" {text}"))
+                )
+            }
+            Op::Del { start, .. } => {
+                let excerpt = engine.edge(*start).and_then(|edge| self.excerpt(edge, run.stamp));
+                format!(
+                    "deleted {}{}",
+                    name(*start),
+                    excerpt.map_or(String::new(), |text| format!(" {text}"))
+                )
+            }
+            Op::Wrap { .. } => {
+                let edge = engine.edges.named(run.at)?;
+                let content = self.excerpt(edge, run.stamp).unwrap_or("content".into());
+                format!("wrapped {content} in {}", engine.edges.born_tag(edge, &engine.log).name)
+            }
+            Op::Unwrap { edge } => format!("unwrapped {}", name(*edge)),
+            Op::Split { edge, .. } => format!("split {}", name(*edge)),
+            Op::Join { first, .. } => format!("joined {} with the next", name(*first)),
+            Op::Move { edge, .. } => format!("moved {}", name(*edge)),
+            Op::SetAttr { edge, edit, seen } => match &**edit {
+                TagEdit::Rename(new) => {
+                    format!("renamed {} to {new}", self.name_before(engine.element(*edge)?, *seen))
+                }
+                TagEdit::Set { name: attribute, value, .. } => match &value[1..value.len() - 1] {
+                    "" => format!("set an empty {attribute} on {}", name(*edge)),
+                    value => format!("set {attribute} to {} on {}", quoted(value), name(*edge)),
+                },
+                TagEdit::Remove(attribute) => format!("removed {attribute} from {}", name(*edge)),
+                _ => format!("respelled the tag of {}", name(*edge)),
+            },
+            Op::Format(_) => "changed the encoding".into(),
+            Op::Text { .. } | Op::Erase { .. } | Op::Count { .. } | Op::Nothing => return None,
+        })
+    }
+
+    fn name_before(&self, edge: EdgeIndex, seen: Timestamp) -> String {
+        let (engine, log) = (&self.engine, &self.engine.log);
+        let write = engine.writes_of(edge, crate::tag::TAG).find(|(run, _)| run.stamp == seen);
+        write
+            .and_then(|(_, name)| name)
+            .map_or_else(|| engine.edges.born_tag(edge, log).name.clone(), Into::into)
+    }
+
+    fn noun(&self, edge: EdgeIndex) -> String {
+        match self.engine.edges[edge].kind {
+            NodeKind::Element => return self.engine.edges.tag(edge, &self.engine.log).name.clone(),
+            NodeKind::Comment => "a comment",
+            NodeKind::Instruction => "a processing instruction",
+            NodeKind::Cdata => "a CDATA section",
+            NodeKind::Doctype => "the DOCTYPE",
+        }
+        .into()
+    }
+
+    /// The first words in an edge that were written by `turn`.
+    fn excerpt(&self, edge: EdgeIndex, turn: Timestamp) -> Option<String> {
+        let (engine, log, state) = (&self.engine, &self.engine.log, &self.engine.edges[edge]);
+        let end = state.end.unwrap_or(state.close.start);
+        let items = engine.sequence.iter_from(engine.sequence.find(state.open.start)).take(MAX_QUOTED_CHARS);
+        let mut text = String::new();
+        for item in items.take_while(|item| item.at != end) {
+            let is_undone = !engine.counters.has_effect(log.turn(item.at));
+            let is_text = matches!(item.role, Role::Text { hides } | Role::Reference { hides } if hides == u32::from(is_undone));
+            if is_text && log.turn(item.at) <= turn && text.len() < MAX_READ_BYTES {
+                text += log.slice(item.atoms());
+            }
+        }
+        (!text.chars().all(xml::is_space)).then(|| quoted(&text))
+    }
+}
