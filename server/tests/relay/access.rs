@@ -1,0 +1,209 @@
+//! Tokens, roles, origins and hosts.
+
+use std::time::{SystemTime, UNIX_EPOCH};
+
+use base64::prelude::{BASE64_URL_SAFE_NO_PAD as BASE64, Engine};
+use crdt_core::sync::{RefusalKind, Status};
+use ring::hmac;
+use serde_json::{Value, json};
+
+use crate::common::http::Http;
+use crate::common::{Server, User};
+use crate::durability::{fails, succeeds};
+use crate::{TEXT, serving};
+
+const ADMIN: &str = "the-admin-token-of-this-test";
+const SECRET: &str = "a-secret-that-the-application-shares";
+
+async fn closed() -> (Server, Http) {
+    let server = Server::start(&format!("--admin-token {ADMIN} --jwt-secret {SECRET} --log-level debug"));
+    let admin = server.bearing(ADMIN);
+    for name in ["a.xml", "b.xml"] {
+        admin.put(name, TEXT).await.json();
+    }
+    (server, admin)
+}
+
+async fn link(admin: &Http, role: &str) -> String {
+    admin.post("a.xml/links", json!({ "role": role })).await.field("token")
+}
+
+fn jwt(secret: &str, mut claims: Value, lifetime: i64) -> String {
+    claims["exp"] =
+        (SystemTime::now().duration_since(UNIX_EPOCH).unwrap().as_secs() as i64 + lifetime).into();
+    let signed = [json!({ "alg": "HS256" }), claims].map(|part| BASE64.encode(part.to_string())).join(".");
+    let signature = hmac::sign(&hmac::Key::new(hmac::HMAC_SHA256, secret.as_bytes()), signed.as_bytes());
+    format!("{signed}.{}", BASE64.encode(signature))
+}
+
+fn upgrading(http: &Http) -> Http {
+    let key = http.with("Sec-WebSocket-Version", "13").with("Sec-WebSocket-Key", "AAAAAAAAAAAAAAAAAAAAAA==");
+    key.with("Connection", "upgrade").with("Upgrade", "websocket")
+}
+
+#[tokio::test]
+async fn a_closed_server_shows_its_admin_link_once_and_keeps_no_token() {
+    let mut server = Server::start("--login --log-level debug");
+    let token = server.greeting.trim().split_once("/#token=").unwrap().1.to_owned();
+    server.put("a.xml", TEXT).await.refused(401, "token");
+    assert_eq!(server.client("a.xml").refusal().await.kind, RefusalKind::Unauthorized);
+    server.bearing(&token).put("a.xml", TEXT).await.json();
+    let shared = link(&server.bearing(&token), "view").await;
+    server.connect(&format!("a.xml#token={shared}")).await;
+
+    server.restart();
+    assert!(!server.greeting.contains("token"));
+    assert_eq!(server.bearing(&token).get("/api/session").await.json()["role"], "admin");
+    let replacement = succeeds(server.run("token"));
+    server.bearing(&token).get("a.xml").await.refused(401, "revoked");
+    server.bearing(replacement.trim()).get("a.xml").await.text();
+
+    server.stop();
+    for file in ["log", "coxml-data/coxml.sqlite"] {
+        let content = String::from_utf8_lossy(&std::fs::read(server.path(file)).unwrap()).into_owned();
+        assert!([&token, &shared, replacement.trim()].iter().all(|token| !content.contains(token)));
+    }
+    fails(server.run("--jwt-secret short"), "32 bytes");
+}
+
+/// `openapi.json` gives the least role of each route, and other tests hold it to the router.
+#[tokio::test]
+async fn every_route_asks_for_its_role() {
+    let (server, admin) = closed().await;
+    let stranger = admin.post("b.xml/links", json!({ "role": "edit" })).await.field("token");
+    let holders = [("view", link(&admin, "view").await), ("edit", link(&admin, "edit").await)];
+    let description = server.get("/api/openapi.json").await.json();
+    let body = json!({ "name": "c.xml", "role": "view", "author": "Ann", "time": 0 });
+    let mut checked = 0;
+
+    for (route, operations) in description["paths"].as_object().unwrap() {
+        let path = route.replace("{name}", "a.xml").replace("{id}", "1").replace("{label}", "first");
+        for (method, operation) in operations.as_object().unwrap() {
+            let Some(role) = operation["x-role"].as_str() else { continue };
+            let body = match route.rsplit('/').next() {
+                Some("links") => json!({ "role": "view" }),
+                Some("restore") => json!({ "label": "first" }),
+                _ => body.clone(),
+            };
+            let status = async |http: Http| {
+                http.with("Content-Type", "application/json")
+                    .send(&method.to_uppercase(), &path, body.to_string())
+                    .await
+                    .status
+            };
+            assert_eq!(status((*server).clone()).await, 401, "{method} {route}");
+            assert_eq!(status(server.bearing("wrong")).await, 401, "{method} {route}");
+            assert_eq!(status(server.bearing(&stranger)).await == 403, role != "any", "{method} {route}");
+            for (held, token) in &holders {
+                let allowed = ["any", "view", held].contains(&role);
+                assert_eq!(status(server.bearing(token)).await != 403, allowed, "{held}: {method} {route}");
+            }
+            checked += 1;
+        }
+    }
+    assert!(checked >= 28, "{checked}");
+    assert_eq!(admin.get("a.xml").await.text(), TEXT);
+    server.bearing(&stranger).get("missing.xml").await.refused(403, "another document");
+    assert_eq!(
+        server.client(&format!("a.xml#token={stranger}")).refusal().await.kind,
+        RefusalKind::Unauthorized
+    );
+}
+
+#[tokio::test]
+async fn a_viewer_follows_but_can_neither_edit_nor_undo() {
+    let (server, admin) = closed().await;
+    let link = format!("a.xml#token={}", link(&admin, "view").await);
+    let (mut editing, mut undoing) = (server.connect(&link).await, server.connect(&link).await);
+    let text = TEXT.replace("one", "1");
+    let change = admin.put("a.xml", &text).await.field("change");
+    undoing.sees(&text).await;
+    assert!(!undoing.client.can_edit());
+
+    editing.replace("four", "mine");
+    undoing.client.doc_mut().unwrap().undo(change.parse().unwrap()).unwrap();
+    for viewer in [&mut editing, &mut undoing] {
+        viewer.until(|client| client.status() != Status::Saving).await;
+        assert!(
+            matches!(viewer.client.status(), Status::Stopped(refusal) if refusal.kind == RefusalKind::ReadOnly)
+        );
+    }
+    assert_eq!(admin.get("a.xml").await.text(), text);
+}
+
+#[tokio::test]
+async fn revoking_a_link_ends_its_connections_and_no_others() {
+    let (server, admin) = closed().await;
+    let made = admin.post("a.xml/links", json!({ "role": "edit", "author": "Guest" })).await;
+    let mut guest = server.connect(&format!("a.xml#token={}", made.field("token"))).await;
+    let mut other = server.connect(&format!("a.xml#token={}", link(&admin, "edit").await)).await;
+    assert_eq!(guest.client.author(), "Guest");
+    assert!(!admin.get("a.xml/links").await.text().contains("token"));
+
+    admin.send("DELETE", &format!("a.xml/links/{}", made.field("id")), "").await.text();
+    guest.replace("one", "too late");
+    assert!(guest.refusal().await.reason.contains("revoked"));
+    other.replace("four", "4");
+    other.save().await;
+    assert_eq!(admin.get("a.xml").await.text(), TEXT.replace("four", "4"));
+}
+
+#[tokio::test]
+async fn a_link_that_expires_ends_its_connection() {
+    let server = serving("--heartbeat 300ms").await;
+    let token = server.post("a.xml/links", json!({ "role": "edit", "expiresIn": 2 })).await.field("token");
+    assert!(server.client(&format!("a.xml#token={token}")).refusal().await.reason.contains("expired"));
+    server.bearing(&token).get("a.xml").await.refused(401, "expired");
+    server.post("a.xml/links", json!({ "role": "edit", "expires": 2 })).await.refused(400, "expires");
+}
+
+#[tokio::test]
+async fn an_application_signs_tokens_that_fix_the_author() {
+    let (server, admin) = closed().await;
+    let claims = json!({ "sub": "u1", "name": "Ann", "doc": "new.xml", "role": "edit" });
+    let token = jwt(SECRET, claims.clone(), 600);
+    server.bearing(&token).put("new.xml?author=Bob", TEXT).await.json();
+    server.bearing(&token).get("a.xml").await.refused(403, "another document");
+
+    let mut ann = server.connect(&format!("new.xml#token={token}")).await;
+    ann.client.doc_mut().unwrap().set_author("Bob");
+    ann.replace("one", "1");
+    ann.save().await;
+    assert_eq!(admin.get("new.xml/authors").await.json()["authors"], json!(["Ann"]));
+
+    let expired = jwt(SECRET, claims.clone(), -10);
+    assert!(server.client(&format!("new.xml#token={expired}")).refusal().await.reason.contains("expired"));
+    let unsigned = format!("{}.{}.", BASE64.encode(r#"{"alg":"none"}"#), token.split('.').nth(1).unwrap());
+    for (token, reason) in [
+        (jwt("another secret", claims, 600), "not signed"),
+        (unsigned, "not signed"),
+        (jwt(SECRET, json!({ "sub": "u1", "role": "edit" }), 600), "doc"),
+    ] {
+        server.bearing(&token).get("new.xml").await.refused(401, reason);
+    }
+}
+
+#[tokio::test]
+async fn other_sites_are_kept_out_unless_allowed() {
+    let server = serving("--allow-origin https://app.example").await;
+    for origin in ["https://other.example", "null", "http://127.0.0.1:1"] {
+        let foreign = server.with("Origin", origin);
+        upgrading(&foreign).get("/ws/a.xml").await.refused(403, "origin");
+        foreign.send("POST", "a.xml/collect", "").await.refused(403, "origin");
+        assert_eq!(foreign.get("a.xml").await.header("access-control-allow-origin"), None);
+    }
+    server.with("Host", "other.example").get("a.xml").await.refused(403, "--login");
+    server.with("X-Forwarded-For", "192.0.2.1").get("a.xml").await.refused(403, "--login");
+    server.with("Host", "localhost:8080").get("a.xml").await.text();
+
+    for origin in ["https://app.example", &format!("http://{}", server.address)] {
+        assert_eq!(upgrading(&server.with("Origin", origin)).get("/ws/a.xml").await.status, 101);
+    }
+    let allowed = server.with("Origin", "https://app.example");
+    let preflight = allowed.with("Access-Control-Request-Method", "PUT").send("OPTIONS", "a.xml", "").await;
+    assert_eq!(preflight.header("access-control-allow-methods"), Some("PUT"));
+    assert_eq!(
+        allowed.put("a.xml", "<").await.header("access-control-allow-origin"),
+        Some("https://app.example")
+    );
+}

@@ -1,0 +1,112 @@
+//! Each limit gives a clear refusal, and the server goes on.
+
+use crdt_core::sync::RefusalKind;
+use futures_util::{SinkExt, StreamExt};
+use tokio::io::AsyncWriteExt;
+use tokio::net::TcpStream;
+use tokio_tungstenite::tungstenite::Message;
+
+use crate::common::{Server, User, eventually};
+use crate::{TEXT, serving};
+
+fn nested(depth: usize) -> String {
+    "<a>".repeat(depth) + &"</a>".repeat(depth)
+}
+
+#[tokio::test]
+async fn files_are_held_to_the_default_limits() {
+    let server = serving("").await;
+    let attributes =
+        |count| format!("<a{}/>", (0..count).map(|number| format!(" a{number}=''")).collect::<String>());
+    for name in ["a.xml", "new.xml"] {
+        assert_eq!(server.put(name, nested(1001)).await.refused(422, "1000")["line"], 1);
+        server.put(name, attributes(10_001)).await.refused(422, "10000");
+        server.put(name, vec![b' '; (64 << 20) + 1]).await.refused(413, "64.0 MiB");
+    }
+    server.put("deep.xml", nested(1000)).await.json();
+    server.put("wide.xml", attributes(10_000)).await.json();
+}
+
+#[tokio::test]
+async fn an_entity_bomb_is_stored_as_written() {
+    let server = Server::start("");
+    let entity = |level: usize| format!("<!ENTITY e{} '{}'>", level + 1, format!("&e{level};").repeat(10));
+    let bomb = format!(
+        "<!DOCTYPE a [<!ENTITY e0 'ha'>{}]><a b='&e30;'>&e30;</a>",
+        (0..30).map(entity).collect::<String>()
+    );
+    server.put("bomb.xml", &bomb).await.json();
+    assert_eq!(server.get("bomb.xml").await.text(), bomb);
+    assert!(server.memory() < 200 * 1024);
+}
+
+#[tokio::test]
+async fn a_socket_is_held_to_the_limits_too() {
+    let server = serving("--max-file 50KB --max-message 100KB").await;
+    for (paste, reason) in
+        [("x".repeat(200_000), "message"), ("x".repeat(60_000), "50000"), (nested(3000), "1000")]
+    {
+        let mut user = server.connect("a.xml").await;
+        user.client.doc_mut().unwrap().edit(8..8, &paste).unwrap();
+        let refusal = user.refusal().await;
+        assert!(refusal.kind == RefusalKind::Rejected && refusal.reason.contains(reason), "{refusal}");
+    }
+    assert_eq!(server.get("a.xml").await.text(), TEXT);
+}
+
+#[tokio::test]
+async fn documents_versions_and_requests_are_counted() {
+    let server = serving("--max-documents 1 --max-versions 1 --max-rate 1").await;
+    server.put("b.xml", TEXT).await.refused(507, "limit of 1 documents");
+    server.put("a.xml/versions/one", "").await.json();
+    server.put("a.xml/versions/two", "").await.refused(507, "limit of 1 named versions");
+    let token = server.post("a.xml/links", serde_json::json!({ "role": "view" })).await.field("token");
+    while server.get("a.xml").await.status != 429 {}
+    assert_eq!(server.bearing(&token).get("a.xml").await.text(), TEXT);
+}
+
+#[tokio::test]
+async fn connections_are_counted() {
+    let server = serving("--max-connections 2").await;
+    let users = (server.connect("a.xml").await, server.connect("a.xml").await);
+    server.get("a.xml").await.refused(503, "limit of 2 connections");
+    drop(users);
+    eventually(async || server.get("a.xml").await.status == 200).await;
+}
+
+#[tokio::test]
+async fn uploads_share_a_budget_of_memory() {
+    let server = serving("--max-file 1MB --max-message 1MB --max-uploads 1MB").await;
+    let file = format!("<p>{}</p>", "x".repeat(600_000));
+    let head =
+        format!("PUT /api/docs/slow.xml HTTP/1.1\r\nHost: localhost\r\nContent-Length: 700000\r\n\r\n{file}");
+    let mut unfinished = Vec::new();
+    eventually(async || {
+        // Whichever upload comes second is refused, so the slow one may need to start again.
+        unfinished.push(TcpStream::connect(&server.address).await.unwrap());
+        unfinished.last_mut().unwrap().write_all(head.as_bytes()).await.unwrap();
+        server.put("b.xml", &file).await.status == 503
+    })
+    .await;
+    drop(unfinished);
+    eventually(async || server.put("b.xml", &file).await.status < 300).await;
+}
+
+#[tokio::test]
+async fn nonsense_on_a_socket_ends_that_socket_alone() {
+    let server = serving("").await;
+    let mut user = server.connect("a.xml").await;
+    let endless = Message::binary(vec![0xff; 20]);
+    for nonsense in
+        [Message::text("hello"), Message::binary(vec![1, 99]), Message::binary(vec![2, 1, 0]), endless]
+    {
+        let (mut socket, _) =
+            tokio_tungstenite::connect_async(format!("ws://{}/ws/a.xml", server.address)).await.unwrap();
+        socket.send(nonsense).await.unwrap();
+        assert!(socket.next().await.unwrap().unwrap().is_binary());
+        assert!(socket.next().await.unwrap().unwrap().is_close());
+    }
+    user.replace("one", "1");
+    user.save().await;
+    assert_eq!(server.metric("refusals_total").await, 4.0);
+}

@@ -1,0 +1,25 @@
+//! The server as its users meet it: the real binary, over real sockets and databases.
+
+#![cfg(unix)]
+
+mod access;
+mod cluster;
+mod collection;
+#[path = "../common/mod.rs"]
+mod common;
+mod documents;
+mod durability;
+mod history;
+mod limits;
+mod operating;
+mod syncing;
+mod typists;
+
+const TEXT: &str = "<doc><p>one two three</p><p>four</p></doc>";
+
+/// A server with [`TEXT`] as `a.xml`.
+async fn serving(flags: &str) -> common::Server {
+    let server = common::Server::start(flags);
+    server.put("a.xml", TEXT).await.json();
+    server
+}
