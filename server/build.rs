@@ -29,6 +29,9 @@ const OUTER_SETTINGS: [&str; 6] = [
 
 fn main() -> ExitCode {
     println!("cargo::rerun-if-env-changed=COXML_SKIP_WEB");
+    println!("cargo::rerun-if-changed=../package-lock.json");
+    let out = PathBuf::from(env::var_os("OUT_DIR").expect("Cargo sets OUT_DIR"));
+    extract_validator(&out.join("libxml2.wasm"));
     if env::var_os("COXML_SKIP_WEB").is_some() {
         return ExitCode::SUCCESS;
     }
@@ -38,7 +41,6 @@ fn main() -> ExitCode {
     }
 
     // OUT_DIR is TARGET/PROFILE/build/PACKAGE/out. The outer Cargo has locked TARGET/PROFILE.
-    let out = PathBuf::from(env::var_os("OUT_DIR").expect("Cargo sets OUT_DIR"));
     let target = out.ancestors().nth(4).expect("OUT_DIR is inside the target folder");
     let mut xtask = Command::new(env::var_os("CARGO").expect("Cargo sets CARGO"));
     xtask.current_dir(root).env("CARGO_TARGET_DIR", target).stdout(std::io::stderr());
@@ -54,4 +56,14 @@ fn main() -> ExitCode {
     }
     eprintln!("The editor could not be built. COXML_SKIP_WEB=1 builds a server without it.");
     ExitCode::FAILURE
+}
+
+/// libxml2 comes from npm. A server without it answers "could not check".
+fn extract_validator(file: &Path) {
+    let succeeds = |command: &mut Command| command.output().is_ok_and(|output| output.status.success());
+    let extract = || succeeds(Command::new("node").arg("libxml2.js").arg(file));
+    if !(extract() || succeeds(Command::new("npm").arg("ci").current_dir("..")) && extract()) {
+        println!("cargo::warning=validation is left out: Node could not provide the package libxml2-wasm");
+        std::fs::write(file, []).expect("OUT_DIR is writable");
+    }
 }

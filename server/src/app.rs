@@ -13,6 +13,7 @@ use crate::limits::{Rates, Uploads};
 use crate::metrics::Metrics;
 use crate::options::Options;
 use crate::room::{self, Room, Rooms};
+use crate::schema::Judges;
 use crate::store::{Document, Signal, Store};
 use crate::{names, world};
 
@@ -23,6 +24,7 @@ pub struct App {
     pub rates: Rates,
     pub uploads: Uploads,
     pub metrics: Metrics,
+    pub judges: Judges,
     stop: watch::Sender<bool>,
 }
 
@@ -36,6 +38,7 @@ impl App {
             store,
             rooms: Rooms::default(),
             metrics: Metrics::default(),
+            judges: Judges::default(),
             stop: watch::Sender::new(false),
         });
         let listener = Arc::downgrade(&app);

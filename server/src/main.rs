@@ -18,6 +18,12 @@ struct Cli {
 enum Command {
     /// Serve the editor and relay edits (the default)
     Serve(Box<coxml::Options>),
+    /// Print the three-way merge of XML files. It works as a git merge driver
+    Merge(coxml::Merge),
+    /// Keep a file and a shared document in step, until stopped
+    Sync(coxml::FileSync),
+    /// Check that files are well-formed, and valid against their schema
+    Check(coxml::Check),
     #[command(flatten)]
     Admin(coxml::Admin),
 }
@@ -27,6 +33,9 @@ async fn main() -> ExitCode {
     let cli = Cli::parse();
     let outcome = match cli.command.unwrap_or(Command::Serve(Box::new(cli.serve))) {
         Command::Serve(options) => coxml::serve(*options).await.map(|()| ExitCode::SUCCESS),
+        Command::Merge(command) => command.run(),
+        Command::Sync(command) => command.run().await.map(|()| ExitCode::SUCCESS),
+        Command::Check(command) => Ok(command.run()),
         Command::Admin(command) => command.run().await.map(|()| ExitCode::SUCCESS),
     };
     outcome.unwrap_or_else(|error| {

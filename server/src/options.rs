@@ -123,6 +123,9 @@ pub(crate) struct Limits {
     /// Named versions of a document
     #[arg(long, env = "COXML_MAX_VERSIONS", default_value_t = 1000, value_name = "N")]
     pub max_versions: u64,
+
+    #[command(flatten)]
+    pub check: crate::schema::Budget,
 }
 
 impl Limits {
@@ -157,7 +160,7 @@ fn heartbeat(text: &str) -> Result<Duration, &'static str> {
         .ok_or("expected from 10ms to 1h")
 }
 
-fn size(text: &str) -> Result<usize, &'static str> {
+pub(crate) fn size(text: &str) -> Result<usize, &'static str> {
     let bytes = text.parse::<ByteSize>().ok().and_then(|size| usize::try_from(size.as_u64()).ok());
     bytes.ok_or("expected a size such as 500KiB or 64MiB")
 }

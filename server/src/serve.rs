@@ -21,7 +21,7 @@ use crate::limits::Seat;
 use crate::options::Options;
 use crate::room::Need;
 use crate::store::{Store, StoreError};
-use crate::{access, api, world};
+use crate::{access, api, schema, world};
 
 const HEADER_TIMEOUT: Duration = Duration::from_secs(30);
 const STOP_TIMEOUT: Duration = Duration::from_secs(10);
@@ -46,6 +46,7 @@ pub async fn serve(options: Options) -> anyhow::Result<()> {
     tokio::select! {
         () = accept(&app, listener, &seats) => {}
         () = keep_house(&app) => {}
+        () = schema::last_valid::watch(&app) => {}
         () = stop => tracing::info!("stopping"),
     }
     // All that was acknowledged is on disk already. This only lets requests under way have their answers.
@@ -65,7 +66,7 @@ fn start_logging(options: &Options) {
 }
 
 #[cfg(unix)]
-fn stop_signal() -> std::io::Result<impl Future<Output = ()>> {
+pub fn stop_signal() -> std::io::Result<impl Future<Output = ()>> {
     use tokio::signal::unix::{SignalKind, signal};
     let (mut interrupt, mut terminate) = (signal(SignalKind::interrupt())?, signal(SignalKind::terminate())?);
     Ok(async move {
@@ -77,7 +78,7 @@ fn stop_signal() -> std::io::Result<impl Future<Output = ()>> {
 }
 
 #[cfg(not(unix))]
-fn stop_signal() -> std::io::Result<impl Future<Output = ()>> {
+pub fn stop_signal() -> std::io::Result<impl Future<Output = ()>> {
     Ok(async { _ = tokio::signal::ctrl_c().await })
 }
 

@@ -10,7 +10,7 @@ use serde::Deserialize;
 use serde_json::{Value, json};
 
 use super::upload::Incoming;
-use super::{Shared, Signature, parse};
+use super::{Shared, Signature, parse, validity};
 use crate::access::{Grant, Role};
 use crate::failure::{Failure, Result};
 
@@ -88,10 +88,11 @@ pub async fn put(
     let base =
         tags(&headers, "coxml-base").map(|tags| parse::<Version>("version", &tags.join(","))).transpose()?;
     let (expected, unwanted) = (tags(&headers, "if-match"), tags(&headers, "if-none-match"));
-    let exists = app.look_up(&grant, Role::Edit, &name).await?.is_some();
+    let id = app.look_up(&grant, Role::Edit, &name).await?.map(|document| document.id);
     let upload = incoming.receive(&app).await?;
+    let judge = validity::required(&app, &headers, id, &upload.bytes).await?;
 
-    if !exists && base.is_none() && expected.is_none() {
+    if id.is_none() && base.is_none() && expected.is_none() {
         match app.create(&name, &upload.bytes, author.clone()).await {
             Ok((change, version)) => return Ok((StatusCode::CREATED, merged(change, version, &[]))),
             // Somebody else has just created it, so this is a change to theirs.
@@ -115,6 +116,11 @@ pub async fn put(
                 StatusCode::PRECONDITION_FAILED,
                 "the document has changed since that version",
             ));
+        }
+        if let (Some(judge), Some(base)) = (judge, base) {
+            let mut trial = doc.clone();
+            trial.set_bytes_from(base, &upload.bytes)?;
+            validity::require_valid(&judge, &trial.to_xml())?;
         }
         let (change, clashes) = match base {
             Some(base) => {

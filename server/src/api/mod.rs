@@ -4,7 +4,9 @@ mod catalogue;
 mod files;
 mod history;
 mod links;
+mod schemas;
 mod upload;
+mod validity;
 mod versions;
 
 use std::fmt::Display;
@@ -14,7 +16,7 @@ use std::sync::Arc;
 use axum::extract::{DefaultBodyLimit, State};
 use axum::http::{HeaderName, HeaderValue, header};
 use axum::response::{IntoResponse, Response};
-use axum::routing::{MethodRouter, delete, get, post};
+use axum::routing::{MethodRouter, delete, get, post, put};
 use axum::{Router, middleware};
 use serde::{Deserialize, Serializer};
 use serde_json::{Value, json};
@@ -55,6 +57,13 @@ fn routes() -> Vec<(&'static str, MethodRouter<Arc<App>>)> {
         ("/api/docs/{name}/restore", post(versions::restore)),
         ("/api/docs/{name}/links", get(links::list).post(links::create)),
         ("/api/docs/{name}/links/{id}", delete(links::revoke)),
+        ("/api/docs/{name}/schema", put(validity::bind)),
+        ("/api/docs/{name}/validity", get(validity::report)),
+        ("/api/docs/{name}/clash", get(validity::clash)),
+        ("/api/docs/{name}/valid", get(validity::last_valid)),
+        ("/api/docs/{name}/grammar", get(validity::grammar)),
+        ("/api/schemas", get(schemas::list)),
+        ("/api/schemas/{*path}", put(schemas::put).delete(schemas::delete)),
         ("/api/trash", get(catalogue::trash)),
         ("/api/trash/{id}", delete(catalogue::purge)),
         ("/api/trash/{id}/restore", post(catalogue::restore)),
@@ -173,8 +182,7 @@ mod tests {
     #[test]
     fn the_description_has_the_paths_of_the_router() {
         let description: Value = serde_json::from_str(OPENAPI).unwrap();
-        let described: BTreeSet<_> =
-            description["paths"].as_object().unwrap().keys().map(String::as_str).collect();
-        assert_eq!(described, routes().iter().map(|&(path, _)| path).collect());
+        let described: BTreeSet<_> = description["paths"].as_object().unwrap().keys().cloned().collect();
+        assert_eq!(described, routes().iter().map(|(path, _)| path.replace('*', "")).collect());
     }
 }

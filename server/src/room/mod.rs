@@ -139,6 +139,10 @@ impl Rooms {
         room.clone()
     }
 
+    pub fn all(&self) -> Vec<Arc<Room>> {
+        self.0.lock().unwrap().values().cloned().collect()
+    }
+
     pub fn len(&self) -> usize {
         self.0.lock().unwrap().len()
     }

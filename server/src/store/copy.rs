@@ -35,7 +35,7 @@ impl Store {
                 head.digest
             )];
             inserts.extend(log);
-            for table in ["versions", "links"] {
+            for table in ["versions", "links", "bindings", "valid_files"] {
                 let rows = sql!(format!("SELECT * FROM {table} WHERE document = $1"), id);
                 inserts.extend(self.as_inserts(table, rows).await?);
             }
@@ -48,6 +48,7 @@ impl Store {
     pub async fn copy_shared(&self, target: &Store) -> Result<()> {
         let mut inserts =
             self.as_inserts("links", sql!("SELECT * FROM links WHERE document IS NULL")).await?;
+        inserts.extend(self.as_inserts("schemas", sql!("SELECT * FROM schemas")).await?);
         inserts.iter_mut().for_each(|insert| insert.sql.push_str(" ON CONFLICT DO NOTHING"));
         target.write(inserts).await.map(drop)
     }

@@ -5,6 +5,7 @@ mod documents;
 mod links;
 mod log;
 mod postgres;
+mod schemas;
 mod signals;
 pub(crate) mod sql;
 mod sqlite;

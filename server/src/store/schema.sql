@@ -38,6 +38,28 @@ CREATE TABLE IF NOT EXISTS versions (
     PRIMARY KEY (document, label)
 );
 
+-- The stamp is random, and new with each upload.
+CREATE TABLE IF NOT EXISTS schemas (
+    path     TEXT PRIMARY KEY,
+    stamp    BIGINT NOT NULL,
+    checksum BIGINT NOT NULL,
+    bytes    BYTEA NOT NULL
+);
+
+CREATE TABLE IF NOT EXISTS bindings (
+    document BIGINT PRIMARY KEY REFERENCES documents ON DELETE CASCADE,
+    path     TEXT NOT NULL
+);
+
+-- Each document as it was when last found valid.
+CREATE TABLE IF NOT EXISTS valid_files (
+    document BIGINT PRIMARY KEY REFERENCES documents ON DELETE CASCADE,
+    clock    BIGINT NOT NULL,
+    version  TEXT NOT NULL,
+    checksum BIGINT NOT NULL,
+    bytes    BYTEA NOT NULL
+);
+
 -- The admin token is the link with no document.
 CREATE TABLE IF NOT EXISTS links (
     document BIGINT REFERENCES documents ON DELETE CASCADE,

@@ -17,10 +17,10 @@ fn named_version(mut row: Row) -> Result<NamedVersion> {
     Ok(NamedVersion { label: row.get()?, version: row.get()?, author: row.get()?, time: row.get()? })
 }
 
-fn checked_file(mut row: Row) -> Result<Vec<u8>> {
+pub(super) fn checked_file(mut row: Row) -> Result<Vec<u8>> {
     let (checksum, bytes): (u64, Vec<u8>) = (row.get()?, row.get()?);
     let whole = checksum == u64::from(crc32fast::hash(&bytes));
-    whole.then_some(bytes).ok_or(StoreError::Damaged("a named version whose checksum is wrong"))
+    whole.then_some(bytes).ok_or(StoreError::Damaged("a stored file whose checksum is wrong"))
 }
 
 impl Store {

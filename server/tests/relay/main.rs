@@ -14,6 +14,7 @@ mod limits;
 mod operating;
 mod syncing;
 mod typists;
+mod validity;
 
 const TEXT: &str = "<doc><p>one two three</p><p>four</p></doc>";
 

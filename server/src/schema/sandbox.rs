@@ -1,0 +1,276 @@
+//! libxml2, as WebAssembly in an interpreter.
+//!
+//! It has no files, sockets or clock but what is handed in here, and its steps and memory are counted.
+//! So neither a schema nor a document can make it fetch anything, run away or harm the process.
+
+use std::io::{Cursor, Read};
+use std::sync::LazyLock;
+
+use anyhow::{Context, Result, anyhow};
+use wasmi::{
+    Caller, Config, Engine, Error, ExternType, Func, Instance, Linker, Memory, Module, Nullable, Ref, Store,
+    StoreLimits, StoreLimitsBuilder, TrapCode, Val,
+};
+
+const PAGE: usize = 1 << 16;
+/// libxml2 recurses on the document. The interpreter's limit on frames stops it well before this is used up.
+const STACK: u32 = 8 << 20;
+const FRAMES: usize = 20_000;
+const STEPS_A_SECOND: f64 = 3e9;
+const MOST_MESSAGES: usize = 200;
+
+/// Gives the file at a URI, if it is part of the schema.
+pub type Loader = Box<dyn Fn(&str) -> Option<Vec<u8>> + Send>;
+
+/// What one check may use.
+#[derive(Clone, Copy, Debug, clap::Args)]
+pub struct Budget {
+    /// Seconds for one validation, counted in steps of the validator: so the same on a busy machine
+    #[arg(
+        long = "max-check-seconds",
+        env = "COXML_MAX_CHECK_SECONDS",
+        default_value_t = 30.0,
+        value_name = "N"
+    )]
+    pub seconds: f64,
+
+    /// Memory for one validation
+    #[arg(long = "max-check-memory", env = "COXML_MAX_CHECK_MEMORY", default_value = "512MiB", value_name = "SIZE", value_parser = crate::options::size)]
+    pub memory: usize,
+}
+
+/// An `xmlError`.
+pub struct Message {
+    pub code: u32,
+    pub warning: bool,
+    pub text: String,
+    pub file: String,
+    pub line: usize,
+    pub node: u32,
+}
+
+pub struct Host {
+    loader: Loader,
+    open: Vec<Cursor<Vec<u8>>>,
+    limits: StoreLimits,
+    out_of_memory: bool,
+    pub messages: Vec<Message>,
+    /// The URIs that the loader did not have.
+    pub missing: Vec<String>,
+}
+
+pub struct Sandbox {
+    store: Store<Host>,
+    instance: Instance,
+    memory: Memory,
+    budget: Budget,
+    /// An `xmlStructuredErrorFunc` that adds to [`Host::messages`].
+    pub on_error: u32,
+}
+
+static MODULE: LazyLock<Result<Module, Error>> = LazyLock::new(|| {
+    let mut config = Config::default();
+    config.consume_fuel(true).set_max_recursion_depth(FRAMES).set_max_stack_height(64 << 20);
+    Module::new(&Engine::new(&config), include_bytes!(concat!(env!("OUT_DIR"), "/libxml2.wasm")))
+});
+
+impl Sandbox {
+    pub fn new(loader: Loader, budget: Budget) -> Result<Sandbox> {
+        let module =
+            MODULE.as_ref().map_err(|error| anyhow!("the validator is not in this build: {error}"))?;
+        let limits = StoreLimitsBuilder::new().memory_size(budget.memory).build();
+        let host =
+            Host { loader, open: vec![], limits, out_of_memory: false, messages: vec![], missing: vec![] };
+        let mut store = Store::new(module.engine(), host);
+        store.limiter(|host| &mut host.limits);
+        store.set_fuel(STEPS_A_SECOND as u64)?;
+        let instance = linker(module)?.instantiate_and_start(&mut store, module)?;
+        let memory = instance.get_memory(&store, "memory").context("libxml2 has no memory")?;
+        let mut sandbox = Sandbox { store, instance, memory, budget, on_error: 0 };
+        sandbox.call("__wasm_call_ctors", &[])?;
+        let stack = sandbox.call("malloc", &[STACK + 16])?;
+        sandbox.call("_emscripten_stack_restore", &[(stack + STACK).next_multiple_of(16)])?;
+        sandbox.call("xmlInitParser", &[])?;
+
+        let store = &mut sandbox.store;
+        let callbacks = [
+            Func::wrap(&mut *store, |_uri: u32| 1),
+            Func::wrap(&mut *store, open),
+            Func::wrap(&mut *store, read),
+            Func::wrap(&mut *store, close),
+            Func::wrap(&mut *store, on_error),
+        ];
+        let table =
+            instance.get_table(&*store, "__indirect_function_table").context("libxml2 has no table")?;
+        let mut pointers = Vec::new();
+        for callback in callbacks {
+            pointers.push(table.grow(&mut *store, 1, Ref::Func(Nullable::Val(callback)))? as u32);
+        }
+        sandbox.on_error = pointers[4];
+        sandbox.call("xmlRegisterInputCallbacks", &pointers[..4])?;
+        sandbox.refuel(budget.seconds)?;
+        Ok(sandbox)
+    }
+
+    pub fn host(&mut self) -> &mut Host {
+        self.store.data_mut()
+    }
+
+    /// Starts the count of steps again, for the next check.
+    pub fn refuel(&mut self, seconds: f64) -> Result<()> {
+        Ok(self.store.set_fuel((seconds * STEPS_A_SECOND) as u64)?)
+    }
+
+    /// Calls a C function. After an error the sandbox is of no further use.
+    pub fn call(&mut self, name: &str, arguments: &[u32]) -> Result<u32> {
+        let function =
+            self.instance.get_func(&self.store, name).with_context(|| format!("libxml2 lacks {name}"))?;
+        let arguments: Vec<Val> =
+            arguments.iter().map(|&argument| Val::I32(argument.cast_signed())).collect();
+        let mut results = vec![Val::I32(0); function.ty(&self.store).results().len()];
+        match function
+            .call(&mut self.store, &arguments, &mut results)
+            .map_err(|error| (error.as_trap_code(), error))
+        {
+            _ if self.host().out_of_memory => {
+                Err(anyhow!("it needs more than the {} MiB of memory allowed", self.budget.memory >> 20))
+            }
+            Ok(()) => Ok(results.first().and_then(Val::i32).unwrap_or(0).cast_unsigned()),
+            Err((Some(TrapCode::OutOfFuel), _)) => Err(anyhow!("it takes longer than the time allowed")),
+            Err((Some(TrapCode::StackOverflow), _)) => {
+                Err(anyhow!("it is nested too deeply for the validator"))
+            }
+            Err((_, error)) => Err(anyhow!("the validator failed: {error}")),
+        }
+    }
+
+    /// Copies `bytes` in, with a zero after them. The caller frees them.
+    pub fn allocate(&mut self, bytes: &[u8]) -> Result<u32> {
+        let at = self.call("malloc", &[u32::try_from(bytes.len() + 1)?])?;
+        self.memory.write(&mut self.store, at as usize, bytes)?;
+        self.memory.write(&mut self.store, at as usize + bytes.len(), &[0])?;
+        Ok(at)
+    }
+
+    /// Sets the field at `offset` in the struct at `pointer`.
+    pub fn set_word(&mut self, pointer: u32, offset: u32, value: u32) -> Result<()> {
+        Ok(self.memory.write(&mut self.store, pointer as usize + offset as usize, &value.to_le_bytes())?)
+    }
+
+    pub fn heap(&self) -> Heap<'_> {
+        Heap(self.memory.data(&self.store))
+    }
+}
+
+/// libxml2's memory. What lies outside it reads as zero.
+#[derive(Clone, Copy)]
+pub struct Heap<'a>(&'a [u8]);
+
+impl<'a> Heap<'a> {
+    /// The field at `offset` in the struct at `pointer`.
+    pub fn word(self, pointer: u32, offset: u32) -> u32 {
+        let bytes = self.0.get(pointer as usize + offset as usize..).and_then(<[u8]>::first_chunk);
+        bytes.filter(|_| pointer != 0).map_or(0, |bytes| u32::from_le_bytes(*bytes))
+    }
+
+    /// The string that a field points to.
+    pub fn text(self, pointer: u32, offset: u32) -> &'a str {
+        self.string(self.word(pointer, offset))
+    }
+
+    fn string(self, pointer: u32) -> &'a str {
+        let bytes = self.0.get(pointer as usize..).filter(|_| pointer != 0).unwrap_or_default();
+        let bytes = bytes.split(|&byte| byte == 0).next().unwrap_or_default();
+        bytes.utf8_chunks().next().map_or("", |chunk| chunk.valid())
+    }
+
+    /// The linked list that starts at `first` and goes on by the field at `next`.
+    pub fn list(self, first: u32, next: u32) -> impl Iterator<Item = u32> + 'a {
+        let links = std::iter::successors(Some(first), move |&item| Some(self.word(item, next)));
+        links.take_while(|&item| item != 0).take(self.capacity())
+    }
+
+    /// More structs than can be in it, as a bound on any walk.
+    pub fn capacity(self) -> usize {
+        self.0.len() / 8
+    }
+}
+
+/// Memory may grow. Every other system call fails.
+fn linker(module: &Module) -> Result<Linker<Host>> {
+    let mut linker = Linker::new(module.engine());
+    for import in module.imports() {
+        let (space, name) = (import.module(), import.name());
+        match (name, import.ty()) {
+            ("emscripten_resize_heap", _) => linker.func_wrap(space, name, grow)?,
+            ("emscripten_date_now", _) => linker.func_wrap(space, name, || 0f64)?,
+            ("__syscall_openat", _) => {
+                linker.func_wrap(space, name, |_: u32, _: u32, _: u32, _: u32| -NO_SUCH_FILE)?
+            }
+            // Only ever a copy of a message, for stderr.
+            ("fd_write", _) => {
+                linker.func_wrap(space, name, |_: u32, _: u32, _: u32, _: u32| NO_SUCH_FILE)?
+            }
+            (_, ExternType::Func(ty)) => {
+                let refusal = format!("it called {name}");
+                linker.func_new(space, name, ty.clone(), move |_, _, _| Err(Error::new(&refusal)))?
+            }
+            _ => continue,
+        };
+    }
+    Ok(linker)
+}
+
+/// WASI's `ENOENT`.
+const NO_SUCH_FILE: i32 = 44;
+
+fn memory(caller: &Caller<Host>) -> Result<Memory, Error> {
+    caller.get_export("memory").and_then(|export| export.into_memory()).ok_or_else(|| Error::new("no memory"))
+}
+
+fn grow(mut caller: Caller<Host>, size: u32) -> Result<u32, Error> {
+    let memory = memory(&caller)?;
+    let pages = (size as usize).saturating_sub(memory.data_size(&caller)).div_ceil(PAGE);
+    caller.data_mut().out_of_memory |= memory.grow(&mut caller, pages as u64).is_err();
+    if caller.data().out_of_memory { Err(Error::new("out of memory")) } else { Ok(1) }
+}
+
+fn open(mut caller: Caller<Host>, uri: u32) -> Result<u32, Error> {
+    let (heap, host) = memory(&caller)?.data_and_store_mut(&mut caller);
+    let uri = Heap(heap).string(uri);
+    let Some(bytes) = (host.loader)(uri) else {
+        host.missing.extend((host.missing.len() < MOST_MESSAGES).then(|| uri.into()));
+        return Ok(0);
+    };
+    host.open.push(Cursor::new(bytes));
+    Ok(host.open.len() as u32)
+}
+
+fn read(mut caller: Caller<Host>, handle: u32, buffer: u32, len: u32) -> Result<i32, Error> {
+    let (heap, host) = memory(&caller)?.data_and_store_mut(&mut caller);
+    let file = host.open.get_mut((handle as usize).wrapping_sub(1));
+    let buffer = heap.get_mut(buffer as usize..buffer as usize + len as usize);
+    Ok(file.zip(buffer).and_then(|(file, buffer)| file.read(buffer).ok()).map_or(-1, |read| read as i32))
+}
+
+fn close(mut caller: Caller<Host>, handle: u32) -> i32 {
+    caller.data_mut().open.get_mut((handle as usize).wrapping_sub(1)).map(std::mem::take).map_or(-1, |_| 0)
+}
+
+fn on_error(mut caller: Caller<Host>, _context: u32, error: u32) -> Result<(), Error> {
+    let (heap, host) = memory(&caller)?.data_and_store_mut(&mut caller);
+    let heap = Heap(heap);
+    let warning = heap.word(error, 12) < 2;
+    // Warnings must not crowd out the errors that decide.
+    if host.messages.len() < if warning { MOST_MESSAGES / 2 } else { MOST_MESSAGES } {
+        host.messages.push(Message {
+            code: heap.word(error, 4),
+            text: heap.text(error, 8).trim().chars().take(2_000).collect(),
+            warning,
+            file: heap.text(error, 16).into(),
+            line: heap.word(error, 20) as usize,
+            node: heap.word(error, 48),
+        });
+    }
+    Ok(())
+}

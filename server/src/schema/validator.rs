@@ -1,0 +1,234 @@
+//! Checking a document against a schema, with libxml2.
+
+use std::ops::Range;
+use std::sync::Arc;
+
+use anyhow::{Result, anyhow, bail};
+use quick_xml::escape::escape;
+
+use super::binding::{Prolog, Schema, XSD};
+use super::library::Library;
+use super::place::{self, Places};
+use super::sandbox::{Budget, Message, Sandbox};
+
+// xmlParserOption.
+const SUBSTITUTE_ENTITIES: u32 = 1 << 1;
+const LOAD_DTD: u32 = 1 << 2;
+const VALIDATE_DTD: u32 = 1 << 4;
+const HUGE: u32 = 1 << 19;
+
+// xmlParserErrors.
+const UNDECLARED_ENTITY: u32 = 27;
+const NOT_DETERMINISTIC: u32 = 505;
+
+/// The offset of `xmlParserCtxt.maxAmpl`, whose setter is not exported. Its default of 5 refuses DITA's DTD.
+const MAX_AMPLIFICATION: u32 = 480;
+
+/// One way in which a document is invalid.
+#[derive(Clone, Debug)]
+pub struct Problem {
+    /// The bytes at fault: as a rule, `<` and the name of an element.
+    pub range: Range<usize>,
+    pub message: String,
+}
+
+/// Checks any number of documents against one schema.
+pub struct Validator {
+    pub library: Arc<Library>,
+    pub schema: Schema,
+    budget: Budget,
+    /// An XSD or RELAX NG schema is compiled once. A DTD depends on the document's internal subset.
+    compiled: Option<Result<(Sandbox, u32), String>>,
+}
+
+impl Validator {
+    pub fn new(library: Arc<Library>, schema: Schema, budget: Budget) -> Validator {
+        Validator { library, schema, budget, compiled: None }
+    }
+
+    /// The problems of the well-formed `text`, which is at `base`, or why it could not be checked.
+    pub fn check(&mut self, text: &str, base: &str) -> Result<Vec<Problem>> {
+        let api = match &self.schema {
+            Schema::Dtd(_) => {
+                return self.with_dtd(text, base, |sandbox, tree| problems(sandbox, tree, text, base));
+            }
+            Schema::Xsd(..) => "xmlSchema",
+            Schema::RelaxNg(_) => "xmlRelaxNG",
+        };
+        let compiled =
+            self.compiled.take().unwrap_or_else(|| self.compile(api).map_err(|error| error.to_string()));
+        let (mut sandbox, schema) = compiled.map_err(|cause| {
+            self.compiled = Some(Err(cause.clone()));
+            anyhow!("the schema cannot be used: {cause}")
+        })?;
+        sandbox.refuel(self.budget.seconds)?;
+        let mut tree = parse(&mut sandbox, Source::Text(text), base, 0)?;
+        if sandbox.host().messages.iter().any(|message| message.code == UNDECLARED_ENTITY) {
+            sandbox.call("xmlFreeDoc", &[tree])?;
+            let prolog = Prolog::of(text);
+            let text =
+                prolog.dtd(&self.library, base).map_or(text.into(), |path| prolog.with_dtd(text, &path));
+            tree = parse(&mut sandbox, Source::Text(&text), base, LOAD_DTD)?;
+        }
+        let context = sandbox.call(&format!("{api}NewValidCtxt"), &[schema])?;
+        sandbox.call(&format!("{api}SetValidStructuredErrors"), &[context, sandbox.on_error, 0])?;
+        let code =
+            if tree == 0 { Ok(0) } else { sandbox.call(&format!("{api}ValidateDoc"), &[context, tree]) };
+        let found = problems(&mut sandbox, tree, text, base);
+        if code.is_ok() {
+            sandbox.call(&format!("{api}FreeValidCtxt"), &[context])?;
+            sandbox.call("xmlFreeDoc", &[tree])?;
+            self.compiled = Some(Ok((sandbox, schema)));
+        }
+        match (code, found?) {
+            (Ok(1..), found) if found.is_empty() => bail!("the validator gave up without a reason"),
+            (Err(error), found) if found.is_empty() => Err(error),
+            (_, found) => Ok(found),
+        }
+    }
+
+    /// Parses and validates `text` against its DTD, and shows `read` the tree.
+    pub fn with_dtd<T>(
+        &self,
+        text: &str,
+        base: &str,
+        read: impl FnOnce(&mut Sandbox, u32) -> Result<T>,
+    ) -> Result<T> {
+        let text = self.schema.path().map_or(text.into(), |path| Prolog::of(text).with_dtd(text, path));
+        let mut sandbox = self.sandbox()?;
+        let tree = parse(&mut sandbox, Source::Text(&text), base, LOAD_DTD | VALIDATE_DTD)?;
+        read(&mut sandbox, tree)
+    }
+
+    fn sandbox(&self) -> Result<Sandbox> {
+        let library = self.library.clone();
+        Sandbox::new(Box::new(move |uri| library.read(&library.resolve(uri)?)), self.budget)
+    }
+
+    fn compile(&self, api: &str) -> Result<(Sandbox, u32)> {
+        let path = self.schema.path().unwrap_or_default();
+        let mut source = self.library.read(path).unwrap_or_default();
+        let mut base = path;
+        if let Schema::Xsd(_, others) = &self.schema
+            && !others.is_empty()
+        {
+            (source, base) = (self.importing(path, others).into(), "/");
+        }
+        let mut sandbox = self.sandbox()?;
+        // It is done once for all documents, so it may take longer.
+        sandbox.refuel(self.budget.seconds * 4.0)?;
+        let tree = parse(&mut sandbox, Source::File(&source), base, 0)?;
+        let context = sandbox.call(&format!("{api}NewDocParserCtxt"), &[tree])?;
+        sandbox.call(&format!("{api}SetParserStructuredErrors"), &[context, sandbox.on_error, 0])?;
+        let schema = sandbox.call(&format!("{api}Parse"), &[context])?;
+        check_complete(&mut sandbox)?;
+        match sandbox.host().messages.iter().find(|message| !message.warning) {
+            Some(message) => bail!("{}", cite(message)),
+            None if schema == 0 => bail!("the validator does not take it"),
+            None => Ok((sandbox, schema)),
+        }
+    }
+
+    /// A schema that imports the one at `path`, and the `others`.
+    fn importing(&self, path: &str, others: &[(String, String)]) -> String {
+        let text = self.library.text(path).unwrap_or_default();
+        let own = super::library::parse(&text)
+            .and_then(|it| it.root_element().attribute("targetNamespace").map(String::from));
+        let all = [(own.unwrap_or_default(), path.into())].into_iter().chain(others.iter().cloned());
+        let imports = all.map(|(namespace, path)| match &*namespace {
+            "" => format!("<include schemaLocation='{}'/>", escape(&path)),
+            _ => format!("<import namespace='{}' schemaLocation='{}'/>", escape(&namespace), escape(&path)),
+        });
+        format!("<schema xmlns='{XSD}'>{}</schema>", imports.collect::<String>())
+    }
+}
+
+enum Source<'a> {
+    /// Decoded already, whatever it declares.
+    Text(&'a str),
+    File(&'a [u8]),
+}
+
+/// Gives an `xmlDoc`, or null. It starts the sandbox's messages afresh.
+fn parse(sandbox: &mut Sandbox, source: Source, base: &str, options: u32) -> Result<u32> {
+    sandbox.host().messages.clear();
+    sandbox.host().missing.clear();
+    let (bytes, encoding) = match source {
+        Source::Text(text) => (text.as_bytes(), sandbox.allocate(b"UTF-8")?),
+        Source::File(bytes) => (bytes, 0),
+    };
+    let (buffer, url) = (sandbox.allocate(bytes)?, sandbox.allocate(base.as_bytes())?);
+    let context = sandbox.call("xmlNewParserCtxt", &[])?;
+    sandbox.set_word(context, MAX_AMPLIFICATION, 100)?;
+    sandbox.call("xmlCtxtSetErrorHandler", &[context, sandbox.on_error, 0])?;
+    let arguments =
+        [context, buffer, bytes.len() as u32, url, encoding, options | SUBSTITUTE_ENTITIES | HUGE];
+    let tree = sandbox.call("xmlCtxtReadMemory", &arguments)?;
+    sandbox.call("xmlFreeParserCtxt", &[context])?;
+    for pointer in [buffer, url, encoding] {
+        sandbox.call("free", &[pointer])?;
+    }
+    Ok(tree)
+}
+
+/// libxml2 goes on without a file that it cannot load, and may then say "valid".
+fn check_complete(sandbox: &mut Sandbox) -> Result<()> {
+    match sandbox.host().missing.first() {
+        Some(uri) => bail!("it needs {uri}, which is not at hand and is never fetched"),
+        None => Ok(()),
+    }
+}
+
+fn cite(message: &Message) -> String {
+    match &*message.file {
+        "" => tidy(&message.text),
+        file => format!("{file}:{}: {}", message.line, tidy(&message.text)),
+    }
+}
+
+fn problems(sandbox: &mut Sandbox, tree: u32, text: &str, base: &str) -> Result<Vec<Problem>> {
+    check_complete(sandbox)?;
+    let mut messages = std::mem::take(&mut sandbox.host().messages);
+    // libxml2 skips what such a model should check.
+    if let Some(message) = messages.iter().find(|message| message.code == NOT_DETERMINISTIC) {
+        bail!("the schema cannot be used: {}", tidy(&message.text));
+    }
+    messages.retain(|message| !message.warning || message.code == UNDECLARED_ENTITY);
+    if tree == 0 {
+        bail!("{}", messages.last().map_or("the validator cannot read the document".into(), cite));
+    }
+    if messages.is_empty() {
+        return Ok(Vec::new());
+    }
+    let heap = sandbox.heap();
+    let places = Places::new(heap, tree, text);
+    let mut found = Vec::new();
+    for message in &messages {
+        let range = match places.of(heap, message.node) {
+            Some(range) => range,
+            None if message.file.is_empty() || message.file == base => place::line(text, message.line),
+            None => bail!("the schema cannot be used: {}", cite(message)),
+        };
+        found.push(Problem { range, message: tidy(&message.text) });
+    }
+    found.sort_by_key(|problem| problem.range.start);
+    found.dedup_by(|a, b| a.range == b.range && a.message == b.message);
+    Ok(found)
+}
+
+/// Puts a message on one line, without the `{namespace}` before each name.
+fn tidy(message: &str) -> String {
+    let mut parts = message.split('{');
+    let mut tidied = parts.next().unwrap_or_default().to_owned();
+    for part in parts {
+        match part.split_once('}').filter(|(uri, _)| uri.contains(':') && !uri.contains([' ', '\''])) {
+            Some((_, name)) if name.starts_with(char::is_alphabetic) => tidied += name,
+            _ => tidied += &format!("{{{part}"),
+        }
+    }
+    tidied
+        .split(|c: char| c.is_whitespace() || c.is_control())
+        .filter(|word| !word.is_empty())
+        .collect::<Vec<_>>()
+        .join(" ")
+}

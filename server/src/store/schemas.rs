@@ -1,0 +1,79 @@
+//! The files of schemas, which documents they are bound to, and each document's last valid file.
+
+use std::collections::BTreeMap;
+
+use super::Store;
+use super::sql::{Result, Row, sql};
+use super::versions::checked_file;
+use crate::world;
+
+impl Store {
+    pub async fn put_schema(&self, path: &str, file: Vec<u8>) -> Result<()> {
+        let (stamp, checksum) = (world::random() >> 24, u64::from(crc32fast::hash(&file)));
+        let upsert = "INSERT INTO schemas VALUES ($1, $2, $3, $4) ON CONFLICT (path)
+                      DO UPDATE SET stamp = excluded.stamp, checksum = excluded.checksum, bytes = excluded.bytes";
+        self.write(vec![sql!(upsert, path, stamp, checksum, file)]).await.map(drop)
+    }
+
+    /// Removes a file, or a folder with all that is in it.
+    pub async fn remove_schemas(&self, path: &str) -> Result<bool> {
+        let delete = "DELETE FROM schemas WHERE path = $1 OR substr(path, 1, length($2)) = $2 RETURNING path";
+        self.touch(sql!(delete, path, &*format!("{}/", path.trim_end_matches('/')))).await
+    }
+
+    /// Paths and sizes.
+    pub async fn schemas(&self) -> Result<Vec<(String, u64)>> {
+        let query = "SELECT path, CAST(length(bytes) AS BIGINT) FROM schemas ORDER BY path";
+        self.all(sql!(query), |mut row| Ok((row.get()?, row.get()?))).await
+    }
+
+    /// A number that changes whenever any file does, on any relay. It is 0 if there are none.
+    pub async fn schemas_stamp(&self) -> Result<u64> {
+        self.number(sql!("SELECT CAST(coalesce(sum(stamp), 0) AS BIGINT) FROM schemas")).await
+    }
+
+    pub async fn schema_files(&self) -> Result<BTreeMap<String, Vec<u8>>> {
+        Ok(self
+            .all(sql!("SELECT path, checksum, bytes FROM schemas"), named_file)
+            .await?
+            .into_iter()
+            .collect())
+    }
+
+    pub async fn bind(&self, document: u64, path: Option<&str>) -> Result<()> {
+        let upsert =
+            "INSERT INTO bindings VALUES ($1, $2) ON CONFLICT (document) DO UPDATE SET path = excluded.path";
+        let statement = match path {
+            Some(path) => sql!(upsert, document, path),
+            None => sql!("DELETE FROM bindings WHERE document = $1", document),
+        };
+        self.write(vec![statement]).await.map(drop)
+    }
+
+    pub async fn binding(&self, document: u64) -> Result<Option<String>> {
+        self.first(sql!("SELECT path FROM bindings WHERE document = $1", document), |mut row| row.get()).await
+    }
+
+    /// Keeps the file, unless one of a later `clock` is kept already.
+    pub async fn keep_valid(&self, document: u64, clock: u64, version: &str, file: Vec<u8>) -> Result<()> {
+        let upsert = "INSERT INTO valid_files VALUES ($1, $2, $3, $4, $5) ON CONFLICT (document) DO UPDATE
+                      SET clock = excluded.clock, version = excluded.version, checksum = excluded.checksum, bytes = excluded.bytes
+                      WHERE valid_files.clock <= excluded.clock AND valid_files.version <> excluded.version";
+        self.write(vec![sql!(upsert, document, clock, version, u64::from(crc32fast::hash(&file)), file)])
+            .await
+            .map(drop)
+    }
+
+    /// Its version and its bytes.
+    pub async fn valid_file(&self, document: u64) -> Result<Option<(String, Vec<u8>)>> {
+        self.first(
+            sql!("SELECT version, checksum, bytes FROM valid_files WHERE document = $1", document),
+            named_file,
+        )
+        .await
+    }
+}
+
+fn named_file(mut row: Row) -> Result<(String, Vec<u8>)> {
+    Ok((row.get()?, checked_file(row)?))
+}

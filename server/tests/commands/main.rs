@@ -1,0 +1,48 @@
+//! The commands that work on files.
+
+mod check;
+mod merge;
+mod xmllint;
+
+use std::fs;
+use std::path::{Path, PathBuf};
+use std::process::Command;
+
+use tempfile::TempDir;
+
+const COXML: &str = env!("CARGO_BIN_EXE_coxml");
+
+struct Outcome {
+    code: i32,
+    out: String,
+    err: String,
+}
+
+fn folder(files: &[(&str, &str)]) -> TempDir {
+    let folder = TempDir::new().unwrap();
+    for (name, text) in files {
+        let path = folder.path().join(name);
+        fs::create_dir_all(path.parent().unwrap()).unwrap();
+        fs::write(path, text).unwrap();
+    }
+    folder
+}
+
+fn run(command: &mut Command) -> Outcome {
+    let output = command.output().unwrap_or_else(|error| panic!("{command:?}: {error}"));
+    let text = |bytes| String::from_utf8_lossy(bytes).into();
+    Outcome { code: output.status.code().unwrap(), out: text(&output.stdout), err: text(&output.stderr) }
+}
+
+/// Arguments are separated by spaces.
+fn coxml(folder: impl AsRef<Path>, arguments: &str) -> Outcome {
+    run(Command::new(COXML).args(arguments.split(' ')).current_dir(&folder))
+}
+
+fn corpus(part: &str) -> Option<PathBuf> {
+    let root = std::env::var_os("COXML_CORPUS");
+    if root.is_none() {
+        eprintln!("skipped: COXML_CORPUS is not set");
+    }
+    Some(Path::new(&root?).join(part))
+}
