@@ -34,6 +34,8 @@ mod op;
 mod piece;
 mod reconcile;
 mod sequence;
+#[cfg(test)]
+mod simulation;
 pub mod sync;
 mod tag;
 mod text;

@@ -2,9 +2,11 @@
 
 #![cfg(feature = "encodings")]
 
-use std::fs;
-use std::path::{Path, PathBuf};
+mod common;
 
+use std::fs;
+
+use common::corpus;
 use crdt_core::{Doc, Error, Result};
 
 fn file(label: &str, body: &[u8]) -> Vec<u8> {
@@ -97,14 +99,6 @@ fn a_change_of_encoding_is_merged_and_undone_like_any_other() {
     assert_eq!(doc.to_bytes(), b"<p>one two</p>");
     doc.set_bytes_from(base, b"\xff\xfe<\0p\0>\0o\0n\0e\0<\0/\0p\0>\0").unwrap();
     assert!(doc.to_bytes().starts_with(b"\xff\xfe<\0") && doc.to_xml() == "<p>one two</p>");
-}
-
-fn corpus(part: &str) -> Option<PathBuf> {
-    let root = std::env::var_os("COXML_CORPUS");
-    if root.is_none() {
-        eprintln!("skipped: COXML_CORPUS is not set");
-    }
-    Some(Path::new(&root?).join(part))
 }
 
 #[test]

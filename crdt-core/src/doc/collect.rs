@@ -26,15 +26,25 @@ impl Doc {
     /// Every replica must have promised that floor and have had every operation up to `received`, and this
     /// one must hold all that they did before they said so.
     pub fn collect(&mut self, undo_floor: u64, received: u64) -> bool {
+        self.try_collect(undo_floor, received).unwrap_or(false)
+    }
+
+    pub(crate) fn try_collect(&mut self, undo_floor: u64, received: u64) -> Result<bool> {
+        self.check_no_transaction()?;
         let operations = self.engine.log.operations();
         // A replica that has not had an undo may still see, and build on, what it hides.
         let unsettled = operations.iter().filter(|run| run.stamp.clock > received).filter_map(undone_from);
         let horizon =
             unsettled.map(|first| first.clock - 1).fold(undo_floor.min(received).min(self.clock()), u64::min);
         let is_history = |run: &Run| (2..=horizon).contains(&run.stamp.clock);
-        self.check_no_transaction().is_ok()
-            && operations.iter().any(is_history)
-            && self.collect_to(horizon).is_ok()
+        if operations.iter().any(is_history) { self.collect_to(horizon).map(|()| true) } else { Ok(false) }
+    }
+
+    /// Whether anything happened since `earlier` that may be collected already elsewhere.
+    pub(super) fn has_final_operations_after(&self, earlier: &Doc) -> bool {
+        let is_later = |run: &&Run| run.last().clock > earlier.engine.log.known(run.stamp.site);
+        let mut later = self.engine.log.operations().iter().filter(is_later);
+        later.any(|run| undone_from(run).unwrap_or(run.stamp).clock <= self.undo_floor)
     }
 
     fn collect_to(&mut self, horizon: u64) -> Result<()> {

@@ -53,6 +53,12 @@ impl Doc {
         if earlier.to_xml() == xml {
             return Ok(Merged { change: self.end_change(false), clashes: Vec::new() });
         }
+        if self.has_final_operations_after(&earlier) {
+            // Other replicas may have purged what those hid, so it must not be named.
+            let (merged, clashes) = merge(&earlier.to_xml(), &self.to_xml(), xml)?;
+            let change = self.rewrite(&merged)?.or_else(|| self.operate(|doc| doc.push_op(Op::Nothing)));
+            return Ok(Merged { change, clashes });
+        }
         let [window, now] = [&mut earlier.engine, &mut self.engine].map(|engine| {
             engine.drop_repairs();
             Window::new(engine, 0..engine.len())

@@ -10,6 +10,8 @@ mod keystroke;
 mod merge;
 mod plan;
 mod preview;
+#[cfg(test)]
+mod probe;
 mod summary;
 mod tree;
 mod tree_edit;

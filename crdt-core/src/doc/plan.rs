@@ -84,8 +84,14 @@ impl Doc {
             self.check_content(&[&text[..text.len() - 1], "/>"].concat(), range.start, cursor)?;
             return Ok(Plan::Tag(edge, text));
         }
-        let start = self.widen(range.start, old.ends.len().max(new.ends.len())).map(|extent| extent.start);
-        let end = self.widen(range.end, old.starts.len().max(new.starts.len())).map(|extent| extent.end);
+        // An element that would fold as it is emptied must be told not to.
+        let empties =
+            |edge| self.engine.edges[edge].foldable && self.engine.content(edge) == Some(range.clone());
+        let least = usize::from(text.is_empty() && self.holder(range.start).is_some_and(empties));
+        let start =
+            self.widen(range.start, old.ends.len().max(new.ends.len()).max(least)).map(|extent| extent.start);
+        let end =
+            self.widen(range.end, old.starts.len().max(new.starts.len()).max(least)).map(|extent| extent.end);
         let cursor = start.and_then(|start| Some(self.engine.seek(start)?.0));
         let (Some(start), Some(end), Some(cursor)) =
             (start, end, cursor.filter(|&at| self.engine.parent(at).is_some()))
@@ -191,6 +197,11 @@ impl Doc {
             edge.filter(|&edge| engine.edges[edge].folded || engine.edges[edge].kind != NodeKind::Element);
         let token = whole.and_then(|edge| engine.extent(edge)).or((!item.is_text()).then_some(shown))?;
         (token.start < offset).then_some(token)
+    }
+
+    /// The edge in whose content `offset` lies.
+    pub(super) fn holder(&self, offset: usize) -> Option<EdgeIndex> {
+        self.engine.parent(self.engine.seek(offset)?.0)
     }
 
     pub(super) fn parts_line_end(&self, offset: usize) -> bool {

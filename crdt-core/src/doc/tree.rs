@@ -136,16 +136,21 @@ impl Doc {
 
     /// An element's attributes as names and values, in the order in which they are written.
     pub fn attributes(&self, edge: Edge) -> Result<Vec<(String, String)>> {
-        let start = &self.engine.sequence[self.shown(edge)?.1];
-        let tag = if start.raw { "" } else { self.engine.shown(start) };
-        Ok(xml::attributes(tag)
+        Ok(xml::attributes(self.start_tag(edge)?)
             .map(|attribute| (attribute.name.into(), self.unquote(attribute.value)))
             .collect())
     }
 
     /// The value of one attribute.
     pub fn attribute(&self, edge: Edge, name: &str) -> Result<Option<String>> {
-        Ok(self.attributes(edge)?.into_iter().find(|attribute| attribute.0 == name).map(|(_, value)| value))
+        Ok(xml::attributes(self.start_tag(edge)?)
+            .find(|attribute| attribute.name == name)
+            .map(|found| self.unquote(found.value)))
+    }
+
+    fn start_tag(&self, edge: Edge) -> Result<&str> {
+        let start = &self.engine.sequence[self.shown(edge)?.1];
+        Ok(if start.raw { "" } else { self.engine.shown(start) })
     }
 
     pub(super) fn unquote(&self, value: &str) -> String {

@@ -225,11 +225,6 @@ impl Doc {
         self.engine.log.stamp(self.engine.atom_before(offset))
     }
 
-    /// The element in whose content `offset` lies.
-    fn holder(&self, offset: usize) -> Option<EdgeIndex> {
-        self.engine.parent(self.engine.seek(offset)?.0)
-    }
-
     fn offset_of(&self, position: Position) -> Result<usize> {
         Ok(match position {
             Position::First(edge) => self.span(self.shown_element(edge)?.1).end,

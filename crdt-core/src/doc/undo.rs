@@ -69,30 +69,30 @@ impl Doc {
             let runs = self.operations_of(change)?;
             self.check_undoable(change, &runs)?;
             // An undo has no effect of its own to take away: what it switched is switched back.
-            let mut affected: Vec<_> =
-                runs.iter().filter(|run| self.engine.counters.has_effect(run.stamp) != on).collect();
-            if !on {
-                affected.reverse();
-            }
-            for run in affected {
-                if let Op::Count { first, last, amount } = run.op {
-                    switches.push((first, last + 1, (amount > 0) == on));
-                }
-            }
+            let affected = runs.iter().filter(|run| self.engine.counters.has_effect(run.stamp) != on);
+            let counts = affected.filter_map(|run| match run.op {
+                Op::Count { first, last, amount } => Some((first, last + 1, (amount > 0) == on)),
+                _ => None,
+            });
             let end = runs[runs.len() - 1].clocks().end;
-            let adjoins = |next: Timestamp| {
-                let is_between = |(_, run): (_, &Run)| end < next.clock && run.stamp.clock < next.clock;
-                next.site == change.site
-                    && end <= next.clock
-                    && !self.engine.log.overlapping(change.at(end), next.clock).any(is_between)
-            };
+            if on {
+                switches.extend(std::iter::once((change, end, true)).chain(counts));
+                continue;
+            }
+            switches.extend(counts.rev());
             match switches.last_mut() {
-                Some((next, _, was)) if *was == on && adjoins(*next) => *next = change,
-                _ => switches.push((change, end, on)),
+                Some((next, _, false)) if self.is_next(change.at(end), *next) => *next = change,
+                _ => switches.push((change, end, false)),
             }
         }
+        self.end_change(false);
         Ok(self
             .operate(|doc| switches.into_iter().for_each(|(first, end, on)| doc.set_effect(first, end, on))))
+    }
+
+    /// Whether `next` is its site's first operation from `from` on.
+    fn is_next(&self, from: Timestamp, next: Timestamp) -> bool {
+        self.engine.log.operations_in(from, u64::MAX).next().is_some_and(|(_, run)| run.stamp == next)
     }
 
     /// Brings the counters from `first` up to before `end`, as this replica sees them, to 1 or to 0.

@@ -50,9 +50,9 @@ impl Engine {
     pub fn items_in(&self, range: Range<usize>) -> impl Iterator<Item = (&Item, usize)> {
         let first = self.seek(range.start).filter(|_| !range.is_empty());
         let mut offset = first.as_ref().map_or(0, |(_, shown)| shown.start);
-        let mut items = first.into_iter().flat_map(|(cursor, _)| self.sequence.iter_from(cursor));
+        let mut items = first.into_iter().flat_map(|(cursor, _)| self.sequence.shown_from(cursor));
         std::iter::from_fn(move || {
-            let item = (offset < range.end).then(|| items.find(|item| item.width > 0))??;
+            let item = (offset < range.end).then(|| items.next())??;
             offset += item.width as usize;
             Some((item, offset - item.width as usize))
         })

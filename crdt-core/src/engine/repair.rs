@@ -174,7 +174,7 @@ impl Engine {
     /// The rendering, cut as its structure says, whatever a parser would make of it.
     fn tokens(&self) -> (String, Vec<Token>) {
         let (mut text, mut tokens) = (String::with_capacity(self.len()), Vec::<Token>::new());
-        for item in self.sequence.iter_from(Sequence::FIRST).filter(|item| item.width > 0) {
+        for item in self.sequence.shown_from(Sequence::FIRST) {
             let start = text.len();
             text.push_str(self.view.shown(item, &self.log));
             let is_one_token = |edge| self.edges[edge].kind != NodeKind::Element || self.edges[edge].folded;

@@ -120,11 +120,12 @@ impl Engine {
             if item.width == 0 && new.is_empty() {
                 return;
             }
-            match previous {
-                (_, end) if end != before.width => folds.offsets.push(before.width),
-                (Role::Start(edge), _) if edges[edge].foldable => {
-                    let is_empty = item.role == Role::End(edge);
-                    folds.edges.extend((new.is_empty() || is_empty != edges[edge].folded).then_some(edge));
+            folds.offsets.extend((previous.1 != before.width).then_some(before.width));
+            match item.role {
+                Role::Start(edge) if edges[edge].foldable => folds.edges.push(edge),
+                // Seen to be right, which spares an import the search for each `<a/>`.
+                Role::End(edge) if edges[edge].folded && previous == (Role::Start(edge), before.width) => {
+                    folds.edges.pop_if(|last| *last == edge);
                 }
                 _ => {}
             }

@@ -158,7 +158,8 @@ impl Aligner<'_> {
                 other.name(neighbour) == other.name(part) && {
                     let (lost, found) =
                         (without(&words(source, whole), &words(other, part)), words(other, neighbour));
-                    5 * without(&found, &lost).len() < 2 * found.len()
+                    let shared = found.len() - without(&found, &lost).len();
+                    shared > 0 && 2 * shared >= found.len() || shared >= 3 && 5 * shared >= 4 * lost.len()
                 }
             };
         let unpaired: Vec<_> = gaps(pairs, (was.len(), now.len())).collect();

@@ -118,6 +118,19 @@ impl Sequence {
         leaves.flat_map(|cursor| &self.node(cursor.leaf).items[cursor.index..])
     }
 
+    /// The items that show something, from `first` to the end. Hidden stretches cost O(log n) each.
+    pub fn shown_from(&self, first: Cursor) -> impl Iterator<Item = &Item> {
+        let first_shown =
+            |nodes: &[NodeIndex]| nodes.iter().copied().find(|&node| self.node(node).sum.width > 0);
+        let leaves = successors(Some(first), move |cursor| {
+            let node =
+                self.path(cursor.leaf).find_map(|(siblings, place)| first_shown(&siblings[place + 1..]))?;
+            let leaf = successors(Some(node), |&node| first_shown(&self.node(node).children)).last()?;
+            Some(Cursor { leaf, index: 0 })
+        });
+        leaves.flat_map(|cursor| &self.node(cursor.leaf).items[cursor.index..]).filter(|item| item.width > 0)
+    }
+
     pub(super) fn first_dirty(&self) -> Option<(NodeIndex, Summary)> {
         let (mut node, mut before) = (self.root, Summary::default());
         while self.node(node).items.is_empty() {

@@ -1,0 +1,29 @@
+//! The simulation's way in.
+
+use super::Doc;
+use crate::Timestamp;
+use crate::engine::Engine;
+use crate::op::Op;
+
+impl Doc {
+    pub(crate) fn engine(&self) -> &Engine {
+        &self.engine
+    }
+
+    pub(crate) fn would_revive(&self) -> bool {
+        self.local.cut.is_some()
+    }
+
+    /// Makes an operation without asking whether it makes sense.
+    pub(crate) fn force(&mut self, op: Op, text: &str, len: usize) {
+        let pieces = op.pieces(text).unwrap();
+        self.operate(|doc| {
+            let run = doc.next_run(op, len);
+            doc.engine.integrate(run, text, &pieces);
+        });
+    }
+
+    pub(crate) fn force_effect(&mut self, operation: Timestamp, on: bool) {
+        self.operate(|doc| doc.set_effect(operation, operation.clock + 1, on));
+    }
+}
