@@ -9,7 +9,7 @@ use tokio::sync::watch;
 
 use crate::access::{Grant, Role};
 use crate::failure::{Failure, Result};
-use crate::limits::{Rates, Uploads};
+use crate::limits::{Budget, Rates};
 use crate::metrics::Metrics;
 use crate::options::Options;
 use crate::room::{self, Room, Rooms};
@@ -22,7 +22,8 @@ pub struct App {
     pub store: Store,
     pub rooms: Rooms,
     pub rates: Rates,
-    pub uploads: Uploads,
+    pub uploads: Budget,
+    pub downloads: Budget,
     pub metrics: Metrics,
     pub judges: Judges,
     stop: watch::Sender<bool>,
@@ -33,7 +34,8 @@ impl App {
         let limits = &options.limits;
         let app = Arc::new(Self {
             rates: Rates::new(limits.max_rate),
-            uploads: Uploads::new(limits.max_uploads.max(limits.max_file).max(limits.max_message)),
+            uploads: Budget::new(limits.max_transfers.max(limits.max_file).max(limits.max_message)),
+            downloads: Budget::new(limits.max_transfers),
             options,
             store,
             rooms: Rooms::default(),

@@ -1,15 +1,17 @@
-//! Bounds on rate, on memory for uploads, and on connections.
+//! Bounds on rate, on memory for transfers, and on connections.
 
 use std::collections::HashMap;
 use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
+use axum::body::Bytes;
 use axum::http::StatusCode;
 use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 
 use crate::failure::{Failure, Result};
 
 const BURST: Duration = Duration::from_secs(10);
+const SMALL_ANSWER: usize = 64 * 1024;
 
 /// A rate limit that allows bursts.
 pub struct Bucket {
@@ -59,21 +61,42 @@ impl Rates {
     }
 }
 
-/// The memory that all files and large messages being received must share, counted in KiB.
-pub struct Uploads(Arc<Semaphore>);
+/// The memory that all transfers in one direction must share, counted in KiB.
+pub struct Budget {
+    size: usize,
+    free: Arc<Semaphore>,
+}
 
 pub type Reservation = OwnedSemaphorePermit;
 
-impl Uploads {
-    pub fn new(bytes: usize) -> Self {
-        Self(Arc::new(Semaphore::new(bytes.div_ceil(1024))))
+impl Budget {
+    pub fn new(size: usize) -> Self {
+        Self { size, free: Arc::new(Semaphore::new(size.div_ceil(1024))) }
     }
 
     pub fn reserve(&self, bytes: usize) -> Result<Reservation> {
         let reserved = u32::try_from(bytes / 1024)
             .ok()
-            .and_then(|size| self.0.clone().try_acquire_many_owned(size).ok());
-        reserved.ok_or_else(|| Failure::unavailable("the server is busy with other uploads; try again"))
+            .and_then(|size| self.free.clone().try_acquire_many_owned(size).ok());
+        reserved.ok_or_else(|| Failure::unavailable("the server is busy with other large files; try again"))
+    }
+
+    /// Counts a large answer until the last of it has been sent.
+    pub fn hold(&self, bytes: Vec<u8>) -> Result<Bytes> {
+        let _reservation =
+            self.reserve(if bytes.len() > SMALL_ANSWER { bytes.len().min(self.size) } else { 0 })?;
+        Ok(Bytes::from_owner(Held { bytes, _reservation }))
+    }
+}
+
+struct Held {
+    bytes: Vec<u8>,
+    _reservation: Reservation,
+}
+
+impl AsRef<[u8]> for Held {
+    fn as_ref(&self) -> &[u8] {
+        &self.bytes
     }
 }
 

@@ -96,9 +96,9 @@ pub(crate) struct Limits {
     #[arg(long, env = "COXML_MAX_MESSAGE", default_value = "64MiB", value_name = "SIZE", value_parser = size)]
     pub max_message: usize,
 
-    /// Size of all the files and large messages being received at once
-    #[arg(long, env = "COXML_MAX_UPLOADS", default_value = "256MiB", value_name = "SIZE", value_parser = size)]
-    pub max_uploads: usize,
+    /// Size of all the files and large messages being received at once, and of all the files being sent
+    #[arg(long, env = "COXML_MAX_TRANSFERS", default_value = "256MiB", value_name = "SIZE", value_parser = size)]
+    pub max_transfers: usize,
 
     /// Depth of elements
     #[arg(long, env = "COXML_MAX_DEPTH", default_value_t = crdt_core::Limits::default().depth, value_name = "N")]

@@ -141,6 +141,9 @@ async fn accept(app: &Arc<App>, listener: TcpListener, seats: &Arc<Semaphore>) {
 
 async fn converse(app: Arc<App>, stream: TcpStream, router: Router, seat: Seat) {
     _ = stream.set_nodelay(true);
+    // A client that stops reading must not keep its share of the memory for downloads.
+    #[cfg(target_os = "linux")]
+    let _ = socket2::SockRef::from(&stream).set_tcp_user_timeout(Some(HEADER_TIMEOUT * 2));
     let patience = if seat.0.is_some() { HEADER_TIMEOUT } else { Duration::from_secs(1) };
     let router = TowerToHyperService::new(router);
     let service = service_fn(move |mut request| {

@@ -12,6 +12,7 @@ use crdt_core::sync::relay::{Hello, Inbox, Position, Request, Response};
 use crdt_core::sync::{Refusal, RefusalKind};
 use futures_util::FutureExt;
 use futures_util::future::{Fuse, FusedFuture};
+use tokio::sync::watch;
 use tokio::time::{Instant, MissedTickBehavior, interval_at, sleep, timeout};
 
 use crate::access::{Grant, Role};
@@ -73,6 +74,14 @@ struct Line<'a> {
     upload: Option<Reservation>,
 }
 
+/// What a client came in with.
+struct Pass {
+    token: String,
+    document: u64,
+    /// The room's count of checks when it was last found good.
+    checks: Option<u64>,
+}
+
 /// How much of a room's view a client has been sent.
 struct Cursor {
     log: Position,
@@ -81,15 +90,18 @@ struct Cursor {
 }
 
 impl Cursor {
-    fn pull(&mut self, view: &View, own: u64) -> Result<Vec<u8>, Refusal> {
-        let mut out = Vec::new();
-        view.feed.pull(&mut self.log, FRAME, &mut out)?;
-        view.roster.pull(&mut self.roster, own, &mut out);
-        if self.name != view.name {
-            self.name.clone_from(&view.name);
-            Response::Renamed(view.name.clone()).write(&mut out);
+    fn pull(&mut self, view: &View, own: u64) -> Result<Bytes, Refusal> {
+        let log = view.feed.pull(&mut self.log)?;
+        let mut news = Vec::new();
+        // A large record is sent from the feed's own copy. The news waits for the next pull.
+        if log.len() <= FRAME {
+            view.roster.pull(&mut self.roster, own, &mut news);
+            if self.name != view.name {
+                self.name.clone_from(&view.name);
+                Response::Renamed(view.name.clone()).write(&mut news);
+            }
         }
-        Ok(out)
+        Ok(if news.is_empty() { Bytes::from_owner(log) } else { [&log[..], &news].concat().into() })
     }
 }
 
@@ -102,7 +114,7 @@ impl Line<'_> {
         let (grant, visit, mut cursor) = Box::pin(self.greet(hello, name)).await?;
         let mut view = visit.room.view();
         view.mark_changed();
-        let mut checks = 0;
+        let mut pass = Pass { token, document: visit.room.id, checks: None };
         let mut bucket = Bucket::new(app.options.limits.max_rate);
         let mut heartbeat = interval_at(Instant::now() + app.options.heartbeat, app.options.heartbeat);
         heartbeat.set_missed_tick_behavior(MissedTickBehavior::Delay);
@@ -114,18 +126,15 @@ impl Line<'_> {
                     if changed.is_err() {
                         return Err(visit.room.end().await.into());
                     }
-                    let latest = view.borrow().checks;
-                    if std::mem::replace(&mut checks, latest) != latest {
-                        let name = view.borrow().name.clone();
-                        Box::pin(self.check(&token, &visit, &name)).await?;
-                    }
+                    self.check_if_asked(&mut pass, &view).await?;
                     let out = cursor.pull(&view.borrow(), visit.member())?;
-                    if cursor.log != view.borrow().feed.head() {
+                    if out.len() > FRAME || cursor.log != view.borrow().feed.head() {
                         view.mark_changed();
                     }
                     self.send(out).await?;
                 }
                 frame = self.socket.recv(), if job.is_terminated() => {
+                    self.check_if_asked(&mut pass, &view).await?;
                     let (requests, upload) = self.requests(frame)?;
                     grant.check_time()?;
                     let pause = bucket.borrow(requests.len().max(1));
@@ -139,7 +148,8 @@ impl Line<'_> {
                     if job.is_terminated() && self.heard.elapsed() > app.options.heartbeat * 3 {
                         return Err(End::Closed);
                     }
-                    Box::pin(self.check(&token, &visit, &cursor.name)).await?;
+                    pass.checks = None;
+                    self.check_if_asked(&mut pass, &view).await?;
                     self.say(&Response::Ping).await?;
                 }
             }
@@ -176,14 +186,21 @@ impl Line<'_> {
         }
         let room = app.rooms.open(app, document.id);
         let (visit, welcome, log) = Visit::begin(room, hello, rights, app.options.heartbeat).await?;
-        self.say(&welcome).await?;
+        for part in welcome {
+            self.send(Bytes::from_owner(part)).await?;
+        }
         self.heard = Instant::now();
         Ok((grant, visit, Cursor { log, roster: 0, name: document.name }))
     }
 
-    /// Whether the token is still good.
-    async fn check(&mut self, token: &str, visit: &Visit, name: &str) -> Result<(), Failure> {
-        self.app.identify(token).await?.allow(Role::View, name, Some(visit.room.id))
+    /// Sees that the token is still good, if the room has asked for that since the last time.
+    async fn check_if_asked(&mut self, pass: &mut Pass, view: &watch::Receiver<View>) -> Result<(), Failure> {
+        let checks = Some(view.borrow().checks);
+        if std::mem::replace(&mut pass.checks, checks) == checks {
+            return Ok(());
+        }
+        let grant = Box::pin(self.app.identify(&pass.token)).await?;
+        grant.allow(Role::View, &view.borrow().name, Some(pass.document))
     }
 
     /// The requests that this frame completes, with those of any frames that are waiting behind it.
@@ -240,12 +257,12 @@ impl Line<'_> {
     async fn say(&mut self, response: &Response) -> Result<(), End> {
         let mut out = Vec::new();
         response.write(&mut out);
-        self.send(out).await
+        self.send(out.into()).await
     }
 
-    async fn send(&mut self, stream: Vec<u8>) -> Result<(), End> {
+    async fn send(&mut self, mut stream: Bytes) -> Result<(), End> {
         self.app.metrics.sent_bytes.add(stream.len() as u64);
-        let (mut stream, started) = (Bytes::from(stream), Instant::now());
+        let started = Instant::now();
         while !stream.is_empty() {
             let frame = Message::Binary(stream.split_to(stream.len().min(FRAME)));
             // A failed write is left for the next read to report, after whatever the client said last.

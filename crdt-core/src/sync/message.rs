@@ -1,6 +1,7 @@
 //! What a client and a relay say to each other.
 
 use std::fmt;
+use std::sync::Arc;
 
 use super::wire::{Inbox, Wire, corrupt, wire};
 use crate::Result;
@@ -64,6 +65,8 @@ wire!(struct Hello { protocol, token, replica, generation, position, sites });
 pub enum Response {
     /// The answer to [`Request::Hello`].
     Welcome(Welcome),
+    /// Where to start again, for a client that cannot resume.
+    Snapshot(Position, Vec<u8>),
     /// The next record of the log. It is on disk, so it acknowledges the updates in it.
     Log(Batch),
     /// Somebody came or moved.
@@ -79,7 +82,7 @@ pub enum Response {
 }
 wire!(enum Response {
     0 => Refused(refusal), 1 => Welcome(welcome), 2 => Log(batch), 3 => Presence(presence), 4 => Gone(id),
-    5 => Renamed(name), 6 => Ping,
+    5 => Renamed(name), 6 => Ping, 7 => Snapshot(position, doc),
 });
 
 impl Response {
@@ -87,9 +90,15 @@ impl Response {
     pub fn write(&self, out: &mut Vec<u8>) {
         self.frame(out);
     }
+
+    pub(super) fn shared(&self) -> Arc<[u8]> {
+        let mut bytes = Vec::new();
+        self.write(&mut bytes);
+        bytes.into()
+    }
 }
 
-/// All that brings a client up to date.
+/// What a client must know to come up to date. A snapshot may follow, and then the log.
 pub struct Welcome {
     pub(super) profile: Profile,
     /// Milliseconds between pings.
@@ -99,12 +108,11 @@ pub struct Welcome {
     pub(super) asked: bool,
     /// The last stored clock of each site that the client asked about.
     pub(super) stored: Vec<(u64, u64)>,
-    /// Where to start again, for a client that cannot resume.
-    pub(super) snapshot: Option<(Position, Vec<u8>)>,
-    /// The [`Response::Log`] messages from there on.
-    pub(super) missed: Vec<u8>,
+    /// The log's end when that was so.
+    pub(super) head: u64,
+    pub(super) resumes: bool,
 }
-wire!(struct Welcome { profile, heartbeat, undo_floor, asked, stored, snapshot, missed });
+wire!(struct Welcome { profile, heartbeat, undo_floor, asked, stored, head, resumes });
 
 /// What a client is told of its document and its rights.
 #[derive(Clone, Default)]

@@ -246,11 +246,12 @@ impl Host {
             }
             self.relay.advance(Retention { undo_window: 0, offline_limit: 9, pause: 0 }, 2);
             self.relay.take_record().into_iter().for_each(|record| self.feed.push(record));
-            match is_new {
-                true => {
-                    self.relay.welcome(self.session.as_ref()?, &self.feed, "a.xml", 1000).write(&mut answer)
-                }
-                false => self.feed.pull(&mut cursor, usize::MAX, &mut answer).unwrap(),
+            if is_new {
+                let (welcome, start) = self.relay.welcome(self.session.as_ref()?, &self.feed, "a.xml", 1000);
+                (answer, cursor) = (welcome.concat(), start);
+            }
+            while cursor != self.feed.head() {
+                answer.extend_from_slice(&self.feed.pull(&mut cursor).unwrap());
             }
         }
         Some(answer)

@@ -1,7 +1,7 @@
 //! A document as a file.
 
 use axum::Json;
-use axum::body::Body;
+use axum::body::{Body, Bytes};
 use axum::extract::{Path, Query, State};
 use axum::http::{HeaderMap, StatusCode, header};
 use axum::response::{IntoResponse, Response};
@@ -29,11 +29,9 @@ pub fn at<T>(doc: &Doc, version: Option<&str>, read: impl FnOnce(&Doc) -> T) -> 
     }
 }
 
-pub fn file_response(bytes: Vec<u8>, as_text: bool) -> Result<Response> {
-    Ok(match as_text {
-        true => tokio::task::block_in_place(|| crdt_core::decode(&bytes).map(String::from))?.into_response(),
-        false => ([(header::CONTENT_TYPE, "application/xml")], bytes).into_response(),
-    })
+pub fn file_response(bytes: Bytes, is_text: bool) -> Response {
+    let kind = if is_text { "text/plain; charset=utf-8" } else { "application/xml" };
+    ([(header::CONTENT_TYPE, kind)], bytes).into_response()
 }
 
 /// The answer to a write.
@@ -59,19 +57,23 @@ pub async fn get(
     headers: HeaderMap,
 ) -> Result<Response> {
     let cached = tags(&headers, "if-none-match").filter(|_| form.version.is_none()).unwrap_or_default();
+    let (room, is_text) = (app.open(&grant, Role::View, &name).await?, form.text.is_some());
     let read = move |doc: &Doc| {
-        at(doc, form.version.as_deref(), |doc| (!names(&cached, doc.version())).then(|| doc.to_bytes()))
+        at(doc, form.version.as_deref(), |doc| match names(&cached, doc.version()) {
+            true => Ok(StatusCode::NOT_MODIFIED.into_response()),
+            false => {
+                let bytes = if is_text { doc.to_xml().into() } else { doc.to_bytes() };
+                app.downloads.hold(bytes).map(|bytes| file_response(bytes, is_text))
+            }
+        })
     };
-    let (bytes, version) = app.open(&grant, Role::View, &name).await?.read(read).await?;
-    let response = match bytes {
-        Some(bytes) => file_response(bytes, form.text.is_some())?,
-        None => StatusCode::NOT_MODIFIED.into_response(),
-    };
-    Ok(([(header::ETAG, format!("\"{version}\""))], response).into_response())
+    let (response, version) = room.read(read).await?;
+    Ok(([(header::ETAG, format!("\"{version}\""))], response?).into_response())
 }
 
-pub async fn snapshot(State(app): Shared, grant: Grant, Path(name): Path<String>) -> Result<Vec<u8>> {
-    app.open(&grant, Role::View, &name).await?.read(|doc| Ok(doc.save())).await
+pub async fn snapshot(State(app): Shared, grant: Grant, Path(name): Path<String>) -> Result<Bytes> {
+    let room = app.open(&grant, Role::View, &name).await?;
+    room.read(move |doc| app.downloads.hold(doc.save())).await
 }
 
 pub async fn put(

@@ -9,6 +9,7 @@ use serde_json::{Value, json};
 use super::{Reply, Shared, parse, reply};
 use crate::access::{self, Grant, Role};
 use crate::failure::{Failure, Result};
+use crate::room::Need;
 use crate::store::{Link, Signal};
 use crate::{names, world};
 
@@ -65,6 +66,8 @@ pub async fn revoke(
         return Err(Failure::not_found(format!("there is no link {id:?}")));
     }
     app.signal(document, Signal::Revoked);
+    // Once the room has heard, this relay takes no more edits under the link.
+    _ = app.rooms.open(&app, document).run(Need::Nothing, |_, _| (), |(), _, _| ()).await;
     tracing::info!(document, link, "revoked a link");
     Ok(StatusCode::NO_CONTENT)
 }

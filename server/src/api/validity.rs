@@ -102,7 +102,8 @@ pub async fn last_valid(State(app): Shared, grant: Grant, Path(name): Path<Strin
             Verdict::Unbound | Verdict::Unchecked(_) => cannot_check(verdict),
             _ => Failure::not_found("no valid version of this document is known"),
         })?;
-    Ok(([(header::ETAG, format!("\"{version}\""))], file_response(file, false)?).into_response())
+    Ok(([(header::ETAG, format!("\"{version}\""))], file_response(app.downloads.hold(file)?, false))
+        .into_response())
 }
 
 pub async fn grammar(State(app): Shared, grant: Grant, Path(name): Path<String>) -> Reply {

@@ -53,7 +53,11 @@ pub async fn get(
     Query(form): Query<Form>,
 ) -> Result<Response> {
     let document = app.find(&grant, Role::View, &name).await?;
-    files::file_response(file(&app, document.id, &label).await?, form.text.is_some())
+    let mut bytes = file(&app, document.id, &label).await?;
+    if form.text.is_some() {
+        bytes = tokio::task::block_in_place(|| crdt_core::decode(&bytes).map(String::from))?.into();
+    }
+    Ok(files::file_response(app.downloads.hold(bytes)?, form.text.is_some()))
 }
 
 pub async fn name(

@@ -4,7 +4,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use crdt_core::sync::Refusal;
-use crdt_core::sync::relay::{Hello, Position, Relay, Request, Response, Rights, Session};
+use crdt_core::sync::relay::{Hello, Position, Relay, Request, Rights, Session};
 
 use super::keeper::HEAVY;
 use super::{Need, Room, View};
@@ -21,20 +21,21 @@ struct Stay {
 }
 
 impl Visit {
-    /// Also gives the welcome, and where in the feed that leaves the client.
+    /// Also gives the welcome, and the cursor from which to pull.
     pub async fn begin(
         room: Arc<Room>,
         hello: Hello,
         rights: Rights,
         heartbeat: Duration,
-    ) -> Result<(Self, Response, Position), Refusal> {
+    ) -> Result<(Self, Vec<Arc<[u8]>>, Position), Refusal> {
         let need = if rights.can_edit { Need::Append } else { Need::Read };
         let join = |relay: &mut Relay, now| relay.join(hello, rights, now);
         let entered = room.clone();
         let welcome = move |session: Result<Session, Refusal>, relay: &Relay, view: &mut View| {
             let stay = Arc::new(Stay { session: session?, connection: world::random() });
-            let welcome = relay.welcome(&stay.session, &view.feed, &view.name, heartbeat.as_millis() as u64);
-            Ok((Self { room: entered, stay }, welcome, view.feed.head()))
+            let (welcome, cursor) =
+                relay.welcome(&stay.session, &view.feed, &view.name, heartbeat.as_millis() as u64);
+            Ok((Self { room: entered, stay }, welcome, cursor))
         };
         room.run(need, join, welcome).await?
     }

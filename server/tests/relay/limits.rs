@@ -76,7 +76,7 @@ async fn connections_are_counted() {
 
 #[tokio::test]
 async fn uploads_share_a_budget_of_memory() {
-    let server = serving("--max-file 1MB --max-message 1MB --max-uploads 1MB").await;
+    let server = serving("--max-file 1MB --max-message 1MB --max-transfers 1MB").await;
     let file = format!("<p>{}</p>", "x".repeat(600_000));
     let head =
         format!("PUT /api/docs/slow.xml HTTP/1.1\r\nHost: localhost\r\nContent-Length: 700000\r\n\r\n{file}");
@@ -90,6 +90,19 @@ async fn uploads_share_a_budget_of_memory() {
     .await;
     drop(unfinished);
     eventually(async || server.put("b.xml", &file).await.status < 300).await;
+}
+
+#[tokio::test]
+async fn downloads_that_nobody_reads_share_one_too() {
+    let server = serving("--max-transfers 30MB").await;
+    server.put("large.xml", format!("<p>{}</p>", "x".repeat(20_000_000))).await.json();
+    let mut unread = TcpStream::connect(&server.address).await.unwrap();
+    unread.write_all(b"GET /api/docs/large.xml HTTP/1.1\r\nHost: localhost\r\n\r\n").await.unwrap();
+    unread.readable().await.unwrap();
+    server.get("large.xml").await.refused(503, "busy");
+    assert_eq!(server.get("a.xml").await.text(), TEXT);
+    drop(unread);
+    eventually(async || server.get("large.xml").await.status == 200).await;
 }
 
 #[tokio::test]

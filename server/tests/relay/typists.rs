@@ -21,7 +21,10 @@ struct Desk {
     done: AtomicBool,
 }
 
-pub struct Typists(Vec<(Arc<Desk>, JoinHandle<(Connection, usize)>)>);
+/// Ends with the client, and the number of words that it typed.
+type Typing = JoinHandle<(Connection, usize)>;
+
+pub struct Typists(Vec<(Arc<Desk>, Typing)>);
 
 fn word(typist: usize, number: usize) -> String {
     format!(" t{typist}w{number} ")

@@ -1,6 +1,7 @@
 //! When to connect, and when to give a silent connection up.
 
 use crate::sync::Refusal;
+use crate::sync::message::{Batch, Position, Welcome};
 use crate::sync::wire::Inbox;
 
 const FIRST_BACKOFF: u64 = 1000;
@@ -24,8 +25,25 @@ pub(super) enum Phase {
     Live,
 }
 
+/// What has come since a welcome. It is used all at once, when the log has reached the welcome's head.
+pub(super) struct Backlog {
+    pub welcome: Welcome,
+    pub snapshot: Option<(Position, Vec<u8>)>,
+    pub batches: Vec<Batch>,
+}
+
+impl Backlog {
+    /// `own` is where the client's replica is, if it has one.
+    pub fn is_complete(&self, own: Option<Position>) -> bool {
+        let start = if self.welcome.resumes { own } else { self.snapshot.as_ref().map(|&(start, _)| start) };
+        let reached = start.map(|start| self.batches.last().map_or(start, |batch| batch.position));
+        reached.is_some_and(|position| position.sequence >= self.welcome.head)
+    }
+}
+
 pub(super) struct Socket {
     pub phase: Phase,
+    pub backlog: Option<Box<Backlog>>,
     pub inbox: Inbox,
     pub outbox: Vec<u8>,
     /// Whether the relay is owed a [`Request::Seen`](crate::sync::message::Request::Seen).
@@ -36,8 +54,8 @@ pub(super) struct Socket {
 
 impl Socket {
     pub fn new(now: u64) -> Self {
-        let (inbox, outbox) = Default::default();
-        Self { phase: Phase::Opening, inbox, outbox, asked: false, heard: now, patience: PATIENCE }
+        let (backlog, inbox, outbox) = Default::default();
+        Self { phase: Phase::Opening, backlog, inbox, outbox, asked: false, heard: now, patience: PATIENCE }
     }
 
     pub fn deadline(&self) -> u64 {

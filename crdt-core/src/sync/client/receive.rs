@@ -1,12 +1,12 @@
 //! What a client does with each message from the relay.
 
 use super::journal::{Checkpoint, Note};
-use super::link::{Link, Phase};
+use super::link::{Backlog, Link, Phase};
 use super::replica::Replica;
 use super::{Action, Client, Recovery};
 use crate::Result;
-use crate::sync::message::{Batch, Position, Request, Response, Welcome};
-use crate::sync::wire::{Wire, corrupt, unframe};
+use crate::sync::message::{Batch, Position, Request, Response};
+use crate::sync::wire::{Wire, corrupt};
 use crate::sync::{Refusal, RefusalKind};
 
 /// How often in a row a client loads afresh before it takes the fault to be lasting.
@@ -30,29 +30,38 @@ impl Client {
 
     fn react(&mut self, response: Response, now: u64) -> Result<()> {
         let Link::Up(socket) = &mut self.link else { return Ok(()) };
-        match (response, socket.phase) {
-            (Response::Ping, _) => Request::Pong.frame(&mut socket.outbox),
-            (Response::Refused(refusal), _) => self.refused(refusal, now),
-            (Response::Welcome(welcome), Phase::Greeting) => {
-                (socket.phase, socket.asked) = (Phase::Live, welcome.asked);
-                socket.patience = welcome.heartbeat.saturating_mul(3);
-                self.welcomed(welcome, now)?;
+        match (response, &mut socket.backlog, socket.phase) {
+            (Response::Ping, ..) => Request::Pong.frame(&mut socket.outbox),
+            (Response::Refused(refusal), ..) => self.refused(refusal, now),
+            (Response::Welcome(welcome), backlog @ None, Phase::Greeting) => {
+                *backlog = Some(Box::new(Backlog { welcome, snapshot: None, batches: Vec::new() }));
             }
-            (Response::Log(batch), Phase::Live) => self.follow(batch)?,
-            (Response::Presence(presence), Phase::Live) => {
+            (Response::Snapshot(position, doc), Some(backlog), _) => backlog.snapshot = Some((position, doc)),
+            (Response::Log(batch), Some(backlog), _) => backlog.batches.push(batch),
+            (Response::Log(batch), _, Phase::Live) => self.follow(batch)?,
+            (Response::Presence(presence), ..) => {
                 self.others.insert(presence.id, presence);
                 self.announce_presence();
             }
-            (Response::Gone(id), Phase::Live) => {
+            (Response::Gone(id), ..) => {
                 self.others.remove(&id);
                 self.announce_presence();
             }
-            (Response::Renamed(name), Phase::Live) => {
+            (Response::Renamed(name), Some(backlog), _) => backlog.welcome.profile.name = name,
+            (Response::Renamed(name), _, Phase::Live) => {
                 self.profile.name = name;
                 let profile = self.profile.clone();
                 self.note(|| Note::Profile(profile));
             }
             _ => return Err(corrupt("a message out of turn")),
+        }
+        let own = self.replica.as_ref().map(|replica| replica.position);
+        if let Link::Up(socket) = &mut self.link
+            && let Some(backlog) = socket.backlog.take_if(|backlog| backlog.is_complete(own))
+        {
+            (socket.phase, socket.asked) = (Phase::Live, backlog.welcome.asked);
+            socket.patience = backlog.welcome.heartbeat.saturating_mul(3);
+            self.catch_up(*backlog, now)?;
         }
         if matches!(&self.link, Link::Up(socket) if socket.phase == Phase::Live)
             && self.unsent().next().is_none()
@@ -102,16 +111,11 @@ impl Client {
         Ok(())
     }
 
-    fn welcomed(&mut self, welcome: Welcome, now: u64) -> Result<()> {
-        let missed = unframe(&welcome.missed).map(|response| match response? {
-            Response::Log(batch) => Ok(batch),
-            _ => Err(corrupt("a message out of turn")),
-        });
-        let missed = missed.collect::<Result<Vec<_>>>()?;
+    fn catch_up(&mut self, Backlog { welcome, snapshot, batches }: Backlog, now: u64) -> Result<()> {
         self.profile = welcome.profile;
-        match welcome.snapshot {
-            Some(snapshot) => self.reload(snapshot, missed, &welcome.stored, now)?,
-            None => missed.into_iter().try_for_each(|batch| self.follow(batch))?,
+        match snapshot {
+            Some(snapshot) => self.reload(snapshot, batches, &welcome.stored, now)?,
+            None => batches.into_iter().try_for_each(|batch| self.follow(batch))?,
         }
         let replica = self.replica.as_mut().ok_or(corrupt("a welcome with no snapshot"))?;
         replica.raise_undo_floor(welcome.undo_floor);

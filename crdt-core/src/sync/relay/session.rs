@@ -1,5 +1,7 @@
 //! One client's connection: what it may do, and what becomes of what it sends.
 
+use std::sync::Arc;
+
 use super::collector::Step;
 use super::{Feed, Hello, Position, Relay, Request, Response, Sender, Welcome};
 use crate::sync::message::{PROTOCOL, Profile, Span};
@@ -71,21 +73,32 @@ impl Relay {
         Ok(Session { rights, joined: self.sequence(), resume, sites: hello.sites })
     }
 
-    /// What brings a client up to the head of the feed. `heartbeat` is the milliseconds between pings.
-    pub fn welcome(&self, session: &Session, feed: &Feed, name: &str, heartbeat: u64) -> Response {
+    /// The first messages for a client, and the cursor from which it is then to [pull](Feed::pull).
+    /// `heartbeat` is the milliseconds between pings.
+    pub fn welcome(
+        &self,
+        session: &Session,
+        feed: &Feed,
+        name: &str,
+        heartbeat: u64,
+    ) -> (Vec<Arc<[u8]>>, Position) {
         let Rights { can_edit, author, .. } = session.rights.clone();
-        let (snapshot, missed) = feed.catch_up(session.resume);
+        let resume = session.resume.filter(|&position| feed.find(position).is_some());
         let stored =
             session.sites.iter().filter_map(|&site| Some((site, self.ledger.sites.get(&site)?.clock)));
-        Response::Welcome(Welcome {
+        let welcome = Response::Welcome(Welcome {
             profile: Profile { name: name.into(), can_edit, author },
             heartbeat,
             undo_floor: self.ledger.collector.floor,
             asked: self.ledger.collector.awaits(session.member(), u64::MAX),
             stored: stored.collect(),
-            snapshot,
-            missed,
-        })
+            head: feed.head().sequence,
+            resumes: resume.is_some(),
+        });
+        match resume {
+            Some(cursor) => (vec![welcome.shared()], cursor),
+            None => (vec![welcome.shared(), feed.snapshot.clone()], feed.snapshot_at),
+        }
     }
 
     /// Acts on a request. After a refusal, drop the connection and the rest of its requests.

@@ -71,6 +71,19 @@ fn work_from_beyond_the_offline_limit_is_merged_and_not_taken_for_a_duplicate() 
 }
 
 #[test]
+fn where_both_replaced_a_word_beyond_the_limit_neither_is_lost() {
+    let (mut net, a, b) = pair();
+    net.set_reachable(b, false);
+    net.replace(b, "two", "zwei");
+    net.replace(a, "two", "deux");
+    net.settle();
+    net.now += 2 * DAY;
+    assert!(net.collect());
+    let text = net.converge();
+    assert!(text.contains("zwei") && text.contains("deux") && !text.contains("two"), "{text}");
+}
+
+#[test]
 fn an_edit_whose_acknowledgement_was_lost_is_not_made_again_long_after() {
     let (mut net, a, b) = pair();
     net.replace(b, "four", "four five");

@@ -42,6 +42,13 @@ struct Pipe {
     refused: bool,
 }
 
+impl Pipe {
+    fn refuse(&mut self, refusal: Refusal) {
+        Response::Refused(refusal).write(&mut self.down);
+        self.refused = true;
+    }
+}
+
 pub struct Network {
     pub dice: Dice,
     /// In seconds.
@@ -202,8 +209,7 @@ impl Network {
             && let Some(request) = pipe.inbox.next_request().unwrap()
         {
             if let Err(refusal) = self.serve(site, &mut pipe, request) {
-                Response::Refused(refusal).write(&mut pipe.down);
-                pipe.refused = true;
+                pipe.refuse(refusal);
             }
         }
         self.sites[site].pipe = Some(pipe);
@@ -219,8 +225,9 @@ impl Network {
                 let rights = Rights { credential, member, can_edit, author, max_len: 1 << 20, limits };
                 let session = self.relay.join(hello, rights, self.now)?;
                 self.commit();
-                self.relay.welcome(&session, &self.feed, "test.xml", 100 * DAY * 1000).write(&mut pipe.down);
-                (pipe.session, pipe.cursor) = (Some(session), self.feed.head());
+                let (welcome, cursor) =
+                    self.relay.welcome(&session, &self.feed, "test.xml", 100 * DAY * 1000);
+                (pipe.down, pipe.session, pipe.cursor) = (welcome.concat(), Some(session), cursor);
                 Ok(())
             }
             (request, session) => self.relay.handle(session.as_ref().unwrap(), request, self.now),
@@ -231,12 +238,11 @@ impl Network {
     pub fn download(&mut self, index: usize, limit: usize) -> bool {
         let site = &mut self.sites[index];
         let Some(pipe) = &mut site.pipe else { return false };
-        if pipe.session.is_some()
-            && !pipe.refused
-            && let Err(refusal) = self.feed.pull(&mut pipe.cursor, limit, &mut pipe.down)
-        {
-            Response::Refused(refusal).write(&mut pipe.down);
-            pipe.refused = true;
+        if pipe.session.is_some() && !pipe.refused && pipe.down.len() < limit {
+            match self.feed.pull(&mut pipe.cursor) {
+                Ok(messages) => pipe.down.extend_from_slice(&messages),
+                Err(refusal) => pipe.refuse(refusal),
+            }
         }
         let bytes: Vec<u8> = pipe.down.drain(..limit.min(pipe.down.len())).collect();
         if !bytes.is_empty() {

@@ -71,37 +71,30 @@ fn a_relay_that_collects_renders_as_a_replica_that_never_does() {
     assert!(collections > 0);
 }
 
+/// Each keystroke is another Chinese character, so that each can be told apart and is a word of its own.
 #[test]
-fn every_word_that_is_typed_and_not_deleted_ends_up_there_once() {
+fn every_keystroke_that_was_not_deleted_ends_up_there_once() {
     for_each_seed(12, 400, |seed, steps| {
-        let mut net = network(seed, "<doc> </doc>");
-        let mut kept = BTreeSet::new();
-        for step in 0..steps {
+        let (mut net, mut kept) = (network(seed, "<doc></doc>"), BTreeSet::new());
+        for key in ('一'..='龥').take(steps as usize) {
             let site = net.dice.below(net.sites.len());
             if let Some(doc) = net.sites[site].client.doc_mut() {
-                let text = doc.to_xml();
-                let at = net
-                    .dice
-                    .pick(&text.match_indices(' ').map(|(at, _)| at + 1).collect::<Vec<_>>())
-                    .unwrap();
-                match text[at..].split_once(' ') {
-                    Some((word, _)) if net.dice.below(100) < kept.len() => {
-                        doc.edit(at..at + word.len() + 1, "").unwrap();
-                        // A merge as text may have taken the space from between two words.
-                        kept.retain(|kept: &String| !word.contains(kept));
-                    }
-                    _ => {
-                        doc.edit(at..at, &format!("w{step:06}x ")).unwrap();
-                        kept.insert(format!("w{step:06}x"));
-                    }
+                let text: Vec<char> = doc.to_xml().chars().collect();
+                let at = "<doc>".len() + net.dice.below(text.len() - "<doc></doc>".len() + 1);
+                if text[at] != '<' && net.dice.below(100) < kept.len() {
+                    doc.edit(at..at + 1, "").unwrap();
+                    kept.remove(&text[at]);
+                } else {
+                    doc.edit(at..at, &key.to_string()).unwrap();
+                    kept.insert(key);
                 }
                 net.poll(site);
             }
             (0..12).for_each(|_| mishap(&mut net));
         }
         let text = net.converge();
-        for word in &kept {
-            assert_eq!(text.matches(word).count(), 1, "{word} in {text}");
+        for &key in &kept {
+            assert_eq!(text.matches(key).count(), 1, "{key} in {text}");
         }
     });
 }
