@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::Dice;
+use crate::simulation::Dice;
 use crate::xml::{self, Kind};
 use crate::{ChangeId, Doc, Patch};
 

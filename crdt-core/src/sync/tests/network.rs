@@ -1,6 +1,6 @@
 //! A relay with its disk, and clients with their journals, joined by pipes that a test works by hand.
 
-use super::Dice;
+use crate::simulation::Dice;
 use crate::sync::message::Entry;
 use crate::sync::relay::{
     Feed, Inbox, Position, Relay, Request, Response, Retention, Rights, Session, Snapshot,

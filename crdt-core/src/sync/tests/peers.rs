@@ -2,7 +2,8 @@
 
 use std::collections::BTreeMap;
 
-use super::{Dice, editor, for_each_seed};
+use super::editor;
+use crate::simulation::{Dice, for_seeds, setting};
 use crate::sync::Peer;
 use crate::{Doc, Error};
 
@@ -88,7 +89,8 @@ impl Group {
 
 #[test]
 fn peers_that_collect_render_as_a_replica_that_never_does() {
-    for_each_seed(12, 500, |seed, steps| {
+    let steps = setting("COXML_STEPS", 500);
+    for_seeds(12, |seed| {
         let mut group = Group::new(editor::START, [0, 60][seed as usize % 2]);
         let (mut dice, mut changes, mut collections) = (Dice(seed), Vec::new(), 0);
         let mut witness = group.peer(1).doc().fork(u64::MAX);
@@ -119,7 +121,7 @@ fn peers_that_collect_render_as_a_replica_that_never_does() {
         let sites: Vec<u64> = group.peers.keys().copied().collect();
         sites.windows(2).for_each(|pair| group.link(pair[0], pair[1]));
         group.heartbeats();
-        println!("{collections} collections");
+        assert!(collections > 0);
         for peer in group.peers.values() {
             assert_eq!(peer.doc().to_xml(), witness.to_xml());
             assert!(peer.doc().horizon() > 0);

@@ -2,8 +2,9 @@
 
 use std::collections::BTreeSet;
 
+use super::editor;
 use super::network::Network;
-use super::{editor, for_each_seed};
+use crate::simulation::{for_seeds, setting};
 
 /// One thing happens that is not an edit.
 fn mishap(net: &mut Network) {
@@ -45,7 +46,8 @@ fn network(seed: u64, xml: &str) -> Network {
 #[test]
 fn a_relay_that_collects_renders_as_a_replica_that_never_does() {
     let totals = std::cell::Cell::new((0, 0));
-    for_each_seed(12, 600, |seed, steps| {
+    let steps = setting("COXML_STEPS", 600);
+    for_seeds(12, |seed| {
         let (mut net, mut changes) = (network(seed, editor::START), Vec::new());
         for step in 1..=steps {
             let site = net.dice.below(net.sites.len() + 1);
@@ -74,7 +76,8 @@ fn a_relay_that_collects_renders_as_a_replica_that_never_does() {
 /// Each keystroke is another Chinese character, so that each can be told apart and is a word of its own.
 #[test]
 fn every_keystroke_that_was_not_deleted_ends_up_there_once() {
-    for_each_seed(12, 400, |seed, steps| {
+    let steps = setting("COXML_STEPS", 400);
+    for_seeds(12, |seed| {
         let (mut net, mut kept) = (network(seed, "<doc></doc>"), BTreeSet::new());
         for key in ('一'..='龥').take(steps as usize) {
             let site = net.dice.below(net.sites.len());
