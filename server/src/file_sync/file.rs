@@ -98,6 +98,7 @@ impl WatchedFile {
             self.known = None;
             return fs::rename(&next, &self.path).map(|()| false);
         }
+        _ = fs::remove_file(next);
         self.known = Some((written, bytes));
         Ok(true)
     }
