@@ -1,4 +1,5 @@
 use super::*;
+use crate::simulation::Dice;
 
 fn error(text: &str) -> String {
     check_document(text, drop).expect_err(text).locate(text).to_string()
@@ -165,21 +166,14 @@ fn repairs_keep_the_content() {
     }
 }
 
-struct Dice(u64);
-
 impl Dice {
-    fn below(&mut self, n: usize) -> usize {
-        self.0 = self.0.wrapping_mul(6364136223846793005).wrapping_add(1442695040888963407);
-        (self.0 >> 33) as usize % n
-    }
-
     /// One of the choices between `|`.
-    fn pick<'a>(&mut self, choices: &'a str) -> &'a str {
+    fn one_of<'a>(&mut self, choices: &'a str) -> &'a str {
         choices.split('|').nth(self.below(choices.split('|').count())).unwrap()
     }
 
     fn several(&mut self, most: usize, choices: &str) -> String {
-        (0..self.below(most + 1)).map(|_| self.pick(choices)).collect()
+        (0..self.below(most + 1)).map(|_| self.one_of(choices)).collect()
     }
 
     fn tag(&mut self, name: &str) -> String {
@@ -189,7 +183,7 @@ impl Dice {
         let mut tag = format!("<{name}");
         for name in names {
             if self.below(9) == 0 {
-                tag += &format!(" {name}='{}'", self.pick(values));
+                tag += &format!(" {name}='{}'", self.one_of(values));
             }
         }
         tag
@@ -202,21 +196,21 @@ impl Dice {
             <!ATTLIST a xmlns:q NMTOKEN 'urn:p'>|<!ATTLIST b xmlns:p CDATA ''>|<!ATTLIST b a CDATA '&t;'>";
         let (mut pieces, mut open) = (Vec::new(), Vec::new());
         for step in 0..self.below(9) {
-            let name = self.pick("a|b|p:a|z:b");
+            let name = self.one_of("a|b|p:a|z:b");
             pieces.push(match if step < 2 && self.below(2) == 0 { step } else { self.below(14) } {
                 0 => (
                     Kind::Pi,
-                    format!("<?xml version='1.0'{}?>", self.pick("| standalone='yes'| standalone='yes'?>")),
+                    format!("<?xml version='1.0'{}?>", self.one_of("| standalone='yes'| standalone='yes'?>")),
                 ),
                 1 => (
                     Kind::Doctype,
-                    format!("<!DOCTYPE a {}[{}]>", self.pick("||SYSTEM 's'"), self.several(4, SUBSET)),
+                    format!("<!DOCTYPE a {}[{}]>", self.one_of("||SYSTEM 's'"), self.several(4, SUBSET)),
                 ),
                 2 => (Kind::Pi, format!("<?{}?>", self.several(4, SOUP))),
                 3 => (Kind::Comment, format!("<!--{}-->", self.several(4, SOUP))),
                 4 => (Kind::Cdata, format!("<![CDATA[{}]]>", self.several(5, SOUP))),
-                5 | 6 => (Kind::Text, self.pick(SOUP).to_owned() + &self.several(3, SOUP)),
-                7 => (Kind::Reference, self.pick("&t;|&m;|&x;|&none;|&lt;|&#9;").into()),
+                5 | 6 => (Kind::Text, self.one_of(SOUP).to_owned() + &self.several(3, SOUP)),
+                7 => (Kind::Reference, self.one_of("&t;|&m;|&x;|&none;|&lt;|&#9;").into()),
                 8 => (Kind::Empty, self.tag(name) + "/>"),
                 9 | 10 if !open.is_empty() => (Kind::End, format!("</{}>", open.pop().unwrap())),
                 _ => {

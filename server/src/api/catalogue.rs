@@ -66,8 +66,11 @@ pub async fn duplicate(
     Json(Named { name }): Json<Named<String>>,
 ) -> Result<(StatusCode, Json<Value>)> {
     grant.allow_everywhere(Role::Edit)?;
-    let file = app.open(&grant, Role::View, &original).await?.read(|doc| Ok(doc.to_bytes())).await?;
-    app.create(&name, &file, grant.sign(signature.author)?).await?;
+    let room = app.open(&grant, Role::View, &original).await?;
+    app.create(&name, &room.read(|doc| Ok(doc.to_bytes())).await?, grant.sign(signature.author)?).await?;
+    if let Some(schema) = app.store.binding(room.id).await? {
+        app.store.bind(app.find(&grant, Role::Edit, &name).await?.id, Some(&schema)).await?;
+    }
     Ok((StatusCode::CREATED, Json(json!({ "name": name }))))
 }
 

@@ -88,6 +88,7 @@ impl Check {
 }
 
 fn absolute(path: &Path) -> Result<String> {
-    let absolute = std::path::absolute(path)?.into_os_string().into_string().ok();
+    let absolute =
+        fs::canonicalize(path).or_else(|_| std::path::absolute(path))?.into_os_string().into_string().ok();
     Ok(absolute.context("the path is not Unicode")?.replace(std::path::MAIN_SEPARATOR, "/"))
 }

@@ -34,6 +34,7 @@ async fn contract(location: &Location) {
     the_log_is_appended_to_and_compacted(&store).await;
     names_are_unique_among_the_living(&store).await;
     versions_and_links_belong_to_their_document(&store).await;
+    schemas_are_a_folder_and_valid_files_only_advance(&store).await;
     one_failed_write_spoils_no_other(&store).await;
     if store.is_shared() {
         writers_take_turns(&store).await;
@@ -120,6 +121,27 @@ async fn versions_and_links_belong_to_their_document(store: &Store) {
     assert!(!store.remove_link(1, 5).await.unwrap());
     assert_eq!(store.find_link(vec![1]).await.unwrap().as_ref(), Some(&link));
     assert_eq!(store.links(ID).await.unwrap(), [link]);
+}
+
+async fn schemas_are_a_folder_and_valid_files_only_advance(store: &Store) {
+    let mut stamps = vec![store.schemas_stamp().await.unwrap()];
+    for (path, byte) in [("/é/a.dtd", 1), ("/é2/b.dtd", 2), ("/é2/b.dtd", 3)] {
+        store.put_schema(path, vec![byte]).await.unwrap();
+        stamps.push(store.schemas_stamp().await.unwrap());
+    }
+    assert!(stamps[0] == 0 && stamps.windows(2).all(|pair| pair[0] != pair[1]));
+    assert!(store.remove_schemas("/é").await.unwrap());
+    assert_eq!(store.schemas().await.unwrap(), [("/é2/b.dtd".into(), 1)]);
+    assert_eq!(store.schema_files().await.unwrap()["/é2/b.dtd"], [3]);
+
+    for path in [Some("/a"), None, Some("/b"), Some("/c")] {
+        store.bind(ID, path).await.unwrap();
+        assert_eq!(store.binding(ID).await.unwrap().as_deref(), path);
+    }
+    for (clock, version) in [(1, "old"), (3, "new"), (2, "late")] {
+        store.keep_valid(ID, clock, version, version.into()).await.unwrap();
+    }
+    assert_eq!(store.valid_file(ID).await.unwrap(), Some(("new".into(), "new".into())));
 }
 
 async fn one_failed_write_spoils_no_other(store: &Store) {
