@@ -25,6 +25,7 @@
 mod codec;
 mod counters;
 mod doc;
+mod draft;
 mod encoding;
 mod engine;
 mod error;
@@ -45,6 +46,7 @@ pub use doc::{
     Anchor, Bias, Blame, Change, ChangeQuery, Child, Clash, Doc, LostValue, Mark, Merged, Position, Preview,
     Repair, UpdateInfo, Value, Vector, inspect, merge,
 };
+pub use draft::{Committed, Draft, Drafts};
 pub use encoding::decode;
 pub use error::{Error, Result};
 pub use id::{ChangeId, Edge, Identity, Timestamp, Version};

@@ -1,0 +1,209 @@
+use super::*;
+
+/// A text editor on a replica: `shown` is kept only from keystrokes and from what `follow` returns.
+struct Editor {
+    doc: Doc,
+    drafts: Drafts,
+    shown: Vec<u16>,
+    orphans: Vec<String>,
+}
+
+impl Editor {
+    fn open(xml: &str) -> Self {
+        let mut doc = Doc::from_xml(xml, 1).unwrap();
+        doc.record_patches(true);
+        Self { doc, drafts: Drafts::default(), shown: xml.encode_utf16().collect(), orphans: Vec::new() }
+    }
+
+    fn shown(&self) -> String {
+        String::from_utf16(&self.shown).unwrap()
+    }
+
+    fn edit(&mut self, patches: &[Patch]) {
+        patches.iter().rev().for_each(|patch| splice(&mut self.shown, patch));
+        self.drafts.edit(patches);
+        self.commit();
+    }
+
+    fn commit(&mut self) {
+        while let Some(surprise) = self.drafts.commit(&mut self.doc, None).unwrap().surprise {
+            self.follow(&surprise);
+        }
+        self.doc.take_patches();
+        let mut expected: Vec<u16> = self.doc.to_xml().encode_utf16().collect();
+        self.drafts.list().iter().rev().for_each(|draft| splice(&mut expected, &draft.patch()));
+        assert_eq!(self.shown(), String::from_utf16(&expected).unwrap());
+        for draft in self.drafts.list() {
+            assert_eq!(self.shown[draft.shown()], draft.text);
+        }
+    }
+
+    fn after(&self, text: &str) -> usize {
+        let shown = self.shown();
+        shown[..shown.find(text).unwrap() + text.len()].encode_utf16().count()
+    }
+
+    fn type_after(&mut self, text: &str, keys: &str) {
+        let mut at = self.after(text);
+        for key in keys.chars() {
+            self.edit(&[patch(at, at, &key.to_string())]);
+            at += key.len_utf16();
+        }
+    }
+
+    fn backspace_after(&mut self, text: &str, times: usize) {
+        let end = self.after(text);
+        for at in (end - times..end).rev() {
+            self.edit(&[patch(at, at + 1, "")]);
+        }
+    }
+
+    fn colleague(&mut self, edit: impl FnOnce(&mut Doc)) {
+        edit(&mut self.doc);
+        for patch in self.doc.take_patches() {
+            self.follow(&patch);
+        }
+        self.commit();
+    }
+
+    fn follow(&mut self, patch: &Patch) {
+        let (shown, orphans) = self.drafts.follow(patch);
+        splice(&mut self.shown, &shown);
+        self.orphans.extend(orphans);
+    }
+
+    fn colleague_edits(&mut self, range: Range<usize>, text: &str) {
+        self.colleague(|doc| assert!(doc.edit(range, text).is_ok()));
+    }
+}
+
+fn patch(from: usize, to: usize, text: &str) -> Patch {
+    Patch { from, to, text: text.into() }
+}
+
+fn splice(text: &mut Vec<u16>, patch: &Patch) {
+    text.splice(patch.from..patch.to, patch.text.encode_utf16());
+}
+
+#[test]
+fn markup_stays_local_until_its_last_key() {
+    let mut editor = Editor::open("<p>😎</p>");
+    editor.type_after("😎", "<br n='🐈'/");
+    assert_eq!(editor.doc.to_xml(), "<p>😎</p>");
+    assert!(editor.drafts.problem(&editor.doc).is_some());
+    editor.type_after("'/", ">");
+    assert_eq!(editor.doc.to_xml(), "<p>😎<br n='🐈'/></p>");
+    assert!(editor.drafts.list().is_empty());
+}
+
+#[test]
+fn edits_elsewhere_flow_past_a_draft() {
+    let mut editor = Editor::open("<p>one two three</p>");
+    editor.type_after("two", "<na");
+    editor.type_after("one", "!");
+    editor.type_after("three", "?");
+    assert_eq!(editor.doc.to_xml(), "<p>one! two three?</p>");
+    assert_eq!(editor.shown(), "<p>one! two<na three?</p>");
+}
+
+#[test]
+fn halves_commit_together_beside_a_draft_that_never_parses() {
+    let mut editor = Editor::open("<p>one two <i>three</i></p>");
+    editor.type_after("<p>", "<b>");
+    editor.type_after("two", "&oops");
+    editor.type_after("one", "</b>");
+    editor.type_after("<i", "mg");
+    editor.type_after("</i", "mg");
+    assert_eq!(editor.doc.to_xml(), "<p><b>one</b> two <img>three</img></p>");
+    assert_eq!(editor.drafts.list().len(), 1);
+}
+
+#[test]
+fn a_draft_typed_back_to_what_was_there_makes_no_change() {
+    let mut editor = Editor::open("<p>hi</p>");
+    let clock = editor.doc.clock();
+    editor.backspace_after("</p>", 2);
+    editor.type_after("</", "p>");
+    assert!(editor.drafts.list().is_empty());
+    assert_eq!(editor.doc.clock(), clock);
+}
+
+#[test]
+fn a_colleague_types_at_a_draft_and_inside_what_it_deletes() {
+    let mut editor = Editor::open("<p>a<b>cd</b></p>");
+    editor.edit(&[patch(4, 9, "<")]);
+    editor.colleague_edits(8..8, "Y");
+    editor.colleague_edits(4..4, "X");
+    assert_eq!(editor.shown(), "<p>aX<Y</b></p>");
+    editor.type_after("X<", "b>");
+    assert_eq!(editor.doc.to_xml(), "<p>aX<b>Y</b></p>");
+}
+
+#[test]
+fn a_draft_in_a_deleted_element_is_offered_back() {
+    let mut editor = Editor::open("<r><p>hi</p></r>");
+    editor.type_after("hi", "<note n=");
+    editor.colleague_edits(3..12, "");
+    assert_eq!((editor.shown(), editor.orphans), ("<r></r>".into(), vec!["<note n=".into()]));
+}
+
+#[test]
+fn a_colleagues_edit_can_complete_a_draft() {
+    let mut editor = Editor::open("<p>hi</p>");
+    editor.type_after("hi", "<x:a/>");
+    editor.colleague_edits(2..2, " xmlns:x='urn:x'");
+    assert_eq!(editor.doc.to_xml(), "<p xmlns:x='urn:x'>hi<x:a/></p>");
+}
+
+#[test]
+fn a_paste_shows_what_a_colleague_typed_in_the_element_while_it_was_cut() {
+    let mut editor = Editor::open("<r><a>one</a><b/></r>");
+    let mut other = editor.doc.fork(2);
+    other.edit(9..9, "!").unwrap();
+    editor.edit(&[patch(3, 13, "")]);
+    editor.colleague(|doc| doc.merge(&other).unwrap());
+    editor.edit(&[patch(7, 7, "<a>one</a>")]);
+    assert_eq!(editor.shown(), "<r><b/><a>one!</a></r>");
+}
+
+#[test]
+fn offsets_map_around_drafts() {
+    let mut editor = Editor::open("<p>abcdef</p>");
+    editor.edit(&[patch(4, 6, "<<<")]);
+    assert_eq!([4, 5, 7, 8].map(|shown| editor.drafts.to_doc(shown)), [4, 4, 6, 7]);
+    assert_eq!([4, 5, 6, 7].map(|offset| editor.drafts.to_shown(offset)), [4, 7, 7, 8]);
+}
+
+/// `Editor::commit` holds the shown text to the document with its drafts applied, at each step.
+#[test]
+fn random_typing_beside_a_colleague_loses_no_key() {
+    const KEYS: [&str; 12] = ["", "", "", "x", "yz", " ", "<", ">", "<b>", "</b>", "<e/>", "&amp;"];
+    for seed in 0..300_u64 {
+        println!("seed {seed}");
+        let mut state = seed;
+        let mut below = |bound: usize| {
+            state = state.wrapping_mul(6364136223846793005).wrapping_add(1442695040888963407);
+            (state >> 33) as usize % bound
+        };
+        let mut editor = Editor::open("<r><p n='1'>one <b>two</b> three</p><p>four &amp; five</p></r>");
+        for _ in 0..40 {
+            let mine = below(2) == 0;
+            let length = if mine { editor.shown.len() } else { editor.doc.len_utf16() };
+            let (mut patches, mut at) = (Vec::new(), 0);
+            while at <= length && patches.len() <= below(2) {
+                let from = at + below(length - at + 1);
+                let to = length.min(from + [0, 0, 1, 4, 10][below(5)]);
+                patches.push(patch(from, to, KEYS[below(KEYS.len())]));
+                at = to + 1;
+            }
+            if mine {
+                editor.edit(&patches);
+            } else {
+                editor.colleague(|doc| drop(doc.edit_all(&patches)));
+            }
+            if Doc::from_xml(&editor.shown(), 2).is_ok() {
+                assert_eq!(editor.doc.to_xml(), editor.shown());
+            }
+        }
+    }
+}
