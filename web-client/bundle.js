@@ -13,18 +13,38 @@ const common = {
   logLevel: "warning",
 };
 
+async function bundlePackage() {
+  rmSync("dist", { recursive: true, force: true });
+  const entryPoints = ["index", "element", "codemirror", "platform/browser", "platform/node"];
+  await build({
+    ...common,
+    entryPoints: entryPoints.map((name) => `src/${name}.ts`),
+    outdir: "dist",
+    splitting: true,
+    packages: "external",
+    external: ["#platform"],
+  });
+  cpSync("generated/core_bg.wasm", "dist/platform/coxml.wasm");
+  for (const licence of ["LICENSE-APACHE", "LICENSE-MIT"]) cpSync(`../${licence}`, `dist/${licence}`);
+}
+
 async function bundleSite() {
   rmSync(site, { recursive: true, force: true });
   const browser = { ...common, minify: true, conditions: ["coxml-source"] };
   await build({
     ...browser,
     entryPoints: {
+      "assets/index": "src/index.ts",
+      "assets/element": "src/element.ts",
+      "assets/editor-page": "src/pages/editor.ts",
       "assets/start-page": "src/pages/start.ts",
     },
     outdir: site,
     splitting: true,
     chunkNames: "assets/chunk-[hash]",
   });
+  writeFileSync(`${site}/coxml.js`, 'export * from "./assets/index.js";\n');
+  writeFileSync(`${site}/coxml-editor.js`, 'export * from "./assets/element.js";\n');
   await build({
     entryPoints: ["../static/styles/start.css"],
     outdir: `${site}/assets`,
@@ -50,4 +70,4 @@ async function bundleSite() {
     writeFileSync(`${site}/${name}.gz`, gzipSync(readFileSync(`${site}/${name}`), { level: 9 }));
 }
 
-await bundleSite();
+await Promise.all([bundlePackage(), bundleSite()]);

@@ -11,7 +11,7 @@ export class ApiError extends Error {
 function explain(body: string): string | undefined {
   try {
     const { error, line, column } = JSON.parse(body);
-    return line && !error.includes(`line ${line}`) ? `line ${line}, column ${column}: ${error}` : error;
+    return line ? `line ${line}, column ${column}: ${error}` : error;
   } catch {
     return undefined;
   }

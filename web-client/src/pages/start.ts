@@ -1,22 +1,28 @@
 import { Api, ApiError } from "../api.js";
-import { askText } from "../ui/dialog.js";
-import { button, fill, h, icon } from "../ui/dom.js";
+import { askText, showDialog } from "../ui/dialog.js";
+import { button, fill, h, icon, iconButton } from "../ui/dom.js";
 import { fullTime, messageOf, relativeTime, size } from "../ui/format.js";
 import { icons } from "../ui/icons.js";
-import { authorName, remember } from "../ui/preferences.js";
+import { authorName } from "../ui/preferences.js";
 import { upload } from "./upload.js";
-import { keepToken, workOffline } from "./visit.js";
+import { findToken, keepToken, workOffline } from "./visit.js";
 
 interface Listed {
+  id: string;
   name: string;
   length: number;
   modified: number;
 }
 
+interface Page {
+  documents: Listed[];
+  next: string | null;
+}
+
 const BLANK = '<?xml version="1.0" encoding="UTF-8"?>\n<document>\n  \n</document>\n';
 
 const server = new URL(".", location.href);
-const api = new Api(server, keepToken(server.href), authorName());
+const api = new Api(server, findToken(server), authorName());
 
 function find<E extends HTMLElement>(selector: string): E {
   return document.querySelector(selector) as E;
@@ -26,12 +32,72 @@ function complain(message: string, action?: HTMLElement): void {
   find("#messages").append(h("p", { className: "error", role: "alert" }, message, " ", action));
 }
 
+/** Runs a request, then shows the lists as they are now. */
+function act(request: () => Promise<unknown>): () => Promise<void> {
+  return async () => {
+    fill(find("#messages"));
+    await request().catch((error) => complain(`That did not work: ${messageOf(error)}.`));
+    await list();
+  };
+}
+
+async function restore({ id, name }: Listed): Promise<unknown> {
+  const send = (name: string) => api.send("POST", `trash/${id}/restore`, undefined, { name });
+  return send(name).catch(async (error) => {
+    if (!(error instanceof ApiError && error.status === 409)) throw error;
+    const other = await askText(document.body, {
+      title: "That name is taken",
+      label: "Restore as",
+      accept: "Restore",
+      value: name,
+    });
+    return other && send(other);
+  });
+}
+
+async function destroy({ id, name }: Listed): Promise<void> {
+  const body = [h("p", {}, `${name} and its history cannot be brought back after this.`)];
+  if (await showDialog(document.body, { title: "Delete for good?", body, accept: "Delete for good" })) {
+    await api.send("DELETE", `trash/${id}`);
+  }
+}
+
+function trashRow(listed: Listed): HTMLElement {
+  const name = h("span", { className: "name" }, h("bdi", {}, listed.name));
+  const remove = iconButton(
+    `Delete ${listed.name} for good`,
+    icons.trash,
+    act(() => destroy(listed)),
+  );
+  return h(
+    "li",
+    {},
+    name,
+    button(
+      "Restore",
+      act(() => restore(listed)),
+    ),
+    remove,
+  );
+}
+
+async function listTrash(): Promise<void> {
+  const rows: HTMLElement[] = [];
+  for (let after: string | null | undefined; after !== null; ) {
+    const page: Page = await api.get("trash", { after });
+    rows.push(...page.documents.map(trashRow));
+    after = page.next;
+  }
+  fill(find("#trash ul"), ...rows);
+  find("#trash").hidden = rows.length === 0;
+}
+
 function row({ name, length, modified }: Listed): HTMLElement {
   return h(
     "li",
     {},
     icon(icons.file),
-    h("a", { href: api.link(name) }, h("bdi", {}, name)),
+    h("a", { href: api.link(name), className: "name" }, h("bdi", {}, name)),
     h(
       "span",
       { className: "muted", title: fullTime(modified) },
@@ -42,7 +108,7 @@ function row({ name, length, modified }: Listed): HTMLElement {
 
 async function list(after?: string): Promise<void> {
   try {
-    const { documents, next } = await api.get<{ documents: Listed[]; next: string | null }>("docs", {
+    const { documents, next } = await api.get<Page>("docs", {
       after,
     });
     const rows = find("#documents ul");
@@ -50,6 +116,7 @@ async function list(after?: string): Promise<void> {
     find("#documents").hidden = rows.childElementCount === 0;
     find("#more").hidden = next === null;
     find("#more").onclick = () => list(next ?? undefined);
+    await listTrash();
   } catch (error) {
     const closed = error instanceof ApiError && [401, 403].includes(error.status);
     find("#create").hidden = closed;
@@ -63,7 +130,8 @@ async function signIn(): Promise<void> {
   const label = "The admin token, which the server printed when it first started";
   const token = await askText(document.body, { title: "Sign in", label, accept: "Sign in" });
   if (!token) return;
-  remember(`token:${server.href}`, token);
+  keepToken(server, "", token);
+  history.replaceState(null, "");
   location.reload();
 }
 

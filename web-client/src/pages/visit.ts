@@ -1,14 +1,22 @@
 import { tokenIn } from "../api.js";
 import { recall, remember } from "../ui/preferences.js";
 
-/** Moves a token from the address bar, where it would be copied by mistake, into storage under `scope`. */
-export function keepToken(scope: string): string | undefined {
+/** Remembers the token for one document, or with no name, the admin's. */
+export function keepToken(server: URL, name: string, token: string): void {
+  remember(`token:${server.href}${name}`, token);
+}
+
+/**
+ * The token for this page. One in the address bar is moved to storage, lest it be copied by mistake.
+ * It stays with this tab; otherwise the admin's comes first, since trying a link must not cost rights.
+ */
+export function findToken(server: URL, name = ""): string | undefined {
   const given = tokenIn(new URL(location.href));
   if (given) {
-    remember(`token:${scope}`, given);
-    history.replaceState(null, "", location.pathname + location.search);
+    keepToken(server, name, given);
+    history.replaceState({ token: given }, "", location.pathname + location.search);
   }
-  return recall(`token:${scope}`);
+  return history.state?.token ?? recall(`token:${server.href}`) ?? recall(`token:${server.href}${name}`);
 }
 
 /** Lets the pages load with no network, where the browser allows a service worker. */

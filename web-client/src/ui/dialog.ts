@@ -5,10 +5,14 @@ export interface Dialog {
   body: Child[];
   /** The label of the main button. Without one, the dialog only informs. */
   accept?: string;
+  className?: string;
 }
 
 /** Shows a modal dialog inside `parent`, and resolves to whether it was accepted. */
-export function showDialog(parent: Element, { title, body, accept }: Dialog): Promise<boolean> {
+export function showDialog(
+  parent: Element,
+  { title, body, accept, className = "" }: Dialog,
+): Promise<boolean> {
   const actions = h(
     "div",
     { className: "actions" },
@@ -16,7 +20,7 @@ export function showDialog(parent: Element, { title, body, accept }: Dialog): Pr
     accept && h("button", { className: "primary", value: "accept" }, accept),
   );
   const form = h("form", { method: "dialog" }, h("h2", {}, title), ...body, actions);
-  const dialog = parent.appendChild(h("dialog", { ariaLabel: title }, form));
+  const dialog = parent.appendChild(h("dialog", { ariaLabel: title, className }, form));
   dialog.showModal();
   return new Promise((resolve) => {
     dialog.onclose = () => {
@@ -29,10 +33,19 @@ export function showDialog(parent: Element, { title, body, accept }: Dialog): Pr
 /** Asks for one line of text. Resolves to undefined if the person cancels. */
 export async function askText(
   parent: Element,
-  question: { title: string; label: string; accept: string; value?: string },
+  question: { title: string; label: string; accept: string; value?: string; suggestions?: string[] },
 ): Promise<string | undefined> {
   const input = h("input", { value: question.value ?? "", required: true, dir: "auto", spellcheck: false });
-  const accepted = showDialog(parent, { ...question, body: [h("label", {}, question.label, input)] });
+  const suggestions = h(
+    "datalist",
+    { id: "coxml-suggestions" },
+    ...(question.suggestions ?? []).map((value) => h("option", { value })),
+  );
+  input.setAttribute("list", suggestions.id);
+  const accepted = showDialog(parent, {
+    ...question,
+    body: [h("label", {}, question.label, input), suggestions],
+  });
   input.select();
   return (await accepted) ? input.value.trim() : undefined;
 }

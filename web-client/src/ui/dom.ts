@@ -16,6 +16,25 @@ export function fill(parent: Element, ...children: Child[]): void {
   parent.replaceChildren(...children.filter((child): child is Node | string => Boolean(child)));
 }
 
+const filledFor = new WeakMap<Element, string>();
+
+/** Fills an element, unless it already shows what `key` stands for. */
+export function refill(parent: Element, key: string, children: () => Child[]): void {
+  if (filledFor.get(parent) !== key) fill(parent, ...children());
+  filledFor.set(parent, key);
+}
+
+/** Like `fill`, but children that stay are not touched, so they lose neither the focus nor a click. */
+export function arrange(parent: Element, children: Element[]): void {
+  const kept = new Set(children);
+  for (const child of [...parent.children]) if (!kept.has(child)) child.remove();
+  let next = parent.firstElementChild;
+  for (const child of children) {
+    if (child === next) next = next.nextElementSibling;
+    else parent.insertBefore(child, next);
+  }
+}
+
 export function button(label: string, onclick: () => void, className = ""): HTMLButtonElement {
   return h("button", { type: "button", className, onclick }, label);
 }

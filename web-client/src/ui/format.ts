@@ -31,3 +31,13 @@ export function names(people: Iterable<string>): string {
 export function messageOf(error: unknown): string {
   return error instanceof Error ? error.message : String(error);
 }
+
+/** At most about `length` characters, with the middle left out. */
+export function shorten(text: string, length: number): string {
+  if (text.length <= length) return text;
+  const [head, tail] = [
+    [...text.slice(0, length / 2 + 1)].slice(0, -1),
+    [...text.slice(-length / 2 - 1)].slice(1),
+  ];
+  return `${head.join("")} … ${tail.join("")}`;
+}

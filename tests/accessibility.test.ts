@@ -1,0 +1,49 @@
+import assert from "node:assert/strict";
+import { readFileSync } from "node:fs";
+import { join } from "node:path";
+import { test } from "node:test";
+import axe from "axe-core";
+import { ROOT } from "./support/server.js";
+import { together, type User } from "./support/user.js";
+
+async function audit({ page }: User, screen: string): Promise<void> {
+  await page.evaluate(axe.source);
+  const { violations } = await page.evaluate<axe.AxeResults>("axe.run({ iframes: false, preload: false })");
+  const serious = violations.filter(({ impact }) => impact === "serious" || impact === "critical");
+  const found = serious.flatMap(({ id, nodes }) =>
+    nodes.map(({ html, failureSummary }) => [id, html, failureSummary]),
+  );
+  assert.deepEqual(found, [], screen);
+  assert.ok(
+    await page.evaluate(() => document.documentElement.scrollWidth <= innerWidth),
+    `${screen} is too wide`,
+  );
+}
+
+for (const [colorScheme, width] of [
+  ["light", 1280],
+  ["dark", 375],
+] as const) {
+  test(`axe finds nothing serious on any screen, ${colorScheme} and ${width} wide`, async (t) => {
+    const { server, ada, ben } = await together(t, readFileSync(join(ROOT, "static/assets/sample.xml")));
+    await ada.page.emulateMedia({ colorScheme });
+    await ada.page.setViewportSize({ width, height: 720 });
+    await ben.typeAfter("The Margin", " שלום");
+    await ada.typeAfter("Born", "<dra");
+    await ada.expectText(/שלום/);
+    await audit(ada, "source and outline");
+    for (const panel of ["XPath", "Preview", "History"]) {
+      await ada.button(panel).click();
+      if (panel === "History") await ada.page.locator(".history-row").first().click();
+      await audit(ada, panel);
+    }
+    await ada.button("Find and replace").click();
+    await ada.button("Commands").click();
+    await audit(ada, "palette");
+    await ada.type("wrap\n");
+    await audit(ada, "dialog");
+    await ada.page.goto(server.url);
+    await ada.page.getByRole("link", { name: "doc.xml" }).waitFor();
+    await audit(ada, "start page");
+  });
+}

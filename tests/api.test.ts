@@ -1,0 +1,167 @@
+// The npm package's `Doc` and `connect`, in Node.
+import assert from "node:assert/strict";
+import { execFileSync } from "node:child_process";
+import { test } from "node:test";
+import { type ChangeEvent, ConnectionError, connect, Doc } from "coxml";
+import { eventually } from "./support/eventually.js";
+import { Server } from "./support/server.js";
+
+/** A text kept from change events alone. */
+function mirror(doc: Doc): { text: string; events: ChangeEvent[] } {
+  const seen = { text: doc.toXml(), events: [] as ChangeEvent[] };
+  doc.on("change", (event) => {
+    seen.events.push(event);
+    for (const { from, to, text } of event.patches)
+      seen.text = seen.text.slice(0, from) + text + seen.text.slice(to);
+  });
+  return seen;
+}
+
+test("replicas fork, merge, undo, save and load", () => {
+  const a = Doc.fromXml("<p>hi</p>");
+  const b = a.fork();
+  const change = a.edit(5, 5, "!");
+  b.setXml("<p><b>hi</b></p>");
+  b.merge(a);
+  assert.match(b.toXml(), /!/);
+  b.undo(change);
+  assert.equal(Doc.load(b.save()).toXml(), "<p><b>hi</b></p>");
+  a.apply(b.updateFor(a.vector()));
+  assert.equal(a.toXml(), b.toXml());
+});
+
+test("bad input throws, says where, and changes nothing", () => {
+  assert.throws(() => Doc.fromXml("<a>\n<b></a>"), { line: 2 });
+  const doc = Doc.fromXml("<p>😎🐈</p>");
+  assert.throws(() => doc.edit(4, 4, "x"), /offset 4/);
+  for (const offset of [-1, 3.5, Number.NaN, 99, 2 ** 32 + 3])
+    assert.throws(() => doc.edit(offset, offset, "x"), /offset|no range/);
+  assert.throws(() => doc.edit(3, 3, "<"), { line: 1 });
+  assert.throws(() => doc.setXml("<p>"));
+  assert.throws(() => doc.undo("nonsense"), /not an id/);
+  assert.throws(() => doc.merge(Doc.fromXml("<other/>")));
+  const saved = doc.save();
+  for (let length = 0; length < saved.length; length++)
+    assert.throws(() => Doc.load(saved.subarray(0, length)), { name: "Error" });
+  doc.edit(3, 3, "x");
+  assert.equal(doc.toXml(), "<p>x😎🐈</p>");
+});
+
+test("the tree is read with namespaces and without escapes", () => {
+  const { root } = Doc.fromXml('<r xmlns="urn:r" xmlns:x="urn:x">a &amp; <x:b n="&lt;">b</x:b><!--c--></r>');
+  const [b, comment] = root.children;
+  assert.deepEqual(
+    [root.namespace, b?.namespace, b?.name, comment?.kind],
+    ["urn:r", "urn:x", "x:b", "comment"],
+  );
+  assert.deepEqual(root.contents, ["a & ", b, comment]);
+  assert.deepEqual([root.text, b?.getAttribute("n"), b?.parent], ["a & b", "<", root]);
+});
+
+test("xmllint reads back the values that the tree API wrote", () => {
+  const doc = Doc.fromXml("<r/>");
+  doc.root.setAttribute("a", 'a"<&\n');
+  doc.root.setText("1<2 & ]]>");
+  const read = (path: string) =>
+    execFileSync("xmllint", ["--xpath", `concat(${path}, "|")`, "-"], { input: doc.toXml() });
+  assert.equal(`${read("/r/@a")}`.trimEnd(), 'a"<&\n|');
+  assert.equal(`${read("/r")}`.trimEnd(), "1<2 & ]]>|");
+});
+
+test("every operation works, and its events rebuild the text", () => {
+  const doc = Doc.fromXml("<r><p>one two</p></r>");
+  const seen = mirror(doc);
+  const first = doc.root.children[0] ?? assert.fail();
+  const second = doc.split(10);
+  doc.wrap(6, 9, "b").rename("i");
+  const added = doc.addElement({ first: doc.root }, "h");
+  doc.insertText({ last: added }, "A&B");
+  added.moveTo({ after: second });
+  assert.equal(doc.toXml(), "<r><p><i>one</i> </p><p>two</p><h>A&amp;B</h></r>");
+  first.join(second);
+  first.children[0]?.unwrap();
+  added.remove();
+  assert.deepEqual([doc.toXml(), seen.text], Array(2).fill("<r><p>one two</p></r>"));
+  assert.deepEqual(
+    seen.events.map(({ change }) => change).reverse(),
+    doc.changes({ limit: 9 }).map(({ id }) => id),
+  );
+});
+
+test("a handle holds through delete, undo, move and undo", () => {
+  const doc = Doc.fromXml("<r><a>text</a><b/></r>");
+  const [a = assert.fail(), b = assert.fail()] = doc.root.children;
+  const deletion = a.remove();
+  assert.equal(a.exists, false);
+  assert.throws(() => a.name);
+  doc.undo(deletion);
+  const move = a.moveTo({ last: b });
+  assert.equal(a.parent, b);
+  doc.undo(move);
+  assert.equal(doc.root.children[0], a);
+  assert.equal(a.text, "text");
+});
+
+test("a transaction is one change and one event, or nothing", () => {
+  const doc = Doc.fromXml("<r/>");
+  const seen = mirror(doc);
+  const fill = (name: string) => () => {
+    doc.root.setAttribute("a", "1");
+    doc.addElement({ last: doc.root }, name);
+  };
+  assert.throws(() => doc.transact(fill("not a name")), /not an XML name/);
+  assert.equal(doc.toXml(), "<r/>");
+  const change = doc.transact(fill("e"));
+  assert.deepEqual([seen.events.length, seen.text], [1, '<r a="1"><e/></r>']);
+  doc.undo(change);
+  assert.equal(seen.text, "<r/>");
+});
+
+test("listeners hear in order even when one of them edits", () => {
+  const doc = Doc.fromXml("<r>x</r>");
+  const stop = doc.on("change", () => {
+    stop();
+    doc.edit(3, 3, "first ");
+  });
+  const seen = mirror(doc);
+  doc.edit(4, 4, "y");
+  assert.equal(seen.text, "<r>first xy</r>");
+});
+
+test("connections stay in step, and a fork's edits can be merged into one", async (t) => {
+  const server = await Server.start(t);
+  await server.put("doc.xml", "<p>hi</p>");
+  const [a, b] = await Promise.all([
+    connect(server.link("doc.xml"), { author: "A" }),
+    connect(server.link("doc.xml")),
+  ]);
+  t.after(() => [a, b].map((live) => live.close()));
+  const seen = mirror(b.doc);
+  const fork = a.doc.fork();
+  fork.edit(3, 3, "oh ");
+  a.doc.edit(5, 5, "!");
+  assert.equal(a.status.state, "saving");
+  a.doc.merge(fork);
+  a.setPresence({ mood: "fine" });
+  await a.saved();
+  assert.equal(await server.get("doc.xml"), "<p>oh hi!</p>");
+  await eventually(() => seen.text, "<p>oh hi!</p>");
+  await eventually(() => b.others.map(({ name, state }) => [name, state]), [["A", { mood: "fine" }]]);
+});
+
+test("connect says why it cannot", async (t) => {
+  const server = await Server.start(t, "--login");
+  await server.put("doc.xml", "<p/>");
+  const cause = (error: unknown) =>
+    error instanceof ConnectionError && error.status.state === "stopped" && error.status.cause;
+  assert.equal(await connect(server.link("doc.xml")).catch(cause), "unauthorized");
+  assert.equal(await connect(server.link("none.xml"), { token: server.token }).catch(cause), "not-found");
+  await assert.rejects(connect(server.url), /not a document's link/);
+
+  const { token } = await (await server.call("POST", "docs/doc.xml/links", '{"role":"view"}')).json();
+  const viewer = await connect(`${server.link("doc.xml")}#token=${token}`);
+  t.after(() => viewer.close());
+  assert.throws(() => viewer.doc.setXml("<q/>"), /can view/);
+  await server.kill();
+  await assert.rejects(connect(server.link("doc.xml")), /cannot be reached/);
+});

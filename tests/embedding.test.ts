@@ -1,0 +1,145 @@
+// The examples, as their users get them: from the packed tarball, outside the checkout.
+import assert from "node:assert/strict";
+import { execFile } from "node:child_process";
+import { once } from "node:events";
+import { cpSync, existsSync, readFileSync, writeFileSync } from "node:fs";
+import { createServer } from "node:http";
+import type { AddressInfo } from "node:net";
+import { extname, join } from "node:path";
+import { type TestContext, test } from "node:test";
+import { promisify } from "node:util";
+import { gzipSync } from "node:zlib";
+import { eventually } from "./support/eventually.js";
+import { ROOT, Server, scratch } from "./support/server.js";
+import { User } from "./support/user.js";
+
+const POEM = "<lg><l>one</l><l>two</l></lg>";
+const TYPES: Record<string, string> = {
+  ".html": "text/html",
+  ".js": "text/javascript",
+  ".wasm": "application/wasm",
+};
+
+async function run(cwd: string, program: string, ...args: string[]): Promise<string> {
+  return (await promisify(execFile)(program, args, { cwd })).stdout.trim();
+}
+
+async function install(t: TestContext, example: string): Promise<string> {
+  const folder = scratch(t);
+  cpSync(join(ROOT, "examples", example), folder, { recursive: true });
+  const tarball = await run(
+    ROOT,
+    "npm",
+    "pack",
+    "--silent",
+    "--workspace=web-client",
+    `--pack-destination=${folder}`,
+  );
+  await run(
+    folder,
+    "npm",
+    "install",
+    "--no-audit",
+    "--no-fund",
+    "--ignore-scripts",
+    "--prefer-offline",
+    `./${tarball}`,
+  );
+  return folder;
+}
+
+/** Someone else's site, and a coxml server that allows it. */
+async function host(t: TestContext, folder: string): Promise<{ site: string; server: Server }> {
+  const files = createServer((request, response) => {
+    const file = join(
+      folder,
+      new URL(`${request.url}`, "http://site").pathname.replace(/\/$/, "/index.html"),
+    );
+    if (!existsSync(file)) response.writeHead(404).end();
+    else
+      response
+        .writeHead(200, { "Content-Type": TYPES[extname(file)] ?? "text/plain" })
+        .end(readFileSync(file));
+  });
+  await once(files.listen(0, "127.0.0.1"), "listening");
+  t.after(() => void files.close().closeAllConnections());
+  const site = `http://127.0.0.1:${(files.address() as AddressInfo).port}`;
+  const server = await Server.start(t, "--allow-origin", site);
+  await server.put("sample.xml", POEM);
+  return { site, server };
+}
+
+test("a plain page on another origin holds two editors, from one script tag", async (t) => {
+  const folder = scratch(t);
+  const { site, server } = await host(t, folder);
+  const html = readFileSync(join(ROOT, "examples/plain/index.html"), "utf8");
+  writeFileSync(join(folder, "index.html"), html.replaceAll("http://127.0.0.1:8080", server.url));
+  const { page } = await User.arrive(t, "Ada");
+  await page.goto(site);
+  const [odo, hild] = [0, 1].map((index) => new User(page, page.locator("coxml-editor").nth(index))) as [
+    User,
+    User,
+  ];
+  await Promise.all([odo.expectStatus("Saved"), hild.expectStatus("Saved")]);
+  await odo.typeAfter("one", "<lb/>");
+  await hild.typeAfter("two", "!");
+  await odo.expectText("<lg><l>one<lb/></l><l>two!</l></lg>");
+  assert.deepEqual(await odo.editor.locator(".cm-peer-caret").allInnerTexts(), ["Hild"]);
+  assert.equal(`${await hild.download()}`, "<lg><l>one<lb/></l><l>two!</l></lg>");
+  assert.equal(await page.title(), "Two editors in a plain page");
+
+  await server.put("other.xml", "<other/>");
+  await hild.editor.evaluate((element, link) => element.setAttribute("src", link), server.link("other.xml"));
+  await hild.expectText("<other/>");
+  await eventually(() => odo.editor.locator(".cm-peer-caret").count(), 0);
+
+  const xml = await page.evaluate(
+    `import("${server.url}/coxml.js").then(({ Doc }) => Doc.fromXml("<a/>").toXml())`,
+  );
+  assert.equal(xml, "<a/>");
+});
+
+test("a Vite app type-checks, builds, and uses the element and the CodeMirror extension", async (t) => {
+  const folder = await install(t, "vite");
+  await run(folder, "npm", "run", "build");
+  const { site, server } = await host(t, join(folder, "dist"));
+  const { page } = await User.arrive(t, "Ada");
+  const odo = await new User(page, page.locator("coxml-editor")).open(
+    `${site}/?doc=${server.link("sample.xml")}`,
+  );
+  const own = page.locator("#own").getByRole("textbox");
+  await own.getByText("two").dblclick();
+  await odo.typeAfter("one", "!");
+  await own.focus();
+  await own.pressSequentially("<b>2");
+  await odo.expectText("<lg><l>one!</l><l><b>2</b></l></lg>");
+  await eventually(() => page.locator("output").innerText(), "saved");
+});
+
+test("a Node script edits a document that a browser has open, and then exits", async (t) => {
+  const folder = await install(t, "node");
+  const server = await Server.start(t);
+  await server.put("sample.xml", POEM);
+  const ada = await (await User.arrive(t, "Ada")).open(server.link("sample.xml"));
+  const [output] = await Promise.all([
+    run(folder, "node", "number-lines.js", server.link("sample.xml")),
+    ada.typeAfter("two", " and three"),
+  ]);
+  assert.equal(output, "Numbered 2 lines.");
+  await ada.expectText('<lg><l n="1">one</l><l n="2">two and three</l></lg>');
+});
+
+test("coxml.js with all that it loads is at most 250 kB, compressed", async (t) => {
+  const server = await Server.start(t);
+  const { page } = await User.arrive(t, "Ada");
+  await page.goto(`${server.url}/healthz`);
+  const bodies: Promise<Buffer>[] = [];
+  page.on("response", (response) => response.ok() && bodies.push(response.body()));
+  await page.evaluate('import("/coxml.js").then(() => {})');
+  const size = (await Promise.all(bodies)).reduce(
+    (sum, body) => sum + gzipSync(body, { level: 9 }).length,
+    0,
+  );
+  t.diagnostic(`${size} bytes`);
+  assert.ok(size > 50_000 && size <= 250_000, `${size} bytes`);
+});

@@ -1,0 +1,159 @@
+import assert from "node:assert/strict";
+import { execFileSync } from "node:child_process";
+import { readFileSync } from "node:fs";
+import { after, type TestContext } from "node:test";
+import type { EditorView } from "@codemirror/view";
+import { type Browser, type BrowserContextOptions, chromium, type Locator, type Page } from "playwright-core";
+import { eventually, PATIENCE_MS } from "./eventually.js";
+import { Server } from "./server.js";
+
+let browser: Promise<Browser> | undefined;
+after(async () => (await browser)?.close());
+
+function launch(): Promise<Browser> {
+  const executablePath =
+    process.env.COXML_CHROMIUM ?? execFileSync("which", ["chromium"], { encoding: "utf8" }).trim();
+  return chromium.launch({ executablePath });
+}
+
+/** One person at one editor. Any uncaught error in the page, or breach of its policy, fails the test. */
+export class User {
+  private readonly tolerated = [/Failed to load resource/, /WebSocket connection/];
+
+  constructor(
+    readonly page: Page,
+    readonly editor: Locator = page.locator("body"),
+  ) {}
+
+  /** A person with a browser profile of their own. */
+  static async arrive(t: TestContext, name: string, options: BrowserContextOptions = {}): Promise<User> {
+    browser ??= launch();
+    const context = await (await browser).newContext({
+      permissions: ["clipboard-read", "clipboard-write"],
+      ...options,
+    });
+    context.setDefaultTimeout(PATIENCE_MS);
+    await context.addInitScript(`try { localStorage["coxml:author"] ??= ${JSON.stringify(name)} } catch {}`);
+    const user = new User(await context.newPage());
+    const faults: string[] = [];
+    context.on("weberror", (error) => faults.push(`${error.error().stack}`));
+    context.on("console", (message) => {
+      const text = message.text();
+      if (message.type() === "error" && !user.tolerated.some((pattern) => pattern.test(text)))
+        faults.push(text);
+    });
+    t.after(async () => {
+      await context.close();
+      assert.deepEqual(faults, []);
+    });
+    return user;
+  }
+
+  async open(link: string, status: string | RegExp = "Saved"): Promise<this> {
+    await this.page.goto(link);
+    await this.expectStatus(status);
+    return this;
+  }
+
+  async reload(status: string | RegExp = "Saved"): Promise<void> {
+    await this.page.reload();
+    await this.expectStatus(status);
+  }
+
+  /** Expects such errors in the console. */
+  tolerate(pattern: RegExp): void {
+    this.tolerated.push(pattern);
+  }
+
+  /** Runs the first command of the palette that has these words. */
+  async command(words: string): Promise<void> {
+    await this.button("Commands").click();
+    await this.type(`${words}\n`);
+  }
+
+  async newTab(): Promise<User> {
+    return new User(await this.page.context().newPage());
+  }
+
+  get source(): Locator {
+    return this.editor.getByRole("textbox", { name: "XML source" });
+  }
+
+  button(name: string): Locator {
+    return this.editor.getByRole("button", { name, exact: true });
+  }
+
+  /** Runs a function in the page, on the CodeMirror view. */
+  async withView<T, A>(use: (view: EditorView, argument: A) => T, argument?: A): Promise<T> {
+    const view = await this.source.evaluateHandle(
+      (content) => (content as unknown as { cmTile: { root: { view: EditorView } } }).cmTile.root.view,
+    );
+    return view.evaluate(use as (view: EditorView, argument: unknown) => T, argument);
+  }
+
+  text(): Promise<string> {
+    return this.withView((view) => view.state.doc.toString());
+  }
+
+  selected(): Promise<string> {
+    return this.withView(({ state }) => state.sliceDoc(state.selection.main.from, state.selection.main.to));
+  }
+
+  /** Selects the first occurrence of `text`, or puts the cursor at one end of it. */
+  async select(text: string, end?: "before" | "after"): Promise<void> {
+    await this.withView(
+      (view, { text, end }: { text: string; end: string | undefined }) => {
+        const from = view.state.doc.toString().indexOf(text);
+        if (from < 0) throw new Error(`the editor does not show ${text}`);
+        const to = from + text.length;
+        view.focus();
+        view.dispatch({
+          selection: { anchor: end === "after" ? to : from, head: end === "before" ? from : to },
+          scrollIntoView: true,
+        });
+      },
+      { text, end },
+    );
+  }
+
+  async typeAfter(text: string, keys: string): Promise<void> {
+    await this.select(text, "after");
+    await this.type(keys);
+  }
+
+  type(keys: string): Promise<void> {
+    return this.page.keyboard.type(keys);
+  }
+
+  async press(key: string, times = 1): Promise<void> {
+    for (let i = 0; i < times; i++) await this.page.keyboard.press(key);
+  }
+
+  expectText(expected: string | RegExp): Promise<void> {
+    return eventually(() => this.text(), expected);
+  }
+
+  expectStatus(expected: string | RegExp): Promise<void> {
+    return eventually(() => this.editor.getByRole("status").innerText(), expected);
+  }
+
+  /** The file that a click on `button` saves. */
+  async download(button = this.button("Download")): Promise<Buffer> {
+    const [download] = await Promise.all([this.page.waitForEvent("download"), button.click()]);
+    return readFileSync(await download.path());
+  }
+}
+
+/** A server with `doc.xml`, and Ada and Ben in it. */
+export async function together(t: TestContext, xml: string | Buffer, ...flags: string[]) {
+  const server = await Server.start(t, ...flags);
+  await server.put("doc.xml", xml);
+  const join = async (name: string) => (await User.arrive(t, name)).open(server.link("doc.xml"));
+  const [ada, ben] = await Promise.all([join("Ada"), join("Ben")]);
+  /** Waits until both editors and the server hold exactly this. */
+  const agreeOn = async (expected: string) => {
+    await Promise.all([ada, ben].map((user) => user.expectText(expected.replaceAll("\r\n", "\n"))));
+    await eventually(() => server.get("doc.xml"), expected);
+  };
+  return { server, ada, ben, agreeOn };
+}

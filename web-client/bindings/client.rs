@@ -1,0 +1,155 @@
+//! The protocol's client, which `live.ts` drives.
+
+use crdt_core::sync::{Action, Client, RefusalKind, Status};
+use wasm_bindgen::prelude::*;
+
+use crate::convert::{Result, Thrown, ToJs, array, object};
+use crate::{Holder, Replica, now_ms, random};
+
+impl Replica {
+    fn live(&mut self) -> Result<&mut Client> {
+        match &mut self.0 {
+            Holder::Live(client) => Ok(client),
+            Holder::Alone(_) => Err(Thrown::new("this document has no connection")),
+        }
+    }
+}
+
+#[wasm_bindgen]
+impl Replica {
+    pub fn client() -> Replica {
+        Self(Holder::Live(Box::new(Client::new(random))))
+    }
+
+    pub fn restore(journal: &[u8], take_over: bool) -> Result<Replica> {
+        Ok(Self(Holder::Live(Box::new(Client::restore(random, journal, take_over)?))))
+    }
+
+    #[wasm_bindgen(js_name = isLoaded)]
+    pub fn is_loaded(&self) -> bool {
+        self.doc().is_ok()
+    }
+
+    #[wasm_bindgen(js_name = setToken)]
+    pub fn set_token(&mut self, token: &str) -> Result<()> {
+        self.live().map(|client| client.set_token(token))
+    }
+
+    #[wasm_bindgen(js_name = setPresence)]
+    pub fn set_presence(&mut self, state: &str) -> Result<()> {
+        self.live().map(|client| client.set_presence(state))
+    }
+
+    #[wasm_bindgen(js_name = keepJournal)]
+    pub fn keep_journal(&mut self) -> Result<()> {
+        self.live().map(Client::keep_journal)
+    }
+
+    #[wasm_bindgen(js_name = documentName)]
+    pub fn document_name(&mut self) -> Result<String> {
+        Ok(self.live()?.name().into())
+    }
+
+    pub fn author(&mut self) -> Result<String> {
+        Ok(self.live()?.author().into())
+    }
+
+    #[wasm_bindgen(js_name = canEdit)]
+    pub fn can_edit(&mut self) -> Result<bool> {
+        Ok(self.live()?.can_edit())
+    }
+
+    #[wasm_bindgen(unchecked_return_type = "{ id: string, name: string, state: string }[]")]
+    pub fn others(&mut self) -> Result<JsValue> {
+        Ok(array(self.live()?.others().map(|other| {
+            object(&[("id", &other.id.to_string()), ("name", &other.name), ("state", &other.state)])
+        })))
+    }
+
+    #[wasm_bindgen(js_name = hasUnsent)]
+    pub fn has_unsent(&mut self) -> Result<bool> {
+        let client = self.live()?;
+        // Asking for the status makes it notice the latest edits.
+        client.status();
+        Ok(client.unsent().next().is_some())
+    }
+
+    #[wasm_bindgen(unchecked_return_type = "Uint8Array[]")]
+    pub fn unsent(&mut self) -> Result<JsValue> {
+        Ok(array(self.live()?.unsent()))
+    }
+
+    #[wasm_bindgen(unchecked_return_type = "T.Status")]
+    pub fn status(&mut self) -> Result<JsValue> {
+        Ok(self.live()?.status().to_js())
+    }
+
+    pub fn opened(&mut self) -> Result<()> {
+        self.live().map(|client| client.opened(now_ms()))
+    }
+
+    pub fn received(&mut self, bytes: &[u8]) -> Result<()> {
+        self.live().map(|client| client.received(bytes, now_ms()))
+    }
+
+    pub fn closed(&mut self) -> Result<()> {
+        self.live().map(|client| client.closed(now_ms()))
+    }
+
+    pub fn retry(&mut self) -> Result<()> {
+        self.live().map(Client::retry)
+    }
+
+    pub fn leave(&mut self) -> Result<()> {
+        self.live().map(Client::leave)
+    }
+
+    pub fn deadline(&mut self) -> Result<Option<f64>> {
+        Ok(self.live()?.deadline().map(|time| time as f64))
+    }
+
+    #[wasm_bindgen(unchecked_return_type = "T.Action | undefined")]
+    pub fn poll(&mut self) -> Result<JsValue> {
+        Ok(self.live()?.poll(now_ms()).to_js())
+    }
+}
+
+impl ToJs for Action {
+    fn to_js(&self) -> JsValue {
+        match self {
+            Self::Connect => object(&[("type", &"connect")]),
+            Self::Disconnect => object(&[("type", &"disconnect")]),
+            Self::Loaded => object(&[("type", &"loaded")]),
+            Self::Presence => object(&[("type", &"presence")]),
+            Self::Send(bytes) => object(&[("type", &"send"), ("bytes", &bytes.as_slice())]),
+            Self::Edited(bytes) => object(&[("type", &"edited"), ("bytes", &bytes.as_slice())]),
+            Self::Store { fresh, bytes } => {
+                object(&[("type", &"store"), ("bytes", &bytes.as_slice()), ("fresh", fresh)])
+            }
+            Self::Rewritten { before, clashes } => {
+                object(&[("type", &"rewritten"), ("before", before), ("clashes", clashes)])
+            }
+        }
+    }
+}
+
+impl ToJs for Status {
+    fn to_js(&self) -> JsValue {
+        match self {
+            Self::Connecting => object(&[("state", &"connecting")]),
+            Self::Saved => object(&[("state", &"saved")]),
+            Self::Saving => object(&[("state", &"saving")]),
+            Self::Offline(reason) => object(&[("state", &"offline"), ("reason", reason)]),
+            Self::Stopped(refusal) => {
+                let cause = match refusal.kind {
+                    RefusalKind::Unauthorized => "unauthorized",
+                    RefusalKind::ReadOnly => "read-only",
+                    RefusalKind::NotFound => "not-found",
+                    RefusalKind::Deleted => "deleted",
+                    _ => "rejected",
+                };
+                object(&[("state", &"stopped"), ("cause", &cause), ("reason", &refusal.reason)])
+            }
+        }
+    }
+}

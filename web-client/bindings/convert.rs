@@ -1,0 +1,150 @@
+//! Rust's values as JavaScript's, by hand: serde would be a tenth of the module.
+
+use std::ops::Range;
+use std::str::FromStr;
+
+use crdt_core::{Blame, Change, ChangeId, Clash, Edge, Error, LostValue, Mark, Patch, Preview, Repair};
+use js_sys::{Array, Object, Reflect};
+use wasm_bindgen::prelude::*;
+
+pub type Result<T> = std::result::Result<T, Thrown>;
+
+/// A JavaScript `Error`.
+pub struct Thrown(js_sys::Error);
+
+impl Thrown {
+    pub fn new(message: &str) -> Self {
+        Self(js_sys::Error::new(message))
+    }
+}
+
+impl From<Error> for Thrown {
+    fn from(error: Error) -> Self {
+        let thrown = Self::new(&error.to_string());
+        if let Error::Xml(place) = error {
+            assign(&thrown.0, &[("line", &place.line), ("column", &place.column)]);
+        }
+        thrown
+    }
+}
+
+impl From<Thrown> for JsValue {
+    fn from(thrown: Thrown) -> Self {
+        thrown.0.into()
+    }
+}
+
+pub trait ToJs {
+    fn to_js(&self) -> JsValue;
+}
+
+pub fn object(fields: &[(&str, &dyn ToJs)]) -> JsValue {
+    let object = Object::new();
+    assign(&object, fields);
+    object.into()
+}
+
+fn assign(object: &Object, fields: &[(&str, &dyn ToJs)]) {
+    for (key, value) in fields {
+        // Setting a property of a plain object cannot fail.
+        let _ = Reflect::set(object, &JsValue::from_str(key), &value.to_js());
+    }
+}
+
+pub fn array(items: impl IntoIterator<Item = impl ToJs>) -> JsValue {
+    items.into_iter().map(|item| item.to_js()).collect::<Array>().into()
+}
+
+macro_rules! to_js {
+    ($($type:ty: |$value:ident| $js:expr;)*) => {$(
+        impl ToJs for $type {
+            fn to_js(&self) -> JsValue {
+                let $value = self;
+                $js
+            }
+        }
+    )*};
+}
+
+to_js! {
+    JsValue: |value| value.clone();
+    bool: |flag| JsValue::from_bool(*flag);
+    usize: |number| JsValue::from_f64(*number as f64);
+    u64: |number| JsValue::from_f64(*number as f64);
+    &str: |text| JsValue::from_str(text);
+    String: |text| JsValue::from_str(text);
+    &[u8]: |bytes| js_sys::Uint8Array::from(*bytes).into();
+    ChangeId: |id| id.to_string().to_js();
+    Edge: |edge| edge.to_string().to_js();
+    Range<usize>: |span| object(&[("from", &span.start), ("to", &span.end)]);
+    Patch: |patch| object(&[("from", &patch.from), ("to", &patch.to), ("text", &patch.text)]);
+    Mark: |mark| object(&[("from", &mark.from), ("to", &mark.to), ("removed", &mark.removed)]);
+    Repair: |repair| object(&[("offset", &repair.offset), ("reason", &repair.reason)]);
+    LostValue: |lost| object(&[("attribute", &lost.attribute), ("change", &lost.change), ("by", &lost.by)]);
+    Clash: |clash| object(&[
+        ("line", &clash.line), ("column", &clash.column), ("ours", &clash.ours), ("theirs", &clash.theirs),
+    ]);
+    Blame: |span| object(&[
+        ("from", &span.from), ("to", &span.to), ("change", &span.change), ("author", &span.author), ("time", &span.time),
+    ]);
+    Change: |change| object(&[
+        ("id", &change.id), ("author", &change.author), ("time", &change.time), ("summary", &change.summary),
+        ("undone", &change.undone), ("undoable", &change.undoable), ("overridden", &change.overridden),
+    ]);
+    Preview: |preview| object(&[
+        ("patches", &preview.patches), ("overriddenBy", &preview.overridden_by), ("hidesWorkOf", &preview.hides_work_of),
+    ]);
+}
+
+impl<T: ToJs> ToJs for Option<T> {
+    fn to_js(&self) -> JsValue {
+        self.as_ref().map_or(JsValue::UNDEFINED, T::to_js)
+    }
+}
+
+impl<T: ToJs> ToJs for Vec<T> {
+    fn to_js(&self) -> JsValue {
+        array(self.iter().map(T::to_js))
+    }
+}
+
+/// An id that JavaScript holds as a string.
+pub fn parse<T: FromStr>(id: &str) -> Result<T> {
+    id.parse().map_err(|_| Thrown::new(&format!("\"{id}\" is not an id")))
+}
+
+/// An offset, which as a `usize` parameter would be rounded or wrapped without a word.
+pub fn offset(number: f64) -> Result<usize> {
+    let whole = number as usize;
+    (whole as f64 == number)
+        .then_some(whole)
+        .ok_or_else(|| Thrown::new("an offset must be a whole number, 0 or more"))
+}
+
+#[wasm_bindgen]
+extern "C" {
+    #[wasm_bindgen(typescript_type = "T.Patch")]
+    pub type JsPatch;
+    #[wasm_bindgen(method, getter = from)]
+    fn start(this: &JsPatch) -> f64;
+    #[wasm_bindgen(method, getter = to)]
+    fn end(this: &JsPatch) -> f64;
+    #[wasm_bindgen(method, getter)]
+    fn text(this: &JsPatch) -> JsValue;
+}
+
+pub fn patch(patch: &JsPatch) -> Result<Patch> {
+    let text = patch.text().as_string().ok_or_else(|| Thrown::new("a patch's text must be a string"))?;
+    Ok(Patch { from: offset(patch.start())?, to: offset(patch.end())?, text })
+}
+
+pub fn patches(list: &[JsPatch]) -> Result<Vec<Patch>> {
+    list.iter().map(patch).collect()
+}
+
+/// What every edit returns: its change, if it made one.
+pub type Edited = Result<Option<String>>;
+
+pub fn edited(outcome: crdt_core::Result<Option<ChangeId>>) -> Edited {
+    Ok(outcome?.map(|change| change.to_string()))
+}

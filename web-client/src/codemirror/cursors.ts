@@ -1,0 +1,98 @@
+import { EditorSelection, type SelectionRange, StateEffect } from "@codemirror/state";
+import { EditorView, type LayerMarker, layer, RectangleMarker, ViewPlugin } from "@codemirror/view";
+import type { Person } from "../types.js";
+import { COLOURS, colourIndex } from "../ui/colours.js";
+import { h } from "../ui/dom.js";
+import { Binding } from "./binding.js";
+
+/** Room for a name above a caret. */
+const LABEL_HEIGHT = 16;
+
+/** Where a colleague's selection is in this view, if it is known. */
+export function selectionOf(view: EditorView, person: Person): SelectionRange | undefined {
+  const binding = Binding.of(view);
+  const selection = person.state.selection as { anchor?: unknown; head?: unknown } | undefined;
+  const [anchor, head] = [binding.locate(selection?.anchor), binding.locate(selection?.head)];
+  return anchor === undefined || head === undefined ? undefined : EditorSelection.range(anchor, head);
+}
+
+class Caret implements LayerMarker {
+  constructor(
+    private readonly name: string,
+    private readonly box: RectangleMarker,
+  ) {}
+
+  eq(other: Caret): boolean {
+    return other.name === this.name && other.box.eq(this.box);
+  }
+
+  draw(): HTMLElement {
+    const caret = this.box.draw();
+    caret.append(
+      h("span", { className: this.box.top < LABEL_HEIGHT ? "cm-below" : "" }, this.name || "Someone"),
+    );
+    return caret;
+  }
+}
+
+const presenceChanged = StateEffect.define();
+
+/** Layers lie outside the editable text, so they disturb neither input methods nor screen readers. */
+function peopleLayer(
+  above: boolean,
+  draw: (view: EditorView, name: string, range: SelectionRange) => LayerMarker[],
+) {
+  return layer({
+    above,
+    update: ({ docChanged, viewportChanged, transactions }) =>
+      docChanged ||
+      viewportChanged ||
+      transactions.some(({ effects }) => effects.some((e) => e.is(presenceChanged))),
+    markers: (view) =>
+      Binding.of(view).live.others.flatMap((person) => {
+        const range = selectionOf(view, person);
+        return range && range.to >= view.viewport.from && range.from <= view.viewport.to
+          ? draw(view, person.name, range)
+          : [];
+      }),
+  });
+}
+
+/** Colleagues' named cursors and selections. */
+export const cursors = [
+  ViewPlugin.define((view) => ({
+    destroy: Binding.of(view).live.on("presence", () => view.dispatch({ effects: presenceChanged.of(null) })),
+  })),
+  peopleLayer(false, (view, name, range) =>
+    range.empty
+      ? []
+      : [...RectangleMarker.forRange(view, `cm-peer-selection cm-peer-${colourIndex(name)}`, range)],
+  ),
+  peopleLayer(true, (view, name, { head }) =>
+    RectangleMarker.forRange(
+      view,
+      `cm-peer-caret cm-peer-${colourIndex(name)}`,
+      EditorSelection.cursor(head),
+    ).map((box) => new Caret(name, box)),
+  ),
+  EditorView.baseTheme({
+    ...Object.fromEntries(COLOURS.map((colour, index) => [`.cm-peer-${index}`, { "--peer": colour }])),
+    ".cm-peer-selection": { background: "var(--peer)", opacity: "0.2" },
+    ".cm-peer-caret": { marginLeft: "-1px", borderLeft: "2px solid var(--peer)", pointerEvents: "none" },
+    ".cm-peer-caret span": {
+      position: "absolute",
+      bottom: "calc(100% - 1px)",
+      left: "-2px",
+      maxWidth: "12em",
+      padding: "0 4px",
+      borderRadius: "3px 3px 3px 0",
+      overflow: "hidden",
+      font: "600 10px/13px system-ui, sans-serif",
+      color: "white",
+      background: "var(--peer)",
+      textOverflow: "ellipsis",
+      whiteSpace: "nowrap",
+    },
+    ".cm-peer-caret .cm-below": { top: "100%", bottom: "auto", borderRadius: "0 3px 3px" },
+  }),
+];

@@ -1,0 +1,75 @@
+import { type ChangeSet, Text } from "@codemirror/state";
+import type { Patch } from "../types.js";
+
+/**
+ * The text twice, line for line: as the file spells it, and as CodeMirror shows it, without the CR
+ * of each CRLF. Offsets are the file's, and positions are CodeMirror's.
+ */
+export class LineEnds {
+  private source: Text;
+  shown: Text;
+
+  constructor(xml: string) {
+    this.source = Text.of(xml.split("\n"));
+    this.shown = xml.includes("\r") ? Text.of(xml.split(/\r?\n/)) : this.source;
+  }
+
+  toOffset(position: number): number {
+    const line = this.shown.lineAt(position);
+    return this.source.line(line.number).from + position - line.from;
+  }
+
+  toPosition(offset: number): number {
+    const line = this.source.lineAt(Math.min(offset, this.source.length));
+    const shown = this.shown.line(line.number);
+    return Math.min(shown.from + offset - line.from, shown.to);
+  }
+
+  /** Takes in an edit that made `shown`, and gives it in the file's terms. */
+  edit(changes: ChangeSet, shown: Text): Patch[] {
+    const patches: Patch[] = [];
+    changes.iterChangedRanges((from, to, start, end) => {
+      // A browser may report one emoji turning into another as a change of half of it.
+      const left = Number(splitsCharacter(this.shown, from) || splitsCharacter(shown, start));
+      const right = Number(splitsCharacter(this.shown, to) || splitsCharacter(shown, end));
+      const text = shown.sliceString(start - left, end + right, this.lineEndAt(from));
+      patches.push({ from: this.toOffset(from - left), to: this.toOffset(to + right), text });
+    });
+    for (const patch of patches.toReversed()) this.patchSource(patch);
+    this.shown = shown;
+    return patches;
+  }
+
+  /** Takes in a patch to the file, and gives it in CodeMirror's terms. */
+  follow(patch: Patch): { from: number; to: number; insert: Text } {
+    let { from, to, text } = patch;
+    const at = (offset: number) => (offset < 0 ? "" : this.source.sliceString(offset, offset + 1));
+    // The patch may make or break a CRLF at either end.
+    if (at(from - 1) === "\r") [from, text] = [from - 1, `\r${text}`];
+    if (at(to) === "\n" && (at(to - 1) === "\r" || text.endsWith("\r"))) [to, text] = [to + 1, `${text}\n`];
+    const change = {
+      from: this.toPosition(from),
+      to: this.toPosition(to),
+      insert: Text.of(text.split(/\r?\n/)),
+    };
+    this.shown = this.shown.replace(change.from, change.to, change.insert);
+    this.patchSource(patch);
+    return change;
+  }
+
+  /** A new line ends like the one that it is typed in. */
+  private lineEndAt(position: number): string {
+    const number = Math.min(this.shown.lineAt(position).number, this.shown.lines - 1);
+    return number > 0 && this.source.line(number).length > this.shown.line(number).length ? "\r\n" : "\n";
+  }
+
+  private patchSource({ from, to, text }: Patch): void {
+    this.source = this.source.replace(from, to, Text.of(text.split("\n")));
+  }
+}
+
+function splitsCharacter(text: Text, position: number): boolean {
+  return (
+    position > 0 && /^[\ud800-\udbff][\udc00-\udfff]$/.test(text.sliceString(position - 1, position + 1))
+  );
+}

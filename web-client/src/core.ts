@@ -1,0 +1,7 @@
+// The Rust core, ready on import.
+import { wasm } from "#platform";
+import init from "../generated/core.js";
+
+await init({ module_or_path: wasm() });
+
+export { Drafts, Replica } from "../generated/core.js";

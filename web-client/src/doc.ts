@@ -1,0 +1,237 @@
+import { Replica } from "./core.js";
+import { Emitter } from "./emitter.js";
+import { type Position, placeOf, XmlNode } from "./tree.js";
+import type { Anchor, Blame, Change, ChangeEvent, ChangeId, Mark, Patch, Preview, Repair } from "./types.js";
+
+export interface ChangeQuery {
+  /** Start after this change, to get the next page. */
+  before?: ChangeId;
+  author?: string;
+  /** Only changes inside this node. */
+  within?: XmlNode;
+  /** 100 unless given. */
+  limit?: number;
+}
+
+/**
+ * A replica of an XML document, with its history.
+ *
+ * Offsets are UTF-16 units into `toXml()`. An edit returns its change, or undefined if it changed
+ * nothing. One that would leave the text ill-formed throws, and changes nothing.
+ */
+export class Doc extends Emitter<{ change: ChangeEvent }> {
+  /** @internal */
+  readonly replica: Replica;
+  /** @internal */
+  readonly nodes = new Map<string, XmlNode>();
+  private observed = false;
+  private inTransaction = false;
+  private readonly undelivered: ChangeEvent[] = [];
+
+  /** @internal */
+  constructor(replica: Replica) {
+    super();
+    this.replica = replica;
+  }
+
+  /** Reads XML, keeping its spelling. The error for ill-formed text has `line` and `column`. */
+  static fromXml(xml: string, options: { author?: string } = {}): Doc {
+    return new Doc(Replica.fromXml(xml, options.author ?? ""));
+  }
+
+  /** Reads what `save` wrote, or the server's snapshot. */
+  static load(bytes: Uint8Array): Doc {
+    return new Doc(Replica.load(bytes));
+  }
+
+  /** The whole replica, history included. */
+  save(): Uint8Array {
+    return this.replica.save();
+  }
+
+  /** Another replica of this document. */
+  fork(): Doc {
+    return new Doc(this.replica.fork());
+  }
+
+  /** Takes in all that another replica of this document has. */
+  merge(other: Doc): void {
+    if (other !== this) this.replica.merge(other.replica);
+    this.announce(false);
+  }
+
+  /** What this replica has, for a peer's `updateFor`. */
+  vector(): Uint8Array {
+    return this.replica.vector();
+  }
+
+  /** What the replica with that `vector` lacks, for its `apply`. */
+  updateFor(vector: Uint8Array): Uint8Array {
+    return this.replica.updateFor(vector);
+  }
+
+  apply(update: Uint8Array): void {
+    this.replica.apply(update);
+    this.announce(false);
+  }
+
+  /** Sets the name on the changes made from now on. */
+  setAuthor(name: string): void {
+    this.replica.setAuthor(name);
+  }
+
+  toXml(): string {
+    return this.replica.toXml();
+  }
+
+  get length(): number {
+    return this.replica.length();
+  }
+
+  slice(from: number, to: number): string {
+    return this.replica.slice(from, to);
+  }
+
+  /** Replaces the text from `from` to `to`. */
+  edit(from: number, to: number, text: string): ChangeId | undefined {
+    return this.announce(true, this.replica.edit(from, to, text));
+  }
+
+  /** Makes several replacements at once, such as both tags of a wrap. They are sorted and disjoint. */
+  editAll(patches: readonly Patch[]): ChangeId | undefined {
+    return this.announce(true, this.replica.editAll([...patches]));
+  }
+
+  /** Changes the text to `xml`, touching only what differs. */
+  setXml(xml: string): ChangeId | undefined {
+    return this.announce(true, this.replica.setXml(xml));
+  }
+
+  /** Makes one change, and one event, of all that `edits` does. If it throws, nothing is changed. */
+  transact(edits: () => void): ChangeId | undefined {
+    if (this.inTransaction) return void edits();
+    this.replica.begin();
+    this.inTransaction = true;
+    try {
+      edits();
+    } catch (error) {
+      this.replica.rollback();
+      throw error;
+    } finally {
+      this.inTransaction = false;
+    }
+    return this.announce(true, this.replica.commit());
+  }
+
+  /** The root element. */
+  get root(): XmlNode {
+    return XmlNode.of(this, this.replica.root());
+  }
+
+  /** The innermost node at an offset. */
+  nodeAt(offset: number): XmlNode | undefined {
+    const id = this.replica.edgeAt(offset);
+    return id === undefined ? undefined : XmlNode.of(this, id);
+  }
+
+  /** Adds an empty element. */
+  addElement(position: Position, name: string): XmlNode {
+    return this.created(this.replica.add(placeOf(position), name));
+  }
+
+  /** Inserts text, escaped as XML needs. */
+  insertText(position: Position, text: string): ChangeId | undefined {
+    return this.announce(true, this.replica.insertText(placeOf(position), text));
+  }
+
+  /** Puts a new element around a stretch whose ends are in the content of one element. */
+  wrap(from: number, to: number, name: string): XmlNode {
+    return this.created(this.replica.wrap(from, to, name));
+  }
+
+  /** Ends the innermost element at an offset, and returns the new one that holds the rest. */
+  split(offset: number): XmlNode {
+    return this.created(this.replica.split(offset));
+  }
+
+  private created(id: string): XmlNode {
+    this.announce(true, this.replica.lastChange());
+    return XmlNode.of(this, id);
+  }
+
+  /** Remembers a place by the character on one side of it. */
+  anchor(offset: number, side: "left" | "right" = "left"): Anchor {
+    return this.replica.anchor(offset, side === "right");
+  }
+
+  /** Where an anchor is now, if this replica knows its character. */
+  resolve(anchor: Anchor): number | undefined {
+    return this.replica.resolve(anchor);
+  }
+
+  /** Makes the document as if anyone's change had never been made, keeping all later work. */
+  undo(change: ChangeId | undefined): ChangeId | undefined {
+    return change === undefined ? undefined : this.announce(true, this.replica.undo(change));
+  }
+
+  redo(change: ChangeId | undefined): ChangeId | undefined {
+    return change === undefined ? undefined : this.announce(true, this.replica.redo(change));
+  }
+
+  /** Undoes all that `author` has done from `time` on, as one change. */
+  undoSince(author: string, time: number): ChangeId | undefined {
+    return this.announce(true, this.replica.undoSince(author, time));
+  }
+
+  /** What `undo` or `redo` would do. */
+  preview(change: ChangeId, step: "undo" | "redo" = "undo"): Preview {
+    return this.replica.preview(change, step === "undo");
+  }
+
+  /** A page of history, newest first. */
+  changes({ before, author, within, limit = 100 }: ChangeQuery = {}): Change[] {
+    return this.replica.changes(before, author, within?.id, limit);
+  }
+
+  change(id: ChangeId): Change | undefined {
+    return this.replica.change(id);
+  }
+
+  authors(): string[] {
+    return this.replica.authors();
+  }
+
+  /** Where a change shows in today's text. */
+  diff(change: ChangeId): Mark[] {
+    return this.replica.diff(change);
+  }
+
+  /** Who wrote each part of a stretch of text. */
+  blame(from = 0, to = this.length): Blame[] {
+    return this.replica.blame(from, to);
+  }
+
+  repairs(): Repair[] {
+    return this.replica.repairs();
+  }
+
+  /** Calls `listener` after each change, local or not, until the returned function is called. */
+  override on(type: "change", listener: (event: ChangeEvent) => void): () => void {
+    if (!this.observed) this.replica.recordPatches();
+    this.observed = true;
+    return super.on(type, listener);
+  }
+
+  /** @internal Tells the listeners what has happened since last time. */
+  announce(local: boolean, change?: ChangeId): ChangeId | undefined {
+    if (!this.observed || this.inTransaction) return change;
+    const patches = this.replica.takePatches();
+    if (patches.length === 0 && change === undefined) return change;
+    // A listener may edit. Every listener must still hear the events in the order they happened.
+    if (this.undelivered.push({ patches, local, change }) === 1) {
+      for (const event of this.undelivered) this.emit("change", event);
+      this.undelivered.length = 0;
+    }
+    return change;
+  }
+}

@@ -1,0 +1,217 @@
+import { EditorSelection, type Extension, Prec, StateEffect } from "@codemirror/state";
+import { EditorView, keymap, runScopeHandlers } from "@codemirror/view";
+import { Binding } from "../codemirror/binding.js";
+import { voice } from "../codemirror/undo.js";
+import { collaboration } from "../codemirror.js";
+import type { Doc } from "../doc.js";
+import type { Live } from "../live.js";
+import type { XmlNode } from "../tree.js";
+import type { Span } from "../types.js";
+import { showDialog } from "../ui/dialog.js";
+import { h, iconButton } from "../ui/dom.js";
+import { messageOf } from "../ui/format.js";
+import { Notices } from "./notices.js";
+import { Panels } from "./panels.js";
+import { sourcePane } from "./source.js";
+
+/** One part of the editor, in a file of its own. `features/index.ts` lists them. */
+export interface Feature {
+  /** CSS, with every rule inside `.coxml`. */
+  styles?: string;
+  /** Runs once for each editor. What it adds to the editor ends with the editor. */
+  setup(editor: Editor): void;
+}
+
+export interface Command {
+  title: string;
+  /** In CodeMirror's notation, such as "Mod-Shift-h". It works in the source and in the panels. */
+  key?: string;
+  /** An outline for `icon`. With one, the command has a button in the toolbar. */
+  icon?: string;
+  /** Whether it changes the document, and so is closed to viewers. */
+  edits?: boolean;
+  /** What it throws is shown to the person. */
+  run(): unknown;
+}
+
+/** Where the editor is: on the server's own page, or inside someone else's. */
+export interface Host {
+  standalone: boolean;
+  /** Starts again from the link. */
+  reopen(): void;
+}
+
+interface Session {
+  role: "admin" | "edit" | "view";
+  /** Whether the server is closed to people with no token. */
+  login: boolean;
+  /** The name that the token fixes, if it does. */
+  author: string | null;
+}
+
+/** The frame of the editor around one live document, and all that a feature may use. */
+export class Editor {
+  readonly dom: HTMLElement;
+  readonly doc: Doc;
+  readonly view: EditorView;
+  /** Converts between the view's positions and the document's offsets, which drafts and CRLF set apart. */
+  readonly binding: Binding;
+  readonly commands: Command[] = [];
+  readonly panels: Panels;
+  readonly notices = new Notices();
+  /** Places for features' own elements: along the top bar, and along the bottom one. */
+  readonly slots = {
+    title: h("div", { className: "slot title" }),
+    people: h("div", { className: "slot" }),
+    tools: h("div", { className: "slot tools" }),
+    actions: h("div", { className: "slot" }),
+    path: h("div", { className: "slot path" }),
+    details: h("div", { className: "slot" }),
+  };
+  private asked: Promise<Session | undefined> | undefined;
+  private readonly editButtons: HTMLButtonElement[] = [];
+
+  constructor(
+    parent: HTMLElement | ShadowRoot,
+    readonly live: Live,
+    readonly host: Host,
+  ) {
+    this.doc = live.doc;
+    const source = h("div", { className: "source" });
+    this.panels = new Panels(source, () => this.view.focus());
+    const { title, people, tools, actions, path, details } = this.slots;
+    this.dom = h(
+      "div",
+      { className: "coxml editor", onkeydown: (event) => this.runKey(event) },
+      h("header", { className: "bar" }, title, people, tools, this.panels.switches, actions),
+      this.notices.banners,
+      h(
+        host.standalone ? "main" : "div",
+        { className: "workspace" },
+        ...this.panels.columns,
+        this.notices.toasts,
+      ),
+      h("footer", { className: "bar" }, path, details),
+    );
+    parent.append(this.dom);
+    this.view = new EditorView({
+      parent: source,
+      extensions: [
+        collaboration(live),
+        sourcePane,
+        voice.of({
+          confirm: (question, action) => this.confirm(question, action),
+          notify: (text) => this.notices.toast(text),
+        }),
+      ],
+    });
+    this.binding = Binding.of(this.view);
+    live.on("status", () => this.lockButtons());
+  }
+
+  get readOnly(): boolean {
+    return this.view.state.readOnly;
+  }
+
+  /** The main selection, in the document's offsets. */
+  get selection(): Span {
+    const { from, to } = this.view.state.selection.main;
+    return { from: this.binding.toOffset(from), to: this.binding.toOffset(to) };
+  }
+
+  /** The innermost element that holds the selection. */
+  get element(): XmlNode {
+    const { from, to } = this.selection;
+    let node = this.doc.nodeAt(from);
+    // A cursor just before an element is beside it, not in it.
+    const holds = ({ kind, range }: XmlNode) => kind === "element" && to <= range.to && to > range.from;
+    while (node && !holds(node)) node = node.parent;
+    return node ?? this.doc.root;
+  }
+
+  /** Calls `listener` whenever the text or the selection has changed. */
+  onMove(listener: () => void): void {
+    this.addExtension(
+      EditorView.updateListener.of((update) => (update.docChanged || update.selectionSet) && listener()),
+    );
+  }
+
+  /** Resolves to this person's rights, once there is a connection to ask through. */
+  session(): Promise<Session | undefined> {
+    const { live } = this;
+    this.asked ??= live
+      .saved()
+      .then(() => live.api.get<Session>("session"))
+      .catch(() => undefined);
+    return this.asked;
+  }
+
+  /** Selects a span of the document, and scrolls to it. */
+  select(span: Span): void {
+    const { from, to } = this.binding.toPositions(span);
+    this.view.dispatch({ selection: EditorSelection.single(from, to) });
+    this.reveal(from);
+  }
+
+  /** Scrolls to a position of the view, unless it is in sight. */
+  reveal(position: number): void {
+    const place = this.view.coordsAtPos(position);
+    const { top, bottom } = this.view.scrollDOM.getBoundingClientRect();
+    if (place && place.top >= top && place.bottom <= bottom) return;
+    this.view.dispatch({ effects: EditorView.scrollIntoView(position, { y: "center" }) });
+  }
+
+  addExtension(extension: Extension): void {
+    this.view.dispatch({ effects: StateEffect.appendConfig.of(extension) });
+  }
+
+  addCommand(command: Command): void {
+    this.commands.push(command);
+    const run = () => {
+      void this.run(command);
+      return true;
+    };
+    if (command.key)
+      this.addExtension(Prec.high(keymap.of([{ key: command.key, run, scope: "editor coxml" }])));
+    if (!command.icon) return;
+    const button = this.slots.tools.appendChild(iconButton(command.title, command.icon, run));
+    // The focus stays where the person was working.
+    button.onmousedown = (event) => event.preventDefault();
+    if (command.edits) this.editButtons.push(button);
+    this.lockButtons();
+  }
+
+  async run(command: Command): Promise<void> {
+    if (command.edits && this.readOnly) this.notices.toast("You can view this document, but not edit it.");
+    else await this.attempt(() => command.run());
+  }
+
+  /** Runs `action`, and shows the person why if it fails. */
+  async attempt(action: () => unknown): Promise<void> {
+    try {
+      await action();
+    } catch (error) {
+      this.notices.toast(`That did not work: ${messageOf(error)}`);
+    }
+  }
+
+  confirm(question: string, action: string): Promise<boolean> {
+    return showDialog(this.dom, { title: `${action} anyway?`, body: [h("p", {}, question)], accept: action });
+  }
+
+  destroy(): void {
+    this.panels.closeAll();
+    this.view.destroy();
+    this.live.close();
+    this.dom.remove();
+  }
+
+  private lockButtons(): void {
+    for (const button of this.editButtons) button.disabled = this.readOnly;
+  }
+
+  private runKey(event: KeyboardEvent): void {
+    const elsewhere = !event.defaultPrevented && !(event.target as Element).closest("dialog, input");
+    if (elsewhere && runScopeHandlers(this.view, event, "coxml")) event.preventDefault();
+  }
+}

@@ -1,0 +1,87 @@
+import { h, iconButton } from "../ui/dom.js";
+import { icons } from "../ui/icons.js";
+import { recall, remember } from "../ui/preferences.js";
+
+/** Below this width a panel covers the source, so none opens by itself. It matches editor.css. */
+const NARROW = 720;
+
+export interface Panel {
+  title: string;
+  /** An outline for `icon`. */
+  icon: string;
+  side: "left" | "right";
+  /** Whether it is open on a first visit. */
+  initial?: boolean;
+  /** Fills `body` each time the panel opens. Returns what to do when it closes. */
+  open(body: HTMLElement): () => void;
+}
+
+interface Opened {
+  panel: Panel;
+  close(): void;
+}
+
+/** The side panels. Each side shows one at a time, and a closed one costs nothing. */
+export class Panels {
+  readonly switches = h("div", { className: "slot" });
+  readonly columns: HTMLElement[];
+  private readonly sides = {
+    left: h("section", { className: "panel left", hidden: true }),
+    right: h("section", { className: "panel right", hidden: true }),
+  };
+  private readonly opened: Partial<Record<Panel["side"], Opened>> = {};
+  private readonly buttons = new Map<Panel, HTMLElement>();
+
+  constructor(
+    source: HTMLElement,
+    private readonly focusSource: () => void,
+  ) {
+    this.columns = [this.sides.left, source, this.sides.right];
+  }
+
+  add(panel: Panel): void {
+    const button = iconButton(panel.title, panel.icon, () => this.toggle(panel));
+    button.ariaPressed = "false";
+    this.buttons.set(panel, this.switches.appendChild(button));
+    const last = recall(`panel:${panel.side}`);
+    const room = (this.sides.left.parentElement?.clientWidth ?? 0) > NARROW;
+    if (room && (last === undefined ? panel.initial : last === panel.title)) this.show(panel);
+  }
+
+  toggle(panel: Panel): void {
+    const wasOpen = this.opened[panel.side]?.panel === panel;
+    if (wasOpen) {
+      this.close(panel.side);
+      this.focusSource();
+    } else {
+      this.show(panel);
+    }
+    remember(`panel:${panel.side}`, wasOpen ? "" : panel.title);
+  }
+
+  show(panel: Panel): void {
+    if (this.opened[panel.side]?.panel === panel) return;
+    this.close(panel.side);
+    const body = h("div", { className: "panel-body" });
+    const closer = iconButton(`Close ${panel.title}`, icons.close, () => this.toggle(panel));
+    const side = Object.assign(this.sides[panel.side], { hidden: false, ariaLabel: panel.title });
+    side.dataset.panel = panel.title;
+    side.replaceChildren(h("div", { className: "panel-head" }, h("h2", {}, panel.title), closer), body);
+    this.buttons.get(panel)?.setAttribute("aria-pressed", "true");
+    this.opened[panel.side] = { panel, close: panel.open(body) };
+  }
+
+  closeAll(): void {
+    this.close("left");
+    this.close("right");
+  }
+
+  private close(side: Panel["side"]): void {
+    const opened = this.opened[side];
+    if (!opened) return;
+    this.opened[side] = undefined;
+    opened.close();
+    this.buttons.get(opened.panel)?.setAttribute("aria-pressed", "false");
+    Object.assign(this.sides[side], { hidden: true }).replaceChildren();
+  }
+}

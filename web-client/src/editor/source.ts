@@ -1,0 +1,113 @@
+import { autocompletion } from "@codemirror/autocomplete";
+import { defaultKeymap, indentWithTab } from "@codemirror/commands";
+import { xml } from "@codemirror/lang-xml";
+import {
+  bidiIsolates,
+  bracketMatching,
+  foldGutter,
+  foldKeymap,
+  HighlightStyle,
+  indentUnit,
+  syntaxHighlighting,
+} from "@codemirror/language";
+import { search, searchKeymap } from "@codemirror/search";
+import {
+  countColumn,
+  EditorSelection,
+  EditorState,
+  type Extension,
+  type StateCommand,
+} from "@codemirror/state";
+import {
+  Decoration,
+  drawSelection,
+  dropCursor,
+  EditorView,
+  highlightActiveLine,
+  highlightActiveLineGutter,
+  highlightSpecialChars,
+  keymap,
+  lineNumbers,
+} from "@codemirror/view";
+import { tags } from "@lezer/highlight";
+import { h, icon } from "../ui/dom.js";
+
+/** Deeper lines wrap at this column, or a narrow screen would have no room left for them. */
+const DEEPEST_HANG = 24;
+
+const colours = HighlightStyle.define([
+  { tag: tags.tagName, class: "xml-tag" },
+  { tag: [tags.angleBracket, tags.definitionOperator], class: "xml-punctuation" },
+  { tag: tags.attributeName, class: "xml-attribute" },
+  { tag: [tags.attributeValue, tags.special(tags.string)], class: "xml-value" },
+  { tag: tags.character, class: "xml-reference" },
+  { tag: tags.blockComment, class: "xml-comment" },
+  { tag: [tags.processingInstruction, tags.documentMeta], class: "xml-prolog" },
+]);
+
+const indentOf = (line: string) => /^[ \t]*/.exec(line)?.[0] ?? "";
+
+/** Unlike CodeMirror's own Enter, it never removes space that is there. */
+const newLine: StateCommand = ({ state, dispatch }) => {
+  if (state.readOnly) return false;
+  const edit = state.changeByRange(({ from, to }) => {
+    const line = state.doc.lineAt(from);
+    const before = line.text.slice(0, from - line.from);
+    const indent = `\n${indentOf(before)}`;
+    const opened = /<[^/!?<>][^<>]*(?<!\/)>$/.test(before.slice(-1000));
+    const head = opened ? indent + state.facet(indentUnit) : indent;
+    const tail = opened && state.sliceDoc(to, to + 2) === "</" ? indent : "";
+    return { changes: { from, to, insert: head + tail }, range: EditorSelection.cursor(from + head.length) };
+  });
+  dispatch(state.update(edit, { scrollIntoView: true, userEvent: "input.type" }));
+  return true;
+};
+
+/** Long lines go on under their own indentation, so that the tree stays readable. */
+const hangingIndent = EditorView.decorations.of((view) => {
+  const { doc, tabSize } = view.state;
+  const lines = view.viewportLineBlocks.flatMap(({ from }) => {
+    const columns = Math.min(countColumn(indentOf(doc.lineAt(from).text), tabSize), DEEPEST_HANG);
+    const style = `text-indent: min(${columns}ch, 25vw) hanging`;
+    return columns > 0 ? [Decoration.line({ attributes: { style } }).range(from)] : [];
+  });
+  return Decoration.set(lines);
+});
+
+function foldMarker(open: boolean): HTMLElement {
+  const outline = open ? "M8 10l4 4 4-4" : "M10 8l4 4-4 4";
+  return h(
+    "span",
+    { className: open ? "fold open" : "fold", title: open ? "Fold" : "Unfold" },
+    icon(outline),
+  );
+}
+
+/** How XML looks, wherever the editor shows it. */
+export const reading: Extension = [
+  xml({ autoCloseTags: false }),
+  syntaxHighlighting(colours),
+  lineNumbers(),
+  foldGutter({ markerDOM: foldMarker }),
+  highlightSpecialChars(),
+  drawSelection(),
+  bidiIsolates(),
+  search({ top: true }),
+  EditorView.lineWrapping,
+  hangingIndent,
+  EditorView.cspNonce.of(document.querySelector<HTMLElement>("[nonce]")?.nonce ?? ""),
+  keymap.of([...defaultKeymap, ...searchKeymap, ...foldKeymap]),
+];
+
+export const sourcePane: Extension = [
+  keymap.of([{ key: "Enter", run: newLine, shift: newLine }, indentWithTab]),
+  reading,
+  indentUnit.compute(["doc"], (state) => />\n(\t| {1,4})</.exec(state.sliceDoc(0, 2000))?.[1] ?? "  "),
+  highlightActiveLine(),
+  highlightActiveLineGutter(),
+  dropCursor(),
+  bracketMatching({ brackets: "" }),
+  autocompletion({ icons: false }),
+  EditorState.allowMultipleSelections.of(true),
+  EditorView.contentAttributes.of({ "aria-label": "XML source", tabindex: "0" }),
+];

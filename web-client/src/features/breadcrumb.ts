@@ -1,0 +1,30 @@
+import type { Feature } from "../editor/editor.js";
+import { button, h, refill } from "../ui/dom.js";
+import { throttle } from "../ui/throttle.js";
+import { ancestry } from "./structure/layout.js";
+
+const REFRESH_MS = 80;
+const MOST_SHOWN = 12;
+
+/** The elements around the cursor. A click on one selects it. */
+export const breadcrumb: Feature = {
+  setup(editor) {
+    const trail = editor.slots.path.appendChild(
+      h("nav", { className: "breadcrumb", ariaLabel: "Elements around the cursor" }),
+    );
+    const show = () => {
+      const path = ancestry(editor.element).slice(-MOST_SHOWN);
+      refill(trail, path.map(({ id, name }) => `${id} ${name}`).join(), () =>
+        path.map((element) => {
+          const select = () => {
+            editor.select(element.range);
+            editor.view.focus();
+          };
+          return button(element.name, () => editor.attempt(select), "quiet");
+        }),
+      );
+    };
+    editor.onMove(throttle(REFRESH_MS, show));
+    show();
+  },
+};

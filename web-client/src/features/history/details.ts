@@ -1,0 +1,73 @@
+import { docPath } from "../../api.js";
+import { hidingWarning, overriddenWarning } from "../../codemirror/undo.js";
+import type { Editor } from "../../editor/editor.js";
+import type { Change, Patch } from "../../types.js";
+import { showDialog } from "../../ui/dialog.js";
+import { button, type Child, h } from "../../ui/dom.js";
+import { fullTime, shorten } from "../../ui/format.js";
+import { viewVersion } from "./versions.js";
+
+const PATCHES_SHOWN = 4;
+const CONTEXT = 24;
+
+/** One line of the preview. The view's text is used, since it can be cut anywhere. */
+function patchLine({ view, binding }: Editor, patch: Patch): HTMLElement {
+  const { from, to } = binding.toPositions(patch);
+  const { doc } = view.state;
+  const before = doc.sliceString(Math.max(doc.lineAt(from).from, from - CONTEXT), from).trimStart();
+  const after = doc.sliceString(to, Math.min(doc.lineAt(to).to, to + CONTEXT));
+  const brief = (text: string) => shorten(text.replace(/\r?\n\s*/g, "↵"), 120);
+  const removed = from < to && h("del", {}, brief(doc.sliceString(from, to)));
+  return h("div", {}, before, removed, patch.text && h("ins", {}, brief(patch.text)), after);
+}
+
+async function toggle(editor: Editor, { id, undone }: Change): Promise<void> {
+  const step = undone ? "redo" : "undo";
+  const preview = editor.doc.preview(id, step);
+  const hides = hidingWarning(preview);
+  if (hides && !(await editor.confirm(hides, undone ? "Redo" : "Undo"))) return;
+  editor.doc[step](id);
+  const overridden = overriddenWarning(editor.doc, preview);
+  if (overridden) editor.notices.toast(overridden);
+}
+
+async function undoSince(editor: Editor, { author, time }: Change): Promise<void> {
+  const question = `Everything that ${author || "unnamed people"} did from ${fullTime(time)} on will be undone, as one change that you can undo in turn.`;
+  const body = [h("p", {}, question)];
+  if (!(await showDialog(editor.dom, { title: "Undo all since", body, accept: "Undo all" }))) return;
+  if (!editor.doc.undoSince(author, time)) editor.notices.toast("There was nothing left to undo.");
+}
+
+async function viewAfter(editor: Editor, change: Change): Promise<void> {
+  const { live } = editor;
+  // Versions are the server's, so it must have the change.
+  if (live.status.state === "saving") await live.saved();
+  const { version } = await live.api.get<{ version: string }>(docPath(live.name, "changes", change.id));
+  await viewVersion(editor, `As of ${fullTime(change.time)}`, { version });
+}
+
+/** What undoing a change would do, and what else can be done with it. */
+export function details(editor: Editor, change: Change): Child[] {
+  const act = (label: string, action: typeof viewAfter, className?: string) =>
+    button(label, () => editor.attempt(() => action(editor, change)), className);
+  const view = act("View this version", viewAfter);
+  if (!change.undoable) {
+    const why = "This cannot be undone: it created the document, or is older than the undo window.";
+    return [h("p", { className: "muted" }, why), h("div", { className: "actions" }, view)];
+  }
+
+  const verb = change.undone ? "Redo" : "Undo";
+  const preview = editor.doc.preview(change.id, change.undone ? "redo" : "undo");
+  const { patches } = preview;
+  const more =
+    patches.length > PATCHES_SHOWN && h("div", {}, `and ${patches.length - PATCHES_SHOWN} more places`);
+  const lines = patches.slice(0, PATCHES_SHOWN).map((patch) => patchLine(editor, patch));
+  const warnings = [overriddenWarning(editor.doc, preview), hidingWarning(preview)];
+  const edits = editor.readOnly ? [] : [act(verb, toggle, "primary"), act("Undo all since…", undoSince)];
+  return [
+    lines.length > 0 && h("p", { className: "muted" }, `${verb}ing it would do this:`),
+    lines.length > 0 && h("div", { className: "history-preview" }, ...lines, more),
+    ...warnings.map((warning) => warning && h("p", { className: "history-warning" }, warning)),
+    h("div", { className: "actions" }, ...edits, view),
+  ];
+}

@@ -1,0 +1,70 @@
+import { EditorView } from "@codemirror/view";
+import styles from "../../../../static/styles/history.css";
+import type { Editor, Feature } from "../../editor/editor.js";
+import type { Panel } from "../../editor/panels.js";
+import type { ChangeId } from "../../types.js";
+import { button, h } from "../../ui/dom.js";
+import { icons } from "../../ui/icons.js";
+import { ChangeList } from "./changes.js";
+import { historyMarks } from "./marks.js";
+import { versionList } from "./versions.js";
+
+class HistoryPanel implements Panel {
+  readonly title = "History";
+  readonly icon = icons.history;
+  readonly side = "right";
+  changes: ChangeList | undefined;
+  private readonly page = h("div", { className: "panel-body" });
+  private readonly tabs = [
+    button("Changes", () => this.turnTo(0), "quiet"),
+    button("Versions", () => this.turnTo(1), "quiet"),
+  ];
+
+  constructor(private readonly editor: Editor) {}
+
+  open(body: HTMLElement): () => void {
+    body.append(h("div", { className: "history-tabs" }, ...this.tabs), this.page);
+    this.turnTo(0);
+    return () => this.turnTo(undefined);
+  }
+
+  turnTo(tab: 0 | 1 | undefined): void {
+    for (const [index, other] of this.tabs.entries()) other.ariaPressed = `${index === tab}`;
+    this.changes?.close();
+    this.changes = tab === 0 ? new ChangeList(this.editor, this.page) : undefined;
+    if (tab === 1) versionList(this.editor, this.page);
+  }
+}
+
+const panels = new WeakMap<Editor, HistoryPanel>();
+
+/** Opens the history at a recent change. */
+export function showChange(editor: Editor, change: ChangeId): void {
+  const panel = panels.get(editor);
+  if (!panel) return;
+  editor.panels.show(panel);
+  panel.turnTo(0);
+  panel.changes?.select(change);
+}
+
+export const history: Feature = {
+  styles,
+  setup(editor) {
+    const panel = new HistoryPanel(editor);
+    panels.set(editor, panel);
+    editor.addExtension([
+      historyMarks,
+      EditorView.updateListener.of(({ selectionSet, viewportChanged }) => {
+        if ((selectionSet || viewportChanged) && panel.changes?.followsView) panel.changes.refreshSoon();
+      }),
+    ]);
+    editor.doc.on("change", () => panel.changes?.refreshSoon());
+    editor.live.on("status", () => panel.changes?.refreshSoon());
+    editor.panels.add(panel);
+    editor.addCommand({
+      title: "Show or hide the history",
+      key: "Mod-Shift-h",
+      run: () => editor.panels.toggle(panel),
+    });
+  },
+};

@@ -1,0 +1,60 @@
+import { type Range, StateEffect, StateField } from "@codemirror/state";
+import { Decoration, type DecorationSet, EditorView, WidgetType } from "@codemirror/view";
+import type { Editor } from "../../editor/editor.js";
+import type { Blame, Mark } from "../../types.js";
+import { colourOf } from "../../ui/colours.js";
+import { h } from "../../ui/dom.js";
+import { fullTime, shorten } from "../../ui/format.js";
+
+class Removed extends WidgetType {
+  constructor(private readonly text: string) {
+    super();
+  }
+
+  override eq(other: Removed): boolean {
+    return other.text === this.text;
+  }
+
+  toDOM(): HTMLElement {
+    return h("del", {}, shorten(this.text.replace(/\r?\n\s*/g, "↵"), 400));
+  }
+}
+
+const setMarks = StateEffect.define<DecorationSet>();
+
+/** What the history panel draws over the source. */
+export const historyMarks = StateField.define<DecorationSet>({
+  create: () => Decoration.none,
+  update: (marks, { effects, changes }) =>
+    effects.findLast((effect) => effect.is(setMarks))?.value ?? marks.map(changes),
+  provide: (field) => EditorView.decorations.from(field),
+});
+
+const written = Decoration.mark({ tagName: "ins" });
+
+export function describeBlame({ author, time, change }: Blame): string {
+  return change === undefined
+    ? "Written before the history that is kept"
+    : `${author || "Someone"}, ${fullTime(time)}`;
+}
+
+export function showMarks({ view, binding }: Editor, diff: Mark[], blame: Blame[]): void {
+  const ranges: Range<Decoration>[] = [];
+  for (const mark of diff) {
+    const { from, to } = binding.toPositions(mark);
+    if (mark.removed)
+      ranges.push(Decoration.widget({ widget: new Removed(mark.removed), side: -1 }).range(from));
+    if (from < to) ranges.push(written.range(from, to));
+  }
+  for (const span of blame) {
+    const { from, to } = binding.toPositions(span);
+    const attributes = {
+      title: describeBlame(span),
+      style: `--person: ${span.change ? colourOf(span.author) : "gray"}`,
+    };
+    if (from < to) ranges.push(Decoration.mark({ class: "blame", attributes }).range(from, to));
+  }
+  if (ranges.length > 0 || view.state.field(historyMarks).size > 0) {
+    view.dispatch({ effects: setMarks.of(Decoration.set(ranges, true)) });
+  }
+}

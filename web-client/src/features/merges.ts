@@ -1,0 +1,37 @@
+import type { Feature } from "../editor/editor.js";
+import { button } from "../ui/dom.js";
+import { throttle } from "../ui/throttle.js";
+import { showChange } from "./history/index.js";
+
+const CHECK_MS = 300;
+
+/** Tells the person where merging did something that nobody typed. */
+export const merges: Feature = {
+  setup(editor) {
+    const { doc, notices } = editor;
+
+    function showRepair(): void {
+      const offset = doc.repairs()[0]?.offset;
+      if (offset !== undefined) editor.select({ from: offset, to: offset });
+      editor.view.focus();
+    }
+
+    function check(): void {
+      for (const { attribute, by } of doc.replica.takeLostValues()) {
+        const message = `${doc.change(by)?.author || "Someone"} set ${attribute} at the same time as you, and their value stands.`;
+        notices.toast(
+          message,
+          button("Show in history", () => showChange(editor, by)),
+        );
+      }
+      const [first, ...rest] = doc.repairs();
+      const others = rest.length > 0 ? ` (and ${rest.length} more)` : "";
+      const message =
+        first && `Edits that were not well-formed together have been mended: ${first.reason}${others}.`;
+      notices.banner("repairs", message, button("Show", showRepair));
+    }
+
+    doc.on("change", throttle(CHECK_MS, check));
+    check();
+  },
+};

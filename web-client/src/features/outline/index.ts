@@ -1,0 +1,86 @@
+import styles from "../../../../static/styles/outline.css";
+import type { Editor, Feature } from "../../editor/editor.js";
+import type { Panel } from "../../editor/panels.js";
+import { arrange, h, iconButton } from "../../ui/dom.js";
+import { icons } from "../../ui/icons.js";
+import { throttle } from "../../ui/throttle.js";
+import { ACTIONS, commandFor } from "../structure/index.js";
+import { Inspector } from "./inspector.js";
+import { TreeView } from "./tree-view.js";
+
+const REFRESH_MS = 200;
+const TOOLS = [
+  [ACTIONS.addAfter, icons.add],
+  [ACTIONS.addInside, "M6 4v11h5M16 11v8M12 15h8"],
+  [ACTIONS.up, icons.up],
+  [ACTIONS.down, icons.down],
+  [ACTIONS.remove, icons.trash],
+] as const;
+
+class Outline {
+  readonly refreshSoon = throttle(REFRESH_MS, () => this.refresh());
+  readonly tree: TreeView;
+  private readonly tools: HTMLElement;
+  private readonly below = h("div", { className: "outline-below" });
+  private inspector: Inspector | undefined;
+
+  constructor(
+    private readonly editor: Editor,
+    body: HTMLElement,
+  ) {
+    this.tree = new TreeView(editor, () => this.inspect());
+    const buttons = TOOLS.map(([action, outline]) =>
+      iconButton(action.title, outline, () => editor.run(commandFor(editor, action))),
+    );
+    this.tools = h("div", { className: "outline-tools" }, ...buttons);
+    body.append(this.tools, this.tree.dom, this.below);
+    this.refresh();
+  }
+
+  private refresh(): void {
+    this.tools.hidden = this.editor.readOnly;
+    this.tree.refresh();
+  }
+
+  private inspect(): void {
+    const { editor, inspector } = this;
+    // It stays with its element while someone types in it, wherever their edits take the cursor.
+    const busy = inspector?.dom.matches(":focus-within") && inspector.element.exists;
+    if (inspector && (busy || inspector.element === editor.element)) {
+      inspector.refresh();
+    } else {
+      this.inspector = new Inspector(editor, editor.element);
+      arrange(this.below, [this.inspector.dom]);
+    }
+  }
+}
+
+/** The tree of elements beside the source, with the attributes and text of the one at the cursor. */
+export const outline: Feature = {
+  styles,
+  setup(editor) {
+    let shown: Outline | undefined;
+    const panel: Panel = {
+      title: "Outline",
+      icon: icons.outline,
+      side: "left",
+      initial: true,
+      open(body) {
+        shown = new Outline(editor, body);
+        return () => {
+          shown?.refreshSoon.cancel();
+          shown = undefined;
+        };
+      },
+    };
+    editor.onMove(() => shown?.refreshSoon());
+    editor.live.on("presence", () => shown?.refreshSoon());
+    editor.live.on("status", () => shown?.refreshSoon());
+    editor.panels.add(panel);
+    const run = () => {
+      editor.panels.show(panel);
+      shown?.tree.dom.focus();
+    };
+    editor.addCommand({ title: "Go to the outline", key: "Mod-Shift-o", run });
+  },
+};

@@ -1,0 +1,134 @@
+import type { Editor } from "../../editor/editor.js";
+import type { XmlNode } from "../../tree.js";
+import { arrange, h, iconButton } from "../../ui/dom.js";
+import { icons } from "../../ui/icons.js";
+import { gapsOf } from "../structure/layout.js";
+import { TextField } from "./text-field.js";
+
+const MOST_FIELDS = 30;
+const LONGEST_TEXT = 20_000;
+
+/** An input that is written when it is left, and never overwritten while someone types in it. */
+class Field {
+  readonly dom: HTMLInputElement;
+  private known: string | undefined;
+
+  constructor(
+    private readonly editor: Editor,
+    label: string,
+    write: (value: string) => void,
+  ) {
+    const onchange = () => editor.attempt(() => write(this.dom.value));
+    this.dom = h("input", { ariaLabel: label, dir: "auto", spellcheck: false, onchange });
+  }
+
+  show(value: string): void {
+    this.dom.readOnly = this.editor.readOnly;
+    const untouched = this.known === undefined || this.dom.value === this.known.replace(/[\r\n]/g, "");
+    if (untouched || !this.dom.matches(":focus")) this.dom.value = value;
+    this.known = value;
+  }
+}
+
+/** One element's name, attributes and text, for editing with no angle brackets. */
+export class Inspector {
+  readonly dom: HTMLElement;
+  private readonly name: Field;
+  private readonly table = h("tbody");
+  private readonly texts = h("div", { className: "inspector-texts" });
+  private readonly rows = new Map<string, { dom: HTMLElement; value: Field; remove: HTMLElement }>();
+  /** By the child that each follows, or for the first, by the element itself. */
+  private readonly fields = new Map<XmlNode, TextField>();
+  private readonly adder: HTMLElement;
+
+  constructor(
+    private readonly editor: Editor,
+    readonly element: XmlNode,
+  ) {
+    this.name = new Field(editor, "Name of the element", (name) => element.rename(name.trim()));
+    this.adder = this.newAdder();
+    const table = h("table", { ariaLabel: "Attributes" }, this.table);
+    this.dom = h("div", { className: "inspector" }, this.name.dom, table, this.adder, this.texts);
+    this.refresh();
+  }
+
+  refresh(): void {
+    const { element, editor } = this;
+    this.name.show(element.name);
+    this.adder.hidden = editor.readOnly;
+    arrange(
+      this.table,
+      [...element.attributes].map(([name, value]) => this.row(name, value)),
+    );
+
+    const { children } = element;
+    const fields = gapsOf(element, children).flatMap(({ from, to }, index) => {
+      const after = children[index - 1] ?? element;
+      const wanted =
+        children.length === 0 || this.fields.has(after) || editor.doc.slice(from, to).trim() !== "";
+      return wanted && to - from <= LONGEST_TEXT ? [after] : [];
+    });
+    arrange(
+      this.texts,
+      fields.slice(0, MOST_FIELDS).map((after) => this.textAfter(after)),
+    );
+  }
+
+  private row(name: string, value: string): HTMLElement {
+    const { element, editor } = this;
+    let row = this.rows.get(name);
+    if (!row) {
+      const field = new Field(editor, `Value of ${name}`, (typed) => element.setAttribute(name, typed));
+      const remove = iconButton(`Remove ${name}`, icons.close, () =>
+        editor.attempt(() => element.removeAttribute(name)),
+      );
+      const dom = h("tr", {}, h("th", { scope: "row", title: name }, name), h("td", {}, field.dom, remove));
+      row = { dom, value: field, remove };
+      this.rows.set(name, row);
+    }
+    row.value.show(value);
+    row.remove.hidden = editor.readOnly;
+    return row.dom;
+  }
+
+  private textAfter(after: XmlNode): HTMLElement {
+    const { element, editor } = this;
+    const locate = () => {
+      if (!element.exists) return undefined;
+      const { children } = element;
+      return after === element || children.includes(after)
+        ? gapsOf(element, children)[children.indexOf(after) + 1]
+        : undefined;
+    };
+    const field = this.fields.get(after) ?? new TextField(editor, element, locate);
+    this.fields.set(after, field);
+    field.dom.placeholder = field.dom.ariaLabel =
+      after === element ? "Text" : `Text after ${after.name || after.kind}`;
+    field.refresh();
+    return field.dom;
+  }
+
+  private newAdder(): HTMLElement {
+    const name = h("input", {
+      ariaLabel: "New attribute",
+      placeholder: "attribute",
+      required: true,
+      spellcheck: false,
+    });
+    const value = h("input", { ariaLabel: "Its value", placeholder: "value", dir: "auto" });
+    const add = Object.assign(
+      iconButton("Add the attribute", icons.add, () => {}),
+      { type: "submit" },
+    );
+    const form = h("form", {}, name, value, add);
+    form.onsubmit = (event) => {
+      event.preventDefault();
+      void this.editor.attempt(() => {
+        this.element.setAttribute(name.value.trim(), value.value);
+        form.reset();
+        name.focus();
+      });
+    };
+    return form;
+  }
+}

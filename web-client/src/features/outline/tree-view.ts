@@ -1,0 +1,237 @@
+import { selectionOf } from "../../codemirror/cursors.js";
+import type { Editor } from "../../editor/editor.js";
+import type { XmlNode } from "../../tree.js";
+import { colourOf } from "../../ui/colours.js";
+import { arrange, h, icon, refill } from "../../ui/dom.js";
+import { icons } from "../../ui/icons.js";
+import { ACTIONS, commandFor, enter } from "../structure/index.js";
+import { ancestry, elementsIn, moveElement, type Where } from "../structure/layout.js";
+
+/** How many of one element's children are listed. The rest come into reach as the cursor nears them. */
+const WINDOW = 100;
+const SHORT = 400;
+const TELLING_ATTRIBUTES = ["xml:id", "id", "name", "n", "who", "type", "key"];
+
+interface Row {
+  element: XmlNode;
+  level: number;
+  /** Its place among its siblings, from 1, and their number. */
+  place: [number, number];
+  hasChildren: boolean;
+}
+
+/** A few words to know an element by: its text, its heading, or an attribute. */
+function hint(element: XmlNode, first: XmlNode | undefined): string {
+  const short = [element, first].find((node) => node && node.range.to - node.range.from < SHORT);
+  const text = short?.text.replace(/\s+/g, " ").trim();
+  const { attributes } = element;
+  return (
+    text ||
+    (TELLING_ATTRIBUTES.map((name) => attributes.get(name)).find(Boolean) ??
+      [...attributes.values()][0] ??
+      "")
+  );
+}
+
+/** The elements as a tree. Only open branches are read, so its cost is that of what it shows. */
+export class TreeView {
+  readonly dom = h("div", { className: "outline", role: "tree", tabIndex: 0, ariaLabel: "Elements" });
+  /** What the person opened or closed. Any other element is open while the cursor is below it. */
+  private readonly chosen = new Map<XmlNode, boolean>();
+  private items = new Map<XmlNode, HTMLElement>();
+  private current: XmlNode | undefined;
+  private dragged: XmlNode | undefined;
+
+  constructor(
+    private readonly editor: Editor,
+    private readonly refreshed: () => void,
+  ) {
+    this.dom.onkeydown = (event) => this.key(event);
+  }
+
+  refresh(): void {
+    const { element, doc } = this.editor;
+    const path = ancestry(element);
+    const moved = element !== this.current;
+    if (moved)
+      for (const outer of path.slice(0, -1)) if (this.chosen.get(outer) === false) this.chosen.delete(outer);
+    this.current = element;
+
+    const items = new Map<XmlNode, HTMLElement>();
+    const lines: HTMLElement[] = [];
+    const list = (siblings: XmlNode[], level: number) => {
+      const start = Math.max(
+        0,
+        Math.min(siblings.indexOf(path[level - 1] as XmlNode) - WINDOW / 2, siblings.length - WINDOW),
+      );
+      if (start > 0) lines.push(this.more(siblings[start - 1] as XmlNode, start, level));
+      for (const [index, sibling] of siblings.slice(start, start + WINDOW).entries()) {
+        const children = elementsIn(sibling);
+        const open =
+          children.length > 0 &&
+          (this.chosen.get(sibling) ?? (level === 1 || (path.includes(sibling) && sibling !== element)));
+        const row: Row = {
+          element: sibling,
+          level,
+          place: [start + index + 1, siblings.length],
+          hasChildren: children.length > 0,
+        };
+        items.set(sibling, this.item(row, open, hint(sibling, children[0])));
+        lines.push(items.get(sibling) as HTMLElement);
+        if (open) list(children, level + 1);
+      }
+      const next = siblings[start + WINDOW];
+      if (next) lines.push(this.more(next, siblings.length - start - WINDOW, level));
+    };
+    list([doc.root], 1);
+    this.items = items;
+    arrange(this.dom, lines);
+    this.showPeople();
+
+    const active = items.get(element);
+    this.dom.setAttribute("aria-activedescendant", active?.id ?? "");
+    if (moved && active) scrollWithin(this.dom, active);
+    this.refreshed();
+  }
+
+  private showPeople(): void {
+    const { live, view, binding, doc } = this.editor;
+    const present = new Map<XmlNode | undefined, string[]>();
+    for (const person of live.others) {
+      const head = selectionOf(view, person)?.head;
+      const node = head === undefined ? undefined : doc.nodeAt(binding.toOffset(head));
+      const listed = node && ancestry(node).findLast((outer) => this.items.has(outer));
+      present.set(listed, [...(present.get(listed) ?? []), person.name]);
+    }
+    for (const [element, item] of this.items) {
+      const names = present.get(element) ?? [];
+      refill(item.lastElementChild as Element, names.join("\n"), () => names.map(dot));
+    }
+  }
+
+  private item({ element, level, place, hasChildren }: Row, open: boolean, words: string): HTMLElement {
+    const item = this.items.get(element) ?? this.newItem(element);
+    Object.assign(item, {
+      ariaLevel: `${level}`,
+      ariaPosInSet: `${place[0]}`,
+      ariaSetSize: `${place[1]}`,
+      ariaSelected: `${element === this.current}`,
+      ariaExpanded: hasChildren ? `${open}` : null,
+      draggable: level > 1 && !this.editor.readOnly,
+    });
+    item.style.setProperty("--level", `${level}`);
+    const { name } = element;
+    refill(item.children[1] as Element, `${name} ${words}`, () => [
+      h("code", {}, name),
+      " ",
+      h("bdi", {}, words),
+    ]);
+    return item;
+  }
+
+  private newItem(element: XmlNode): HTMLElement {
+    const toggle = (event: Event) => {
+      event.stopPropagation();
+      this.setOpen(element, item.ariaExpanded !== "true");
+    };
+    const item: HTMLElement = h(
+      "div",
+      { role: "treeitem", id: `coxml-${element.id}`, onclick: () => this.go(element), ondblclick: toggle },
+      h("span", { className: "twisty", onclick: toggle }, icon(icons.chevron)),
+      h("span", { className: "label" }),
+      h("span", { className: "present" }),
+    );
+    item.ondragstart = ({ dataTransfer }) => {
+      this.dragged = element;
+      dataTransfer?.setData("application/x-coxml-element", element.id);
+    };
+    item.ondragend = () => {
+      this.dragged = undefined;
+    };
+    item.ondragover = (event) => {
+      if (!this.dragged || ancestry(element).includes(this.dragged)) return;
+      event.preventDefault();
+      item.dataset.drop = element.parent ? dropPlace(item, event) : "inside";
+    };
+    item.ondragleave = () => delete item.dataset.drop;
+    item.ondrop = (event) => {
+      event.preventDefault();
+      const [{ dragged, editor }, where] = [this, item.dataset.drop as Where];
+      delete item.dataset.drop;
+      if (!dragged) return;
+      void editor.attempt(() => {
+        moveElement(editor.doc, dragged, element, where);
+        this.go(dragged);
+      });
+    };
+    return item;
+  }
+
+  private more(next: XmlNode, count: number, level: number): HTMLElement {
+    const onpointerdown = () => this.go(next);
+    const line = h(
+      "div",
+      { role: "treeitem", className: "muted", ariaLevel: `${level}`, onpointerdown },
+      `${count} more…`,
+    );
+    line.style.setProperty("--level", `${level + 1}`);
+    return line;
+  }
+
+  private go(element: XmlNode | undefined): void {
+    if (!element?.exists) return;
+    // Choosing a row must not close the branch that it is in, or the rows would jump.
+    for (const [other, item] of this.items) if (item.ariaExpanded === "true") this.chosen.set(other, true);
+    enter(this.editor, element);
+    this.refresh();
+  }
+
+  private setOpen(element: XmlNode, open: boolean): void {
+    if (!open && this.current && ancestry(this.current).includes(element)) this.go(element);
+    this.chosen.set(element, open);
+    this.refresh();
+  }
+
+  private key(event: KeyboardEvent): void {
+    if (event.ctrlKey || event.metaKey || event.altKey) return;
+    this.refresh();
+    const { editor } = this;
+    const { element } = editor;
+    const listed = [...this.items.keys()];
+    const at = listed.indexOf(element);
+    const expanded = this.items.get(element)?.ariaExpanded;
+    const keys: Record<string, () => unknown> = {
+      ArrowDown: () => this.go(listed[at + 1]),
+      ArrowUp: () => this.go(listed[at - 1]),
+      ArrowRight: () => (expanded === "true" ? this.go(listed[at + 1]) : this.setOpen(element, true)),
+      ArrowLeft: () => (expanded === "true" ? this.setOpen(element, false) : this.go(element.parent)),
+      Home: () => this.go(listed[0]),
+      End: () => this.go(listed.at(-1)),
+      Enter: () => editor.view.focus(),
+      Insert: () => editor.run(commandFor(editor, ACTIONS.addInside)),
+      Delete: () => editor.run(commandFor(editor, ACTIONS.remove)),
+    };
+    if (!keys[event.key]) return;
+    event.preventDefault();
+    keys[event.key]?.();
+  }
+}
+
+function dot(name: string): HTMLElement {
+  const element = h("span", { role: "img", title: name, ariaLabel: `${name} is here` });
+  element.style.background = colourOf(name);
+  return element;
+}
+
+function dropPlace(item: HTMLElement, { clientY }: DragEvent): Where {
+  const { top, height } = item.getBoundingClientRect();
+  const share = (clientY - top) / height;
+  return share < 0.3 ? "before" : share > 0.7 ? "after" : "inside";
+}
+
+/** Not scrollIntoView, which would also scroll a page that the editor is embedded in. */
+function scrollWithin(box: HTMLElement, item: HTMLElement): void {
+  const top = item.offsetTop - box.scrollTop;
+  if (top < 0 || top + item.offsetHeight > box.clientHeight)
+    box.scrollTop = item.offsetTop - box.clientHeight / 2;
+}

@@ -1,0 +1,99 @@
+import { EditorView } from "@codemirror/view";
+import styles from "../../../static/styles/people.css";
+import { selectionOf } from "../codemirror/cursors.js";
+import type { Editor, Feature } from "../editor/editor.js";
+import type { Person } from "../types.js";
+import { colourOf } from "../ui/colours.js";
+import { askText } from "../ui/dialog.js";
+import { button, h, refill } from "../ui/dom.js";
+import { remember } from "../ui/preferences.js";
+import { chooseCommand } from "./palette.js";
+
+const MOST_SHOWN = 4;
+
+function avatar(name: string, label: string, onclick: () => void): HTMLButtonElement {
+  const initial = [...(name || "?")][0]?.toUpperCase();
+  const element = h(
+    "button",
+    { type: "button", className: "avatar", title: label, ariaLabel: label, onclick },
+    initial,
+  );
+  element.style.setProperty("--person", colourOf(name));
+  return element;
+}
+
+async function chooseName(editor: Editor): Promise<void> {
+  const { live } = editor;
+  const question = {
+    title: "Your name",
+    label: "As others see it, at your cursor and in history",
+    accept: "Save",
+  };
+  const name = await askText(editor.dom, { ...question, value: live.author });
+  if (!name) return;
+  live.author = name;
+  if (live.author === name) remember("author", name);
+  else editor.notices.toast(`Your link fixes your name as ${live.author}.`);
+}
+
+/** Who is here, following one of them, and one's own name. */
+export const people: Feature = {
+  styles,
+  setup(editor) {
+    const { live, view, slots, notices } = editor;
+    const row = slots.people.appendChild(
+      h("div", { className: "people", role: "group", ariaLabel: "Who is here" }),
+    );
+    const rename = { title: "Change my name", run: () => chooseName(editor).then(show) };
+    const label = ({ name }: Person) => `Follow ${name || "someone"}`;
+    let followed: string | undefined;
+
+    function follow(person: Person | undefined): void {
+      followed = person?.id;
+      notices.banner(
+        "following",
+        person && `Following ${person.name}.`,
+        button("Stop following", () => follow(undefined)),
+      );
+      show();
+    }
+
+    function listAll(): void {
+      chooseCommand(
+        editor,
+        "Who is here",
+        live.others.map((person) => ({ title: label(person), run: () => follow(person) })),
+      );
+    }
+
+    function show(): void {
+      const { others, author } = live;
+      const leader = others.find(({ id }) => id === followed);
+      if (followed && !leader) return void follow(undefined);
+      const place = leader && selectionOf(view, leader);
+      if (place) editor.reveal(place.head);
+      refill(row, JSON.stringify([author, followed, others.map(({ id, name }) => [id, name])]), () => [
+        ...others.slice(0, MOST_SHOWN).map((person) => {
+          const element = avatar(person.name, label(person), () =>
+            follow(person.id === followed ? undefined : person),
+          );
+          return Object.assign(element, { ariaPressed: `${person.id === followed}` });
+        }),
+        others.length > MOST_SHOWN && button(`+${others.length - MOST_SHOWN}`, listAll, "quiet"),
+        Object.assign(
+          avatar(author, `${author} (you): change name`, () => editor.run(rename)),
+          { className: "avatar me" },
+        ),
+      ]);
+    }
+
+    const takeOver = () => void (followed && follow(undefined));
+    editor.addExtension(
+      EditorView.domEventObservers({ keydown: takeOver, mousedown: takeOver, wheel: takeOver }),
+    );
+    editor.addCommand(rename);
+    live.on("presence", show);
+    live.on("status", show);
+    show();
+  },
+};

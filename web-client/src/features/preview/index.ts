@@ -1,0 +1,123 @@
+import styles from "../../../../static/styles/preview.css";
+import pageStyles from "../../../../static/styles/preview-page.css";
+import type { Editor, Feature } from "../../editor/editor.js";
+import type { Panel } from "../../editor/panels.js";
+import type { XmlNode } from "../../tree.js";
+import { h } from "../../ui/dom.js";
+import { messageOf } from "../../ui/format.js";
+import { icons } from "../../ui/icons.js";
+import { Mirror } from "../mirror.js";
+import { enter } from "../structure/index.js";
+import { ancestry } from "../structure/layout.js";
+import { prose, render, xhtml } from "./render.js";
+
+/** Typing has to pause this long before the preview is drawn again. */
+const PAUSE_MS = 350;
+/** Of a longer document, only the part around the cursor is drawn. */
+const LONGEST = 500_000;
+const BLANK_PAGE = `<!doctype html><title>Preview</title>
+<meta http-equiv="Content-Security-Policy" content="default-src 'none'; img-src data: blob:">`;
+
+/** A frame that runs no script and loads nothing. The editor builds what is in it. */
+class Preview {
+  readonly frame = h("iframe", { title: "Preview", srcdoc: BLANK_PAGE, onload: () => this.draw() });
+  private timer: ReturnType<typeof setTimeout> | undefined;
+  private drawn: XmlNode | undefined;
+  private image = "";
+
+  constructor(private readonly editor: Editor) {
+    this.frame.setAttribute("sandbox", "allow-same-origin");
+  }
+
+  /** With `edited` false, only the cursor has moved. */
+  drawSoon(edited: boolean): void {
+    if (!edited && this.part() === this.drawn) return;
+    clearTimeout(this.timer);
+    this.timer = setTimeout(() => this.draw(), PAUSE_MS);
+  }
+
+  close(): void {
+    clearTimeout(this.timer);
+    URL.revokeObjectURL(this.image);
+  }
+
+  private part(): XmlNode {
+    const { doc, element } = this.editor;
+    if (doc.length <= LONGEST || isSvg(doc.root)) return doc.root;
+    return ancestry(element).find(({ range }) => range.to - range.from <= LONGEST) ?? element;
+  }
+
+  private draw(): void {
+    const inner = this.frame.contentWindow as typeof window | null;
+    if (!inner) return;
+    const page = inner.document;
+    this.drawn = this.part();
+    try {
+      const own = isSvg(this.drawn) ? this.drawImage(page) : this.drawText(page, this.drawn);
+      const sheet = new inner.CSSStyleSheet();
+      sheet.replaceSync(pageStyles + own);
+      page.adoptedStyleSheets = [sheet];
+    } catch (error) {
+      page.body.replaceChildren(`There is no preview: ${messageOf(error)}.`);
+    }
+  }
+
+  /** As an image, SVG has no scripts and no outside world. */
+  private drawImage(page: Document): string {
+    URL.revokeObjectURL(this.image);
+    const svg = this.editor.doc.toXml().replace(/^<\?xml\s.*?\?>/s, "");
+    this.image = URL.createObjectURL(new Blob([svg], { type: "image/svg+xml" }));
+    page.body.replaceChildren(h("img", { src: this.image, alt: "The drawing", className: "drawing" }));
+    return "";
+  }
+
+  /** Returns the document's own CSS. */
+  private drawText(page: Document, part: XmlNode): string {
+    const { editor } = this;
+    const { from, to } = part.range;
+    if (to - from > LONGEST)
+      throw new Error("the document is long, so put the cursor in the part to be shown");
+    const mirror = new Mirror(editor.doc, part);
+    const isHtml = editor.doc.root.name === "html";
+    const sources = new WeakMap<object, Element>();
+    page.body.replaceChildren(render(mirror.root, page, isHtml ? xhtml : prose, sources));
+    page.body.className = isHtml ? "" : "prose";
+    if (!page.body.textContent?.trim() && !page.images.length) throw new Error("there is no text to read");
+    page.body.ondblclick = ({ target }) => {
+      const source = target && sources.get(target);
+      if (source) void editor.attempt(() => enter(editor, mirror.original(source)));
+    };
+    return isHtml
+      ? [...mirror.root.querySelectorAll("style")].map(({ textContent }) => textContent).join("\n")
+      : "";
+  }
+}
+
+function isSvg({ namespace }: XmlNode): boolean {
+  return namespace === "http://www.w3.org/2000/svg";
+}
+
+/** A live picture of SVG and XHTML, and a readable one of prose. */
+export const preview: Feature = {
+  styles,
+  setup(editor) {
+    let shown: Preview | undefined;
+    const panel: Panel = {
+      title: "Preview",
+      icon: icons.preview,
+      side: "right",
+      open(body) {
+        shown = new Preview(editor);
+        body.append(shown.frame);
+        return () => {
+          shown?.close();
+          shown = undefined;
+        };
+      },
+    };
+    editor.doc.on("change", () => shown?.drawSoon(true));
+    editor.onMove(() => shown?.drawSoon(false));
+    editor.panels.add(panel);
+    editor.addCommand({ title: "Show or hide the preview", run: () => editor.panels.toggle(panel) });
+  },
+};

@@ -1,0 +1,89 @@
+// A document is never handed to the browser as markup. Elements are made afresh, from short lists.
+
+const words = (list: string) => new Set(list.split(" "));
+
+const HTML = words(
+  "abbr address article aside b bdi bdo blockquote br caption cite code dd del dfn div dl dt em figcaption figure footer " +
+    "h1 h2 h3 h4 h5 h6 header hgroup hr i img ins kbd li main mark nav ol p pre q rp rt ruby s samp section small span " +
+    "strong sub sup table tbody td tfoot th thead time tr u ul var",
+);
+const HTML_UNSEEN = words("head script style template");
+const HTML_ATTRIBUTES = ["alt", "class", "colspan", "dir", "id", "rowspan", "start", "title"];
+
+/** The usual names of TEI, JATS, DocBook, DITA and legislation, by the HTML that reads most like them. */
+const PROSE: [string, Set<string>][] = [
+  ["h2", words("head heading title article-title official-title")],
+  ["em", words("emph emphasis foreign hi i italic term")],
+  ["strong", words("b bold speaker")],
+  ["aside", words("fn footnote note")],
+  ["cite", words("stage stagedir")],
+  ["pre", words("codeblock eg preformat programlisting screen")],
+  ["code", words("code codeph filename literal monospace")],
+  ["br", words("lb")],
+  ["del", words("del")],
+  ["sub", words("sub subscript")],
+  ["sup", words("sup superscript")],
+  ["li", words("item li list-item listitem")],
+  ["p", words("lg p para sp speech")],
+];
+const PROSE_UNSEEN = words("facsimile journal-meta meta prolog standoff teiheader");
+const PROSE_INLINE = words("app choice date link name persname placename ref seg w xref");
+
+/** Makes the element that stands for one of the document's, or none to leave it out. */
+export type Dialect = (source: Element, page: Document) => HTMLElement | undefined;
+
+export const xhtml: Dialect = (source, page) => {
+  const name = source.localName;
+  if (HTML_UNSEEN.has(name)) return undefined;
+  const element = page.createElement(
+    HTML.has(name) ? name : name === "html" || name === "body" ? "div" : "span",
+  );
+  for (const attribute of HTML_ATTRIBUTES) {
+    const value = source.getAttribute(attribute);
+    if (value !== null) element.setAttribute(attribute, value);
+  }
+  element.style.cssText = source.getAttribute("style") ?? "";
+  const address = source.getAttribute("src");
+  if (name === "img" && address?.startsWith("data:")) element.setAttribute("src", address);
+  return element;
+};
+
+export const prose: Dialect = (source, page) => {
+  const name = source.localName.toLowerCase();
+  if (PROSE_UNSEEN.has(name)) return undefined;
+  const inline = PROSE_INLINE.has(name) || hasOwnText(source.parentElement);
+  const known = PROSE.find(([, names]) => names.has(name))?.[0];
+  const element = page.createElement(known === "h2" && inline ? "em" : (known ?? (inline ? "span" : "div")));
+  if (!inline && (known === "cite" || name === "speaker")) element.className = "block";
+  if (!inline) element.dir = "auto";
+  return element;
+};
+
+const ownText = new WeakMap<Element, boolean>();
+
+function hasOwnText(element: Element | null): boolean {
+  if (!element) return false;
+  const known =
+    ownText.get(element) ?? [...element.childNodes].some((node) => node instanceof Text && node.data.trim());
+  ownText.set(element, known);
+  return known;
+}
+
+/** `sources` learns which element each new one stands for. */
+export function render(
+  source: Element,
+  page: Document,
+  dialect: Dialect,
+  sources: WeakMap<object, Element>,
+): Node | string {
+  const element = dialect(source, page);
+  if (!element) return "";
+  sources.set(element, source);
+  element.lang = source.getAttribute("xml:lang") ?? element.lang;
+  if (!element.lang) element.removeAttribute("lang");
+  for (const child of source.childNodes) {
+    if (child instanceof Element) element.append(render(child, page, dialect, sources));
+    else if (child instanceof Text) element.append(child.data);
+  }
+  return element;
+}

@@ -1,0 +1,64 @@
+import { EditorView, ViewPlugin } from "@codemirror/view";
+import { markedDrafts } from "../codemirror/draft-marks.js";
+import type { Editor, Feature } from "../editor/editor.js";
+import { button, h } from "../ui/dom.js";
+
+type Tone = "good" | "busy" | "warn" | "bad";
+
+function describe({ live, binding, view }: Editor): [label: string, tone: Tone, meaning: string] {
+  const { status } = live;
+  const marked = view.state.field(markedDrafts).length > 0;
+  if (status.state === "stopped") return ["Stopped", "bad", status.reason];
+  if (status.state === "offline") {
+    const where = live.storageError ? "in this tab only" : "in this browser";
+    return [
+      marked ? "Offline, with a draft" : "Offline",
+      "warn",
+      `Your edits are kept ${where} until the server is back`,
+    ];
+  }
+  if (marked) return ["Draft", "warn", "The marked text is shared as soon as it is well-formed"];
+  if (status.state === "connecting") return ["Connecting", "busy", ""];
+  if (status.state === "saving" || binding.drafts.length > 0) return ["Saving", "busy", ""];
+  return live.canEdit ? ["Saved", "good", "Every edit is on the server's disk"] : ["View only", "busy", ""];
+}
+
+/** Whether the work is safe, why a draft is not shared, and where the cursor is. */
+export const status: Feature = {
+  setup(editor) {
+    const { live, view, slots } = editor;
+    const badge = slots.title.appendChild(h("span", { className: "status", role: "status" }));
+    const problem = button("", showDraft, "quiet problem");
+    const place = h("span", { className: "muted place" });
+    slots.details.append(problem, place);
+
+    function showDraft(): void {
+      const draft = editor.binding.newestDraft;
+      if (draft) view.dispatch({ selection: { anchor: draft.shown.to }, scrollIntoView: true });
+      view.focus();
+    }
+
+    function show(): void {
+      const [label, tone, meaning] = describe(editor);
+      if (badge.textContent !== label)
+        Object.assign(badge, { textContent: label, title: meaning }).dataset.tone = tone;
+      const draft = view.state.field(markedDrafts)[0];
+      problem.hidden = !draft;
+      if (draft) problem.textContent = `Not shared yet: ${draft.problem}`;
+      const { head } = view.state.selection.main;
+      const line = view.state.doc.lineAt(head);
+      place.textContent = `Line ${line.number}, column ${head - line.from + 1}`;
+    }
+
+    function warnIfAtRisk(event: BeforeUnloadEvent): void {
+      if (live.storageError && (live.hasUnsent || editor.binding.drafts.length > 0)) event.preventDefault();
+    }
+
+    live.on("status", show);
+    addEventListener("beforeunload", warnIfAtRisk);
+    editor.addExtension([
+      EditorView.updateListener.of((update) => update.transactions.length > 0 && show()),
+      ViewPlugin.define(() => ({ destroy: () => removeEventListener("beforeunload", warnIfAtRisk) })),
+    ]);
+  },
+};

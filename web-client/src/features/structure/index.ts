@@ -1,0 +1,122 @@
+import { indentUnit } from "@codemirror/language";
+import type { Command, Editor, Feature } from "../../editor/editor.js";
+import { suggestElements } from "../../editor/suggest.js";
+import type { XmlNode } from "../../tree.js";
+import { askText } from "../../ui/dialog.js";
+import {
+  addElement,
+  deleteElement,
+  isSelfClosing,
+  joinElement,
+  moveElement,
+  sibling,
+  splitElement,
+} from "./layout.js";
+import { reindent } from "./reindent.js";
+
+/** Puts the cursor in an element: before its content, or with none, on its name. */
+export function enter(editor: Editor, element: XmlNode | undefined): void {
+  if (!element) return;
+  const { range, content } = element;
+  const at = isSelfClosing(element) ? range.from + 1 : content.from;
+  editor.select({ from: at, to: at });
+}
+
+function askName(editor: Editor, offset: number, title: string, accept: string, value?: string) {
+  const suggestions = suggestElements(editor.view.state, editor.binding.toPosition(offset));
+  return askText(editor.dom, { title, label: "Element name", accept, value, suggestions });
+}
+
+async function wrap(editor: Editor): Promise<void> {
+  const name = await askName(editor, editor.selection.from, "Wrap in an element", "Wrap");
+  if (!name) return;
+  // Only now, since colleagues may have typed meanwhile.
+  const { selection } = editor;
+  const { from, to } = selection.from < selection.to ? selection : editor.element.range;
+  editor.select(editor.doc.wrap(from, to, name).content);
+}
+
+function add(where: "inside" | "after") {
+  return async (editor: Editor) => {
+    const { element } = editor;
+    const offset = where === "inside" ? element.content.to : element.range.to;
+    const name = await askName(editor, offset, `Add an element ${where} ${element.name}`, "Add");
+    if (name) enter(editor, addElement(editor.doc, name, element, where));
+  };
+}
+
+async function rename(editor: Editor): Promise<void> {
+  const { element } = editor;
+  const name = await askName(editor, element.range.from, `Rename ${element.name}`, "Rename", element.name);
+  if (name) element.rename(name);
+}
+
+function move(step: 1 | -1) {
+  return (editor: Editor) => {
+    const { element } = editor;
+    const neighbour = sibling(element, step);
+    if (!neighbour) return;
+    moveElement(editor.doc, element, neighbour, step < 0 ? "before" : "after");
+    enter(editor, element);
+  };
+}
+
+function toggleComment({ doc, selection, element }: Editor): void {
+  const node = doc.nodeAt(selection.from);
+  const { from, to } =
+    node?.kind === "comment" ? node.range : selection.from < selection.to ? selection : element.range;
+  if (node?.kind === "comment") doc.edit(from, to, doc.slice(from + 4, to - 3));
+  else if (doc.slice(from, to).includes("--"))
+    throw new Error("a comment cannot hold “--”, or another comment");
+  else doc.edit(from, to, `<!--${doc.slice(from, to)}-->`);
+}
+
+function indent({ doc, selection, element, view, notices }: Editor): void {
+  const patches = reindent(
+    doc,
+    selection.from < selection.to ? element : doc.root,
+    view.state.facet(indentUnit),
+  );
+  if (patches.length > 0) doc.editAll(patches);
+  else notices.toast("There is nothing to re-indent.");
+}
+
+type Action = Pick<Command, "title" | "key"> & { run(editor: Editor): unknown };
+
+/** Each acts at the cursor, and is one change. */
+export const ACTIONS = {
+  wrap: { title: "Wrap the selection in an element", key: "Mod-e", run: wrap },
+  unwrap: {
+    title: "Unwrap: remove the tags, keep the content",
+    key: "Mod-Shift-e",
+    run: ({ element }) => element.unwrap(),
+  },
+  rename: { title: "Rename the element", key: "F2", run: rename },
+  split: {
+    title: "Split the element at the cursor",
+    key: "Mod-Enter",
+    run: (editor) => enter(editor, splitElement(editor.doc, editor.element, editor.selection.from)),
+  },
+  join: {
+    title: "Join with the next element",
+    key: "Mod-j",
+    run: ({ doc, element }) => joinElement(doc, element),
+  },
+  up: { title: "Move the element up", key: "Alt-ArrowUp", run: move(-1) },
+  down: { title: "Move the element down", key: "Alt-ArrowDown", run: move(1) },
+  addInside: { title: "Add an element inside", run: add("inside") },
+  addAfter: { title: "Add an element after", key: "Alt-Enter", run: add("after") },
+  remove: { title: "Delete the element", run: ({ doc, element }) => deleteElement(doc, element) },
+  comment: { title: "Comment out, or uncomment", key: "Mod-/", run: toggleComment },
+  indent: { title: "Re-indent", key: "Mod-Shift-l", run: indent },
+} satisfies Record<string, Action>;
+
+export function commandFor(editor: Editor, action: Action): Command {
+  return { ...action, edits: true, run: () => action.run(editor) };
+}
+
+export const structure: Feature = {
+  setup(editor) {
+    for (const action of Object.values<Action>(ACTIONS)) editor.addCommand(commandFor(editor, action));
+  },
+};

@@ -1,0 +1,106 @@
+// Adding, moving and removing elements so that an indented file stays indented.
+import type { Doc } from "../../doc.js";
+import type { XmlNode } from "../../tree.js";
+import type { Span } from "../../types.js";
+
+export type Where = "before" | "after" | "inside";
+
+export function elementsIn(node: XmlNode): XmlNode[] {
+  return node.children.filter(({ kind }) => kind === "element");
+}
+
+/** The stretches of text before, between and after an element's children. */
+export function gapsOf(element: XmlNode, children = element.children): Span[] {
+  const { from, to } = element.content;
+  const ranges = children.map(({ range }) => range);
+  const starts = [from, ...ranges.map((range) => range.to)];
+  return starts.map((start, index) => ({ from: start, to: ranges[index]?.from ?? to }));
+}
+
+export function sibling(element: XmlNode, step: 1 | -1): XmlNode | undefined {
+  const siblings = element.parent ? elementsIn(element.parent) : [];
+  return siblings[siblings.indexOf(element) + step];
+}
+
+export function ancestry(node: XmlNode): XmlNode[] {
+  const path = [];
+  for (let step: XmlNode | undefined = node; step; step = step.parent) path.push(step);
+  return path.reverse();
+}
+
+/** The line break and indentation before a node that begins its line, or else nothing. */
+function leadOf(doc: Doc, node: XmlNode): string {
+  const { parent } = node;
+  if (!parent) return "";
+  const children = parent.children;
+  const from = children[children.indexOf(node) - 1]?.range.to ?? parent.content.from;
+  return /\r?\n[ \t]*$/.exec(doc.slice(from, node.range.from))?.[0] ?? "";
+}
+
+/** Whether it is written `<a/>`. */
+export function isSelfClosing({ range, content }: XmlNode): boolean {
+  return content.to === range.to - 1;
+}
+
+/** Makes room for an element beside or inside `target`, and returns the offset for it. */
+function makeRoom(doc: Doc, target: XmlNode, where: Where): number {
+  if (where === "inside") {
+    const last = target.children.at(-1);
+    if (last && doc.slice(last.range.to, target.content.to).trim() === "")
+      return makeRoom(doc, last, "after");
+    return target.content.to;
+  }
+  const lead = leadOf(doc, target);
+  const at = where === "before" ? target.range.from : target.range.to;
+  doc.edit(at, at, lead);
+  return where === "before" ? at : at + lead.length;
+}
+
+function removeLead(doc: Doc, node: XmlNode): void {
+  const { from } = node.range;
+  doc.edit(from - leadOf(doc, node).length, from, "");
+}
+
+export function addElement(doc: Doc, name: string, target: XmlNode, where: Where): XmlNode | undefined {
+  let added: XmlNode | undefined;
+  doc.transact(() => {
+    added = doc.addElement(makeRoom(doc, target, where), name);
+  });
+  return added;
+}
+
+export function moveElement(doc: Doc, element: XmlNode, target: XmlNode, where: Where): void {
+  if (ancestry(target).includes(element)) throw new Error("an element cannot be moved into itself");
+  doc.transact(() => {
+    removeLead(doc, element);
+    element.moveTo(makeRoom(doc, target, where));
+  });
+}
+
+export function deleteElement(doc: Doc, element: XmlNode): void {
+  doc.transact(() => {
+    removeLead(doc, element);
+    element.remove();
+  });
+}
+
+/** Splits the element at an offset. If it begins its line, so does its second half. */
+export function splitElement(doc: Doc, element: XmlNode, offset: number): XmlNode {
+  let second = element;
+  doc.transact(() => {
+    const lead = leadOf(doc, element);
+    second = doc.split(offset);
+    doc.edit(second.range.from, second.range.from, lead);
+  });
+  return second;
+}
+
+/** Joins the next element on to this one, without the line break between them. */
+export function joinElement(doc: Doc, element: XmlNode): void {
+  const next = sibling(element, 1);
+  if (next?.name !== element.name) throw new Error(`the next element is not another ${element.name}`);
+  doc.transact(() => {
+    removeLead(doc, next);
+    element.join(next);
+  });
+}

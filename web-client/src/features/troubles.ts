@@ -1,0 +1,74 @@
+import type { Editor, Feature } from "../editor/editor.js";
+import type { StopCause } from "../types.js";
+import { button, saveFile } from "../ui/dom.js";
+import { saveWithDrafts } from "./download.js";
+
+const STOPPED: Partial<Record<StopCause, string>> = {
+  deleted: "This document was deleted.",
+  "not-found": "This document is no longer on the server.",
+};
+
+function showStop(editor: Editor, wasConnected: boolean): void {
+  const { live, notices, host } = editor;
+  const { status } = live;
+  if (status.state !== "stopped") {
+    const reason = status.state === "offline" ? status.reason : undefined;
+    notices.banner(
+      "connection",
+      reason && `The server is not taking edits: ${reason}. They are sent when it does.`,
+    );
+    return;
+  }
+  if (status.cause === "closed") return;
+
+  const unsent = live.hasUnsent || editor.binding.drafts.length > 0;
+  const startAfresh = async () => {
+    await live.tab?.forget();
+    host.reopen();
+  };
+  // An old copy with nothing in it to lose must not stand in the way of what is on the server now.
+  if (!unsent && !wasConnected) return void editor.attempt(startAfresh);
+
+  const discard = async () => {
+    if (!unsent || (await editor.confirm("Your edits that were not sent will be lost.", "Discard")))
+      await startAfresh();
+  };
+  const cause = STOPPED[status.cause] ?? `The server has stopped this connection: ${status.reason}.`;
+  notices.banner(
+    "connection",
+    unsent ? `${cause} Some of your edits were not sent.` : cause,
+    button("Download my copy", () => saveWithDrafts(editor), "primary"),
+    button("Try again", () => live.retry()),
+    button(unsent ? "Discard my copy" : "Close my copy", () => editor.attempt(discard)),
+  );
+}
+
+/** Says what went wrong with the connection, the browser's storage or a merge, and offers a way on. */
+export const troubles: Feature = {
+  setup(editor) {
+    const { live, notices } = editor;
+    let wasConnected = false;
+    const show = () => {
+      wasConnected ||= ["saved", "saving"].includes(live.status.state);
+      showStop(editor, wasConnected);
+      const { storageError } = live;
+      const advice = "You can go on editing, but keep this tab open until it says Saved.";
+      notices.banner(
+        "storage",
+        storageError && `This browser cannot keep an offline copy: ${storageError}. ${advice}`,
+      );
+    };
+    live.on("status", show);
+    show();
+
+    live.on("rewritten", ({ before, clashes }) => {
+      const merged = "Your offline edits were merged in as one change.";
+      if (clashes.length === 0) return notices.toast(merged);
+      const lines = [...new Set(clashes.map(({ line }) => line))].slice(0, 10).join(", ");
+      notices.toast(
+        `${merged} Someone had changed the same words, and yours stand (line ${lines}).`,
+        button("Download my earlier copy", () => saveFile(live.name, before)),
+      );
+    });
+  },
+};

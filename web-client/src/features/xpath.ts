@@ -1,0 +1,86 @@
+import styles from "../../../static/styles/xpath.css";
+import type { Editor, Feature } from "../editor/editor.js";
+import type { Panel } from "../editor/panels.js";
+import { fill, h } from "../ui/dom.js";
+import { messageOf, shorten } from "../ui/format.js";
+import { Mirror } from "./mirror.js";
+
+const MOST_SHOWN = 300;
+const ICON = "M9 5L4 19M14 5L9 19M15 13l5 6M20 13l-5 6";
+const HINT = "XPath 1.0, such as //sp[@who] or count(//p). Names in the default namespace need no prefix.";
+
+function evaluate({ root }: Mirror, query: string): Node[] | string {
+  const namespace = (prefix: string | null) =>
+    prefix === "xml"
+      ? "http://www.w3.org/XML/1998/namespace"
+      : ([root, ...root.querySelectorAll("*")]
+          .find((element) => element.lookupNamespaceURI(prefix))
+          ?.lookupNamespaceURI(prefix) ?? null);
+  const result = root.ownerDocument.evaluate(query, root.ownerDocument, namespace, XPathResult.ANY_TYPE);
+  if (result.resultType === XPathResult.NUMBER_TYPE) return `${result.numberValue}`;
+  if (result.resultType === XPathResult.STRING_TYPE) return result.stringValue;
+  if (result.resultType === XPathResult.BOOLEAN_TYPE) return `${result.booleanValue}`;
+  const nodes = [];
+  for (let node = result.iterateNext(); node; node = result.iterateNext()) nodes.push(node);
+  return nodes;
+}
+
+function row(editor: Editor, mirror: Mirror, node: Node): HTMLElement {
+  const holder =
+    node instanceof Element ? node : node instanceof Attr ? node.ownerElement : node.parentElement;
+  const element = mirror.original(holder ?? mirror.root);
+  const onclick = () => editor.attempt(() => element && editor.select(element.range));
+  const name = node instanceof Attr ? `@${node.name}` : node.nodeName;
+  const text = shorten((node.textContent ?? "").slice(0, 400).replace(/\s+/g, " ").trim(), 120);
+  return h("li", {}, h("button", { type: "button", onclick }, h("code", {}, name), h("bdi", {}, text)));
+}
+
+/** Finds nodes by XPath, with the browser's own engine. */
+export const xpath: Feature = {
+  styles,
+  setup(editor) {
+    const input = h("input", {
+      ariaLabel: "XPath expression",
+      placeholder: "//*[@xml:id]",
+      spellcheck: false,
+      required: true,
+    });
+    const summary = h("p", { className: "muted", ariaLive: "polite" }, HINT);
+    const results = h("ul", { className: "xpath-results" });
+
+    function search(event: Event): void {
+      event.preventDefault();
+      fill(results);
+      try {
+        const mirror = new Mirror(editor.doc);
+        const found = evaluate(mirror, input.value);
+        if (typeof found === "string") return void fill(summary, `Result: ${shorten(found, 1000)}`);
+        const more = found.length > MOST_SHOWN ? `, of which the first ${MOST_SHOWN} are shown` : "";
+        fill(summary, `${found.length} ${found.length === 1 ? "match" : "matches"}${more}`);
+        fill(results, ...found.slice(0, MOST_SHOWN).map((node) => row(editor, mirror, node)));
+      } catch (error) {
+        fill(summary, messageOf(error).replace(/^Failed to execute .*?: /, ""));
+      }
+    }
+
+    const panel: Panel = {
+      title: "XPath",
+      icon: ICON,
+      side: "left",
+      open(body) {
+        body.append(
+          h("form", { className: "xpath", onsubmit: search }, input, h("button", {}, "Find"), summary),
+          results,
+        );
+        return () => fill(results);
+      },
+    };
+    editor.panels.add(panel);
+    const run = () => {
+      editor.panels.show(panel);
+      input.focus();
+      input.select();
+    };
+    editor.addCommand({ title: "Search by XPath", key: "Mod-Shift-f", run });
+  },
+};

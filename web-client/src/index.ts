@@ -1,0 +1,20 @@
+export { type ChangeQuery, Doc } from "./doc.js";
+export { ConnectionError, type ConnectOptions, connect, type Live } from "./live.js";
+export type { Position, XmlNode } from "./tree.js";
+export type {
+  Anchor,
+  Blame,
+  Change,
+  ChangeEvent,
+  ChangeId,
+  Clash,
+  Mark,
+  NodeKind,
+  Patch,
+  Person,
+  Preview,
+  Repair,
+  Span,
+  Status,
+  StopCause,
+} from "./types.js";

@@ -1,0 +1,309 @@
+import { openSocket } from "#platform";
+import { Api, parseLink } from "./api.js";
+import { Replica } from "./core.js";
+import { Doc } from "./doc.js";
+import { Emitter } from "./emitter.js";
+import { Tab } from "./offline/tab.js";
+import type { Action, Clash, Person, Status } from "./types.js";
+
+export interface ConnectOptions {
+  /** The name on this client's changes and cursor, unless its token fixes one. */
+  author?: string;
+  /** A share link's token, the admin token or a JWT. By default, the link's `#token=`. */
+  token?: string;
+  /** In a browser, keep the document and unsent work in IndexedDB, and open from there. */
+  offline?: boolean;
+}
+
+export interface LiveEvents {
+  /** `status`, `name`, `canEdit` or `storageError` has changed. */
+  status: Status;
+  presence: Person[];
+  /** This client was away too long, so its unsent work was merged in as one new change. */
+  rewritten: { before: string; clashes: Clash[] };
+}
+
+/** The server could not be reached, or refused. */
+export class ConnectionError extends Error {
+  constructor(readonly status: Status) {
+    super(("reason" in status && status.reason) || "the server cannot be reached");
+  }
+}
+
+/** Opens the document at a `/d/` link, and keeps it in step until `close`. */
+export async function connect(link: string | URL, options: ConnectOptions = {}): Promise<Live> {
+  const { server, name, token } = parseLink(link);
+  const api = new Api(server, options.token ?? token, options.author);
+  const found = options.offline ? await Tab.open(api.link(name), api.token) : undefined;
+  // Work that a closed tab left, and that does not fit this replica yet, is sent on its own.
+  for (const stray of found?.strays ?? []) void deliver(new Live(api, name, stray.replica, stray), stray);
+  const live = new Live(api, name, found?.tab.replica ?? Replica.client(), found?.tab);
+  await live.loaded();
+  return live;
+}
+
+async function deliver(live: Live, tab: Tab): Promise<void> {
+  await live.saved().then(
+    () => tab.forget(),
+    (error) => console.warn("A closed tab's work was kept, because it could not be sent:", error),
+  );
+  live.close();
+}
+
+/** A document that stays in step with a server, and reconnects by itself. It drives the Rust protocol. */
+export class Live extends Emitter<LiveEvents> {
+  readonly doc: Doc;
+  /** @internal */
+  readonly api: Api;
+  /** @internal */
+  readonly tab: Tab | undefined;
+  private readonly linkName: string;
+  private readonly closing = new AbortController();
+  private socket: WebSocket | undefined;
+  private endTurn: (() => void) | undefined;
+  private attempt = 0;
+  private timer: ReturnType<typeof setTimeout> | undefined;
+  private queued = false;
+  private reported = "";
+  private presence: Record<string, unknown> = {};
+
+  /** @internal */
+  constructor(api: Api, name: string, replica: Replica, tab?: Tab) {
+    super();
+    this.api = api;
+    this.linkName = name;
+    this.tab = tab;
+    this.doc = new Doc(replica);
+    replica.setToken(api.token ?? "");
+    replica.setAuthor(api.author ?? "");
+    this.doc.on("change", () => this.soon());
+    tab?.on("update", () => this.pump());
+    const { signal } = this.closing;
+    globalThis.addEventListener?.("online", () => this.retry(), { signal });
+    globalThis.addEventListener?.("offline", () => this.dropped(), { signal });
+    globalThis.addEventListener?.("pageshow", (event) => event.persisted && this.retry(), { signal });
+    globalThis.addEventListener?.("pagehide", () => this.leave(), { signal });
+    this.soon();
+  }
+
+  get status(): Status {
+    if (this.closing.signal.aborted) return { state: "stopped", cause: "closed", reason: "it was closed" };
+    return this.doc.replica.status();
+  }
+
+  /** The document's name on the server, which follows a rename. */
+  get name(): string {
+    return this.doc.replica.documentName() || this.linkName;
+  }
+
+  get author(): string {
+    return this.doc.replica.author();
+  }
+
+  set author(name: string) {
+    this.api.author = name;
+    this.doc.setAuthor(name);
+    this.soon();
+  }
+
+  get canEdit(): boolean {
+    return this.doc.replica.canEdit();
+  }
+
+  /** Whether some edits are not yet on the server's disk. */
+  get hasUnsent(): boolean {
+    return this.doc.replica.hasUnsent();
+  }
+
+  /** Why the browser is not keeping an offline copy, if it was asked to and cannot. */
+  get storageError(): string | undefined {
+    return this.tab?.error;
+  }
+
+  get others(): Person[] {
+    return this.doc.replica.others().map(({ id, name, state }) => ({ id, name, state: parseObject(state) }));
+  }
+
+  /** Shows this client to the others, adding these fields to its state (2 KB of JSON in all). */
+  setPresence(fields: Record<string, unknown>): void {
+    this.presence = { ...this.presence, ...fields };
+    this.doc.replica.setPresence(JSON.stringify(this.presence));
+    this.soon();
+  }
+
+  /** Uses another token from the next connection on, and connects again if the last was refused. */
+  setToken(token: string): void {
+    this.api.token = token;
+    this.doc.replica.setToken(token);
+    this.retry();
+  }
+
+  /** Connects now, if there is no connection. */
+  retry(): void {
+    this.doc.replica.retry();
+    this.pump();
+  }
+
+  /** Resolves once every edit is on the server's disk. Rejects if the connection stops for good. */
+  saved(): Promise<void> {
+    return this.until(
+      ({ state }) => state === "saved",
+      ({ state }) => state === "stopped",
+    );
+  }
+
+  /** Disconnects for good. Await `saved` first, to be sure that the last edits have arrived. */
+  close(): void {
+    this.leave();
+    this.closing.abort();
+    clearTimeout(this.timer);
+    this.tab?.close();
+    this.report();
+  }
+
+  /** @internal */
+  async loaded(): Promise<void> {
+    try {
+      await this.until(
+        () => this.doc.replica.isLoaded(),
+        ({ state }) => state === "stopped" || state === "offline",
+      );
+    } catch (error) {
+      this.close();
+      throw error;
+    }
+  }
+
+  private until(done: (status: Status) => boolean, failed: (status: Status) => boolean): Promise<void> {
+    return new Promise((resolve, reject) => {
+      const check = (status: Status) => {
+        if (done(status)) resolve();
+        else if (failed(status)) reject(new ConnectionError(status));
+        else return;
+        stop();
+      };
+      const stop = this.on("status", check);
+      this.report();
+      check(this.status);
+    });
+  }
+
+  private leave(): void {
+    this.doc.replica.leave();
+    this.pump();
+    this.tab?.flush();
+  }
+
+  /** Edits made in one go travel in one update. */
+  private soon(): void {
+    if (this.queued) return;
+    this.queued = true;
+    queueMicrotask(() => {
+      this.queued = false;
+      this.pump();
+    });
+  }
+
+  private pump(): void {
+    if (this.closing.signal.aborted) return;
+    const { replica } = this.doc;
+    this.doc.announce(false);
+    for (let action = replica.poll(); action; action = replica.poll()) this.perform(action);
+    clearTimeout(this.timer);
+    const deadline = replica.deadline();
+    if (deadline !== undefined)
+      this.timer = setTimeout(() => this.pump(), Math.max(0, deadline - Date.now()));
+    if (!this.hasUnsent) this.endTurn?.();
+    this.tab?.follow(this.api.link(this.name));
+    this.report();
+  }
+
+  private report(): void {
+    const { status } = this;
+    const summary = JSON.stringify([
+      status,
+      this.name,
+      this.canEdit,
+      this.storageError,
+      this.doc.replica.isLoaded(),
+    ]);
+    if (summary === this.reported) return;
+    this.reported = summary;
+    this.emit("status", status);
+  }
+
+  private perform(action: Action): void {
+    switch (action.type) {
+      case "connect":
+        void this.dial();
+        break;
+      case "disconnect":
+        this.hangUp();
+        break;
+      case "send":
+        this.socket?.send(action.bytes);
+        break;
+      case "store":
+        this.tab?.store(action.bytes, action.fresh);
+        break;
+      case "edited":
+        this.tab?.share(action.bytes);
+        break;
+      case "presence":
+        this.emit("presence", this.others);
+        break;
+      case "rewritten":
+        this.emit("rewritten", { before: action.before, clashes: action.clashes });
+        break;
+    }
+  }
+
+  private async dial(): Promise<void> {
+    const { replica } = this.doc;
+    const attempt = ++this.attempt;
+    const endTurn = this.hasUnsent ? await this.tab?.takeTurn() : undefined;
+    if (attempt !== this.attempt) return endTurn?.();
+    this.endTurn = endTurn;
+
+    const url = new URL(`ws/${encodeURIComponent(this.name)}`, this.api.server);
+    url.protocol = url.protocol.replace("http", "ws");
+    try {
+      this.socket = openSocket(url);
+    } catch (error) {
+      console.warn(error);
+      return queueMicrotask(() => this.dropped());
+    }
+    this.socket.binaryType = "arraybuffer";
+    this.socket.onopen = () => {
+      replica.opened();
+      this.pump();
+    };
+    this.socket.onmessage = ({ data }) => {
+      replica.received(new Uint8Array(data));
+      this.pump();
+    };
+    this.socket.onclose = () => this.dropped();
+    // Every error is followed by a close, but Node throws those that have no listener.
+    this.socket.onerror = () => {};
+  }
+
+  private dropped(): void {
+    this.doc.replica.closed();
+    this.pump();
+  }
+
+  private hangUp(): void {
+    this.attempt++;
+    this.endTurn?.();
+    if (this.socket) Object.assign(this.socket, { onopen: null, onmessage: null, onclose: null }).close();
+    this.socket = undefined;
+  }
+}
+
+function parseObject(json: string): Record<string, unknown> {
+  try {
+    return { ...JSON.parse(json) };
+  } catch {
+    return {};
+  }
+}

@@ -1,0 +1,24 @@
+// Web Locks, which a page has only over HTTPS or on localhost.
+
+export type Release = () => void;
+
+/** Waits for a lock. Where there are no locks, it is granted at once. */
+export function hold(name: string): Promise<Release> {
+  return new Promise((granted) => {
+    const unlocked = () => granted(() => {});
+    if (!navigator.locks) return unlocked();
+    navigator.locks
+      .request(`coxml ${name}`, () => new Promise<void>((release) => granted(release)))
+      .catch(unlocked);
+  });
+}
+
+/** Takes a lock if it is known to be free. */
+export function holdIfFree(name: string): Promise<Release | undefined> {
+  return new Promise((answer) => {
+    if (!navigator.locks) return answer(undefined);
+    const take = (lock: Lock | null) =>
+      lock ? new Promise<void>((release) => answer(release)) : answer(undefined);
+    navigator.locks.request(`coxml ${name}`, { ifAvailable: true }, take).catch(() => answer(undefined));
+  });
+}

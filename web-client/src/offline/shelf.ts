@@ -1,0 +1,99 @@
+/** The version of the layout below. The journal's bytes carry a version of their own. */
+const VERSION = 1;
+
+/** What the editor keeps beside a replica. Each value is a list, so two tabs' notes can be joined. */
+export type Notes = Partial<Record<"undo" | "redo" | "drafts" | "orphans", unknown[]>>;
+
+/** One tab's copy of one document. */
+export interface Copy {
+  id: string;
+  link: string;
+  /** Tells tokens apart without keeping them. */
+  credential: number;
+  written: number;
+  hasUnsent: boolean;
+  notes: Notes;
+}
+
+export interface Write {
+  copy: Copy;
+  /** Whether `records` replace the journal, or are added to it. */
+  fresh: boolean;
+  records: Uint8Array[];
+}
+
+/** IndexedDB: `copies` by id, and in `journals` the records of each copy, in order. */
+export class Shelf {
+  private constructor(private readonly database: IDBDatabase) {
+    database.onversionchange = () => database.close();
+  }
+
+  static async open(): Promise<Shelf> {
+    const request = indexedDB.open("coxml", VERSION);
+    request.onupgradeneeded = () => {
+      request.result.createObjectStore("copies", { keyPath: "id" }).createIndex("link", "link");
+      request.result.createObjectStore("journals");
+    };
+    return new Shelf(await result(request));
+  }
+
+  copies(link: string): Promise<Copy[]> {
+    return result(this.database.transaction("copies").objectStore("copies").index("link").getAll(link));
+  }
+
+  async journal(id: string): Promise<Uint8Array> {
+    const records = await result(
+      this.database.transaction("journals").objectStore("journals").getAll(all(id)),
+    );
+    return new Uint8Array(await new Blob(records).arrayBuffer());
+  }
+
+  /**
+   * Writes all or nothing, numbering the records from `first`. Resolves to whether the record before
+   * them was there, without which the journal cannot be read.
+   */
+  async write({ copy, fresh, records }: Write, first: number): Promise<boolean> {
+    let before: IDBRequest<number> | undefined;
+    await this.change((copies, journals) => {
+      if (fresh) journals.delete(all(copy.id));
+      else before = journals.count([copy.id, first - 1]);
+      for (const [index, record] of records.entries()) journals.put(record, [copy.id, first + index]);
+      copies.put(copy);
+    });
+    return before?.result !== 0;
+  }
+
+  remove(id: string): Promise<void> {
+    return this.change((copies, journals) => {
+      copies.delete(id);
+      journals.delete(all(id));
+    });
+  }
+
+  private change(requests: (copies: IDBObjectStore, journals: IDBObjectStore) => void): Promise<void> {
+    return new Promise((resolve, reject) => {
+      const transaction = this.database.transaction(["copies", "journals"], "readwrite");
+      transaction.oncomplete = () => resolve();
+      transaction.onabort = () => reject(transaction.error);
+      try {
+        requests(transaction.objectStore("copies"), transaction.objectStore("journals"));
+        // Now, so that it goes through even if the page is closing.
+        transaction.commit();
+      } catch (error) {
+        reject(error);
+        transaction.abort();
+      }
+    });
+  }
+}
+
+function all(id: string): IDBKeyRange {
+  return IDBKeyRange.bound([id, 0], [id, Infinity]);
+}
+
+function result<T>(request: IDBRequest<T>): Promise<T> {
+  return new Promise((resolve, reject) => {
+    request.onsuccess = () => resolve(request.result);
+    request.onerror = () => reject(request.error);
+  });
+}

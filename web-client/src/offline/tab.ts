@@ -1,0 +1,228 @@
+import { Replica } from "../core.js";
+import { Emitter } from "../emitter.js";
+import { messageOf } from "../ui/format.js";
+import { hold, holdIfFree, type Release } from "./locks.js";
+import { type Copy, type Notes, Shelf } from "./shelf.js";
+
+const RETRY_MS = 5000;
+
+/** A stored copy, with its lock if its tab has closed. */
+interface Found {
+  copy: Copy;
+  lock: Release | undefined;
+}
+
+/** This tab's replica of a document in the browser's storage, and its dealings with the other tabs. */
+export class Tab extends Emitter<{ update: undefined }> {
+  /** Why the replica is not being stored. */
+  error: string | undefined;
+  private readonly channel: BroadcastChannel;
+  private records: Uint8Array[] = [];
+  private fresh = false;
+  private dirty = false;
+  private next = 0;
+  private state: "starting" | "storing" | "failed" | "ended" = "starting";
+  /** Closed tabs whose work this one has taken. They are removed once it is stored here. */
+  private absorbed: Found[] = [];
+
+  private constructor(
+    readonly replica: Replica,
+    private readonly copy: Copy,
+    private readonly shelf: Shelf | undefined,
+    private readonly lock: Release,
+  ) {
+    super();
+    if (shelf) replica.keepJournal();
+    this.channel = new BroadcastChannel(`coxml ${copy.credential} ${copy.link}`);
+    // What does not fit yet comes through the server instead.
+    this.channel.onmessage = ({ data }) => this.adopt([data]) && this.emit("update", undefined);
+    addEventListener("pagehide", this.markForReload);
+  }
+
+  /** Opens the best stored copy, with every other's unsent work. Strays are closed tabs that did not fit. */
+  static async open(link: string, token = ""): Promise<{ tab: Tab; strays: Tab[] }> {
+    const credential = [...token].reduce((hash, char) => (hash * 31 + char.charCodeAt(0)) | 0, 0);
+    const id = crypto.getRandomValues(new Uint32Array(4)).join("-");
+    const blank: Copy = { id, link, credential, written: 0, hasUnsent: false, notes: {} };
+    const opened = await hold(`open ${link}`);
+    try {
+      const shelf = await Shelf.open();
+      return await Tab.gather(shelf, blank, await find(shelf, blank));
+    } catch (error) {
+      const tab = new Tab(Replica.client(), blank, undefined, () => {});
+      tab.error = messageOf(error);
+      return { tab, strays: [] };
+    } finally {
+      opened();
+    }
+  }
+
+  private static async gather(shelf: Shelf, blank: Copy, all: Found[]): Promise<{ tab: Tab; strays: Tab[] }> {
+    const start = async (replica: Replica) => new Tab(replica, blank, shelf, await hold(blank.id));
+    const resume = (replica: Replica, copy: Copy, lock: Release) =>
+      new Tab(replica, { ...copy, credential: blank.credential }, shelf, lock);
+    let tab: Tab | undefined;
+    const strays: Tab[] = [];
+    const unreadable: Found[] = [];
+    for (const found of all) {
+      const { copy, lock } = found;
+      const needed = !tab || copy.hasUnsent;
+      const replica = needed ? await restore(shelf, found) : undefined;
+      if (needed && !replica) unreadable.push(found);
+      else if (replica && !tab) tab = lock ? resume(replica, copy, lock) : await start(replica);
+      else if (tab?.adopt(replica?.unsent() ?? [])) tab.absorb(found);
+      else if (replica && lock) {
+        tab?.takeDrafts(copy);
+        strays.push(resume(replica, { ...copy, notes: {} }, lock));
+      }
+    }
+    tab ??= await start(Replica.client());
+    for (const found of unreadable) {
+      if (found.copy.hasUnsent) found.lock?.();
+      else tab.absorb(found);
+    }
+    return { tab, strays };
+  }
+
+  get notes(): Readonly<Notes> {
+    return this.copy.notes;
+  }
+
+  note(notes: Notes): void {
+    Object.assign(this.copy.notes, notes);
+    this.soon();
+  }
+
+  store(record: Uint8Array, fresh: boolean): void {
+    if (fresh && this.state !== "ended") [this.state, this.records, this.fresh] = ["storing", [], true];
+    if (this.state === "storing") this.records.push(record);
+    this.soon();
+  }
+
+  share(update: Uint8Array): void {
+    this.channel.postMessage(update);
+  }
+
+  /** Files the copy under the document's new link after a rename. */
+  follow(link: string): void {
+    if (link === this.copy.link) return;
+    this.copy.link = link;
+    this.soon();
+  }
+
+  /** Tabs that hold the same unsent work return one at a time, so that it is merged in only once. */
+  takeTurn(): Promise<Release> {
+    return hold(`send ${this.copy.link}`);
+  }
+
+  flush(): void {
+    if (!this.dirty || this.state !== "storing" || !this.shelf) return;
+    const { copy, fresh, records, next } = this;
+    Object.assign(copy, { written: Date.now(), hasUnsent: this.replica.hasUnsent() });
+    [this.records, this.fresh, this.dirty, this.next] = [[], false, false, next + records.length];
+    this.shelf.write({ copy, fresh, records }, next).then(
+      (whole) => (whole ? this.stored() : this.failed("its storage was cleared", 0)),
+      (error) =>
+        this.failed(
+          error?.name === "QuotaExceededError" ? "its storage is full" : messageOf(error),
+          RETRY_MS,
+        ),
+    );
+  }
+
+  /** Removes this tab's copy, unsent work included, and stores no more. */
+  async forget(): Promise<void> {
+    this.state = "ended";
+    await this.shelf?.remove(this.copy.id);
+  }
+
+  close(): void {
+    this.flush();
+    this.state = "ended";
+    this.channel.close();
+    removeEventListener("pagehide", this.markForReload);
+    for (const { lock } of this.absorbed.splice(0)) lock?.();
+    this.lock();
+  }
+
+  private soon(): void {
+    this.dirty = true;
+    // Two steps, to come after the connection has turned an edit into records: a draft that was
+    // just committed must leave the notes in the write that adds it to the journal.
+    queueMicrotask(() => queueMicrotask(() => this.flush()));
+  }
+
+  private stored(): void {
+    for (const { copy, lock } of this.absorbed.splice(0)) void this.shelf?.remove(copy.id).then(lock, lock);
+    if (this.state !== "storing" || this.error === undefined) return;
+    this.error = undefined;
+    this.emit("update", undefined);
+  }
+
+  private failed(reason: string, pause: number): void {
+    if (this.state !== "storing") return;
+    [this.state, this.error] = ["failed", reason];
+    this.emit("update", undefined);
+    setTimeout(() => {
+      if (this.state === "ended") return;
+      this.replica.keepJournal();
+      this.emit("update", undefined);
+    }, pause);
+  }
+
+  private adopt(updates: Uint8Array[]): boolean {
+    try {
+      for (const update of updates) this.replica.apply(update);
+      return true;
+    } catch {
+      return false;
+    }
+  }
+
+  private absorb(found: Found): void {
+    if (!found.lock) return;
+    this.takeDrafts(found.copy);
+    this.absorbed.push(found);
+  }
+
+  private takeDrafts({ notes }: Copy): void {
+    for (const key of ["drafts", "orphans"] as const) {
+      this.copy.notes[key] = [...(this.copy.notes[key] ?? []), ...(notes[key] ?? [])];
+    }
+  }
+
+  /** Only at the last moment, since a duplicated tab inherits sessionStorage. */
+  private readonly markForReload = () => {
+    if (this.shelf) sessionStorage.setItem(`coxml:${this.copy.link}`, this.copy.id);
+  };
+}
+
+/** The copies that this tab may use, best first: its own from before a reload, closed ones, open ones. */
+async function find(shelf: Shelf, { link, credential }: Copy): Promise<Found[]> {
+  const own = sessionStorage.getItem(`coxml:${link}`);
+  sessionStorage.removeItem(`coxml:${link}`);
+  const found: Found[] = [];
+  for (const copy of await shelf.copies(link)) {
+    const lock = copy.id === own ? await reclaim(copy.id) : await holdIfFree(copy.id);
+    if (lock || copy.credential === credential) found.push({ copy, lock });
+  }
+  const rank = ({ copy, lock }: Found) => (lock ? (copy.id === own ? 0 : 1) : 2);
+  return found.sort((a, b) => rank(a) - rank(b) || b.copy.written - a.copy.written);
+}
+
+/** The page before a reload may take a moment to let go. */
+async function reclaim(id: string): Promise<Release | undefined> {
+  const waiting = hold(id);
+  const lock = await Promise.race([waiting, new Promise<undefined>((late) => setTimeout(late, 1000))]);
+  if (!lock) void waiting.then((release) => release());
+  return lock;
+}
+
+async function restore(shelf: Shelf, { copy, lock }: Found): Promise<Replica | undefined> {
+  try {
+    return Replica.restore(await shelf.journal(copy.id), lock !== undefined);
+  } catch (error) {
+    console.warn("A stored copy of this document could not be read:", error);
+    return undefined;
+  }
+}

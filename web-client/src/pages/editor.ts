@@ -1,0 +1,23 @@
+import { parseLink } from "../api.js";
+import { mount } from "../editor/mount.js";
+import { findToken, keepToken, workOffline } from "./visit.js";
+
+const { server, name } = parseLink(location.href);
+const token = findToken(server, name);
+
+mount(document.body, {
+  link: location.href,
+  token,
+  standalone: true,
+  onOpen({ view, live }) {
+    view.focus();
+    let current = name;
+    live.on("status", () => {
+      if (token && live.name !== current) keepToken(server, live.name, token);
+      current = live.name;
+    });
+  },
+});
+// Pasting a new link to the same document changes only the fragment, which loads nothing.
+addEventListener("hashchange", () => location.reload());
+workOffline(server);

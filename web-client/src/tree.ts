@@ -1,0 +1,135 @@
+import type { Doc } from "./doc.js";
+import type { ChangeId, NodeKind, Place, Span } from "./types.js";
+
+/** Where to put something: at an offset, at the start or end of an element's content, or beside a node. */
+export type Position =
+  number | { first: XmlNode } | { last: XmlNode } | { before: XmlNode } | { after: XmlNode };
+
+/** @internal */
+export function placeOf(position: Position): Place {
+  if (typeof position === "number") return { side: "at", at: position };
+  const [side, node] = Object.entries(position)[0] ?? [];
+  return { side: `${side}`, node: `${node?.id}` };
+}
+
+/**
+ * An element, comment, processing instruction, CDATA section or DOCTYPE.
+ *
+ * A node is one and the same object through moves, renames, deletion and undo. While it is not in the
+ * document, all but `id` and `exists` throw. Values are read and written unescaped.
+ */
+export class XmlNode {
+  private constructor(
+    private readonly doc: Doc,
+    /** The same on every replica. */
+    readonly id: string,
+  ) {}
+
+  /** @internal */
+  static of(doc: Doc, id: string): XmlNode {
+    const node = doc.nodes.get(id) ?? new XmlNode(doc, id);
+    doc.nodes.set(id, node);
+    return node;
+  }
+
+  /** False while it is deleted, unwrapped or undone. */
+  get exists(): boolean {
+    return this.doc.replica.range(this.id) !== undefined;
+  }
+
+  get kind(): NodeKind {
+    return this.doc.replica.kind(this.id);
+  }
+
+  /** An element's name with its prefix, or an instruction's target. */
+  get name(): string {
+    return this.doc.replica.name(this.id);
+  }
+
+  get namespace(): string | undefined {
+    return this.doc.replica.namespace(this.id);
+  }
+
+  /** Where it is in the text, with its tags. */
+  get range(): Span {
+    return present(this.doc.replica.range(this.id));
+  }
+
+  /** The same without its tags. For `<a/>`, the empty span before the `>`. */
+  get content(): Span {
+    return present(this.doc.replica.content(this.id));
+  }
+
+  get parent(): XmlNode | undefined {
+    const id = this.doc.replica.parent(this.id);
+    return id === undefined ? undefined : XmlNode.of(this.doc, id);
+  }
+
+  /** The nodes directly inside it. */
+  get children(): XmlNode[] {
+    return this.doc.replica.children(this.id, false).map((id) => XmlNode.of(this.doc, id as string));
+  }
+
+  /** Its children, with the text between them. */
+  get contents(): (XmlNode | string)[] {
+    const { doc } = this;
+    return doc.replica
+      .children(this.id, true)
+      .map((child) => (typeof child === "string" ? XmlNode.of(doc, child) : child.text));
+  }
+
+  /** All the character data in it, as a parser would report it. */
+  get text(): string {
+    return this.doc.replica.text(this.id);
+  }
+
+  /** In the order in which they are written. */
+  get attributes(): ReadonlyMap<string, string> {
+    return new Map(this.doc.replica.attributes(this.id));
+  }
+
+  getAttribute(name: string): string | undefined {
+    return this.attributes.get(name);
+  }
+
+  setAttribute(name: string, value: string): ChangeId | undefined {
+    return this.doc.announce(true, this.doc.replica.setAttr(this.id, name, value));
+  }
+
+  removeAttribute(name: string): ChangeId | undefined {
+    return this.doc.announce(true, this.doc.replica.setAttr(this.id, name));
+  }
+
+  /** Replaces all that it holds. */
+  setText(text: string): ChangeId | undefined {
+    return this.doc.announce(true, this.doc.replica.setText(this.id, text));
+  }
+
+  rename(name: string): ChangeId | undefined {
+    return this.doc.announce(true, this.doc.replica.rename(this.id, name));
+  }
+
+  /** Moves it with all that is in it, and all that others are typing in it. */
+  moveTo(position: Position): ChangeId | undefined {
+    return this.doc.announce(true, this.doc.replica.moveTo(this.id, placeOf(position)));
+  }
+
+  /** Takes away its tags, and keeps what it holds. */
+  unwrap(): ChangeId | undefined {
+    return this.doc.announce(true, this.doc.replica.unwrap(this.id));
+  }
+
+  /** Makes it go on to the end of a later sibling, and hold whatever stood between them. */
+  join(later: XmlNode): ChangeId | undefined {
+    return this.doc.announce(true, this.doc.replica.join(this.id, later.id));
+  }
+
+  remove(): ChangeId | undefined {
+    return this.doc.announce(true, this.doc.replica.del(this.id));
+  }
+}
+
+function present(span: Span | undefined): Span {
+  if (!span) throw new Error("that node is not in the document now");
+  return span;
+}

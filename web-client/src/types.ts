@@ -1,0 +1,122 @@
+// Offsets are UTF-16 units into `Doc.toXml()`, and times are Unix seconds.
+
+/** Names a change, on every replica and in the HTTP API. */
+export type ChangeId = string;
+
+/** A place in the text that keeps to its character through everyone's edits. */
+export type Anchor = string;
+
+export interface Span {
+  from: number;
+  to: number;
+}
+
+/** Replaces a span with `text`. */
+export interface Patch extends Span {
+  text: string;
+}
+
+export type NodeKind = "element" | "comment" | "instruction" | "cdata" | "doctype";
+
+/** @internal A `Position`, as the core takes it. */
+export interface Place {
+  side: string;
+  node?: string;
+  at?: number;
+}
+
+export interface ChangeEvent {
+  /** What happened to the text. Apply them one after the other. */
+  patches: readonly Patch[];
+  /** Whether it was done through this `Doc`, rather than merged or received. */
+  local: boolean;
+  /** The change that a local edit made. */
+  change: ChangeId | undefined;
+}
+
+/** What a person sees as one step. */
+export interface Change {
+  id: ChangeId;
+  author: string;
+  time: number;
+  /** Such as "wrapped 'Faust' in persName". */
+  summary: string;
+  undone: boolean;
+  /** False for the document's creation, and for a change older than the undo window. */
+  undoable: boolean;
+  /** Whether later work has taken its effect away. */
+  overridden: boolean;
+}
+
+/** A span that a change wrote, and the text that it removed there. */
+export interface Mark extends Span {
+  removed: string;
+}
+
+/** What undoing or redoing a change would do. */
+export interface Preview {
+  patches: Patch[];
+  /** Later changes that would keep it from showing. */
+  overriddenBy: ChangeId[];
+  /** The other people whose writing it would hide. */
+  hidesWorkOf: string[];
+}
+
+export interface Blame extends Span {
+  /** Undefined once that change has been collected. */
+  change: ChangeId | undefined;
+  author: string;
+  time: number;
+}
+
+/** A place where merged edits were not well-formed together, and the text shows a mended form. */
+export interface Repair {
+  offset: number;
+  reason: string;
+}
+
+/** A place where two sides changed the same words differently. */
+export interface Clash {
+  line: number;
+  column: number;
+  ours: string;
+  theirs: string;
+}
+
+export type Status =
+  /** `saved` means that every edit is on the server's disk. */
+  | { state: "connecting" | "saved" | "saving" }
+  /** It keeps trying. */
+  | { state: "offline"; reason: string | undefined }
+  /** It has given up. The `Doc` still holds any unsent work. */
+  | { state: "stopped"; cause: StopCause; reason: string };
+
+export type StopCause = "unauthorized" | "read-only" | "not-found" | "deleted" | "rejected" | "closed";
+
+/** Someone else who has the document open. */
+export interface Person {
+  id: string;
+  name: string;
+  /** What they gave to `setPresence`. It comes from their browser, so check it before use. */
+  state: Record<string, unknown>;
+}
+
+/** @internal What the protocol asks of its driver. */
+export type Action =
+  | { type: "connect" | "disconnect" | "loaded" | "presence" }
+  | { type: "send" | "edited"; bytes: Uint8Array<ArrayBuffer> }
+  | { type: "store"; bytes: Uint8Array<ArrayBuffer>; fresh: boolean }
+  | { type: "rewritten"; before: string; clashes: Clash[] };
+
+/** @internal Half-typed markup: the patch that it will be, and where it is shown. */
+export interface Draft extends Patch {
+  shown: Span;
+  edit: number;
+}
+
+/** @internal One of this replica's attribute values that lost to a concurrent one. */
+export interface LostValue {
+  attribute: string;
+  change: ChangeId;
+  by: ChangeId;
+}
