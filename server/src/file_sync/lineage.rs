@@ -53,6 +53,10 @@ impl Lineage {
         Ok((owner == generation).then_some(Lineage { path, generation, first, deltas, last }))
     }
 
+    pub fn last(&self) -> &str {
+        &self.last
+    }
+
     /// Notes a save. The buffer is at least as new as that from now on.
     pub fn restart(&mut self, text: String) -> Result<()> {
         let next = self.path.with_extension("next");

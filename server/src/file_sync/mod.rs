@@ -142,11 +142,14 @@ impl Session {
         Lineage::create(path, doc.generation(), crdt_core::decode(&bytes)?.into())
     }
 
-    fn report(&mut self, taken: Result<(String, Vec<Clash>), Error>) {
+    fn report(&mut self, taken: Result<Taken, Error>) {
         const HELD: &str = "The file is neither sent nor overwritten until it is saved again";
         let name = &self.name;
         match taken {
-            Ok((text, clashes)) => {
+            Ok(Taken { text, clashes, missed_edits }) => {
+                if missed_edits {
+                    eprintln!("{name}: this save lacked edits by others, which are kept: reload the file");
+                }
                 for Clash { line, column, ours, theirs, .. } in clashes {
                     eprintln!("{name}:{line}:{column}: your {theirs:?} replaced somebody's new {ours:?}");
                 }
@@ -160,25 +163,35 @@ impl Session {
     }
 }
 
-/// Merges a save into the document, and gives the save's text.
-fn take(
-    doc: &mut Doc,
-    lineage: &Lineage,
-    bytes: &[u8],
-    can_edit: bool,
-) -> Result<(String, Vec<Clash>), Error> {
-    let text = Doc::from_bytes(bytes, 1)?.to_xml();
+/// A save that is in the document.
+struct Taken {
+    text: String,
+    clashes: Vec<Clash>,
+    missed_edits: bool,
+}
+
+/// Merges a save into the document, as one change.
+fn take(doc: &mut Doc, lineage: &Lineage, bytes: &[u8], can_edit: bool) -> Result<Taken, Error> {
+    let mut saved = Doc::from_bytes(bytes, 1)?;
+    let text = saved.to_xml();
     let (base, shared) = (lineage.base_of(&text), doc.to_xml());
+    let mut taken = Taken { missed_edits: base != lineage.last(), clashes: Vec::new(), text };
     if !can_edit {
         let refusal = Error::Refused("this link is for viewing only".into());
-        return if text == base { Ok((text, Vec::new())) } else { Err(refusal) };
+        return if taken.text == base { Ok(taken) } else { Err(refusal) };
     }
     doc.set_time(world::now());
     if base == shared {
         doc.set_bytes(bytes)?;
-        return Ok((text, Vec::new()));
+        return Ok(taken);
     }
-    let (merged, clashes) = crdt_core::merge(&base, &shared, &text)?;
-    doc.set_xml(&merged)?;
-    Ok((text, clashes))
+    let merged;
+    (merged, taken.clashes) = crdt_core::merge(&base, &shared, &taken.text)?;
+    // As a file, it brings the save's encoding with it. But that must not respell what others wrote.
+    let file = saved.set_xml(&merged).ok().map(|_| saved.to_bytes());
+    match file.filter(|file| crdt_core::decode(file).is_ok_and(|text| text == merged)) {
+        Some(file) => doc.set_bytes(&file)?,
+        None => doc.set_xml(&merged)?,
+    };
+    Ok(taken)
 }

@@ -9,6 +9,8 @@ mod collection;
 mod common;
 mod documents;
 mod durability;
+mod file_sync;
+mod formats;
 mod history;
 mod limits;
 mod operating;

@@ -1,4 +1,6 @@
 //! What any release stored still opens. The fixtures are frozen: a new format adds its own.
+//!
+//! `cargo test -p crdt-core --lib sync::tests::formats -- --ignored` writes them if both are missing.
 
 use std::fs::{self, File};
 use std::io::Write;

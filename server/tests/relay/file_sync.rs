@@ -1,0 +1,206 @@
+//! `coxml sync`, between a file that an editor saves and a document that others edit.
+
+use std::fs::{self, File};
+use std::os::unix::fs::PermissionsExt;
+use std::process::{Child, Command};
+
+use serde_json::json;
+use tempfile::TempDir;
+
+use crate::common::{COXML, Server, eventually};
+use crate::durability::fails;
+use crate::history::change;
+use crate::{TEXT, serving};
+
+/// A folder in which `a.xml` is being synced.
+struct Desk {
+    folder: TempDir,
+    link: String,
+    process: Option<Child>,
+}
+
+impl Desk {
+    fn new(server: &Server, name: &str) -> Self {
+        Self { folder: TempDir::new().unwrap(), link: server.link(name), process: None }
+    }
+
+    async fn in_step(server: &Server, name: &str) -> Self {
+        let mut desk = Self::new(server, name);
+        desk.start();
+        desk.hears("in step").await;
+        desk
+    }
+
+    fn command(&self) -> Command {
+        let mut command = Command::new(COXML);
+        command.args(["sync", "a.xml", &self.link, "--author", "Ada"]).current_dir(&self.folder);
+        command
+    }
+
+    fn start(&mut self) {
+        let log = File::create(self.folder.path().join("log")).unwrap();
+        self.process = Some(self.command().stderr(log).spawn().unwrap());
+    }
+
+    fn kill(&mut self) {
+        if let Some(mut process) = self.process.take() {
+            _ = process.kill();
+            _ = process.wait();
+        }
+    }
+
+    fn read(&self, name: &str) -> Vec<u8> {
+        fs::read(self.folder.path().join(name)).unwrap_or_default()
+    }
+
+    fn save(&self, bytes: impl AsRef<[u8]>) {
+        fs::write(self.folder.path().join("a.xml"), bytes).unwrap();
+    }
+
+    fn save_by_rename(&self, text: &str) {
+        let temporary = self.folder.path().join("a.xml.tmp");
+        fs::write(&temporary, text).unwrap();
+        fs::rename(temporary, self.folder.path().join("a.xml")).unwrap();
+    }
+
+    async fn holds(&self, bytes: impl AsRef<[u8]>) {
+        eventually(async || self.read("a.xml") == bytes.as_ref()).await;
+    }
+
+    async fn hears(&self, words: &str) {
+        eventually(async || String::from_utf8_lossy(&self.read("log")).contains(words)).await;
+    }
+
+    async fn agrees(&self, server: &Server, bytes: impl AsRef<[u8]>) {
+        eventually(async || server.get("a.xml").await.body == bytes.as_ref()).await;
+        self.holds(bytes).await;
+    }
+}
+
+impl Drop for Desk {
+    fn drop(&mut self) {
+        self.kill();
+        if std::thread::panicking() {
+            eprintln!("{}", String::from_utf8_lossy(&[self.read("log"), self.read("a.xml")].concat()));
+        }
+    }
+}
+
+#[tokio::test]
+async fn saves_go_up_and_edits_come_down_and_the_file_keeps_its_mode() {
+    let server = serving("").await;
+    let desk = Desk::in_step(&server, "a.xml").await;
+    desk.holds(TEXT).await;
+    desk.save(TEXT.replace("one", "1"));
+    desk.agrees(&server, TEXT.replace("one", "1")).await;
+    desk.save_by_rename(&TEXT.replace("one", "<b>1</b>"));
+    desk.agrees(&server, TEXT.replace("one", "<b>1</b>")).await;
+    assert_eq!(server.get("a.xml/changes?author=Ada").await.json()["changes"].as_array().unwrap().len(), 2);
+
+    let file = desk.folder.path().join("a.xml");
+    fs::set_permissions(&file, fs::Permissions::from_mode(0o640)).unwrap();
+    change(&server, "Bob", "four", "4").await;
+    let text = "<doc><p><b>1</b> two three</p><p>4</p></doc>";
+    desk.holds(text).await;
+    assert_eq!(file.metadata().unwrap().permissions().mode() & 0o777, 0o640);
+    fs::remove_file(file).unwrap();
+    desk.agrees(&server, text).await;
+}
+
+#[tokio::test]
+async fn saves_from_a_buffer_that_missed_edits_do_not_revert_them() {
+    let server = serving("").await;
+    let desk = Desk::in_step(&server, "a.xml").await;
+    change(&server, "Bob", "four", "four and five").await;
+    change(&server, "Bob", " three", "").await;
+    desk.holds("<doc><p>one two</p><p>four and five</p></doc>").await;
+    for word in ["uno", "eins", "one"] {
+        desk.save_by_rename(&TEXT.replace("one", word));
+        desk.agrees(&server, format!("<doc><p>{word} two</p><p>four and five</p></doc>")).await;
+    }
+    desk.hears("reload").await;
+}
+
+#[tokio::test]
+async fn an_ill_formed_save_is_reported_and_neither_sent_nor_overwritten() {
+    let server = serving("").await;
+    let mut desk = Desk::in_step(&server, "a.xml").await;
+    let broken = TEXT.replace("two", "\n<b>two");
+    desk.save(&broken);
+    desk.hears("a.xml:2:13: expected `</b>`").await;
+    change(&server, "Bob", "four", "4").await;
+    desk.kill();
+    desk.start();
+    desk.hears("a.xml:2:13").await;
+    assert_eq!(
+        (desk.read("a.xml"), server.get("a.xml").await.text()),
+        (broken.into(), TEXT.replace("four", "4"))
+    );
+
+    desk.save(TEXT.replace("two", "<b>two</b>"));
+    desk.agrees(&server, "<doc><p>one <b>two</b> three</p><p>4</p></doc>").await;
+}
+
+#[tokio::test]
+async fn saves_made_offline_or_while_it_was_dead_are_merged_once() {
+    let mut server = serving("--undo-window 0s --offline-limit 0s").await;
+    let mut desk = Desk::in_step(&server, "a.xml").await;
+    server.kill();
+    desk.hears("offline").await;
+    desk.save(TEXT.replace("one", "one offline"));
+    server.restart();
+    desk.agrees(&server, TEXT.replace("one", "one offline")).await;
+
+    desk.kill();
+    desk.save(TEXT.replace("one", "one offline").replace("three", "three dead"));
+    change(&server, "Bob", "four", "4").await;
+    server.send("POST", "a.xml/collect", "").await.json();
+    desk.start();
+    desk.agrees(&server, "<doc><p>one offline two three dead</p><p>4</p></doc>").await;
+}
+
+#[tokio::test]
+async fn the_file_keeps_its_encoding_and_line_ends() {
+    let file = |body: &[u8]| [b"<?xml version='1.0' encoding='windows-1252'?>\r\n", body, b"\r\n"].concat();
+    let server = Server::start("");
+    server.put("a.xml", file(b"<p>caf\xe9 au lait</p>")).await.json();
+    let desk = Desk::in_step(&server, "a.xml").await;
+    server.put("a.xml", file(b"<p>\x803 caf\xe9 au lait</p>")).await.json();
+    desk.holds(file(b"<p>\x803 caf\xe9 au lait</p>")).await;
+    desk.save(file(b"<p>caf\xe9 au lait ti\xe8de</p>"));
+    desk.agrees(&server, file(b"<p>\x803 caf\xe9 au lait ti\xe8de</p>")).await;
+}
+
+#[tokio::test]
+async fn a_change_of_encoding_stands_though_the_buffer_missed_an_edit() {
+    let server = serving("").await;
+    let desk = Desk::in_step(&server, "a.xml").await;
+    change(&server, "Bob", "four", "four café").await;
+    desk.holds(TEXT.replace("four", "four café")).await;
+    let wide = |text: &str| -> Vec<u8> {
+        format!("\u{feff}{text}").encode_utf16().flat_map(u16::to_le_bytes).collect()
+    };
+    desk.save(wide(TEXT));
+    desk.agrees(&server, wide(&TEXT.replace("four", "four café"))).await;
+}
+
+#[tokio::test]
+async fn a_file_is_never_overwritten_for_want_of_a_past_a_right_or_a_document() {
+    let server = serving("").await;
+    let stranger = Desk::new(&server, "a.xml");
+    stranger.save("<mine/>");
+    fails(stranger.command().output().unwrap(), "no known past");
+    assert_eq!(stranger.read("a.xml"), b"<mine/>");
+
+    let token = server.post("a.xml/links", json!({ "role": "view" })).await.field("token");
+    let mut viewer = Desk::in_step(&server, &format!("a.xml#token={token}")).await;
+    fails(viewer.command().output().unwrap(), "another coxml is syncing it");
+    viewer.save("<mine/>");
+    viewer.hears("viewing only").await;
+    assert_eq!(server.get("a.xml").await.text(), TEXT);
+
+    server.send("DELETE", "a.xml", "").await.json();
+    viewer.hears("a.xml is kept as it is: this document was deleted").await;
+    assert_eq!(viewer.process.take().unwrap().wait().unwrap().code(), Some(2));
+    assert_eq!(viewer.read("a.xml"), b"<mine/>");
+}
