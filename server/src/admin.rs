@@ -45,8 +45,7 @@ impl Admin {
         match self {
             Self::Backup { file, location } => backup(&Store::visit(&location).await?, &file).await,
             Self::Restore { file, location } => {
-                ensure!(file.is_file(), "there is no file {}", file.display());
-                let source = Store::open_file(&file).await?;
+                let source = Store::read_backup(&file).await?;
                 let tally = async { copy(&source, &Store::open(&location).await?).await }.await;
                 source.close();
                 tally?.report("Restored")
@@ -97,7 +96,7 @@ async fn backup(source: &Store, file: &Path) -> anyhow::Result<()> {
     ensure!(!file.exists(), "{} exists", file.display());
     // A backup that is cut short never has the name of a whole one.
     let partial = file.with_added_extension(format!("{:x}.partial", crate::world::random()));
-    let target = Store::open_file(&partial).await?;
+    let target = Store::new_backup(&partial).await?;
     let tally = copy(source, &target).await;
     target.close();
     match tally {

@@ -100,6 +100,20 @@ impl AsRef<[u8]> for Held {
     }
 }
 
+/// Raises the limit on open files as far as it goes, and leaves some of them for storage.
+#[cfg(any(target_os = "linux", target_os = "macos"))]
+pub fn fit_to_open_files(connections: &mut u32) {
+    use rustix::process::{Resource::Nofile, Rlimit, getrlimit, setrlimit};
+    const SPARE: u64 = 128;
+    let (Rlimit { current, maximum }, wanted) = (getrlimit(Nofile), u64::from(*connections) + SPARE);
+    let raised = maximum.unwrap_or(wanted).min(2 * wanted);
+    _ = setrlimit(Nofile, Rlimit { current: current.map(|current| current.max(raised)), maximum });
+    if let Some(files) = getrlimit(Nofile).current.filter(|&files| files < wanted) {
+        *connections = files.saturating_sub(SPARE).max(files / 2) as u32;
+        tracing::info!(files, connections, "the system's limit on open files lowers --max-connections");
+    }
+}
+
 /// A connection's place among those allowed, unless there was none left. It passes to a WebSocket.
 #[derive(Clone)]
 pub struct Seat(pub Option<Arc<OwnedSemaphorePermit>>);

@@ -29,9 +29,11 @@ const STOP_TIMEOUT: Duration = Duration::from_secs(10);
 const SWEEP: usize = 32;
 
 /// Serves until the process is told to stop.
-pub async fn serve(options: Options) -> anyhow::Result<()> {
+pub async fn serve(mut options: Options) -> anyhow::Result<()> {
     options.check_secrets()?;
     start_logging(&options);
+    #[cfg(any(target_os = "linux", target_os = "macos"))]
+    crate::limits::fit_to_open_files(&mut options.limits.max_connections);
     let stop = stop_signal()?;
     let store = Store::open(&options.location).await?;
     let listener = listen(options.listen).with_context(|| format!("cannot listen on {}", options.listen))?;

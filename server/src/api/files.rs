@@ -104,6 +104,7 @@ pub async fn put(
     }
     let room = app.open(&grant, Role::Edit, &name).await?;
     tokio::task::block_in_place(|| app.check_shape(&upload.bytes))?;
+    let max_len = app.options.limits.max_file;
     let edit = move |doc: &mut Doc| {
         // The whole upload moves in, so that its memory is counted for as long as it is held.
         let upload = upload;
@@ -119,10 +120,14 @@ pub async fn put(
                 "the document has changed since that version",
             ));
         }
-        if let (Some(judge), Some(base)) = (judge, base) {
+        if let Some(base) = base.filter(|_| judge.is_some() || doc.len_utf16() + upload.bytes.len() > max_len)
+        {
             let mut trial = doc.clone();
             trial.set_bytes_from(base, &upload.bytes)?;
-            validity::require_valid(&judge, &trial.to_xml())?;
+            if trial.len_utf16() > max_len.max(doc.len_utf16()) {
+                return Err(Failure::too_large("merged document", max_len));
+            }
+            judge.map_or(Ok(()), |judge| validity::require_valid(&judge, &trial.to_xml()))?;
         }
         let (change, clashes) = match base {
             Some(base) => {

@@ -1,5 +1,6 @@
 //! `coxml check`.
 
+use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 use std::sync::Arc;
@@ -36,9 +37,10 @@ impl Check {
             let name = file.display();
             match self.problems(file, &mut validator) {
                 Ok(problems) => {
-                    problems
-                        .iter()
-                        .for_each(|(line, column, message)| println!("{name}:{line}:{column}: {message}"));
+                    for (line, column, message) in &problems {
+                        // The reader may be `head`, and the exit code still tells.
+                        _ = writeln!(io::stdout(), "{name}:{line}:{column}: {message}");
+                    }
                     worst = worst.max(u8::from(!problems.is_empty()));
                 }
                 Err(error) => {

@@ -30,7 +30,7 @@ use crate::options::Location;
 use postgres::Postgres;
 use signals::Signals;
 use sql::{Result, Row, Statement, sql};
-use sqlite::Sqlite;
+use sqlite::{Purpose, Sqlite};
 
 const FORMAT: u64 = 1;
 const SCHEMA: &str = include_str!("schema.sql");
@@ -51,34 +51,54 @@ impl Store {
     /// Opens a store, and makes it if need be. A data folder is kept from every other server.
     pub async fn open(location: &Location) -> anyhow::Result<Self> {
         if let Some(url) = &location.database {
-            return Self::start(Backend::Postgres(Box::new(Postgres::open(url)?)))
-                .await
-                .context("PostgreSQL");
+            return Self::postgres(url, true).await;
         }
         let lock =
             lock_folder(&location.data).with_context(|| format!("cannot use {}", location.data.display()))?;
-        Ok(Self { _folder_lock: Some(lock), ..Self::open_file(&location.data.join(DATABASE_FILE)).await? })
+        let store = Self::sqlite(&location.data.join(DATABASE_FILE), Purpose::Serving, true).await?;
+        Ok(Self { _folder_lock: Some(lock), ..store })
     }
 
     /// Opens a store that exists, beside any server that is using it. Logs must only be read.
     pub async fn visit(location: &Location) -> anyhow::Result<Self> {
-        if location.database.is_some() {
-            return Self::open(location).await;
+        if let Some(url) = &location.database {
+            return Self::postgres(url, false).await;
         }
         let file = location.data.join(DATABASE_FILE);
         ensure!(file.is_file(), "{} is not a coxml data folder", location.data.display());
-        Self::open_file(&file).await
+        Self::sqlite(&file, Purpose::Serving, false).await
     }
 
-    pub async fn open_file(path: &Path) -> anyhow::Result<Self> {
-        let open = async { Self::start(Backend::Sqlite(Sqlite::open(path)?)).await };
+    pub async fn new_backup(path: &Path) -> anyhow::Result<Self> {
+        let mut options = File::options();
+        #[cfg(unix)]
+        std::os::unix::fs::OpenOptionsExt::mode(&mut options, 0o600);
+        options
+            .write(true)
+            .create_new(true)
+            .open(path)
+            .with_context(|| format!("cannot make {}", path.display()))?;
+        Self::sqlite(path, Purpose::WritingBackup, true).await
+    }
+
+    pub async fn read_backup(path: &Path) -> anyhow::Result<Self> {
+        ensure!(path.is_file(), "there is no file {}", path.display());
+        Self::sqlite(path, Purpose::ReadingBackup, false).await
+    }
+
+    async fn sqlite(path: &Path, purpose: Purpose, may_create: bool) -> anyhow::Result<Self> {
+        let open = async { Self::start(Backend::Sqlite(Sqlite::open(path, purpose)?), may_create).await };
         open.await.with_context(|| format!("cannot open {}", path.display()))
     }
 
-    async fn start(backend: Backend) -> anyhow::Result<Self> {
+    async fn postgres(url: &str, may_create: bool) -> anyhow::Result<Self> {
+        Self::start(Backend::Postgres(Box::new(Postgres::open(url)?)), may_create).await.context("PostgreSQL")
+    }
+
+    async fn start(backend: Backend, may_create: bool) -> anyhow::Result<Self> {
         let store = Self { backend, signals: OnceLock::new(), _folder_lock: None };
         // A store in another format is left as it is.
-        if store.format().await.is_err() {
+        if may_create && store.format().await.is_err() {
             match &store.backend {
                 Backend::Sqlite(sqlite) => {
                     _ = sqlite.write(SCHEMA.split(';').map(|part| sql!(part)).collect()).await?
@@ -86,7 +106,7 @@ impl Store {
                 Backend::Postgres(postgres) => postgres.run_alone(SCHEMA).await?,
             }
         }
-        let format = store.format().await?;
+        let format = store.format().await.context("found no coxml data")?;
         ensure!(
             format == FORMAT,
             "the data is in format {format}, and this coxml knows format {FORMAT}: upgrade coxml"

@@ -23,13 +23,26 @@ pub struct Sqlite {
     writer: JoinHandle<()>,
 }
 
+/// What a database file is opened for.
+#[derive(Clone, Copy)]
+pub enum Purpose {
+    Serving,
+    /// It gets no write-ahead log, so that it is one file and can be read on a read-only disk.
+    WritingBackup,
+    ReadingBackup,
+}
+
 impl Sqlite {
-    pub fn open(path: &Path) -> Result<Self> {
+    pub fn open(path: &Path, purpose: Purpose) -> Result<Self> {
         let mut writer = connect(path)?;
-        writer.execute_batch(
-            "PRAGMA auto_vacuum = FULL; PRAGMA journal_mode = WAL; PRAGMA journal_size_limit = 4194304;
-             PRAGMA synchronous = FULL; PRAGMA fullfsync = ON; PRAGMA foreign_keys = ON;",
-        )?;
+        writer.execute_batch(match purpose {
+            Purpose::Serving => {
+                "PRAGMA auto_vacuum = FULL; PRAGMA journal_mode = WAL; PRAGMA journal_size_limit = 4194304"
+            }
+            Purpose::WritingBackup => "PRAGMA auto_vacuum = FULL",
+            Purpose::ReadingBackup => "PRAGMA query_only = ON",
+        })?;
+        writer.execute_batch("PRAGMA synchronous = FULL; PRAGMA fullfsync = ON; PRAGMA foreign_keys = ON")?;
         let (writes, queue) = mpsc::channel();
         let writer = std::thread::spawn(move || {
             while let Ok(first) = queue.recv() {

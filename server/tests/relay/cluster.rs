@@ -101,6 +101,7 @@ async fn data_moves_from_sqlite_to_postgres_under_a_client() {
     let undoable = change(&server, "Ann", "two", "2").await;
     let mut user = server.connect("a.xml").await;
     let migrate = format!("migrate --database {}", postgres.url());
+    fails(server.run(&format!("backup copy --database {}", postgres.url())), "no coxml data");
     fails(server.run(&migrate), "another coxml is using");
     server.stop();
     user.replace("four", "4");

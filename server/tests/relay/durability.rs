@@ -125,6 +125,21 @@ async fn a_backup_taken_while_people_type_holds_all_that_was_acknowledged() {
 }
 
 #[tokio::test]
+async fn a_restore_only_reads_and_takes_nothing_else_for_a_backup() {
+    let server = serving("").await;
+    succeeds(server.run("backup whole"));
+    let whole = fs::read(server.path("whole")).unwrap();
+    for (bytes, sound) in
+        [(&whole[..], true), (&whole[..whole.len() / 2], false), (b"", false), (TEXT.as_bytes(), false)]
+    {
+        let other = Server::new("");
+        fs::write(other.path("backup"), bytes).unwrap();
+        assert_eq!(other.run("restore backup").status.success(), sound, "{} bytes", bytes.len());
+        assert_eq!(fs::read(other.path("backup")).unwrap(), bytes);
+    }
+}
+
+#[tokio::test]
 async fn after_a_restore_history_links_and_unsent_work_are_there() {
     let mut server = serving("").await;
     let undoable = change(&server, "Ann", "two", "2").await;

@@ -1,12 +1,13 @@
 //! Each limit gives a clear refusal, and the server goes on.
 
 use crdt_core::sync::RefusalKind;
+use futures_util::future::join_all;
 use futures_util::{SinkExt, StreamExt};
 use tokio::io::AsyncWriteExt;
 use tokio::net::TcpStream;
 use tokio_tungstenite::tungstenite::Message;
 
-use crate::common::{Server, User, eventually};
+use crate::common::{COXML, Server, User, eventually};
 use crate::{TEXT, serving};
 
 fn nested(depth: usize) -> String {
@@ -52,6 +53,28 @@ async fn a_socket_is_held_to_the_limits_too() {
         assert!(refusal.kind == RefusalKind::Rejected && refusal.reason.contains(reason), "{refusal}");
     }
     assert_eq!(server.get("a.xml").await.text(), TEXT);
+}
+
+#[tokio::test]
+async fn files_within_the_limit_do_not_merge_into_one_past_it() {
+    let server = serving("--max-file 50KB").await;
+    let script = server.with("Coxml-Base", server.get("a.xml").await.header("etag").unwrap());
+    script.put("a.xml", TEXT.replace("one", &"x".repeat(30_000))).await.json();
+    script.put("a.xml", TEXT.replace("four", &"y".repeat(30_000))).await.refused(413, "merged");
+    assert!(!server.get("a.xml").await.text().contains('y'));
+}
+
+#[tokio::test]
+async fn connections_never_use_up_the_open_files() {
+    let mut server = serving("").await;
+    let mut cramped = std::process::Command::new("sh");
+    cramped.args(["-c", "ulimit -Sn 100; ulimit -Hn 300; exec \"$0\" \"$@\"", COXML]);
+    server.restart_with(cramped);
+    let mut user = server.connect("a.xml").await;
+    let _crowd = join_all((0..171).map(|_| server.connect("a.xml"))).await;
+    server.get("a.xml").await.refused(503, "limit of 172 connections");
+    user.replace("one", "1");
+    user.save().await;
 }
 
 #[tokio::test]
