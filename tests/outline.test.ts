@@ -8,7 +8,7 @@ const LIST = '<r>\n  <a n="1">one</a>\n  <b>two <i>it</i> end</b>\n  <c/>\n</r>'
 
 const row = (user: User, name: string) =>
   user.editor.getByRole("treeitem", { name: new RegExp(`^${name}\\b`) });
-const field = (user: User, name: string) => user.editor.getByRole("textbox", { name, exact: true });
+const field = (user: User, name: string) => user.editor.getByLabel(name, { exact: true });
 const chosen = (user: User) =>
   user.editor.getByRole("treeitem", { selected: true }).locator("code").innerText();
 

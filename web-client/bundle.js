@@ -41,7 +41,7 @@ async function bundleSite() {
     },
     outdir: site,
     splitting: true,
-    chunkNames: "assets/chunk-[hash]",
+    chunkNames: "assets/[name]-[hash]",
   });
   writeFileSync(`${site}/coxml.js`, 'export * from "./assets/index.js";\n');
   writeFileSync(`${site}/coxml-editor.js`, 'export * from "./assets/element.js";\n');

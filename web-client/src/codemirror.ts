@@ -1,6 +1,7 @@
 import type { Extension } from "@codemirror/state";
 import type { EditorView } from "@codemirror/view";
 import { Binding } from "./codemirror/binding.js";
+import { steadyCaret } from "./codemirror/caret.js";
 import { closingTags } from "./codemirror/closing-tags.js";
 import { cursors } from "./codemirror/cursors.js";
 import { readOnlyWithoutRights } from "./codemirror/read-only.js";
@@ -14,7 +15,7 @@ export { redo, undo } from "./codemirror/undo.js";
  * closing tags, and undo of one's own changes. Leave out CodeMirror's own `history()` and `autoCloseTags`.
  */
 export function collaboration(live: Live): Extension {
-  return [Binding.extension(live), readOnlyWithoutRights(live), cursors, ownUndo, closingTags];
+  return [Binding.extension(live), readOnlyWithoutRights(live), cursors, ownUndo, closingTags, steadyCaret];
 }
 
 /** Whether the view holds half-typed markup, which the document does not have yet. */

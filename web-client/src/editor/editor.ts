@@ -13,6 +13,8 @@ import { messageOf } from "../ui/format.js";
 import { Notices } from "./notices.js";
 import { Panels } from "./panels.js";
 import { sourcePane } from "./source.js";
+import { Usage } from "./usage.js";
+import type { Vocabulary } from "./vocabulary.js";
 
 /** One part of the editor, in a file of its own. `features/index.ts` lists them. */
 export interface Feature {
@@ -56,6 +58,7 @@ export class Editor {
   readonly view: EditorView;
   /** Converts between the view's positions and the document's offsets, which drafts and CRLF set apart. */
   readonly binding: Binding;
+  vocabulary: Vocabulary;
   readonly commands: Command[] = [];
   readonly panels: Panels;
   readonly notices = new Notices();
@@ -106,6 +109,7 @@ export class Editor {
       ],
     });
     this.binding = Binding.of(this.view);
+    this.vocabulary = new Usage(this.doc, this.view);
     live.on("status", () => this.lockButtons());
   }
 

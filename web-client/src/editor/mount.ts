@@ -4,7 +4,7 @@ import source from "../../../static/styles/source.css";
 import { features } from "../features/index.js";
 import { ConnectionError, connect } from "../live.js";
 import { button, type Child, fill, h } from "../ui/dom.js";
-import { messageOf } from "../ui/format.js";
+import { messageOf, sentence } from "../ui/format.js";
 import { authorName } from "../ui/preferences.js";
 import { Editor } from "./editor.js";
 
@@ -84,9 +84,8 @@ function explain(error: unknown): Child[] {
   const cause = status?.state === "stopped" ? status.cause : status?.state;
   const title = HEADLINES[`${cause}`] ?? "This document cannot be opened";
   const advice = cause === "offline" ? " This browser has no copy yet, and keeps trying." : "";
-  const reason = messageOf(error).replace(/^./, (first) => first.toUpperCase());
   return [
     h("p", { role: "status", className: "headline" }, title),
-    h("p", { className: "muted" }, `${reason}.${advice}`),
+    h("p", { className: "muted" }, sentence(messageOf(error)) + advice),
   ];
 }

@@ -1,4 +1,3 @@
-import { autocompletion } from "@codemirror/autocomplete";
 import { defaultKeymap, indentWithTab } from "@codemirror/commands";
 import { xml } from "@codemirror/lang-xml";
 import {
@@ -107,7 +106,6 @@ export const sourcePane: Extension = [
   highlightActiveLineGutter(),
   dropCursor(),
   bracketMatching({ brackets: "" }),
-  autocompletion({ icons: false }),
   EditorState.allowMultipleSelections.of(true),
   EditorView.contentAttributes.of({ "aria-label": "XML source", tabindex: "0" }),
 ];

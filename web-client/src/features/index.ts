@@ -1,6 +1,7 @@
 import type { Feature } from "../editor/editor.js";
 import { basics } from "./basics.js";
 import { breadcrumb } from "./breadcrumb.js";
+import { completion } from "./completion.js";
 import { download } from "./download.js";
 import { history } from "./history/index.js";
 import { manage } from "./manage.js";
@@ -9,6 +10,7 @@ import { outline } from "./outline/index.js";
 import { palette } from "./palette.js";
 import { people } from "./people.js";
 import { preview } from "./preview/index.js";
+import { schema } from "./schema/index.js";
 import { share } from "./share.js";
 import { status } from "./status.js";
 import { structure } from "./structure/index.js";
@@ -23,11 +25,13 @@ export const features: Feature[] = [
   troubles,
   structure,
   basics,
+  completion,
   palette,
   download,
   outline,
   xpath,
   preview,
+  schema,
   history,
   merges,
   breadcrumb,

@@ -1,7 +1,8 @@
 import styles from "../../../static/styles/palette.css";
 import type { Command, Editor, Feature } from "../editor/editor.js";
-import { fill, h } from "../ui/dom.js";
+import { h } from "../ui/dom.js";
 import { icons } from "../ui/icons.js";
+import { optionList } from "../ui/options.js";
 
 const KEY_NAMES: Record<string, string> = {
   Mod: /Mac|iP/.test(navigator.platform) ? "⌘" : "Ctrl",
@@ -16,58 +17,25 @@ function keyLabel(key: string): string {
 
 /** Lets the person choose one of these commands, by typing or pointing, and runs it. */
 export function chooseCommand(editor: Editor, title: string, commands: Command[]): void {
-  const list = h("ul", { role: "listbox", id: "coxml-commands", ariaLabel: title, tabIndex: -1 });
-  const input = h("input", { role: "combobox", ariaLabel: title, ariaExpanded: "true", placeholder: title });
-  input.setAttribute("aria-controls", list.id);
+  const input = h("input", { ariaLabel: title, placeholder: title });
+  const list = optionList<Command>(input, {
+    label: title,
+    find(typed) {
+      const words = typed.toLowerCase().split(/\s+/);
+      const fits = ({ title }: Command) => words.every((word) => title.toLowerCase().includes(word));
+      return commands.filter((command) => fits(command) && !(command.edits && editor.readOnly));
+    },
+    draw: ({ title, key }) => [h("span", {}, title), key && h("kbd", {}, keyLabel(key))],
+    choose(command) {
+      dialog.close();
+      editor.view.focus();
+      void editor.run(command);
+    },
+  });
   const dialog = editor.dom.appendChild(h("dialog", { className: "palette", ariaLabel: title }, input, list));
-  let matches: Command[] = [];
-  let active = 0;
-
-  function run(command: Command | undefined): void {
-    if (!command) return;
-    dialog.close();
-    editor.view.focus();
-    void editor.run(command);
-  }
-
-  function show(): void {
-    const words = input.value.toLowerCase().split(/\s+/);
-    const fits = ({ title }: Command) => words.every((word) => title.toLowerCase().includes(word));
-    matches = commands.filter((command) => fits(command) && !(command.edits && editor.readOnly));
-    const rows = matches.map((command, index) =>
-      h(
-        "li",
-        {
-          role: "option",
-          id: `${list.id}-${index}`,
-          ariaSelected: `${index === active}`,
-          onclick: () => run(command),
-        },
-        h("span", {}, command.title),
-        command.key && h("kbd", {}, keyLabel(command.key)),
-      ),
-    );
-    fill(list, ...rows);
-    input.setAttribute("aria-activedescendant", rows[active]?.id ?? "");
-    rows[active]?.scrollIntoView({ block: "nearest" });
-  }
-
-  input.oninput = () => {
-    active = 0;
-    show();
-  };
-  input.onkeydown = (event) => {
-    const step = { ArrowDown: 1, ArrowUp: -1, Enter: 0 }[event.key];
-    if (step === undefined || event.isComposing) return;
-    event.preventDefault();
-    if (step === 0) return run(matches[active]);
-    active = (active + step + matches.length) % (matches.length || 1);
-    show();
-  };
   dialog.onclick = (event) => event.target === dialog && dialog.close();
   dialog.onclose = () => dialog.remove();
   dialog.showModal();
-  show();
 }
 
 /** Every command with its key, in one list. */

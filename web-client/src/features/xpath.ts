@@ -2,7 +2,7 @@ import styles from "../../../static/styles/xpath.css";
 import type { Editor, Feature } from "../editor/editor.js";
 import type { Panel } from "../editor/panels.js";
 import { fill, h } from "../ui/dom.js";
-import { messageOf, shorten } from "../ui/format.js";
+import { count, messageOf, shorten } from "../ui/format.js";
 import { Mirror } from "./mirror.js";
 
 const MOST_SHOWN = 300;
@@ -56,7 +56,7 @@ export const xpath: Feature = {
         const found = evaluate(mirror, input.value);
         if (typeof found === "string") return void fill(summary, `Result: ${shorten(found, 1000)}`);
         const more = found.length > MOST_SHOWN ? `, of which the first ${MOST_SHOWN} are shown` : "";
-        fill(summary, `${found.length} ${found.length === 1 ? "match" : "matches"}${more}`);
+        fill(summary, `${count(found.length, "match", "matches")}${more}`);
         fill(results, ...found.slice(0, MOST_SHOWN).map((node) => row(editor, mirror, node)));
       } catch (error) {
         fill(summary, messageOf(error).replace(/^Failed to execute .*?: /, ""));

@@ -1,4 +1,5 @@
 import { button, type Child, h } from "./dom.js";
+import { optionList } from "./options.js";
 
 export interface Dialog {
   title: string;
@@ -36,16 +37,20 @@ export async function askText(
   question: { title: string; label: string; accept: string; value?: string; suggestions?: string[] },
 ): Promise<string | undefined> {
   const input = h("input", { value: question.value ?? "", required: true, dir: "auto", spellcheck: false });
-  const suggestions = h(
-    "datalist",
-    { id: "coxml-suggestions" },
-    ...(question.suggestions ?? []).map((value) => h("option", { value })),
-  );
-  input.setAttribute("list", suggestions.id);
-  const accepted = showDialog(parent, {
-    ...question,
-    body: [h("label", {}, question.label, input), suggestions],
-  });
+  const { suggestions = [] } = question;
+  const list =
+    suggestions.length > 0 &&
+    optionList<string>(input, {
+      label: "Suggestions",
+      free: true,
+      find: (typed) => suggestions.filter((word) => word.toLowerCase().includes(typed.trim().toLowerCase())),
+      draw: (word) => [word],
+      choose(word) {
+        input.value = word;
+        input.closest("dialog")?.close("accept");
+      },
+    });
+  const accepted = showDialog(parent, { ...question, body: [h("label", {}, question.label, input), list] });
   input.select();
   return (await accepted) ? input.value.trim() : undefined;
 }

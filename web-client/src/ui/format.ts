@@ -41,3 +41,26 @@ export function shorten(text: string, length: number): string {
   ];
   return `${head.join("")} … ${tail.join("")}`;
 }
+
+/** "1 error" or "1,200 errors". */
+export function count(number: number, one: string, many = `${one}s`): string {
+  return `${number.toLocaleString("en")} ${number === 1 ? one : many}`;
+}
+
+/** A message of the core or the server, as a sentence. */
+export function sentence(message: string): string {
+  return message.replace(/^./, (first) => first.toUpperCase()).replace(/(?<![.?!])$/, ".");
+}
+
+const ENTITIES = { "<": "&lt;", ">": "&gt;", "&": "&amp;", '"': "&quot;", "'": "&apos;" };
+const CHARACTERS = new Map(Object.entries(ENTITIES).map(([character, entity]) => [entity, character]));
+
+/** Text as it is written in an element, or in an attribute between two of `quote`. */
+export function escapeXml(text: string, quote = ""): string {
+  return text.replace(new RegExp(`[<>&${quote}]`, "g"), (found) => ENTITIES[found as keyof typeof ENTITIES]);
+}
+
+/** Reads the five predefined entities, and leaves other references as they are written. */
+export function unescapeXml(source: string): string {
+  return source.replace(/&\w+;/g, (entity) => CHARACTERS.get(entity) ?? entity);
+}

@@ -21,7 +21,11 @@ function patchLine({ view, binding }: Editor, patch: Patch): HTMLElement {
   return h("div", {}, before, removed, patch.text && h("ins", {}, brief(patch.text)), after);
 }
 
-async function toggle(editor: Editor, { id, undone }: Change): Promise<void> {
+/** Undoes a change, or redoes one that is undone. It asks first if that would hide other people's work. */
+export async function toggleChange(
+  editor: Editor,
+  { id, undone }: Pick<Change, "id" | "undone">,
+): Promise<void> {
   const step = undone ? "redo" : "undo";
   const preview = editor.doc.preview(id, step);
   const hides = hidingWarning(preview);
@@ -63,7 +67,9 @@ export function details(editor: Editor, change: Change): Child[] {
     patches.length > PATCHES_SHOWN && h("div", {}, `and ${patches.length - PATCHES_SHOWN} more places`);
   const lines = patches.slice(0, PATCHES_SHOWN).map((patch) => patchLine(editor, patch));
   const warnings = [overriddenWarning(editor.doc, preview), hidingWarning(preview)];
-  const edits = editor.readOnly ? [] : [act(verb, toggle, "primary"), act("Undo all since…", undoSince)];
+  const edits = editor.readOnly
+    ? []
+    : [act(verb, toggleChange, "primary"), act("Undo all since…", undoSince)];
   return [
     lines.length > 0 && h("p", { className: "muted" }, `${verb}ing it would do this:`),
     lines.length > 0 && h("div", { className: "history-preview" }, ...lines, more),

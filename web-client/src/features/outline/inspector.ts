@@ -1,8 +1,8 @@
 import type { Editor } from "../../editor/editor.js";
 import type { XmlNode } from "../../tree.js";
-import { arrange, h, iconButton } from "../../ui/dom.js";
+import { arrange, fill, h, iconButton } from "../../ui/dom.js";
 import { icons } from "../../ui/icons.js";
-import { gapsOf } from "../structure/layout.js";
+import { elementsIn, gapsOf } from "../structure/layout.js";
 import { TextField } from "./text-field.js";
 
 const MOST_FIELDS = 30;
@@ -39,6 +39,7 @@ export class Inspector {
   private readonly rows = new Map<string, { dom: HTMLElement; value: Field; remove: HTMLElement }>();
   /** By the child that each follows, or for the first, by the element itself. */
   private readonly fields = new Map<XmlNode, TextField>();
+  private readonly offers = h("datalist", { id: "coxml-offers" });
   private readonly adder: HTMLElement;
 
   constructor(
@@ -47,8 +48,17 @@ export class Inspector {
   ) {
     this.name = new Field(editor, "Name of the element", (name) => element.rename(name.trim()));
     this.adder = this.newAdder();
+    this.suggest(this.name.dom, () => editor.vocabulary.elements(element.range, elementsIn(element)));
     const table = h("table", { ariaLabel: "Attributes" }, this.table);
-    this.dom = h("div", { className: "inspector" }, this.name.dom, table, this.adder, this.texts);
+    this.dom = h(
+      "div",
+      { className: "inspector" },
+      this.name.dom,
+      table,
+      this.adder,
+      this.texts,
+      this.offers,
+    );
     this.refresh();
   }
 
@@ -74,11 +84,25 @@ export class Inspector {
     );
   }
 
+  /** Only one field has the focus, so they all share one list. */
+  private suggest(input: HTMLInputElement, words: () => string[]): void {
+    input.setAttribute("list", this.offers.id);
+    input.onfocus = () =>
+      fill(this.offers, ...(this.element.exists ? words() : []).map((value) => h("option", { value })));
+  }
+
+  private valuesOf(attribute: string): string[] {
+    return (
+      this.editor.vocabulary.attributes(this.element).find(({ name }) => name === attribute)?.values ?? []
+    );
+  }
+
   private row(name: string, value: string): HTMLElement {
     const { element, editor } = this;
     let row = this.rows.get(name);
     if (!row) {
       const field = new Field(editor, `Value of ${name}`, (typed) => element.setAttribute(name, typed));
+      this.suggest(field.dom, () => this.valuesOf(name));
       const remove = iconButton(`Remove ${name}`, icons.close, () =>
         editor.attempt(() => element.removeAttribute(name)),
       );
@@ -116,6 +140,13 @@ export class Inspector {
       spellcheck: false,
     });
     const value = h("input", { ariaLabel: "Its value", placeholder: "value", dir: "auto" });
+    this.suggest(name, () => {
+      const { attributes } = this.element;
+      return this.editor.vocabulary
+        .attributes(this.element)
+        .flatMap(({ name }) => (attributes.has(name) ? [] : name));
+    });
+    this.suggest(value, () => this.valuesOf(name.value.trim()));
     const add = Object.assign(
       iconButton("Add the attribute", icons.add, () => {}),
       { type: "submit" },

@@ -2,14 +2,12 @@ import type { Editor } from "../../editor/editor.js";
 import type { XmlNode } from "../../tree.js";
 import type { Patch, Span } from "../../types.js";
 import { h } from "../../ui/dom.js";
+import { escapeXml, unescapeXml } from "../../ui/format.js";
 import { isSelfClosing } from "../structure/layout.js";
-
-const PLAIN: Record<string, string> = { "&lt;": "<", "&gt;": ">", "&amp;": "&", "\r\n": "\n" };
-const ESCAPED: Record<string, string> = { "<": "&lt;", ">": "&gt;", "&": "&amp;" };
 
 /** Source text, cut into what cannot be divided. */
 const units = (source: string): string[] => source.match(/&[^;]*;|\r\n|./gsu) ?? [];
-const plain = (unit: string) => PLAIN[unit] ?? unit;
+const plain = (unit: string) => (unit === "\r\n" ? "\n" : unescapeXml(unit));
 
 function difference(before: string, after: string): Patch {
   const shortest = Math.min(before.length, after.length);
@@ -83,7 +81,7 @@ export class TextField {
       [to, shownTo] = [to + unit.length, shownTo + plain(unit).length];
     }
     const text = current.slice(shownFrom, start) + mine.text + current.slice(end, shownTo);
-    const insert = text.replace(/[<>&]/g, (char) => ESCAPED[char] as string);
+    const insert = escapeXml(text);
     view.dispatch({ changes: { ...binding.toPositions({ from, to }), insert }, userEvent: "input.type" });
     this.refresh();
   }

@@ -1,11 +1,13 @@
 import { indentUnit } from "@codemirror/language";
 import type { Command, Editor, Feature } from "../../editor/editor.js";
-import { suggestElements } from "../../editor/suggest.js";
+import { parentOf } from "../../editor/vocabulary.js";
 import type { XmlNode } from "../../tree.js";
+import type { Span } from "../../types.js";
 import { askText } from "../../ui/dialog.js";
 import {
   addElement,
   deleteElement,
+  elementsIn,
   isSelfClosing,
   joinElement,
   moveElement,
@@ -22,17 +24,24 @@ export function enter(editor: Editor, element: XmlNode | undefined): void {
   editor.select({ from: at, to: at });
 }
 
-function askName(editor: Editor, offset: number, title: string, accept: string, value?: string) {
-  const suggestions = suggestElements(editor.view.state, editor.binding.toPosition(offset));
+function askName(editor: Editor, suggestions: string[], title: string, accept: string, value?: string) {
   return askText(editor.dom, { title, label: "Element name", accept, value, suggestions });
 }
 
+/** The selection, or with none, the element at the cursor. */
+function target({ selection, element }: Editor): Span {
+  return selection.from < selection.to ? selection : element.range;
+}
+
 async function wrap(editor: Editor): Promise<void> {
-  const name = await askName(editor, editor.selection.from, "Wrap in an element", "Wrap");
+  const span = target(editor);
+  const parent = parentOf(editor.doc, span);
+  const holds =
+    parent && elementsIn(parent).filter(({ range }) => span.from <= range.from && range.to <= span.to);
+  const name = await askName(editor, editor.vocabulary.elements(span, holds), "Wrap in an element", "Wrap");
   if (!name) return;
-  // Only now, since colleagues may have typed meanwhile.
-  const { selection } = editor;
-  const { from, to } = selection.from < selection.to ? selection : editor.element.range;
+  // Again, since colleagues may have typed meanwhile.
+  const { from, to } = target(editor);
   editor.select(editor.doc.wrap(from, to, name).content);
 }
 
@@ -40,14 +49,16 @@ function add(where: "inside" | "after") {
   return async (editor: Editor) => {
     const { element } = editor;
     const offset = where === "inside" ? element.content.to : element.range.to;
-    const name = await askName(editor, offset, `Add an element ${where} ${element.name}`, "Add");
+    const names = editor.vocabulary.elements({ from: offset, to: offset });
+    const name = await askName(editor, names, `Add an element ${where} ${element.name}`, "Add");
     if (name) enter(editor, addElement(editor.doc, name, element, where));
   };
 }
 
 async function rename(editor: Editor): Promise<void> {
   const { element } = editor;
-  const name = await askName(editor, element.range.from, `Rename ${element.name}`, "Rename", element.name);
+  const names = editor.vocabulary.elements(element.range, elementsIn(element));
+  const name = await askName(editor, names, `Rename ${element.name}`, "Rename", element.name);
   if (name) element.rename(name);
 }
 
@@ -61,10 +72,10 @@ function move(step: 1 | -1) {
   };
 }
 
-function toggleComment({ doc, selection, element }: Editor): void {
-  const node = doc.nodeAt(selection.from);
-  const { from, to } =
-    node?.kind === "comment" ? node.range : selection.from < selection.to ? selection : element.range;
+function toggleComment(editor: Editor): void {
+  const { doc } = editor;
+  const node = doc.nodeAt(editor.selection.from);
+  const { from, to } = node?.kind === "comment" ? node.range : target(editor);
   if (node?.kind === "comment") doc.edit(from, to, doc.slice(from + 4, to - 3));
   else if (doc.slice(from, to).includes("--"))
     throw new Error("a comment cannot hold “--”, or another comment");

@@ -1,0 +1,67 @@
+import type { EditorView } from "@codemirror/view";
+import type { Doc } from "../doc.js";
+import type { Span } from "../types.js";
+import { unescapeXml } from "../ui/format.js";
+import { type Attribute, attributesIn, parentOf, type Tag, type Vocabulary } from "./vocabulary.js";
+
+/** How far on each side of the cursor the text is read, so that a huge file costs no more than this. */
+const REACH = 150_000;
+const LONGEST_VALUE = 80;
+const MARKUP = /<!--.*?-->|<!\[CDATA\[.*?\]\]>|<(\/?)([^\s<>/!?]+)((?:[^<>"']|"[^"<]*"|'[^'<]*')*)>/gs;
+
+function commonestFirst(words: string[]): string[] {
+  const counts = new Map<string, number>();
+  for (const word of words) counts.set(word, (counts.get(word) ?? 0) + 1);
+  return [...counts].sort((a, b) => b[1] - a[1]).map(([word]) => word);
+}
+
+/** The vocabulary of a document with no schema: what it already uses. */
+export class Usage implements Vocabulary {
+  constructor(
+    private readonly doc: Doc,
+    private readonly view: EditorView,
+  ) {}
+
+  elements(span: Span): string[] {
+    const parent = parentOf(this.doc, span);
+    const tags = this.tags();
+    const alike = [
+      ...tags.filter((tag) => tag.parent !== undefined && tag.parent === parent?.name),
+      ...(parent?.children.slice(0, 100).filter(({ kind }) => kind === "element") ?? []),
+    ];
+    return [...new Set([alike, tags].flatMap((some) => commonestFirst(some.map(({ name }) => name))))];
+  }
+
+  attributes({ name }: Tag): Attribute[] {
+    const used = this.tags().flatMap((tag) => (tag.name === name ? attributesIn(tag.rest) : []));
+    return commonestFirst(used.map(([attribute]) => attribute)).map((attribute) => {
+      const values = used.filter(
+        ([other, value]) => other === attribute && value && value.length <= LONGEST_VALUE,
+      );
+      return {
+        name: attribute,
+        required: false,
+        values: commonestFirst(values.map(([, value]) => unescapeXml(value))),
+      };
+    });
+  }
+
+  texts(): string[] {
+    return [];
+  }
+
+  private tags(): { name: string; parent: string | undefined; rest: string }[] {
+    const { state } = this.view;
+    const { head } = state.selection.main;
+    const nearby = state.sliceDoc(Math.max(0, head - REACH), head + REACH);
+    const open: string[] = [];
+    const tags = [];
+    for (const [, closes, name, rest = ""] of nearby.matchAll(MARKUP)) {
+      if (closes) open.pop();
+      if (closes || !name) continue;
+      tags.push({ name, parent: open.at(-1), rest });
+      if (!rest.endsWith("/")) open.push(name);
+    }
+    return tags;
+  }
+}

@@ -1,0 +1,36 @@
+import type { Doc } from "../doc.js";
+import type { XmlNode } from "../tree.js";
+import type { Span } from "../types.js";
+
+/** A start tag, which may be half-typed. An `XmlNode` is one. */
+export type Tag = Pick<XmlNode, "name" | "parent" | "attributes">;
+
+export interface Attribute {
+  name: string;
+  required: boolean;
+  values: string[];
+}
+
+/** What may be written where, best first: by the schema, or else by what the document uses. */
+export interface Vocabulary {
+  /** The names for an element that takes the place of `span`, and has these elements in it. */
+  elements(span: Span, holds?: XmlNode[]): string[];
+  attributes(tag: Tag): Attribute[];
+  /** The texts that an element may hold, if they are enumerated. */
+  texts(tag: Tag): string[];
+}
+
+/** The innermost element that has `span` in its content. */
+export function parentOf(doc: Doc, { from, to }: Span): XmlNode | undefined {
+  const holds = (node: XmlNode) =>
+    node.kind === "element" && node.content.from <= from && to <= node.content.to;
+  let node = doc.nodeAt(from);
+  while (node && !holds(node)) node = node.parent;
+  return node;
+}
+
+/** The attributes in the text of a tag, as they are written. */
+export function attributesIn(tag: string): [name: string, value: string][] {
+  const found = tag.matchAll(/\s([^\s<>"'=]+)\s*=\s*(?:"([^"]*)"|'([^']*)')/g);
+  return [...found].map(([, name = "", double, single = ""]) => [name, double ?? single]);
+}

@@ -1,0 +1,104 @@
+import {
+  autocompletion,
+  type Completion,
+  type CompletionContext,
+  type CompletionResult,
+  pickedCompletion,
+  startCompletion,
+} from "@codemirror/autocomplete";
+import { syntaxTree } from "@codemirror/language";
+import { type ChangeSpec, EditorState } from "@codemirror/state";
+import type { EditorView } from "@codemirror/view";
+import type { Editor, Feature } from "../editor/editor.js";
+import { attributesIn, parentOf } from "../editor/vocabulary.js";
+import { escapeXml } from "../ui/format.js";
+
+/** How far from the cursor the ends of a tag are looked for. */
+const REACH = 2000;
+const NAME = /^[^\s<>"'=/!?]*$/;
+/** A start tag up to the cursor: its name, and then the name and the quote of an attribute that is under way. */
+const TAG_SO_FAR =
+  /^<([^\s<>"'=/!?]*)(?:(?:\s+[^\s<>"'=]+\s*=\s*(?:"[^"]*"|'[^']*'))*\s+([^\s<>"'=/]*)(?:\s*=\s*("[^"]*|'[^']*))?)?$/;
+const NOT_MARKUP = ["Comment", "Cdata", "ProcessingInst", "DoctypeDecl"];
+
+/** Keeps the vocabulary's order among equally good matches. */
+function ranked(options: Completion[]): Completion[] {
+  return options.map((option, index) => ({ ...option, sortText: `${index}`.padStart(6, "0") }));
+}
+
+function write(view: EditorView, completion: Completion, changes: ChangeSpec, anchor: number): void {
+  const annotations = pickedCompletion.of(completion);
+  view.dispatch({ changes, selection: { anchor }, annotations, userEvent: "input.complete" });
+}
+
+/** Leaves the cursor between the quotes, and goes on to the values. */
+function writeAttribute(view: EditorView, completion: Completion, from: number, to: number): void {
+  const { label } = completion;
+  const insert = view.state.sliceDoc(to, to + 1) === "=" ? label : `${label}=""`;
+  write(view, completion, { from, to, insert }, from + label.length + 2);
+  startCompletion(view);
+}
+
+/** Replaces the whole value, and leaves the cursor after its closing quote. */
+function writeValue(view: EditorView, completion: Completion, from: number, to: number): void {
+  const quote = view.state.sliceDoc(from - 1, from);
+  const rest =
+    new RegExp(`^[^<${quote}]*(?<!=\\s*)${quote}`).exec(view.state.sliceDoc(to, to + REACH))?.[0] ?? "";
+  const insert = escapeXml(completion.label, quote) + quote;
+  write(view, completion, { from, to: to + rest.length, insert }, from + insert.length);
+}
+
+function complete(editor: Editor, { state, pos }: CompletionContext): CompletionResult | null {
+  if (NOT_MARKUP.includes(syntaxTree(state).resolveInner(pos, -1).name)) return null;
+  const { vocabulary, doc, binding } = editor;
+  const spanOf = (from: number, to = from) => ({ from: binding.toOffset(from), to: binding.toOffset(to) });
+  const behind = state.sliceDoc(Math.max(0, pos - REACH), pos);
+  const ahead = /^[^<>]*/.exec(state.sliceDoc(pos, pos + REACH))?.[0] ?? "";
+  const typed = behind.slice(behind.lastIndexOf("<"));
+  const [inTag, name = "", attribute, quoted] = TAG_SO_FAR.exec(typed) ?? [];
+
+  if (!inTag) {
+    const text = /^<[^/!?][^>]*(?<!\/)>([^<>]*)$/.exec(typed)?.[1];
+    const parent = text === undefined ? undefined : parentOf(doc, spanOf(pos));
+    const options = parent
+      ? vocabulary.texts(parent).map((label) => ({ label, apply: escapeXml(label) }))
+      : [];
+    return { from: pos - (text?.trimStart().length ?? 0), options: ranked(options) };
+  }
+
+  const start = spanOf(pos - typed.length);
+  if (attribute === undefined) {
+    // In the name of a tag that is there already, the new name takes that element's place.
+    const retyped =
+      state.sliceDoc(pos + ahead.length, pos + ahead.length + 1) === ">" && doc.nodeAt(start.from);
+    const options = vocabulary.elements(retyped ? retyped.range : start).map((label) => ({ label }));
+    return { from: pos - name.length, options: ranked(options), validFor: NAME };
+  }
+
+  const tag = { name, parent: parentOf(doc, start), attributes: new Map(attributesIn(typed + ahead)) };
+  const known = vocabulary.attributes(tag);
+  if (quoted === undefined) {
+    const options = known
+      .filter(({ name }) => !tag.attributes.has(name))
+      .map(({ name, required }) => ({
+        label: name,
+        detail: required ? "required" : "",
+        apply: writeAttribute,
+      }));
+    return { from: pos - attribute.length, options: ranked(options), validFor: NAME };
+  }
+
+  const values = known.find(({ name }) => name === attribute)?.values ?? [];
+  const options = values
+    .filter((label) => label !== quoted.slice(1))
+    .map((label) => ({ label, apply: writeValue }));
+  return { from: pos - quoted.length + 1, options: ranked(options), validFor: /^[^"'<]*$/ };
+}
+
+/** Offers elements, attributes and values as one types, and at Ctrl-Space. */
+export const completion: Feature = {
+  setup(editor) {
+    const sources = [{ autocomplete: (context: CompletionContext) => complete(editor, context) }];
+    editor.addExtension([autocompletion({ icons: false }), EditorState.languageData.of(() => sources)]);
+  },
+};

@@ -1,0 +1,134 @@
+import { docPath } from "../../api.js";
+import type { Editor } from "../../editor/editor.js";
+import type { Panel } from "../../editor/panels.js";
+import { Usage } from "../../editor/usage.js";
+import { button, fill, h, refill, saveFile } from "../../ui/dom.js";
+import { count, sentence, shorten } from "../../ui/format.js";
+import { Clash } from "./clash.js";
+import { Grammar, type Patterns } from "./grammar.js";
+import { Library } from "./library.js";
+import { type Problem, problemMarks, problems, setProblems } from "./marks.js";
+import { hasSchema, type Report, type Validity } from "./validity.js";
+
+/** The server lists no more. */
+const MOST_ERRORS = 200;
+/** A message may spell out a whole content model. */
+const LONGEST_MESSAGE = 320;
+
+type Verdict = [label: string, tone: "good" | "warn" | "bad" | "muted", detail: string];
+
+function describe(report: Report | undefined, offline: boolean): Verdict {
+  if (offline) return ["Not checked", "warn", "The server does the checking, and you are offline."];
+  if (!report) return ["Checking…", "muted", ""];
+  const { status, schema, reason, note, errors } = report;
+  if (status === "unbound") return ["No schema", "muted", "Choose a DTD, an XSD or a RELAX NG schema."];
+  if (status === "unchecked") return ["Could not check", "warn", sentence(reason ?? "")];
+  const detail = `By ${schema ?? "the document's own DTD"}. ${note ? sentence(note) : ""}`;
+  if (status === "valid") return ["Valid", "good", detail];
+  return [count(errors.length, "error") + (errors.length < MOST_ERRORS ? "" : " or more"), "bad", detail];
+}
+
+/** Shows the server's verdict in the source, the bottom bar and the panel, and gives the editor the grammar. */
+export class Checking {
+  private readonly clash: Clash;
+  private readonly library: Library;
+  private readonly badge: HTMLElement;
+  private readonly summary = h("div", { className: "schema-summary", ariaLive: "polite" });
+  private readonly list = h("ul", { className: "schema-errors", ariaLabel: "Errors" });
+  private readonly lastValid = button("Download the last valid version", () =>
+    this.editor.attempt(() => this.downloadValid()),
+  );
+  /** Which schema the editor's vocabulary is for. */
+  private learnt = "";
+
+  constructor(
+    private readonly editor: Editor,
+    private readonly validity: Validity,
+    panel: Panel,
+  ) {
+    this.clash = new Clash(editor);
+    this.library = new Library(editor, validity);
+    this.badge = button("", () => editor.panels.toggle(panel), "quiet");
+    editor.slots.details.lastElementChild?.before(this.badge);
+    editor.addExtension(problemMarks);
+    editor.live.on("status", () => this.showVerdict());
+    validity.on("report", (report) => this.follow(report));
+    if (validity.report) this.follow(validity.report);
+    else this.showVerdict();
+  }
+
+  fill(body: HTMLElement): void {
+    const findings = h("div", { className: "schema-findings" }, this.clash.dom, this.list, this.lastValid);
+    fill(body, this.summary, findings, this.library.dom);
+    void this.library.list();
+  }
+
+  next(): void {
+    const { view, notices } = this.editor;
+    const all = view.state.field(problems);
+    const problem = all.find(({ from }) => from > view.state.selection.main.from) ?? all[0];
+    if (problem) this.go(problem);
+    notices.toast(problem?.message ?? "No errors are known.");
+  }
+
+  private follow(report: Report): void {
+    const { view, binding, doc } = this.editor;
+    // Nearly every name in a message is in the document's own namespace.
+    const own = `{${doc.root.namespace}}`;
+    const found = report.errors.flatMap(({ anchors, message }) => {
+      const [from, to] = anchors.map((anchor) => binding.locate(anchor));
+      const brief = shorten(message.replaceAll(own, ""), LONGEST_MESSAGE);
+      return from !== undefined && to !== undefined && from < to ? { from, to, message: brief } : [];
+    });
+    if (found.length > 0 || view.state.field(problems).length > 0)
+      view.dispatch({ effects: setProblems.of(found) });
+    const lines = found.map(({ from }) => view.state.doc.lineAt(from).number);
+    refill(this.list, JSON.stringify([lines, found.map(({ message }) => message)]), () =>
+      found.map(({ message }, index) => {
+        const onclick = () => this.go(view.state.field(problems)[index]);
+        const line = h("span", { className: "bad" }, `Line ${lines[index]}`);
+        return h("li", {}, h("button", { type: "button", onclick }, line, " ", message));
+      }),
+    );
+    this.showVerdict();
+    this.clash.follow(report);
+    this.library.show();
+    void this.learn(report);
+  }
+
+  private showVerdict(): void {
+    const { report } = this.validity;
+    const [label, tone, detail] = describe(report, this.editor.live.status.state === "offline");
+    refill(this.summary, label + detail, () => {
+      Object.assign(this.badge, { textContent: label, className: `quiet ${tone}`, title: detail });
+      return [h("strong", { className: tone }, label), h("p", { className: "muted" }, detail)];
+    });
+    this.badge.hidden = !hasSchema(report);
+    this.lastValid.hidden = report?.status !== "invalid";
+  }
+
+  private go(problem: Problem | undefined): void {
+    if (!problem) return;
+    const { editor } = this;
+    editor.view.dispatch({ selection: { anchor: problem.from, head: problem.to } });
+    editor.reveal(problem.from);
+    editor.view.focus();
+  }
+
+  private async learn(report: Report): Promise<void> {
+    const { editor } = this;
+    const { api, name } = editor.live;
+    const wanted = hasSchema(report) ? `${this.validity.edition} ${report.schema}` : "";
+    if (wanted === this.learnt) return;
+    this.learnt = wanted;
+    // A schema that cannot be read has been reported as such, and completion does without it.
+    const patterns = wanted && (await api.get<Patterns>(docPath(name, "grammar")).catch(() => undefined));
+    if (wanted !== this.learnt) return;
+    editor.vocabulary = patterns ? new Grammar(editor.doc, patterns) : new Usage(editor.doc, editor.view);
+  }
+
+  private async downloadValid(): Promise<void> {
+    const { api, name } = this.editor.live;
+    saveFile(name, await (await api.fetch(docPath(name, "valid"))).blob());
+  }
+}

@@ -1,0 +1,101 @@
+import { docPath } from "../../api.js";
+import type { Editor } from "../../editor/editor.js";
+import type { ChangeId } from "../../types.js";
+import { colourOf } from "../../ui/colours.js";
+import { button, fill, h, iconButton } from "../../ui/dom.js";
+import { count, messageOf, relativeTime } from "../../ui/format.js";
+import { icons } from "../../ui/icons.js";
+import { toggleChange } from "../history/details.js";
+import type { Report } from "./validity.js";
+
+/** A change whose undo the server has tried on a copy. */
+interface Culprit {
+  id: ChangeId;
+  author: string;
+  time: number;
+  summary: string;
+  errorsLeft: number;
+}
+
+const nameOf = ({ author }: Culprit) => author || "Someone";
+
+/** Names the changes that made the document invalid, and offers to undo one. */
+export class Clash {
+  /** For the panel. A clash between two people is in a banner too. */
+  readonly dom = h("div", { className: "schema-cause" });
+  private culprits: Culprit[] = [];
+  /** The errors that were last asked about. Trying undos is slow, so it waits for these to change. */
+  private errors = "";
+  private asking = false;
+
+  constructor(private readonly editor: Editor) {
+    editor.doc.on("change", () => {
+      if (!this.culprits.some(({ id }) => editor.doc.change(id)?.undone)) return;
+      this.errors = "";
+      this.show([]);
+    });
+  }
+
+  follow(report: Report): void {
+    const errors = report.errors.map(({ message }) => message).join("\n");
+    if (errors === this.errors) return;
+    this.errors = errors;
+    this.show([]);
+    void this.ask();
+  }
+
+  private async ask(): Promise<void> {
+    const { errors } = this;
+    if (!errors || this.asking) return;
+    const { api, name } = this.editor.live;
+    this.asking = true;
+    try {
+      const { changes } = await api.get<{ changes: Culprit[] }>(docPath(name, "clash"));
+      if (errors === this.errors) this.show(changes);
+    } catch (error) {
+      fill(
+        this.dom,
+        h("p", { className: "muted" }, `The cause could not be looked for: ${messageOf(error)}.`),
+      );
+    }
+    this.asking = false;
+    if (errors !== this.errors) await this.ask();
+  }
+
+  private show(culprits: Culprit[]): void {
+    this.culprits = culprits;
+    const [first, second] = culprits;
+    const heading = second ? "These two changes clash. Undoing either is enough." : "This change caused it.";
+    fill(this.dom, first && h("p", {}, heading), ...culprits.map((culprit) => this.card(culprit)));
+
+    const { notices } = this.editor;
+    if (!first || !second || first.author === second.author) return void notices.banner("clash");
+    const [earlier, later] = [second, first].map((culprit) => `${nameOf(culprit)} ${culprit.summary}`);
+    notices.banner(
+      "clash",
+      `Two changes are not valid together: ${earlier}, and ${later}.`,
+      ...[second, first].flatMap((culprit) => this.undoButton(culprit, `Undo ${nameOf(culprit)}’s change`)),
+      iconButton("Leave it for now", icons.close, () => notices.banner("clash")),
+    );
+  }
+
+  private card(culprit: Culprit): HTMLElement {
+    const { summary, time, errorsLeft } = culprit;
+    const outcome = errorsLeft === 0 ? "makes it valid" : `leaves ${count(errorsLeft, "error")}`;
+    const text = h(
+      "div",
+      {},
+      h("div", {}, h("strong", { dir: "auto" }, nameOf(culprit)), " ", summary),
+      h("div", { className: "muted" }, `${relativeTime(time)} · undoing it ${outcome}`),
+    );
+    const card = h("div", { className: "schema-culprit" }, text, ...this.undoButton(culprit, "Undo"));
+    card.style.setProperty("--person", colourOf(culprit.author));
+    return card;
+  }
+
+  private undoButton({ id }: Culprit, label: string): HTMLElement[] {
+    const { editor } = this;
+    const undo = () => editor.attempt(() => toggleChange(editor, { id, undone: false }));
+    return editor.readOnly ? [] : [button(label, undo)];
+  }
+}

@@ -1,0 +1,96 @@
+// Which sequences of child elements a schema allows, by derivatives: the model that is left after each child.
+
+type Kind = "name" | "choice" | "sequence" | "interleave" | "repeat";
+
+export interface Model {
+  id: number;
+  kind: Kind;
+  parts: Model[];
+  name: string;
+  /** Whether it allows no children at all. */
+  optional: boolean;
+}
+
+export const ANY_NAME = "*";
+
+/** Makes models. Equal ones are one object, which keeps their number finite and lets each step be remembered. */
+export class Models {
+  private readonly known = new Map<string, Model>();
+  private readonly steps = new Map<string, Model>();
+  readonly empty = this.make("sequence", [], true);
+  readonly impossible = this.make("choice", [], false);
+
+  name(name: string): Model {
+    return this.make("name", [], false, name);
+  }
+
+  choice(options: Model[]): Model {
+    const flat = options.flatMap((option) => (option.kind === "choice" ? option.parts : [option]));
+    const parts = [...new Set(flat)].sort((a, b) => a.id - b.id);
+    const optional = parts.some((part) => part.optional);
+    return parts.length === 1 ? (parts[0] as Model) : this.make("choice", parts, optional);
+  }
+
+  all(kind: "sequence" | "interleave", members: Model[]): Model {
+    if (members.includes(this.impossible)) return this.impossible;
+    const parts = members.filter((member) => member !== this.empty);
+    if (parts.length <= 1) return parts[0] ?? this.empty;
+    const optional = parts.every((part) => part.optional);
+    return this.make(kind, parts, optional);
+  }
+
+  /** One or more. */
+  repeat(part: Model): Model {
+    return this.make("repeat", [part], part.optional);
+  }
+
+  /** What may follow a child of this name. With `gaps`, required elements before it may be missing. */
+  after(model: Model, name: string, gaps: boolean): Model {
+    const key = `${model.id} ${gaps} ${name}`;
+    const next = this.steps.get(key) ?? this.derive(model, name, gaps);
+    this.steps.set(key, next);
+    return next;
+  }
+
+  /** Reads children that may be incomplete or wrong. Those that do not fit are counted, and passed over. */
+  read(model: Model, names: string[]): { left: Model; misfits: number } {
+    let [left, misfits] = [model, 0];
+    for (const name of names) {
+      const next = [false, true]
+        .map((gaps) => this.after(left, name, gaps))
+        .find((next) => next !== this.impossible);
+      if (next) left = next;
+      else misfits++;
+    }
+    return { left, misfits };
+  }
+
+  private derive(model: Model, name: string, gaps: boolean): Model {
+    const { kind, parts } = model;
+    const after = (part: Model) => this.after(part, name, gaps);
+    switch (kind) {
+      case "name":
+        return model.name === name || model.name === ANY_NAME ? this.empty : this.impossible;
+      case "choice":
+        return this.choice(parts.map(after));
+      case "repeat":
+        return this.all("sequence", [...parts.map(after), this.choice([model, this.empty])]);
+      case "interleave":
+        return this.choice(parts.map((part, index) => this.all(kind, parts.with(index, after(part)))));
+      case "sequence": {
+        const required = gaps ? -1 : parts.findIndex((part) => !part.optional);
+        const reachable = required < 0 ? parts : parts.slice(0, required + 1);
+        return this.choice(
+          reachable.map((part, index) => this.all(kind, [after(part), ...parts.slice(index + 1)])),
+        );
+      }
+    }
+  }
+
+  private make(kind: Kind, parts: Model[], optional: boolean, name = ""): Model {
+    const key = `${kind} ${name} ${parts.map(({ id }) => id)}`;
+    const model = this.known.get(key) ?? { id: this.known.size, kind, parts, name, optional };
+    this.known.set(key, model);
+    return model;
+  }
+}

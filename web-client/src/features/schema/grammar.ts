@@ -1,0 +1,166 @@
+import type { Doc } from "../../doc.js";
+import { type Attribute, parentOf, type Tag, type Vocabulary } from "../../editor/vocabulary.js";
+import type { XmlNode } from "../../tree.js";
+import type { Span } from "../../types.js";
+import { elementsIn } from "../structure/layout.js";
+import { ANY_NAME, type Model, Models } from "./content-model.js";
+
+/** A DTD's names have no namespace: they are as written, prefix and all. */
+type Declaration = [name: string, namespace: string | null, content: Pattern];
+
+/** Has exactly one of these. */
+interface Pattern {
+  element?: Declaration;
+  attribute?: Declaration;
+  any?: null;
+  value?: string;
+  group?: Pattern[];
+  interleave?: Pattern[];
+  choice?: Pattern[];
+  repeat?: Pattern;
+  ref?: string;
+}
+
+/** What the server's `grammar` route gives. The document's own pattern is named by the empty string. */
+export type Patterns = Record<string, Pattern>;
+
+/** Namespaces by prefix. */
+type Scope = Map<string, string>;
+
+/** How many later siblings a new element must leave room for. */
+const LOOK_AHEAD = 50;
+
+function scopeOf(tag: Tag | undefined): Scope {
+  if (!tag)
+    return new Map([
+      ["", ""],
+      ["xml", "http://www.w3.org/XML/1998/namespace"],
+    ]);
+  const scope = scopeOf(tag.parent);
+  for (const [name, value] of tag.attributes) if (/^xmlns(:|$)/.test(name)) scope.set(name.slice(6), value);
+  return scope;
+}
+
+const keyOf = ([name, namespace]: Declaration) => (namespace === null ? name : `${name} ${namespace}`);
+
+/** How a name is written here, if its namespace is declared. */
+function spell([name, namespace]: Declaration, scope: Scope): string | undefined {
+  if (namespace === null) return name;
+  const prefix = [...scope].find(([, other]) => other === namespace)?.[0];
+  return prefix === undefined ? undefined : prefix ? `${prefix}:${name}` : name;
+}
+
+/** The vocabulary of a schema. */
+export class Grammar implements Vocabulary {
+  private readonly patterns: Map<string, Pattern>;
+  private readonly models = new Models();
+  private readonly modelled = new Map<Pattern, Model>();
+  private readonly hasNamespaces: boolean;
+
+  constructor(
+    private readonly doc: Doc,
+    patterns: Patterns,
+  ) {
+    this.patterns = new Map(Object.entries(patterns));
+    this.hasNamespaces = this.declared(this.contentOf(undefined)).some(([, namespace]) => namespace !== null);
+  }
+
+  elements(span: Span, holds: XmlNode[] = []): string[] {
+    const { models } = this;
+    const parent = parentOf(this.doc, span);
+    const [content, scope] = [this.contentOf(parent), scopeOf(parent)];
+    const keys = (nodes: XmlNode[]) => nodes.map(({ name, namespace }) => this.key(name, namespace));
+    const siblings = parent ? elementsIn(parent) : [];
+    const before = keys(siblings.filter(({ range }) => range.to <= span.from));
+    const after = keys(siblings.filter(({ range }) => range.from >= span.to).slice(0, LOOK_AHEAD));
+    const inside = keys(holds);
+
+    const { left } = models.read(this.model(content), before);
+    const { misfits } = models.read(left, after);
+    const fits = (element: Declaration) => {
+      const next = models.after(left, keyOf(element), false);
+      if (next === models.impossible || models.read(next, after).misfits > misfits) return false;
+      return inside.length === 0 || models.read(this.model(element[2]), inside).misfits === 0;
+    };
+    const names = this.declared(content)
+      .filter(fits)
+      .flatMap((element) => spell(element, scope) ?? []);
+    return [...new Set(names)].sort();
+  }
+
+  attributes(tag: Tag): Attribute[] {
+    // An attribute with no prefix is in no namespace, whatever the default is.
+    const scope = scopeOf(tag).set("", "");
+    const found = new Map<string, Attribute>();
+    for (const [{ attribute }, required] of this.leaves(this.contentOf(tag))) {
+      const name = attribute && spell(attribute, scope);
+      if (!name) continue;
+      const values = new Set([...(found.get(name)?.values ?? []), ...this.values(attribute[2])]);
+      found.set(name, { name, required, values: [...values] });
+    }
+    return [...found.values()].sort((a, b) => +b.required - +a.required || a.name.localeCompare(b.name));
+  }
+
+  texts(tag: Tag): string[] {
+    return [...new Set(this.values(this.contentOf(tag)))];
+  }
+
+  private key(name: string, namespace = ""): string {
+    return this.hasNamespaces ? `${name.slice(name.indexOf(":") + 1)} ${namespace}` : name;
+  }
+
+  /** What an element may hold: as its parent declares it, or else as the schema does for any place. */
+  private contentOf(tag: Tag | undefined): Pattern {
+    const top = this.patterns.get("") ?? {};
+    if (!tag) return top;
+    const { name } = tag;
+    const key = this.key(name, scopeOf(tag).get(name.slice(0, Math.max(0, name.indexOf(":")))));
+    const among = (pattern: Pattern) => this.declared(pattern).filter((element) => keyOf(element) === key);
+    const local = among(this.contentOf(tag.parent));
+    const found = local.length > 0 ? local : among({ choice: [...this.patterns.values()] });
+    return { choice: found.map(([, , content]) => content) };
+  }
+
+  private declared(content: Pattern): Declaration[] {
+    return [...this.leaves(content).keys()].flatMap(({ element }) => (element ? [element] : []));
+  }
+
+  private values(content: Pattern): string[] {
+    return [...this.leaves(content).keys()].flatMap(({ value }) => value || []);
+  }
+
+  /** The patterns inside one, short of entering an element or an attribute, and whether each is required. */
+  private leaves(
+    pattern: Pattern,
+    required = true,
+    found = new Map<Pattern, boolean>(),
+  ): Map<Pattern, boolean> {
+    if (found.has(pattern)) return found;
+    found.set(pattern, required);
+    const forced = required && (pattern.choice?.length ?? 0) <= 1;
+    for (const part of this.partsOf(pattern)) this.leaves(part, forced, found);
+    return found;
+  }
+
+  private partsOf({ group, interleave, choice, repeat, ref }: Pattern): Pattern[] {
+    const only = ref === undefined ? repeat : this.patterns.get(ref);
+    return group ?? interleave ?? choice ?? (only ? [only] : []);
+  }
+
+  private model(pattern: Pattern): Model {
+    const known = this.modelled.get(pattern);
+    if (known) return known;
+    const { models } = this;
+    // A definition that refers to itself with no element between adds nothing the second time.
+    this.modelled.set(pattern, models.empty);
+    const parts = this.partsOf(pattern).map((part) => this.model(part));
+    let model = pattern.choice
+      ? models.choice(parts)
+      : models.all(pattern.interleave ? "interleave" : "sequence", parts);
+    if (pattern.repeat) model = models.repeat(model);
+    if (pattern.element) model = models.name(keyOf(pattern.element));
+    if ("any" in pattern) model = models.name(ANY_NAME);
+    this.modelled.set(pattern, model);
+    return model;
+  }
+}

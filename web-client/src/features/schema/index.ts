@@ -1,0 +1,43 @@
+import { EditorView } from "@codemirror/view";
+import styles from "../../../../static/styles/schema.css";
+import type { Editor, Feature } from "../../editor/editor.js";
+import type { Panel } from "../../editor/panels.js";
+import type { Checking } from "./checking.js";
+import { hasSchema, Validity } from "./validity.js";
+
+const ICON = "M12 3l7.5 3v5.5c0 4.5-3 8-7.5 9.5-4.5-1.5-7.5-5-7.5-9.5V6zM8.8 12l2.3 2.3 4.2-4.6";
+
+/** Validation. All but the first question to the server is loaded when there is a schema, or the panel opens. */
+export const schema: Feature = {
+  styles,
+  setup(editor: Editor) {
+    const validity = new Validity(editor.live);
+    let loading: Promise<Checking> | undefined;
+    const load = () =>
+      (loading ??= import("./checking.js").then(({ Checking }) => new Checking(editor, validity, panel)));
+
+    const panel: Panel = {
+      title: "Schema",
+      icon: ICON,
+      side: "right",
+      open(body) {
+        validity.check();
+        void editor.attempt(async () => (await load()).fill(body));
+        return () => {};
+      },
+    };
+    editor.panels.add(panel);
+    editor.addCommand({
+      title: "Show or hide the schema and its errors",
+      run: () => editor.panels.toggle(panel),
+    });
+    editor.addCommand({ title: "Go to the next error", key: "F8", run: async () => (await load()).next() });
+    validity.on("report", (report) => hasSchema(report) && !loading && void editor.attempt(load));
+    // A script may have uploaded or bound a schema while the person was in another window.
+    editor.addExtension(
+      EditorView.domEventObservers({
+        focus: ({ relatedTarget }) => void (relatedTarget || hasSchema(validity.report) || validity.check()),
+      }),
+    );
+  },
+};

@@ -1,0 +1,117 @@
+import { docPath } from "../../api.js";
+import type { Editor } from "../../editor/editor.js";
+import { button, fill, h, iconButton, refill } from "../../ui/dom.js";
+import { count, messageOf, sentence } from "../../ui/format.js";
+import { icons } from "../../ui/icons.js";
+import { hasSchema, type Report, type Validity } from "./validity.js";
+
+const isSchema = (path: string) => /\.(dtd|xsd|rng)$/i.test(path);
+const route = (path: string) => `schemas/${path.split("/").map(encodeURIComponent).join("/")}`;
+
+/** The server's folder of schemas: choosing one for the document, and for the admin, adding and removing them. */
+export class Library {
+  readonly dom: HTMLElement;
+  private readonly choice = h("select", { onchange: () => this.change(() => this.bind(this.choice.value)) });
+  private readonly progress = h("p", { className: "muted", ariaLive: "polite" });
+  private readonly folders = h("ul");
+  private readonly stored = h("details", {}, h("summary", {}, "Files on the server"), this.folders);
+  private paths: string[] = [];
+
+  constructor(
+    private readonly editor: Editor,
+    private readonly validity: Validity,
+  ) {
+    const label = h("label", {}, "Check against", this.choice);
+    this.dom = h("div", { className: "schema-library" }, label, this.progress);
+    void editor.session().then((session) => {
+      if (session?.role !== "admin") return;
+      const pickers = [...this.picker("Upload files", false), ...this.picker("Upload a folder", true)];
+      label.after(h("div", { className: "actions" }, ...pickers), this.stored);
+    });
+  }
+
+  async list(): Promise<void> {
+    try {
+      const { files } = await this.editor.live.api.get<{ files: { path: string }[] }>("schemas");
+      this.paths = files.map(({ path }) => path);
+    } catch (error) {
+      fill(this.progress, `The schemas cannot be listed: ${messageOf(error)}.`);
+    }
+    this.show();
+  }
+
+  show(): void {
+    const { report } = this.validity;
+    const chosen = (report?.chosen && report.schema) || "";
+    const paths = [...new Set(["", ...this.paths.filter(isSchema), chosen])];
+    refill(this.choice, JSON.stringify([chosen, paths]), () =>
+      paths.map(
+        (path) => new Option(path || "The schema that the document names", path, false, path === chosen),
+      ),
+    );
+    this.choice.disabled = this.editor.readOnly;
+
+    const tops = [...new Set(this.paths.map((path) => path.replace(/\/.*/, "/")))];
+    this.stored.hidden = tops.length === 0;
+    refill(this.folders, tops.join("\n"), () =>
+      tops.map((top) => {
+        const remove = iconButton(`Remove ${top}`, icons.trash, () => this.change(() => this.remove(top)));
+        return h("li", {}, h("bdi", {}, top), remove);
+      }),
+    );
+  }
+
+  private picker(label: string, webkitdirectory: boolean): HTMLElement[] {
+    const input = h("input", { type: "file", multiple: true, webkitdirectory, hidden: true });
+    input.onchange = () => {
+      const files = [...(input.files ?? [])];
+      input.value = "";
+      void this.change(() => this.upload(files));
+    };
+    return [button(label, () => input.click()), input];
+  }
+
+  /** Does one thing, and then lets everyone see the outcome. */
+  private async change(action: () => Promise<unknown>): Promise<void> {
+    fill(this.progress);
+    try {
+      await action();
+    } catch (error) {
+      fill(this.progress, h("span", { className: "bad" }, sentence(messageOf(error))));
+      refill(this.choice, "", () => []);
+    }
+    this.validity.announce();
+    await this.list();
+  }
+
+  private async bind(path: string): Promise<void> {
+    const { api, name } = this.editor.live;
+    await api.send("PUT", docPath(name, "schema"), { path: path || null });
+  }
+
+  private async upload(picked: File[]): Promise<void> {
+    const { api, name } = this.editor.live;
+    const files = picked
+      .map((file) => ({ body: file, path: file.webkitRelativePath || file.name }))
+      .filter(({ path }) => !/(^|\/)\./.test(path));
+    const replaced = files.filter(({ path }) => this.paths.includes(path)).length;
+    const warning = `This replaces ${count(replaced, "file")} on the server, for every document.`;
+    if (replaced > 0 && !(await this.editor.confirm(warning, "Upload"))) return;
+    for (const [index, { path, body }] of files.entries()) {
+      fill(this.progress, `Uploading ${index + 1} of ${files.length}…`);
+      await api.fetch(route(path), {}, { method: "PUT", body }).catch((error) => {
+        throw new Error(`could not upload ${path}: ${messageOf(error)}`);
+      });
+    }
+    fill(this.progress, `Uploaded ${count(files.length, "file")}.`);
+    // Someone who uploads one schema beside a document that has none means it for that document.
+    const [only, ...others] = files.filter(({ path }) => isSchema(path));
+    if (only && others.length === 0 && !hasSchema(await api.get<Report>(docPath(name, "validity"))))
+      await this.bind(only.path);
+  }
+
+  private async remove(path: string): Promise<void> {
+    if (await this.editor.confirm(`No document can be checked against ${path} after this.`, "Remove"))
+      await this.editor.live.api.send("DELETE", route(path.replace(/\/$/, "")));
+  }
+}

@@ -1,0 +1,110 @@
+import { docPath } from "../../api.js";
+import { Emitter } from "../../emitter.js";
+import type { Live } from "../../live.js";
+import type { Anchor } from "../../types.js";
+import { messageOf } from "../../ui/format.js";
+
+/** The least time between an edit and its check. */
+const PAUSE_MS = 400;
+const RETRY_MS = 10_000;
+
+export interface Report {
+  status: "valid" | "invalid" | "unchecked" | "unbound";
+  /** Its path in the server's folder. A DTD that is all inside the document has none. */
+  schema?: string | null;
+  /** Whether somebody chose it, over any that the document names. */
+  chosen?: boolean;
+  reason?: string | null;
+  note?: string | null;
+  errors: { message: string; anchors: [Anchor, Anchor] }[];
+}
+
+export function hasSchema(report: Report | undefined): boolean {
+  return Boolean(report?.schema) || report?.status === "valid" || report?.status === "invalid";
+}
+
+/** Keeps the server's verdict up to date. While there is no schema, ordinary edits ask for nothing. */
+export class Validity extends Emitter<{ report: Report }> {
+  report: Report | undefined;
+  /** Goes up whenever the schema may have become another. */
+  edition = 0;
+  private prolog = "";
+  private announced = new Set<unknown>();
+  private wanted = false;
+  private forced = false;
+  private running = false;
+
+  constructor(private readonly live: Live) {
+    super();
+    live.doc.on("change", () => this.request());
+    live.on("presence", (people) => {
+      const marks = people.flatMap(({ state }) => (typeof state.schema === "number" ? state.schema : []));
+      if (marks.some((mark) => !this.announced.has(mark))) this.reconsider();
+      this.announced = new Set(marks);
+    });
+    let away = false;
+    live.on("status", ({ state }) => {
+      if (away && state === "saved") this.check();
+      away = state === "offline" || state === "stopped" || (away && state !== "saved");
+    });
+    this.check();
+  }
+
+  /** Asks even if nothing was edited. */
+  check(): void {
+    this.forced = true;
+    this.request();
+  }
+
+  /** Says that this person changed the binding or the schema's files, which the other editors cannot see. */
+  announce(): void {
+    this.live.setPresence({ schema: Math.random() });
+    this.reconsider();
+  }
+
+  private reconsider(): void {
+    this.edition++;
+    this.check();
+  }
+
+  private request(): void {
+    this.wanted = true;
+    if (!this.running) void this.run();
+  }
+
+  private async run(): Promise<void> {
+    this.running = true;
+    for (let took = 0; this.wanted && this.live.status.state !== "stopped"; ) {
+      // Pausing for as long as a check takes leaves the server half its time, however slow the schema.
+      if (!this.forced) await sleep(Math.max(PAUSE_MS, took));
+      await this.live.saved().catch(() => {});
+      const start = Date.now();
+      await this.ask().catch((error) => {
+        if (this.live.status.state === "stopped") return;
+        this.publish({ ...this.report, status: "unchecked", reason: messageOf(error), errors: [] });
+        setTimeout(() => this.report?.status === "unchecked" && this.check(), RETRY_MS);
+      });
+      took = Date.now() - start;
+    }
+    this.running = false;
+  }
+
+  private async ask(): Promise<void> {
+    const { live } = this;
+    const prolog = live.doc.slice(0, live.doc.root.content.from);
+    const edited = prolog !== this.prolog;
+    const needed = this.forced || edited || hasSchema(this.report);
+    [this.prolog, this.wanted, this.forced] = [prolog, false, false];
+    if (edited) this.edition++;
+    if (needed) this.publish(await live.api.get(docPath(live.name, "validity")));
+  }
+
+  private publish(report: Report): void {
+    this.report = report;
+    this.emit("report", report);
+  }
+}
+
+function sleep(ms: number): Promise<void> {
+  return new Promise((resolve) => setTimeout(resolve, ms));
+}
