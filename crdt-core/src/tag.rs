@@ -77,9 +77,8 @@ impl Tag {
 
     /// The range of an attribute in `self.attributes`, and of its value.
     fn find(&self, name: &str) -> Option<(Range<usize>, Range<usize>)> {
-        let tag = ["<a", &self.attributes, ">"].concat();
         let mut end = 0;
-        xml::attributes(&tag).find_map(|a| {
+        xml::attribute_list(&self.attributes).find_map(|a| {
             let start = end;
             end += a.lead.len() + a.name.len() + a.equals.len() + a.value.len();
             (a.name == name).then(|| (start..end, end - a.value.len()..end))
@@ -126,8 +125,7 @@ impl Tag {
 
     /// The write that gives an attribute this value, in its own quotes. A new one is laid out as the last is.
     pub fn setting(&self, name: &str, value: &str) -> TagEdit {
-        let open = self.open(false);
-        let last = xml::attributes(&open).last();
+        let last = xml::attribute_list(&self.attributes).last();
         let model = self.value(name).or(last.as_ref().map(|last| last.value));
         let quote = if model.is_some_and(|value| value.starts_with('\'')) { '\'' } else { '"' };
         let (after, lead) = last.map_or(("", " "), |last| (last.name, last.lead));
@@ -157,7 +155,7 @@ impl Tag {
             edits.push(TagEdit::Rename(new.name.clone()));
         }
         if self.attributes != new.attributes {
-            attribute_edits(&self.open(false), &new.open(false), &mut edits);
+            attribute_edits(&self.attributes, &new.attributes, &mut edits);
         }
         if new.empty.is_none() && (self.empty.is_some() || self.spacing != new.spacing) {
             edits.push(new.spacing_edit());
@@ -170,7 +168,8 @@ impl Tag {
 }
 
 fn attribute_edits(old: &str, new: &str, edits: &mut Vec<TagEdit>) {
-    let (old, new): (Vec<_>, Vec<_>) = (xml::attributes(old).collect(), xml::attributes(new).collect());
+    let (old, new): (Vec<_>, Vec<_>) =
+        (xml::attribute_list(old).collect(), xml::attribute_list(new).collect());
     let in_order = matching(old.iter().map(|a| a.name), new.iter().map(|a| a.name));
     let in_order: BTreeSet<_> = in_order.into_iter().map(|(_, new)| new).collect();
     let mut old: BTreeMap<_, _> = old.into_iter().map(|a| (a.name, a)).collect();

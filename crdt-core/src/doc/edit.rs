@@ -108,7 +108,7 @@ impl Doc {
     fn rewrite_start_tag(&mut self, edge: EdgeIndex, open: &str) {
         let (edges, log) = (&self.engine.edges, &self.engine.log);
         let (old, close) = (edges.spell(Role::Start(edge), log), edges.spell(Role::End(edge), log));
-        let edits = Tag::parse(&old, &close).edits_to(&Tag::parse(open, &close), false);
+        let edits = Tag::parse(&old, &close).edits_to(&Tag::parse(open, &close), edges[edge].folded);
         let edge = log.stamp(edges[edge].open.start);
         edits.into_iter().for_each(|edit| self.write_tag(edge, edit));
     }

@@ -13,7 +13,7 @@ use crate::{NodeKind, Patch};
 pub(super) enum Plan {
     /// Each patch replaces characters by characters.
     Typing,
-    /// One start tag is rewritten.
+    /// One start tag is rewritten. That of `<a/>` is `<a/`.
     Tag(EdgeIndex, String),
     /// Balanced content is replaced by balanced content, or the whole document by a document.
     Content(Range<usize>, String, Pieces),
@@ -74,15 +74,17 @@ impl Doc {
         let old_text = self.engine.around(range.clone(), 0);
         let old = Unmatched::of(&old_text).unwrap_or_default();
         new.check_depth(&text, &old).map_err(|fault| refusal(range.start, &text, fault))?;
-        if is_one(Kind::Start, &old_text)
-            && is_one(Kind::Start, &text)
+        let kind = if old_text.ends_with("/>") { Kind::Empty } else { Kind::Start };
+        if is_one(kind, &old_text)
+            && is_one(kind, &text)
             && xml::tag_name(&old_text) == xml::tag_name(&text)
             && declarations(&old_text).eq(declarations(&text))
             && let Some((cursor, _)) = self.engine.seek(range.start)
             && let Some(edge) = self.engine.opened_at(cursor)
         {
-            self.check_content(&[&text[..text.len() - 1], "/>"].concat(), range.start, cursor)?;
-            return Ok(Plan::Tag(edge, text));
+            let open = &text[..text.len() - 1];
+            self.check_content(&[open.trim_end_matches('/'), "/>"].concat(), range.start, cursor)?;
+            return Ok(Plan::Tag(edge, if kind == Kind::Empty { open.into() } else { text }));
         }
         // An element that would fold as it is emptied must be told not to.
         let empties =

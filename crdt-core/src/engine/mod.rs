@@ -2,14 +2,16 @@
 //! have effect.
 //!
 //! Atoms are placed once, whatever their order of arrival (`place`). Structural operations only say which
-//! markers are whose tags, and are rolled back and reapplied when an older one comes or goes (`structure`).
-//! Both just mark items as dirty; `view` then brings the rendering up to date and reports patches.
+//! markers are whose tags (`structure`), and are rolled back and reapplied when an older one that they depend
+//! on comes or goes (`replay`). Both just mark items as dirty; `view` then brings the rendering up to date.
 //! The engine trusts its input, and knows nothing of changes, authors or formats on the wire.
 
 mod edges;
 mod place;
+mod reach;
 mod read;
 mod repair;
+mod replay;
 mod structure;
 mod survivors;
 mod view;
@@ -18,6 +20,7 @@ use std::collections::BTreeMap;
 use std::ops::Range;
 
 pub(crate) use edges::Edges;
+use replay::Replay;
 use structure::Structure;
 pub(crate) use survivors::{Survivor, SurvivorRole, Survivors};
 use view::View;
@@ -39,6 +42,7 @@ pub(crate) struct Engine {
     pub view: View,
     pub dtd: Dtd,
     structure: Structure,
+    replay: Replay,
     /// The newest declaration of each prefix, with effect or not, to repair a use that has lost its own.
     prefixes: BTreeMap<String, (Timestamp, String)>,
     /// The format that survived collection, and the runs that have set one since.
@@ -55,6 +59,7 @@ impl Engine {
             view: View::default(),
             dtd: Dtd::default(),
             structure: Structure::default(),
+            replay: Replay::default(),
             prefixes: BTreeMap::new(),
             formats: Default::default(),
         }
@@ -106,13 +111,15 @@ impl Engine {
             Op::Text { .. } => self.hide_text(run.atoms(), !on),
             Op::Erase { .. } => self.erase(run.erased(), run.len, on),
             Op::Add { .. } => {
-                self.rewind(run.stamp);
                 self.hide_text(run.atoms(), !on);
-                self.edges.born_in(run.atoms()).for_each(|edge| self.hide_edge(edge, !on));
+                for edge in self.edges.born_in(run.atoms()) {
+                    self.clear_way(run.stamp, |engine| engine.reach_of_edge(edge));
+                    self.hide_edge(edge, !on);
+                }
             }
             Op::SetAttr { edge, .. } => self.write_tag(edge, index),
             Op::Count { .. } | Op::Format(_) | Op::Nothing => {}
-            _ => self.rewind(run.stamp),
+            _ => self.schedule(index),
         }
     }
 

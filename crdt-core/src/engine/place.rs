@@ -23,7 +23,7 @@ impl Engine {
     }
 
     pub(super) fn place_text(&mut self, after: Timestamp, turn: Timestamp, atoms: Range<Atom>) {
-        self.rewind_partial_deletes(turn);
+        self.clear_way_for_text(turn);
         let cursor = self.place(after, turn);
         let mut items = Vec::new();
         self.push_text(&mut items, atoms, Role::Text { hides: 0 }, self.sequence[cursor].raw);
@@ -43,7 +43,7 @@ impl Engine {
     }
 
     pub(super) fn place_fragment(&mut self, after: Timestamp, turn: Timestamp, at: Atom, pieces: &Pieces) {
-        self.rewind_partial_deletes(turn);
+        self.clear_way_for_text(turn);
         let cursor = self.place(after, turn);
         let (mut items, mut open, mut raw) = (Vec::with_capacity(pieces.len()), Vec::new(), false);
         if self.sequence[cursor].raw {

@@ -1,8 +1,8 @@
-//! Delete, wrap, unwrap, split, join and move, replayed in timestamp order.
+//! What delete, wrap, unwrap, split, join and move do at their turn.
 //!
-//! One whose precondition fails at its turn changes nothing.
+//! One whose precondition fails changes nothing.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeMap;
 use std::ops::Range;
 
 use super::Engine;
@@ -12,94 +12,50 @@ use crate::{NodeKind, Timestamp};
 
 /// One thing that an operation did, with what it takes to roll it back.
 #[derive(Clone)]
-enum Effect {
+pub(super) enum Effect {
     Recast { marker: Atom, was: Role },
     HidEdge(EdgeIndex),
     HidText(Range<Atom>),
     Moved { start: Atom, old_end: Atom, new_end: Atom },
 }
 
-#[derive(Clone)]
-struct Step {
-    stamp: Timestamp,
-    run: usize,
-    /// Where its effects start in the journal, once it is applied.
-    effects: usize,
-}
-
 #[derive(Clone, Default)]
 pub(super) struct Structure {
-    /// In timestamp order.
-    steps: Vec<Step>,
-    applied: usize,
-    journal: Vec<Effect>,
-    /// Applied deletes that hide part of an edge. Unlike the others, they depend on text.
-    partial_deletes: BTreeSet<Timestamp>,
+    /// What the operation that is being applied has done.
+    effects: Vec<Effect>,
+    is_far_reaching: bool,
     /// For a marker that a move brought after another item: what followed that item before any move.
     seams: BTreeMap<Atom, Atom>,
 }
 
 impl Engine {
-    pub(super) fn schedule(&mut self, run: usize) {
-        let stamp = self.log.runs[run].stamp;
-        self.rewind(stamp);
-        let steps = &mut self.structure.steps;
-        steps.insert(steps.partition_point(|step| step.stamp < stamp), Step { stamp, run, effects: 0 });
-    }
-
-    /// Rolls back the operations from `turn` on.
-    pub(super) fn rewind(&mut self, turn: Timestamp) {
-        while let Some(step) =
-            self.structure.steps[..self.structure.applied].last().filter(|s| s.stamp >= turn)
-        {
-            self.structure.partial_deletes.remove(&step.stamp);
-            self.structure.applied -= 1;
-            for effect in self.structure.journal.split_off(step.effects).into_iter().rev() {
-                match effect {
-                    Effect::Recast { marker, was } => drop(self.set_role(marker, was)),
-                    Effect::HidEdge(edge) => self.hide_edge(edge, false),
-                    Effect::HidText(atoms) => self.hide_text(atoms, false),
-                    Effect::Moved { start, old_end, new_end } => self.relocate(start, new_end, old_end),
-                }
-            }
-        }
-    }
-
-    pub(super) fn rewind_partial_deletes(&mut self, turn: Timestamp) {
-        if let Some(&delete) = self.structure.partial_deletes.range(turn..).next() {
-            self.rewind(delete);
-        }
-    }
-
-    /// Applies the operations that are new or were rolled back.
-    pub(super) fn replay(&mut self) {
-        while let Some(step) = self.structure.steps.get_mut(self.structure.applied) {
-            step.effects = self.structure.journal.len();
-            let (stamp, run) = (step.stamp, step.run);
-            self.structure.applied += 1;
-            if self.counters.has_effect(stamp) {
-                self.apply(run);
-            }
-        }
-    }
-
-    /// Whether the structural operation at `stamp` has effect, and yet changed nothing.
-    pub fn failed(&self, stamp: Timestamp) -> bool {
-        let Structure { steps, journal, .. } = &self.structure;
-        steps.binary_search_by_key(&stamp, |step| step.stamp).is_ok_and(|index| {
-            let end = steps.get(index + 1).map_or(journal.len(), |next| next.effects);
-            steps[index].effects == end && self.counters.has_effect(stamp)
-        })
-    }
-
     /// What would stand where `next` does, had nothing been moved.
     pub(super) fn before_moves(&self, next: Cursor) -> Cursor {
         self.structure.seams.get(&self.sequence[next].at).map_or(next, |&atom| self.sequence.find(atom))
     }
 
+    fn is_veiled(&self, cursor: Cursor) -> bool {
+        self.sequence.before(cursor).veils > 0
+    }
+
+    /// Returns what the operation did, and whether that depends on more than its reach.
+    pub(super) fn apply(&mut self, run: u32) -> (Box<[Effect]>, bool) {
+        self.attempt(run);
+        (self.structure.effects.drain(..).collect(), std::mem::take(&mut self.structure.is_far_reaching))
+    }
+
+    pub(super) fn revert(&mut self, effect: Effect) {
+        match effect {
+            Effect::Recast { marker, was } => drop(self.set_role(marker, was)),
+            Effect::HidEdge(edge) => self.hide_edge(edge, false),
+            Effect::HidText(atoms) => self.hide_text(atoms, false),
+            Effect::Moved { start, old_end, new_end } => self.relocate(start, new_end, old_end),
+        }
+    }
+
     /// `None` is a precondition that fails.
-    fn apply(&mut self, run: usize) -> Option<()> {
-        let run = &self.log.runs[run];
+    fn attempt(&mut self, run: u32) -> Option<()> {
+        let run = &self.log.runs[run as usize];
         let (stamp, at) = (run.stamp, run.at);
         match run.op {
             Op::Del { start, end } => self.delete(stamp, self.atom(start), self.atom(end)),
@@ -116,13 +72,15 @@ impl Engine {
     fn delete(&mut self, turn: Timestamp, start: Atom, end: Atom) -> Option<()> {
         let (first, last) = (self.sequence.find(start), self.sequence.find(end));
         let opened = self.opened_at(first);
+        let names_tags = self.sequence[first].is_marker() && self.sequence[last].is_marker();
+        self.structure.is_far_reaching = !names_tags;
         let limit = opened.or_else(|| self.parent(first)).and_then(|edge| Some(self.tags(edge)?.1));
         let inside = self.sequence.compare(first, last).is_lt()
             && limit.is_none_or(|limit| self.sequence.compare(last, limit).is_le());
         match opened {
             Some(edge) if !inside || Some(last) == limit => self.perform(Effect::HidEdge(edge)),
-            _ if inside && self.sequence[first].is_marker() && self.sequence[last].is_marker() => {
-                self.structure.partial_deletes.insert(turn);
+            _ if inside && names_tags => {
+                self.structure.is_far_reaching = true;
                 self.covered(turn, first, last).into_iter().for_each(|effect| self.perform(effect));
             }
             _ => return None,
@@ -196,7 +154,8 @@ impl Engine {
         let ((first, last), target) = (self.tags(edge)?, self.sequence.find(new_end));
         let into_itself =
             self.sequence.compare(first, target).is_lt() && self.sequence.compare(target, last).is_lt();
-        (!into_itself && !self.sequence[target].raw && self.sequence.before(target).veils == 0).then(|| {
+        (!into_itself && !self.sequence[target].raw && !self.is_veiled(target)).then(|| {
+            self.structure.is_far_reaching = self.is_veiled(first);
             let (start, old_end) = (self.sequence[first].at, self.sequence[last].at);
             self.perform(Effect::Moved { start, old_end, new_end });
             self.recast(old_end, Role::Inert);
@@ -219,7 +178,7 @@ impl Engine {
 
     fn recast(&mut self, marker: Atom, role: Role) {
         let was = self.set_role(marker, role);
-        self.structure.journal.push(Effect::Recast { marker, was });
+        self.structure.effects.push(Effect::Recast { marker, was });
     }
 
     fn perform(&mut self, effect: Effect) {
@@ -229,7 +188,7 @@ impl Engine {
             Effect::Moved { start, old_end, new_end } => self.relocate(start, old_end, new_end),
             Effect::Recast { .. } => {}
         }
-        self.structure.journal.push(effect);
+        self.structure.effects.push(effect);
     }
 
     /// Returns the role that the marker had.

@@ -30,7 +30,11 @@ pub fn tag_name(tag: &str) -> &str {
 
 /// The attributes of a lexically right tag, whose last `>` may be cut off.
 pub fn attributes(tag: &str) -> impl Iterator<Item = Attribute<'_>> {
-    let mut rest = tag.get(1 + tag_name(tag).len()..).unwrap_or_default();
+    attribute_list(tag.get(1 + tag_name(tag).len()..).unwrap_or_default())
+}
+
+/// The same for what follows the tag's name.
+pub fn attribute_list(mut rest: &str) -> impl Iterator<Item = Attribute<'_>> {
     std::iter::from_fn(move || {
         let (lead, tail) = rest.split_at(rest.bytes().position(|byte| !is_space(byte.into()))?);
         let (name, tail) = tail.split_at(Some(name_len(tail)).filter(|&len| len > 0)?);
