@@ -10,8 +10,13 @@ import { fileURLToPath } from "node:url";
 export const ROOT = fileURLToPath(new URL("../..", import.meta.url));
 export const BINARY = process.env.COXML_BINARY ?? join(ROOT, "target/debug/coxml");
 
+/** A test, or a benchmark. */
+export interface Lifetime {
+  after(cleanUp: () => unknown): void;
+}
+
 /** A folder that is removed when the test ends. */
-export function scratch(t: TestContext): string {
+export function scratch(t: Lifetime): string {
   const folder = mkdtempSync(join(tmpdir(), "coxml-"));
   t.after(() => rmSync(folder, { recursive: true, force: true, maxRetries: 5 }));
   return folder;
@@ -37,7 +42,7 @@ export class Server {
     private readonly flags: string[],
   ) {}
 
-  static async start(t: TestContext, ...flags: string[]): Promise<Server> {
+  static async start(t: Lifetime, ...flags: string[]): Promise<Server> {
     let server: Server | undefined;
     t.after(() => server?.kill());
     server = new Server(scratch(t), flags);

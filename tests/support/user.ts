@@ -1,20 +1,14 @@
 import assert from "node:assert/strict";
-import { execFileSync } from "node:child_process";
 import { readFileSync } from "node:fs";
 import { after, type TestContext } from "node:test";
 import type { EditorView } from "@codemirror/view";
-import { type Browser, type BrowserContextOptions, chromium, type Locator, type Page } from "playwright-core";
+import type { Browser, BrowserContextOptions, Locator, Page } from "playwright-core";
+import { launchChromium } from "./chromium.js";
 import { eventually, PATIENCE_MS } from "./eventually.js";
 import { Server } from "./server.js";
 
 let browser: Promise<Browser> | undefined;
 after(async () => (await browser)?.close());
-
-function launch(): Promise<Browser> {
-  const executablePath =
-    process.env.COXML_CHROMIUM ?? execFileSync("which", ["chromium"], { encoding: "utf8" }).trim();
-  return chromium.launch({ executablePath });
-}
 
 /** One person at one editor. Any uncaught error in the page, or breach of its policy, fails the test. */
 export class User {
@@ -27,7 +21,7 @@ export class User {
 
   /** A person with a browser profile of their own. */
   static async arrive(t: TestContext, name: string, options: BrowserContextOptions = {}): Promise<User> {
-    browser ??= launch();
+    browser ??= launchChromium();
     const context = await (await browser).newContext({
       permissions: ["clipboard-read", "clipboard-write"],
       ...options,

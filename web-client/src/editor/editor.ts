@@ -81,7 +81,10 @@ export class Editor {
   ) {
     this.doc = live.doc;
     const source = h("div", { className: "source" });
-    this.panels = new Panels(source, () => this.view.focus());
+    this.panels = new Panels(source, {
+      focus: () => this.view.focus(),
+      keepCursorInSight: (relayout) => this.keepCursorInSight(relayout),
+    });
     const { title, people, tools, actions, path, details } = this.slots;
     this.dom = h(
       "div",
@@ -159,10 +162,8 @@ export class Editor {
 
   /** Scrolls to a position of the view, unless it is in sight. */
   reveal(position: number): void {
-    const place = this.view.coordsAtPos(position);
-    const { top, bottom } = this.view.scrollDOM.getBoundingClientRect();
-    if (place && place.top >= top && place.bottom <= bottom) return;
-    this.view.dispatch({ effects: EditorView.scrollIntoView(position, { y: "center" }) });
+    if (!this.isInSight(position))
+      this.view.dispatch({ effects: EditorView.scrollIntoView(position, { y: "center" }) });
   }
 
   addExtension(extension: Extension): void {
@@ -208,6 +209,20 @@ export class Editor {
     this.view.destroy();
     this.live.close();
     this.dom.remove();
+  }
+
+  private isInSight(position: number): boolean {
+    const place = this.view.coordsAtPos(position);
+    const { top, bottom } = this.view.scrollDOM.getBoundingClientRect();
+    return place !== null && place.top >= top && place.bottom <= bottom;
+  }
+
+  /** A panel that opens or closes makes the lines wrap afresh, which can push the cursor off the screen. */
+  private keepCursorInSight(relayout: () => void): void {
+    const { head } = this.view.state.selection.main;
+    const wasInSight = head > 0 && this.isInSight(head);
+    relayout();
+    if (wasInSight) this.reveal(head);
   }
 
   private lockButtons(): void {

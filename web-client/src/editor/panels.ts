@@ -2,7 +2,7 @@ import { h, iconButton } from "../ui/dom.js";
 import { icons } from "../ui/icons.js";
 import { recall, remember } from "../ui/preferences.js";
 
-/** Below this width a panel covers the source, so none opens by itself. It matches editor.css. */
+/** Below this width a panel covers the source, so there is one at most, and none opens by itself. It matches editor.css. */
 const NARROW = 720;
 
 export interface Panel {
@@ -23,7 +23,7 @@ interface Opened {
 
 /** The side panels. Each side shows one at a time, and a closed one costs nothing. */
 export class Panels {
-  readonly switches = h("div", { className: "slot" });
+  readonly switches = h("div", { className: "slot switches" });
   readonly columns: HTMLElement[];
   private readonly sides = {
     left: h("section", { className: "panel left", hidden: true }),
@@ -33,10 +33,10 @@ export class Panels {
   private readonly buttons = new Map<Panel, HTMLElement>();
 
   constructor(
-    source: HTMLElement,
-    private readonly focusSource: () => void,
+    centre: HTMLElement,
+    private readonly source: { focus(): void; keepCursorInSight(relayout: () => void): void },
   ) {
-    this.columns = [this.sides.left, source, this.sides.right];
+    this.columns = [this.sides.left, centre, this.sides.right];
   }
 
   add(panel: Panel): void {
@@ -44,15 +44,18 @@ export class Panels {
     button.ariaPressed = "false";
     this.buttons.set(panel, this.switches.appendChild(button));
     const last = recall(`panel:${panel.side}`);
-    const room = (this.sides.left.parentElement?.clientWidth ?? 0) > NARROW;
-    if (room && (last === undefined ? panel.initial : last === panel.title)) this.show(panel);
+    if (!this.narrow && (last === undefined ? panel.initial : last === panel.title)) this.show(panel);
+  }
+
+  private get narrow(): boolean {
+    return (this.sides.left.parentElement?.clientWidth ?? 0) <= NARROW;
   }
 
   toggle(panel: Panel): void {
     const wasOpen = this.opened[panel.side]?.panel === panel;
     if (wasOpen) {
-      this.close(panel.side);
-      this.focusSource();
+      this.source.keepCursorInSight(() => this.close(panel.side));
+      this.source.focus();
     } else {
       this.show(panel);
     }
@@ -60,7 +63,11 @@ export class Panels {
   }
 
   show(panel: Panel): void {
-    if (this.opened[panel.side]?.panel === panel) return;
+    if (this.opened[panel.side]?.panel !== panel) this.source.keepCursorInSight(() => this.open(panel));
+  }
+
+  private open(panel: Panel): void {
+    if (this.narrow) this.closeAll();
     this.close(panel.side);
     const body = h("div", { className: "panel-body" });
     const closer = iconButton(`Close ${panel.title}`, icons.close, () => this.toggle(panel));

@@ -10,15 +10,8 @@ import {
   syntaxHighlighting,
 } from "@codemirror/language";
 import { search, searchKeymap } from "@codemirror/search";
+import { EditorSelection, EditorState, type Extension, type StateCommand } from "@codemirror/state";
 import {
-  countColumn,
-  EditorSelection,
-  EditorState,
-  type Extension,
-  type StateCommand,
-} from "@codemirror/state";
-import {
-  Decoration,
   drawSelection,
   dropCursor,
   EditorView,
@@ -30,9 +23,18 @@ import {
 } from "@codemirror/view";
 import { tags } from "@lezer/highlight";
 import { h, icon } from "../ui/dom.js";
+import { indentOf, lineLayout } from "./lines.js";
 
-/** Deeper lines wrap at this column, or a narrow screen would have no room left for them. */
-const DEEPEST_HANG = 24;
+const SEARCH_LABELS = {
+  next: "Next",
+  previous: "Previous",
+  all: "Select all",
+  replace: "Replace",
+  "replace all": "Replace all",
+  "match case": "Match case",
+  regexp: "Regular expression",
+  "by word": "Whole words",
+};
 
 const colours = HighlightStyle.define([
   { tag: tags.tagName, class: "xml-tag" },
@@ -43,8 +45,6 @@ const colours = HighlightStyle.define([
   { tag: tags.blockComment, class: "xml-comment" },
   { tag: [tags.processingInstruction, tags.documentMeta], class: "xml-prolog" },
 ]);
-
-const indentOf = (line: string) => /^[ \t]*/.exec(line)?.[0] ?? "";
 
 /** Unlike CodeMirror's own Enter, it never removes space that is there. */
 const newLine: StateCommand = ({ state, dispatch }) => {
@@ -61,17 +61,6 @@ const newLine: StateCommand = ({ state, dispatch }) => {
   dispatch(state.update(edit, { scrollIntoView: true, userEvent: "input.type" }));
   return true;
 };
-
-/** Long lines go on under their own indentation, so that the tree stays readable. */
-const hangingIndent = EditorView.decorations.of((view) => {
-  const { doc, tabSize } = view.state;
-  const lines = view.viewportLineBlocks.flatMap(({ from }) => {
-    const columns = Math.min(countColumn(indentOf(doc.lineAt(from).text), tabSize), DEEPEST_HANG);
-    const style = `text-indent: min(${columns}ch, 25vw) hanging`;
-    return columns > 0 ? [Decoration.line({ attributes: { style } }).range(from)] : [];
-  });
-  return Decoration.set(lines);
-});
 
 function foldMarker(open: boolean): HTMLElement {
   const outline = open ? "M8 10l4 4 4-4" : "M10 8l4 4-4 4";
@@ -91,9 +80,9 @@ export const reading: Extension = [
   highlightSpecialChars(),
   drawSelection(),
   bidiIsolates(),
-  search({ top: true }),
-  EditorView.lineWrapping,
-  hangingIndent,
+  search({ top: true, scrollToMatch: (range) => EditorView.scrollIntoView(range, { yMargin: 80 }) }),
+  EditorState.phrases.of(SEARCH_LABELS),
+  lineLayout,
   EditorView.cspNonce.of(document.querySelector<HTMLElement>("[nonce]")?.nonce ?? ""),
   keymap.of([...defaultKeymap, ...searchKeymap, ...foldKeymap]),
 ];

@@ -36,12 +36,23 @@ export class Mirror {
     this.root = (top.parent && parsed.documentElement.firstElementChild) || parsed.documentElement;
   }
 
+  /** The mirrored element that stands for a live one, if the document has not changed since. */
+  reflection(element: XmlNode): Element | undefined {
+    if (element === this.top) return this.root;
+    const { parent } = element;
+    return parent && this.reflection(parent)?.children[this.elementsIn(parent).indexOf(element)];
+  }
+
   /** The live element that a mirrored one stands for, if the document has not changed since. */
   original(element: Element): XmlNode | undefined {
     if (element === this.root || !element.parentElement) return this.top;
     const parent = this.original(element.parentElement);
-    if (!parent) return undefined;
-    if (!this.children.has(parent)) this.children.set(parent, elementsIn(parent));
-    return this.children.get(parent)?.[[...element.parentElement.children].indexOf(element)];
+    return parent && this.elementsIn(parent)[[...element.parentElement.children].indexOf(element)];
+  }
+
+  private elementsIn(parent: XmlNode): XmlNode[] {
+    const elements = this.children.get(parent) ?? elementsIn(parent);
+    this.children.set(parent, elements);
+    return elements;
   }
 }

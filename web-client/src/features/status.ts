@@ -1,7 +1,7 @@
 import { EditorView, ViewPlugin } from "@codemirror/view";
 import { markedDrafts } from "../codemirror/draft-marks.js";
 import type { Editor, Feature } from "../editor/editor.js";
-import { button, h } from "../ui/dom.js";
+import { button, h, refill, withCode } from "../ui/dom.js";
 
 type Tone = "good" | "busy" | "warn" | "bad";
 
@@ -44,7 +44,7 @@ export const status: Feature = {
         Object.assign(badge, { textContent: label, title: meaning }).dataset.tone = tone;
       const draft = view.state.field(markedDrafts)[0];
       problem.hidden = !draft;
-      if (draft) problem.textContent = `Not shared yet: ${draft.problem}`;
+      if (draft) refill(problem, draft.problem, () => ["Not shared yet: ", ...withCode(draft.problem)]);
       const { head } = view.state.selection.main;
       const line = view.state.doc.lineAt(head);
       place.textContent = `Line ${line.number}, column ${head - line.from + 1}`;

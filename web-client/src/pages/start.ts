@@ -1,7 +1,7 @@
 import { Api, ApiError } from "../api.js";
 import { askText, showDialog } from "../ui/dialog.js";
-import { button, fill, h, icon, iconButton } from "../ui/dom.js";
-import { fullTime, messageOf, relativeTime, size } from "../ui/format.js";
+import { button, fill, h, icon, iconButton, withCode } from "../ui/dom.js";
+import { fullTime, messageOf, relativeTime } from "../ui/format.js";
 import { icons } from "../ui/icons.js";
 import { authorName } from "../ui/preferences.js";
 import { upload } from "./upload.js";
@@ -29,7 +29,7 @@ function find<E extends HTMLElement>(selector: string): E {
 }
 
 function complain(message: string, action?: HTMLElement): void {
-  find("#messages").append(h("p", { className: "error", role: "alert" }, message, " ", action));
+  find("#messages").append(h("p", { className: "error", role: "alert" }, ...withCode(message), " ", action));
 }
 
 /** Runs a request, then shows the lists as they are now. */
@@ -101,7 +101,7 @@ function row({ name, length, modified }: Listed): HTMLElement {
     h(
       "span",
       { className: "muted", title: fullTime(modified) },
-      `${size(length)} · ${relativeTime(modified)}`,
+      `${length.toLocaleString("en", { notation: "compact" })} characters · ${relativeTime(modified)}`,
     ),
   );
 }

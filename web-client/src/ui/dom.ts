@@ -35,6 +35,11 @@ export function arrange(parent: Element, children: Element[]): void {
   }
 }
 
+/** A message whose `quoted` parts are set as code. */
+export function withCode(message: string): Child[] {
+  return message.split("`").map((part, index) => (index % 2 ? h("code", {}, part) : part));
+}
+
 export function button(label: string, onclick: () => void, className = ""): HTMLButtonElement {
   return h("button", { type: "button", className, onclick }, label);
 }

@@ -18,11 +18,6 @@ export function fullTime(time: number): string {
   return new Date(time * 1000).toLocaleString(undefined, { dateStyle: "medium", timeStyle: "short" });
 }
 
-export function size(bytes: number): string {
-  if (bytes < 1000) return `${bytes} B`;
-  return bytes < 999_500 ? `${Math.round(bytes / 1000)} kB` : `${(bytes / 1e6).toFixed(1)} MB`;
-}
-
 /** "Ada, Ben and Cy", each once. */
 export function names(people: Iterable<string>): string {
   return new Intl.ListFormat("en-GB").format(new Set([...people].map((name) => name || "someone")));

@@ -4,21 +4,37 @@ import type { Editor } from "../../editor/editor.js";
 import type { Change, Patch } from "../../types.js";
 import { showDialog } from "../../ui/dialog.js";
 import { button, type Child, h } from "../../ui/dom.js";
-import { fullTime, shorten } from "../../ui/format.js";
+import { count, fullTime, shorten } from "../../ui/format.js";
 import { viewVersion } from "./versions.js";
 
 const PATCHES_SHOWN = 4;
 const CONTEXT = 24;
 
-/** One line of the preview. The view's text is used, since it can be cut anywhere. */
-function patchLine({ view, binding }: Editor, patch: Patch): HTMLElement {
-  const { from, to } = binding.toPositions(patch);
+/** The lines of a preview, with patches that are near each other in one. It cuts the view's text, which allows any cut. */
+function patchLines({ view, binding }: Editor, patches: Patch[]): HTMLElement[] {
   const { doc } = view.state;
-  const before = doc.sliceString(Math.max(doc.lineAt(from).from, from - CONTEXT), from).trimStart();
-  const after = doc.sliceString(to, Math.min(doc.lineAt(to).to, to + CONTEXT));
   const brief = (text: string) => shorten(text.replace(/\r?\n\s*/g, "↵"), 120);
-  const removed = from < to && h("del", {}, brief(doc.sliceString(from, to)));
-  return h("div", {}, before, removed, patch.text && h("ins", {}, brief(patch.text)), after);
+  const spans = patches.map((patch) => ({ ...patch, ...binding.toPositions(patch) }));
+  const lines: HTMLElement[] = [];
+  let parts: Child[] = [];
+  for (const [index, { from, to, text }] of spans.entries()) {
+    const [start, end] = [doc.lineAt(from).from, doc.lineAt(to).to];
+    if (parts.length === 0) {
+      const before = doc.sliceString(Math.max(start, from - 2 * CONTEXT), from).trimStart();
+      parts.push(before.length > CONTEXT && "…", before.slice(-CONTEXT));
+    }
+    parts.push(
+      from < to && h("del", {}, brief(doc.sliceString(from, to))),
+      text && h("ins", {}, brief(text)),
+    );
+    const next = spans[index + 1]?.from ?? Infinity;
+    const goesOn = to <= next && next <= Math.min(end, to + 2 * CONTEXT);
+    parts.push(doc.sliceString(to, goesOn ? next : Math.min(end, to + CONTEXT)));
+    if (goesOn) continue;
+    lines.push(h("div", {}, ...parts, to + CONTEXT < end && "…"));
+    parts = [];
+  }
+  return lines;
 }
 
 /** Undoes a change, or redoes one that is undone. It asks first if that would hide other people's work. */
@@ -64,8 +80,9 @@ export function details(editor: Editor, change: Change): Child[] {
   const preview = editor.doc.preview(change.id, change.undone ? "redo" : "undo");
   const { patches } = preview;
   const more =
-    patches.length > PATCHES_SHOWN && h("div", {}, `and ${patches.length - PATCHES_SHOWN} more places`);
-  const lines = patches.slice(0, PATCHES_SHOWN).map((patch) => patchLine(editor, patch));
+    patches.length > PATCHES_SHOWN &&
+    h("div", {}, `and ${count(patches.length - PATCHES_SHOWN, "more place")}`);
+  const lines = patchLines(editor, patches.slice(0, PATCHES_SHOWN));
   const warnings = [overriddenWarning(editor.doc, preview), hidingWarning(preview)];
   const edits = editor.readOnly
     ? []

@@ -6,39 +6,66 @@ import type { XmlNode } from "../../tree.js";
 import { h } from "../../ui/dom.js";
 import { messageOf } from "../../ui/format.js";
 import { icons } from "../../ui/icons.js";
+import { throttle } from "../../ui/throttle.js";
 import { Mirror } from "../mirror.js";
 import { enter } from "../structure/index.js";
 import { ancestry } from "../structure/layout.js";
 import { prose, render, xhtml } from "./render.js";
 
-/** Typing has to pause this long before the preview is drawn again. */
+/** The least time between an edit and the next drawing. */
 const PAUSE_MS = 350;
+const FOLLOW_MS = 100;
 /** Of a longer document, only the part around the cursor is drawn. */
 const LONGEST = 500_000;
+const QUICK = 50_000;
 const BLANK_PAGE = `<!doctype html><title>Preview</title>
 <meta http-equiv="Content-Security-Policy" content="default-src 'none'; img-src data: blob:">`;
 
 /** A frame that runs no script and loads nothing. The editor builds what is in it. */
 class Preview {
   readonly frame = h("iframe", { title: "Preview", srcdoc: BLANK_PAGE, onload: () => this.draw() });
-  private timer: ReturnType<typeof setTimeout> | undefined;
+  private readonly redraw = throttle(PAUSE_MS, () => this.draw());
   private drawn: XmlNode | undefined;
   private image = "";
+  /** Finds what was drawn for an element, until the document changes. */
+  private find: ((element: XmlNode) => Element | undefined) | undefined;
+  private followed: XmlNode | undefined;
 
   constructor(private readonly editor: Editor) {
     this.frame.setAttribute("sandbox", "allow-same-origin");
   }
 
-  /** With `edited` false, only the cursor has moved. */
-  drawSoon(edited: boolean): void {
-    if (!edited && this.part() === this.drawn) return;
-    clearTimeout(this.timer);
-    this.timer = setTimeout(() => this.draw(), PAUSE_MS);
+  drawSoon(): void {
+    this.find = undefined;
+    // A slow drawing waits for a pause in everyone's typing, and a quick one keeps up with it.
+    if (this.slow) this.redraw.cancel();
+    this.redraw();
+  }
+
+  /** Marks the cursor's element, and scrolls to it if the cursor has come from another. */
+  follow(): void {
+    if (!this.find) return;
+    if (this.part() !== this.drawn) return void this.drawSoon();
+    const { element } = this.editor;
+    const [page, shown] = [this.frame.contentDocument, this.find(element)];
+    page?.querySelector("[data-cursor]")?.removeAttribute("data-cursor");
+    if (!page || !shown) return;
+    const { top, bottom, height } = shown.getBoundingClientRect();
+    const { clientHeight } = this.frame;
+    if (height < clientHeight / 2) shown.setAttribute("data-cursor", "");
+    // Not scrollIntoView, which would also scroll a page that the editor is embedded in.
+    if (element !== this.followed && (bottom < 0 || top > clientHeight - 24))
+      page.defaultView?.scrollBy(0, top - clientHeight / 3);
+    this.followed = element;
   }
 
   close(): void {
-    clearTimeout(this.timer);
+    this.redraw.cancel();
     URL.revokeObjectURL(this.image);
+  }
+
+  private get slow(): boolean {
+    return this.editor.doc.length > QUICK;
   }
 
   private part(): XmlNode {
@@ -52,11 +79,13 @@ class Preview {
     if (!inner) return;
     const page = inner.document;
     this.drawn = this.part();
+    this.find = () => undefined;
     try {
       const own = isSvg(this.drawn) ? this.drawImage(page) : this.drawText(page, this.drawn);
       const sheet = new inner.CSSStyleSheet();
       sheet.replaceSync(pageStyles + own);
       page.adoptedStyleSheets = [sheet];
+      this.follow();
     } catch (error) {
       page.body.replaceChildren(`There is no preview: ${messageOf(error)}.`);
     }
@@ -79,12 +108,17 @@ class Preview {
       throw new Error("the document is long, so put the cursor in the part to be shown");
     const mirror = new Mirror(editor.doc, part);
     const isHtml = editor.doc.root.name === "html";
-    const sources = new WeakMap<object, Element>();
-    page.body.replaceChildren(render(mirror.root, page, isHtml ? xhtml : prose, sources));
+    const [sources, drawings] = [new Map<unknown, Element>(), new Map<unknown, Element>()];
+    const made = (element: Element, source: Element) => {
+      sources.set(element, source);
+      drawings.set(source, element);
+    };
+    page.body.replaceChildren(render(mirror.root, page, isHtml ? xhtml : prose, made));
+    this.find = (element) => drawings.get(mirror.reflection(element));
     page.body.className = isHtml ? "" : "prose";
     if (!page.body.textContent?.trim() && !page.images.length) throw new Error("there is no text to read");
     page.body.ondblclick = ({ target }) => {
-      const source = target && sources.get(target);
+      const source = sources.get(target);
       if (source) void editor.attempt(() => enter(editor, mirror.original(source)));
     };
     return isHtml
@@ -115,8 +149,8 @@ export const preview: Feature = {
         };
       },
     };
-    editor.doc.on("change", () => shown?.drawSoon(true));
-    editor.onMove(() => shown?.drawSoon(false));
+    editor.doc.on("change", () => shown?.drawSoon());
+    editor.onMove(throttle(FOLLOW_MS, () => shown?.follow()));
     editor.panels.add(panel);
     editor.addCommand({ title: "Show or hide the preview", run: () => editor.panels.toggle(panel) });
   },

@@ -26,6 +26,7 @@ const PROSE: [string, Set<string>][] = [
   ["li", words("item li list-item listitem")],
   ["p", words("lg p para sp speech")],
 ];
+const LONGEST_HEADING = 400;
 const PROSE_UNSEEN = words("facsimile journal-meta meta prolog standoff teiheader");
 const PROSE_INLINE = words("app choice date link name persname placename ref seg w xref");
 
@@ -52,7 +53,9 @@ export const prose: Dialect = (source, page) => {
   const name = source.localName.toLowerCase();
   if (PROSE_UNSEEN.has(name)) return undefined;
   const inline = PROSE_INLINE.has(name) || hasOwnText(source.parentElement);
-  const known = PROSE.find(([, names]) => names.has(name))?.[0];
+  let known = PROSE.find(([, names]) => names.has(name))?.[0];
+  // In legislation, a title is a whole part of the text.
+  if (known === "h2" && (source.textContent ?? "").length > LONGEST_HEADING) known = undefined;
   const element = page.createElement(known === "h2" && inline ? "em" : (known ?? (inline ? "span" : "div")));
   if (!inline && (known === "cite" || name === "speaker")) element.className = "block";
   if (!inline) element.dir = "auto";
@@ -69,20 +72,20 @@ function hasOwnText(element: Element | null): boolean {
   return known;
 }
 
-/** `sources` learns which element each new one stands for. */
+/** `made` is told which element each new one stands for. */
 export function render(
   source: Element,
   page: Document,
   dialect: Dialect,
-  sources: WeakMap<object, Element>,
+  made: (element: Element, source: Element) => void,
 ): Node | string {
   const element = dialect(source, page);
   if (!element) return "";
-  sources.set(element, source);
+  made(element, source);
   element.lang = source.getAttribute("xml:lang") ?? element.lang;
   if (!element.lang) element.removeAttribute("lang");
   for (const child of source.childNodes) {
-    if (child instanceof Element) element.append(render(child, page, dialect, sources));
+    if (child instanceof Element) element.append(render(child, page, dialect, made));
     else if (child instanceof Text) element.append(child.data);
   }
   return element;

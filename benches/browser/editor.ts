@@ -1,0 +1,107 @@
+// The editor, as it first opens, beside bare CodeMirror.
+import assert from "node:assert/strict";
+import { setTimeout as sleep } from "node:timers/promises";
+import type { Page } from "playwright-core";
+import { eventually } from "../../tests/support/eventually.js";
+import type { Stage } from "./stage.js";
+
+export type Contender = "coxml" | "peer";
+
+export const KEYS = "and for the purposes of this section such sums as may be necessary ";
+/** A fast typist's pace. */
+export const KEY_MS = 100;
+const IDLE_MS = 1000;
+
+const VIEW = 'document.querySelector(".cm-content").cmTile.root.view';
+/** Resolves `shown` just after the first frame that has highlighted text. */
+const WATCH = `window.shown = new Promise(function look(done) {
+  if (document.querySelector(".cm-line span")) setTimeout(() => done(performance.now()));
+  else requestAnimationFrame(() => look(done));
+})`;
+
+async function open(stage: Stage, page: Page, who: Contender, name: string): Promise<number> {
+  await page.addInitScript(WATCH);
+  await page.goto(who === "coxml" ? stage.server.link(name) : `${stage.site}/codemirror.html`, {
+    waitUntil: "commit",
+  });
+  return page.evaluate<number>("shown");
+}
+
+async function expectText(page: Page, xml: string): Promise<void> {
+  const shown = await page.evaluate(`${VIEW}.state.doc.toString()`);
+  assert.ok(shown === xml.replaceAll("\r\n", "\n"), "the editor shows the wrong text");
+}
+
+/** Milliseconds from the start of navigation to highlighted text on the screen. */
+export function opening(stage: Stage, who: Contender, xml: string): Promise<number> {
+  return stage.inPage(async (page) => {
+    const ms = await open(stage, page, who, "large.xml");
+    await expectText(page, xml);
+    return ms;
+  });
+}
+
+/** Gives a function that waits until the page is at rest, and tells all the CPU time of its main thread. */
+async function meter(page: Page): Promise<() => Promise<number>> {
+  const session = await page.context().newCDPSession(page);
+  await session.send("Performance.enable", { timeDomain: "threadTicks" });
+  const read = async () => {
+    const { metrics } = await session.send("Performance.getMetrics");
+    return 1000 * (metrics.find(({ name }) => name === "TaskDuration")?.value ?? Number.NaN);
+  };
+  return async () => {
+    for (let before = await read(); ; ) {
+      await sleep(IDLE_MS);
+      const now = await read();
+      if (now - before < IDLE_MS / 100) return now;
+      before = now;
+    }
+  };
+}
+
+/** A script that takes the keys one by one, as `key`, for the offset `at`. */
+function paced(start: number, type: string): string {
+  return `(async () => {
+    for (const [index, key] of [...${JSON.stringify(KEYS)}].entries()) {
+      const at = ${start} + index;
+      ${type};
+      await new Promise((done) => setTimeout(done, ${KEY_MS}));
+    }
+  })()`;
+}
+
+/** Main-thread milliseconds for a key typed in the middle of the file: here, and then by a colleague. */
+export async function keystrokes(stage: Stage, who: Contender, xml: string, name: string) {
+  const { server } = stage;
+  const at = xml.indexOf(" the ", xml.length / 2) + 1;
+  const position = xml.slice(0, at).replaceAll("\r\n", "\n").length;
+  const result = xml.slice(0, at) + KEYS + KEYS + xml.slice(at);
+  if (who === "coxml") await server.put(name, xml);
+
+  return stage.inPage((page) =>
+    stage.inPage(async (colleague) => {
+      await colleague.goto(`${stage.site}/blank.html`);
+      const connect = `import("${server.url}/coxml.js").then(async (coxml) => { live = await coxml.connect("${server.link(name)}") })`;
+      if (who === "coxml") await colleague.evaluate(connect);
+      await open(stage, page, who, name);
+      await page.evaluate(`${VIEW}.dispatch({ selection: { anchor: ${position} },
+        effects: ${VIEW}.constructor.scrollIntoView(${position}, { y: "center" }) })`);
+      await page.locator(".cm-line span").first().waitFor();
+      const rested = await meter(page);
+
+      const start = await rested();
+      for (const key of KEYS) await Promise.all([page.keyboard.press(key), sleep(KEY_MS)]);
+      const typed = await rested();
+      const edit = `live.doc.edit(at, at, key);
+        const head = live.doc.anchor(at + 1);
+        live.setPresence({ selection: { anchor: head, head } })`;
+      if (who === "coxml") await colleague.evaluate(paced(at, edit));
+      else await page.evaluate(paced(position, `${VIEW}.dispatch({ changes: { from: at, insert: key } })`));
+      const received = await rested();
+
+      await expectText(page, result);
+      if (who === "coxml") await eventually(async () => (await server.get(name)) === result, true);
+      return { local: (typed - start) / KEYS.length, remote: (received - typed) / KEYS.length };
+    }),
+  );
+}

@@ -1,0 +1,72 @@
+// The public data if COXML_CORPUS names it, and otherwise made-up input of the same size and shape.
+import { readFileSync } from "node:fs";
+import { join } from "node:path";
+import { gunzipSync } from "node:zlib";
+
+export type Edit = [at: number, removed: number, text: string];
+
+export interface Trace {
+  name: string;
+  edits: Edit[];
+  end: string;
+}
+
+const corpus = process.env.COXML_CORPUS;
+const WORDS = "the of and to for such funds under section shall be made available by this Act".split(" ");
+
+/** Seeded, so that every run has the same input. */
+function dice(): (sides: number) => number {
+  let state = 1;
+  return (sides) => {
+    state = (state * 48_271) % 2_147_483_647;
+    return state % sides;
+  };
+}
+
+function recorded(folder: string, name: string): Trace {
+  const file = gunzipSync(readFileSync(join(folder, "traces", `${name}.json.gz`)));
+  const { txns, endContent }: { txns: { patches: Edit[] }[]; endContent: string } = JSON.parse(`${file}`);
+  const plain = (text: string) => text.replace(/[<>&]/g, "_");
+  const edits = txns.flatMap(({ patches }) =>
+    patches.map(([at, removed, text]): Edit => [at, removed, plain(text)]),
+  );
+  return { name, edits, end: plain(endContent) };
+}
+
+function madeUp(): Trace {
+  const roll = dice();
+  const edits: Edit[] = [];
+  let end = "";
+  while (edits.length < 250_000) {
+    const start = roll(end.length + 1);
+    const typed = Array.from({ length: 1 + roll(12) }, () => `${WORDS[roll(WORDS.length)]} `).join("");
+    const kept = typed.length - roll(typed.length >> 1);
+    for (const [index, letter] of [...typed].entries()) edits.push([start + index, 0, letter]);
+    for (let at = typed.length - 1; at >= kept; at--) edits.push([start + at, 1, ""]);
+    end = end.slice(0, start) + typed.slice(0, kept) + end.slice(start);
+  }
+  return { name: "made-up typing", edits, end };
+}
+
+export function traces(): Trace[] {
+  if (!corpus) return [madeUp()];
+  return ["automerge-paper", "seph-blog1", "sveltecomponent"].map((name) => recorded(corpus, name));
+}
+
+export function largeFile(): { name: string; xml: string } {
+  if (corpus)
+    return {
+      name: "the USLM file",
+      xml: readFileSync(join(corpus, "real/uslm-hr2029-enrolled.xml"), "utf8"),
+    };
+  const roll = dice();
+  const words = (count: number) => Array.from({ length: count }, () => WORDS[roll(WORDS.length)]).join(" ");
+  const many = (count: number, make: (index: number) => string) =>
+    Array.from({ length: count }, (_, index) => make(index)).join("");
+  const section = (n: number) =>
+    `<section n="${n}">\n<heading>${words(4)}</heading>\n<content>${words(60)} <i>${words(2)}</i> ${words(20)}</content>\n</section>\n`;
+  return {
+    name: "a made-up bill",
+    xml: `<bill>\n${many(100, () => `<title>\n${many(80, section)}</title>\n`)}</bill>\n`,
+  };
+}

@@ -1,0 +1,65 @@
+// How lines are laid out: wrapped under their own indentation, with right-to-left text in its own direction.
+import { countColumn, type Extension, type Range } from "@codemirror/state";
+import { Decoration, type DecorationSet, Direction, EditorView, ViewPlugin } from "@codemirror/view";
+
+/** Deeper lines wrap at this column, or a narrow screen would have no room left for them. */
+const DEEPEST_HANG = 24;
+const RTL = /[\u0590-\u08ff\ufb1d-\ufdff\ufe70-\ufefc]/;
+/** The text of a line between two tags, without the space around it. */
+const TEXT = /(?<=^|>)(\s*)([^\s<>][^<>\n]*)(?=<|$)/gm;
+
+/** Without it, a long first word would go to a row of its own, under an empty one. */
+const unbroken = Decoration.mark({ class: "indent" });
+const rightToLeft = Decoration.mark({ attributes: { dir: "rtl" }, bidiIsolate: Direction.RTL });
+
+export const indentOf = (line: string) => /^[ \t]*/.exec(line)?.[0] ?? "";
+
+function hangingIndents(view: EditorView): Range<Decoration>[] {
+  const { doc, tabSize } = view.state;
+  return view.viewportLineBlocks.flatMap(({ from }) => {
+    const indent = indentOf(doc.lineAt(from).text);
+    if (!indent) return [];
+    const columns = countColumn(indent, tabSize);
+    const style = `text-indent: min(${Math.min(columns, DEEPEST_HANG)}ch, 25vw) hanging`;
+    const line = Decoration.line({ attributes: { style } }).range(from);
+    return columns > DEEPEST_HANG ? [line] : [line, unbroken.range(from, from + indent.length)];
+  });
+}
+
+/** Left to the browser, a sentence's last punctuation would stand at its wrong end. */
+function rightToLeftTexts(view: EditorView): Range<Decoration>[] {
+  return view.visibleRanges.flatMap(({ from, to }) => {
+    const visible = view.state.sliceDoc(from, to);
+    if (!RTL.test(visible)) return [];
+    return [...visible.matchAll(TEXT)].flatMap(({ index, 1: space = "", 2: text = "" }) => {
+      const start = from + index + space.length;
+      return RTL.test(/\p{L}/u.exec(text)?.[0] ?? "")
+        ? rightToLeft.range(start, start + text.trimEnd().length)
+        : [];
+    });
+  });
+}
+
+function inViewport(find: (view: EditorView) => Range<Decoration>[]) {
+  const plugin = ViewPlugin.define((view) => ({
+    marks: Decoration.set(find(view), true),
+    update({ docChanged, viewportChanged }) {
+      if (docChanged || viewportChanged) this.marks = Decoration.set(find(view), true);
+    },
+  }));
+  return {
+    plugin,
+    marks: (view: EditorView): DecorationSet => view.plugin(plugin)?.marks ?? Decoration.none,
+  };
+}
+
+const [indents, texts] = [inViewport(hangingIndents), inViewport(rightToLeftTexts)];
+
+export const lineLayout: Extension = [
+  EditorView.lineWrapping,
+  indents.plugin,
+  EditorView.decorations.of(indents.marks),
+  texts.plugin,
+  EditorView.outerDecorations.of(texts.marks),
+  EditorView.bidiIsolatedRanges.of(texts.marks),
+];
