@@ -31,8 +31,9 @@ async function bundlePackage() {
 async function bundleSite() {
   rmSync(site, { recursive: true, force: true });
   const browser = { ...common, minify: true, conditions: ["coxml-source"] };
-  await build({
+  const { metafile } = await build({
     ...browser,
+    metafile: true,
     entryPoints: {
       "assets/index": "src/index.ts",
       "assets/element": "src/element.ts",
@@ -54,6 +55,12 @@ async function bundleSite() {
   cpSync("generated/core_bg.wasm", `${site}/assets/coxml.wasm`);
   cpSync("../static/assets", `${site}/assets`, { recursive: true });
   cpSync("../static/pages", site, { recursive: true });
+  // Otherwise the browser would learn of the editor's chunks a round trip later.
+  const preloads = metafile.outputs[`${site}/assets/editor-page.js`].imports
+    .filter(({ kind }) => kind === "import-statement")
+    .map(({ path }) => `<link rel="modulepreload" href="..${path.slice(site.length)}">`);
+  const page = readFileSync(`${site}/editor.html`, "utf8");
+  writeFileSync(`${site}/editor.html`, page.replace("</head>", `${preloads.join("")}</head>`));
 
   const assets = readdirSync(`${site}/assets`).map((name) => `assets/${name}`);
   const hash = createHash("sha256");

@@ -1,10 +1,11 @@
 //! Rust's values as JavaScript's, by hand: serde would be a tenth of the module.
 
+use std::fmt::{Display, Write};
 use std::ops::Range;
 use std::str::FromStr;
 
 use crdt_core::{Blame, Change, ChangeId, Clash, Edge, Error, LostValue, Mark, Patch, Preview, Repair};
-use js_sys::{Array, Object, Reflect};
+use js_sys::{Array, JsString, Object, Reflect};
 use wasm_bindgen::prelude::*;
 
 pub type Result<T> = std::result::Result<T, Thrown>;
@@ -34,6 +35,29 @@ impl From<Thrown> for JsValue {
     }
 }
 
+#[wasm_bindgen(inline_js = "export const fromUnits = (units) => String.fromCharCode.apply(null, units);")]
+extern "C" {
+    #[wasm_bindgen(js_name = fromUnits)]
+    fn from_units(units: &[u16]) -> JsString;
+}
+
+/// One call of the browser's `TextDecoder` costs more than a keystroke does, so ids and keys go round it.
+pub fn string(text: &str) -> JsString {
+    let mut units = [0; 48];
+    if text.len() > units.len() || !text.is_ascii() {
+        return text.into();
+    }
+    units.iter_mut().zip(text.bytes()).for_each(|(unit, byte)| *unit = byte.into());
+    from_units(&units[..text.len()])
+}
+
+pub fn id(id: impl Display) -> JsString {
+    let mut text = String::with_capacity(48);
+    // Writing to a `String` cannot fail.
+    let _ = write!(text, "{id}");
+    string(&text)
+}
+
 pub trait ToJs {
     fn to_js(&self) -> JsValue;
 }
@@ -47,7 +71,7 @@ pub fn object(fields: &[(&str, &dyn ToJs)]) -> JsValue {
 fn assign(object: &Object, fields: &[(&str, &dyn ToJs)]) {
     for (key, value) in fields {
         // Setting a property of a plain object cannot fail.
-        let _ = Reflect::set(object, &JsValue::from_str(key), &value.to_js());
+        let _ = Reflect::set(object, &string(key), &value.to_js());
     }
 }
 
@@ -71,11 +95,11 @@ to_js! {
     bool: |flag| JsValue::from_bool(*flag);
     usize: |number| JsValue::from_f64(*number as f64);
     u64: |number| JsValue::from_f64(*number as f64);
-    &str: |text| JsValue::from_str(text);
-    String: |text| JsValue::from_str(text);
+    &str: |text| string(text).into();
+    String: |text| string(text).into();
     &[u8]: |bytes| js_sys::Uint8Array::from(*bytes).into();
-    ChangeId: |id| id.to_string().to_js();
-    Edge: |edge| edge.to_string().to_js();
+    ChangeId: |change| id(change).into();
+    Edge: |edge| id(edge).into();
     Range<usize>: |span| object(&[("from", &span.start), ("to", &span.end)]);
     Patch: |patch| object(&[("from", &patch.from), ("to", &patch.to), ("text", &patch.text)]);
     Mark: |mark| object(&[("from", &mark.from), ("to", &mark.to), ("removed", &mark.removed)]);
@@ -143,8 +167,8 @@ pub fn patches(list: &[JsPatch]) -> Result<Vec<Patch>> {
 }
 
 /// What every edit returns: its change, if it made one.
-pub type Edited = Result<Option<String>>;
+pub type Edited = Result<Option<JsString>>;
 
 pub fn edited(outcome: crdt_core::Result<Option<ChangeId>>) -> Edited {
-    Ok(outcome?.map(|change| change.to_string()))
+    Ok(outcome?.map(id))
 }

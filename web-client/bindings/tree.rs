@@ -1,10 +1,11 @@
 //! The document as a tree. Nodes are named by their edges, as strings.
 
-use crdt_core::{Child, Edge, NodeKind, Position};
+use crdt_core::{Child, NodeKind, Position};
+use js_sys::JsString;
 use wasm_bindgen::prelude::*;
 
 use crate::Replica;
-use crate::convert::{Edited, Result, Thrown, ToJs, array, edited, object, offset, parse};
+use crate::convert::{Edited, Result, Thrown, ToJs, array, edited, id, object, offset, parse, string};
 
 #[wasm_bindgen]
 extern "C" {
@@ -30,19 +31,18 @@ fn position(place: &Place) -> Result<Position> {
     Ok(beside(parse(&place.node())?))
 }
 
-fn id(edge: Option<Edge>) -> Option<String> {
-    edge.map(|edge| edge.to_string())
-}
-
 #[wasm_bindgen]
 impl Replica {
-    pub fn root(&self) -> Result<String> {
-        id(self.doc()?.root()).ok_or_else(|| Thrown::new("merged edits have left the document with no root"))
+    pub fn root(&self) -> Result<JsString> {
+        self.doc()?
+            .root()
+            .map(id)
+            .ok_or_else(|| Thrown::new("merged edits have left the document with no root"))
     }
 
     #[wasm_bindgen(js_name = edgeAt)]
-    pub fn edge_at(&self, at: f64) -> Result<Option<String>> {
-        Ok(id(self.doc()?.edge_at(offset(at)?)))
+    pub fn edge_at(&self, at: f64) -> Result<Option<JsString>> {
+        Ok(self.doc()?.edge_at(offset(at)?).map(id))
     }
 
     #[wasm_bindgen(unchecked_return_type = "T.Span | undefined")]
@@ -67,8 +67,8 @@ impl Replica {
         Ok(kind.to_js())
     }
 
-    pub fn parent(&self, node: &str) -> Result<Option<String>> {
-        Ok(id(self.doc()?.parent(parse(node)?)?))
+    pub fn parent(&self, node: &str) -> Result<Option<JsString>> {
+        Ok(self.doc()?.parent(parse(node)?)?.map(id))
     }
 
     #[wasm_bindgen(unchecked_return_type = "(string | { text: string })[]")]
@@ -79,8 +79,8 @@ impl Replica {
         })))
     }
 
-    pub fn name(&self, node: &str) -> Result<String> {
-        Ok(self.doc()?.name(parse(node)?)?)
+    pub fn name(&self, node: &str) -> Result<JsString> {
+        Ok(string(&self.doc()?.name(parse(node)?)?))
     }
 
     pub fn namespace(&self, node: &str) -> Result<Option<String>> {

@@ -29,7 +29,9 @@ pub fn build(sh: &Shell, profile: Profile, site: &str) -> Result<()> {
         .generate(sh.current_dir().join(GENERATED))?;
     if profile == Profile::Optimised {
         let module = format!("{GENERATED}/core_bg.wasm");
-        cmd!(sh, "node node_modules/binaryen/bin/wasm-opt -O2 --strip-debug {module} -o {module}").run()?;
+        // The module is sent gzipped, which gains from like functions side by side and loses by inlining.
+        let passes = "--reorder-functions-by-name -O2 -ocimfs 0 -aimfs 2 -fimfs 0 --strip-debug".split(' ');
+        cmd!(sh, "node node_modules/binaryen/bin/wasm-opt {passes...} {module} -o {module}").run()?;
     }
     let _inside = sh.push_dir("web-client");
     Ok(cmd!(sh, "node bundle.js {site}").run()?)

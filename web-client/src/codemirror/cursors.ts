@@ -26,6 +26,11 @@ class Caret implements LayerMarker {
     return other.name === this.name && other.box.eq(this.box);
   }
 
+  update(dom: HTMLElement, old: Caret): boolean {
+    const alike = old.name === this.name && old.box.top < LABEL_HEIGHT === this.box.top < LABEL_HEIGHT;
+    return alike && this.box.update(dom, old.box);
+  }
+
   draw(): HTMLElement {
     const caret = this.box.draw();
     caret.append(

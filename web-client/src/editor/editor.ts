@@ -72,6 +72,8 @@ export class Editor {
     details: h("div", { className: "slot" }),
   };
   private asked: Promise<Session | undefined> | undefined;
+  /** The extensions of the features being installed. One reconfiguration costs far less than one for each. */
+  private gathered: Extension[] | undefined;
   private readonly editButtons: HTMLButtonElement[] = [];
 
   constructor(
@@ -166,8 +168,18 @@ export class Editor {
       this.view.dispatch({ effects: EditorView.scrollIntoView(position, { y: "center" }) });
   }
 
+  install(features: Feature[]): void {
+    const extensions: Extension[] = [];
+    this.gathered = extensions;
+    for (const feature of features) void this.attempt(() => feature.setup(this));
+    this.gathered = undefined;
+    this.addExtension(extensions);
+    this.panels.restore();
+  }
+
   addExtension(extension: Extension): void {
-    this.view.dispatch({ effects: StateEffect.appendConfig.of(extension) });
+    if (this.gathered) this.gathered.push(extension);
+    else this.view.dispatch({ effects: StateEffect.appendConfig.of(extension) });
   }
 
   addCommand(command: Command): void {

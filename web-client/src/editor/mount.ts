@@ -56,7 +56,7 @@ export function mount(parent: HTMLElement | ShadowRoot, options: MountOptions): 
       editor = opened;
       // The binding fills the view in a microtask, and features should find the text there.
       await Promise.resolve();
-      for (const feature of features) void opened.attempt(() => feature.setup(opened));
+      opened.install(features);
       options.onOpen?.(opened);
     } catch (error) {
       if (mine !== attempt) return;

@@ -43,8 +43,15 @@ export class Panels {
     const button = iconButton(panel.title, panel.icon, () => this.toggle(panel));
     button.ariaPressed = "false";
     this.buttons.set(panel, this.switches.appendChild(button));
-    const last = recall(`panel:${panel.side}`);
-    if (!this.narrow && (last === undefined ? panel.initial : last === panel.title)) this.show(panel);
+  }
+
+  /** Opens the panels that were open last time. */
+  restore(): void {
+    if (this.narrow) return;
+    for (const panel of this.buttons.keys()) {
+      const last = recall(`panel:${panel.side}`);
+      if (last === undefined ? panel.initial : last === panel.title) this.open(panel);
+    }
   }
 
   private get narrow(): boolean {

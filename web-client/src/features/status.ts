@@ -47,7 +47,8 @@ export const status: Feature = {
       if (draft) refill(problem, draft.problem, () => ["Not shared yet: ", ...withCode(draft.problem)]);
       const { head } = view.state.selection.main;
       const line = view.state.doc.lineAt(head);
-      place.textContent = `Line ${line.number}, column ${head - line.from + 1}`;
+      const where = `Line ${line.number}, column ${head - line.from + 1}`;
+      refill(place, where, () => [where]);
     }
 
     function warnIfAtRisk(event: BeforeUnloadEvent): void {

@@ -1,10 +1,12 @@
 import { Replica } from "../core.js";
 import { Emitter } from "../emitter.js";
 import { messageOf } from "../ui/format.js";
+import { throttle } from "../ui/throttle.js";
 import { hold, holdIfFree, type Release } from "./locks.js";
 import { type Copy, type Notes, Shelf } from "./shelf.js";
 
 const RETRY_MS = 5000;
+const LINGER_MS = 1000;
 
 /** A stored copy, with its lock if its tab has closed. */
 interface Found {
@@ -17,6 +19,7 @@ export class Tab extends Emitter<{ update: undefined }> {
   /** Why the replica is not being stored. */
   error: string | undefined;
   private readonly channel: BroadcastChannel;
+  private readonly flushLater = throttle(LINGER_MS, () => this.flush());
   private records: Uint8Array[] = [];
   private fresh = false;
   private dirty = false;
@@ -96,7 +99,10 @@ export class Tab extends Emitter<{ update: undefined }> {
   store(record: Uint8Array, fresh: boolean): void {
     if (fresh && this.state !== "ended") [this.state, this.records, this.fresh] = ["storing", [], true];
     if (this.state === "storing") this.records.push(record);
-    this.soon();
+    this.dirty = true;
+    // What the server has too can wait, so that a colleague's keys do not cost a write each.
+    if (fresh || this.copy.hasUnsent || this.replica.hasUnsent()) this.soon();
+    else this.flushLater();
   }
 
   share(update: Uint8Array): void {
@@ -138,6 +144,7 @@ export class Tab extends Emitter<{ update: undefined }> {
 
   close(): void {
     this.flush();
+    this.flushLater.cancel();
     this.state = "ended";
     this.channel.close();
     removeEventListener("pagehide", this.markForReload);

@@ -2,6 +2,9 @@ import { parseLink } from "../api.js";
 import { mount } from "../editor/mount.js";
 import { findToken, keepToken, workOffline } from "./visit.js";
 
+/** Storing the editor's files would slow its first frames. */
+const SETTLE_MS = 300;
+
 const { server, name } = parseLink(location.href);
 const token = findToken(server, name);
 
@@ -11,6 +14,7 @@ mount(document.body, {
   standalone: true,
   onOpen({ view, live }) {
     view.focus();
+    setTimeout(() => workOffline(server), SETTLE_MS);
     let current = name;
     live.on("status", () => {
       if (token && live.name !== current) keepToken(server, live.name, token);
@@ -20,4 +24,3 @@ mount(document.body, {
 });
 // Pasting a new link to the same document changes only the fragment, which loads nothing.
 addEventListener("hashchange", () => location.reload());
-workOffline(server);

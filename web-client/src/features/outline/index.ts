@@ -1,3 +1,5 @@
+import type { ChangeSet, Text } from "@codemirror/state";
+import { EditorView } from "@codemirror/view";
 import styles from "../../../../static/styles/outline.css";
 import type { Editor, Feature } from "../../editor/editor.js";
 import type { Panel } from "../../editor/panels.js";
@@ -9,6 +11,8 @@ import { Inspector } from "./inspector.js";
 import { TreeView } from "./tree-view.js";
 
 const REFRESH_MS = 200;
+/** Typing inside an element changes only the few words on its row. */
+const WORDS_MS = 1500;
 const TOOLS = [
   [ACTIONS.addAfter, icons.add],
   [ACTIONS.addInside, "M6 4v11h5M16 11v8M12 15h8"],
@@ -19,6 +23,8 @@ const TOOLS = [
 
 class Outline {
   readonly refreshSoon = throttle(REFRESH_MS, () => this.refresh());
+  private readonly refreshLater = throttle(WORDS_MS, () => this.refresh());
+  readonly followSoon = throttle(REFRESH_MS, () => this.follow());
   readonly tree: TreeView;
   private readonly tools: HTMLElement;
   private readonly below = h("div", { className: "outline-below" });
@@ -37,7 +43,28 @@ class Outline {
     this.refresh();
   }
 
+  edited(changes: ChangeSet, before: Text): void {
+    let markup = false;
+    changes.iterChanges((from, to, _start, _end, inserted) => {
+      markup ||= to - from + inserted.length > 100 || /[<>]/.test(before.sliceString(from, to) + inserted);
+    });
+    if (markup) this.refreshSoon();
+    else this.refreshLater();
+  }
+
+  close(): void {
+    for (const timer of [this.refreshSoon, this.refreshLater, this.followSoon]) timer.cancel();
+  }
+
+  /** Keeps up with everyone's cursors, without reading the tree again if it can. */
+  private follow(): void {
+    if (this.tree.current !== this.editor.element) return void this.refresh();
+    this.tree.showPeople();
+    this.inspect();
+  }
+
   private refresh(): void {
+    this.refreshLater.cancel();
     this.tools.hidden = this.editor.readOnly;
     this.tree.refresh();
   }
@@ -68,14 +95,19 @@ export const outline: Feature = {
       open(body) {
         shown = new Outline(editor, body);
         return () => {
-          shown?.refreshSoon.cancel();
+          shown?.close();
           shown = undefined;
         };
       },
     };
-    editor.onMove(() => shown?.refreshSoon());
-    editor.live.on("presence", () => shown?.refreshSoon());
-    editor.live.on("status", () => shown?.refreshSoon());
+    editor.addExtension(
+      EditorView.updateListener.of(({ docChanged, selectionSet, changes, startState, state }) => {
+        if (docChanged) shown?.edited(changes, startState.doc);
+        if (docChanged || selectionSet) shown?.followSoon();
+        if (state.readOnly !== startState.readOnly) shown?.refreshSoon();
+      }),
+    );
+    editor.live.on("presence", () => shown?.followSoon());
     editor.panels.add(panel);
     const run = () => {
       editor.panels.show(panel);

@@ -39,7 +39,8 @@ export class TreeView {
   /** What the person opened or closed. Any other element is open while the cursor is below it. */
   private readonly chosen = new Map<XmlNode, boolean>();
   private items = new Map<XmlNode, HTMLElement>();
-  private current: XmlNode | undefined;
+  /** The element that is marked as the cursor's. */
+  current: XmlNode | undefined;
   private dragged: XmlNode | undefined;
 
   constructor(
@@ -94,7 +95,7 @@ export class TreeView {
     this.refreshed();
   }
 
-  private showPeople(): void {
+  showPeople(): void {
     const { live, view, binding, doc } = this.editor;
     const present = new Map<XmlNode | undefined, string[]>();
     for (const person of live.others) {
