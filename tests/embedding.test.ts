@@ -109,9 +109,11 @@ test("a Vite app type-checks, builds, and uses the element and the CodeMirror ex
     `${site}/?doc=${server.link("sample.xml")}`,
   );
   const own = page.locator("#own").getByRole("textbox");
-  await own.getByText("two").dblclick();
+  await own.press("End");
+  for (const key of [...Array("</l></lg>".length).fill("ArrowLeft"), ...Array(3).fill("Shift+ArrowLeft")])
+    await own.press(key);
   await odo.typeAfter("one", "!");
-  await own.focus();
+  await eventually(() => own.innerText(), /one!/);
   await own.pressSequentially("<b>2");
   await odo.expectText("<lg><l>one!</l><l><b>2</b></l></lg>");
   await eventually(() => page.locator("output").innerText(), "saved");
@@ -132,12 +134,14 @@ test("a Node script edits a document that a browser has open, and then exits", a
 
 // A guard against growth. The aim of 250 kB is missed, as the browser benchmark reports.
 test("coxml.js with all that it loads has not grown past its ceiling, compressed", async (t) => {
-  const server = await Server.start(t);
+  const folder = scratch(t);
+  writeFileSync(join(folder, "index.html"), "<!doctype html>");
+  const { site, server } = await host(t, folder);
   const { page } = await User.arrive(t, "Ada");
-  await page.goto(`${server.url}/healthz`);
+  await page.goto(site);
   const bodies: Promise<Buffer>[] = [];
   page.on("response", (response) => response.ok() && bodies.push(response.body()));
-  await page.evaluate('import("/coxml.js").then(() => {})');
+  await page.evaluate(`import("${server.url}/coxml.js").then(() => {})`);
   const size = (await Promise.all(bodies)).reduce(
     (sum, body) => sum + gzipSync(body, { level: 9 }).length,
     0,

@@ -2,6 +2,10 @@ import { EditorView, ViewPlugin } from "@codemirror/view";
 import { markedDrafts } from "../codemirror/draft-marks.js";
 import type { Editor, Feature } from "../editor/editor.js";
 import { button, h, refill, withCode } from "../ui/dom.js";
+import { throttle } from "../ui/throttle.js";
+
+/** How soon the cursor's place is told when it is a colleague's edit that pushed it along. */
+const PUSHED_MS = 1000;
 
 type Tone = "good" | "busy" | "warn" | "bad";
 
@@ -45,6 +49,9 @@ export const status: Feature = {
       const draft = view.state.field(markedDrafts)[0];
       problem.hidden = !draft;
       if (draft) refill(problem, draft.problem, () => ["Not shared yet: ", ...withCode(draft.problem)]);
+    }
+
+    function showPlace(): void {
       const { head } = view.state.selection.main;
       const line = view.state.doc.lineAt(head);
       const where = `Line ${line.number}, column ${head - line.from + 1}`;
@@ -55,10 +62,16 @@ export const status: Feature = {
       if (live.storageError && (live.hasUnsent || editor.binding.drafts.length > 0)) event.preventDefault();
     }
 
+    const showPlaceLater = throttle(PUSHED_MS, showPlace);
+    showPlace();
     live.on("status", show);
     addEventListener("beforeunload", warnIfAtRisk);
     editor.addExtension([
-      EditorView.updateListener.of((update) => update.transactions.length > 0 && show()),
+      EditorView.updateListener.of(({ transactions, selectionSet, docChanged }) => {
+        if (transactions.length > 0) show();
+        if (selectionSet) showPlace();
+        else if (docChanged) showPlaceLater();
+      }),
       ViewPlugin.define(() => ({ destroy: () => removeEventListener("beforeunload", warnIfAtRisk) })),
     ]);
   },

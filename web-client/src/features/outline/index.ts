@@ -12,7 +12,7 @@ import { TreeView } from "./tree-view.js";
 
 const REFRESH_MS = 200;
 /** Typing inside an element changes only the few words on its row. */
-const WORDS_MS = 1500;
+const WORDS_MS = 1000;
 const TOOLS = [
   [ACTIONS.addAfter, icons.add],
   [ACTIONS.addInside, "M6 4v11h5M16 11v8M12 15h8"],
@@ -25,6 +25,7 @@ class Outline {
   readonly refreshSoon = throttle(REFRESH_MS, () => this.refresh());
   private readonly refreshLater = throttle(WORDS_MS, () => this.refresh());
   readonly followSoon = throttle(REFRESH_MS, () => this.follow());
+  readonly showPeopleSoon = throttle(REFRESH_MS, () => this.tree.showPeople());
   readonly tree: TreeView;
   private readonly tools: HTMLElement;
   private readonly below = h("div", { className: "outline-below" });
@@ -50,17 +51,18 @@ class Outline {
     });
     if (markup) this.refreshSoon();
     else this.refreshLater();
+    if (this.below.matches(":focus-within")) this.followSoon();
   }
 
   close(): void {
-    for (const timer of [this.refreshSoon, this.refreshLater, this.followSoon]) timer.cancel();
+    for (const timer of [this.refreshSoon, this.refreshLater, this.followSoon, this.showPeopleSoon])
+      timer.cancel();
   }
 
-  /** Keeps up with everyone's cursors, without reading the tree again if it can. */
+  /** Keeps up with the cursor, without reading the tree again if it can. */
   private follow(): void {
-    if (this.tree.current !== this.editor.element) return void this.refresh();
-    this.tree.showPeople();
-    this.inspect();
+    if (this.tree.current === this.editor.element) this.inspect();
+    else this.refresh();
   }
 
   private refresh(): void {
@@ -103,11 +105,11 @@ export const outline: Feature = {
     editor.addExtension(
       EditorView.updateListener.of(({ docChanged, selectionSet, changes, startState, state }) => {
         if (docChanged) shown?.edited(changes, startState.doc);
-        if (docChanged || selectionSet) shown?.followSoon();
+        if (selectionSet) shown?.followSoon();
         if (state.readOnly !== startState.readOnly) shown?.refreshSoon();
       }),
     );
-    editor.live.on("presence", () => shown?.followSoon());
+    editor.live.on("presence", () => shown?.showPeopleSoon());
     editor.panels.add(panel);
     const run = () => {
       editor.panels.show(panel);
