@@ -7,7 +7,7 @@ use axum::http::StatusCode;
 use crdt_core::sync::relay::{News, Record, Relay, Roster, Snapshot};
 use tokio::sync::{mpsc, watch};
 use tokio::task::{JoinSet, block_in_place};
-use tokio::time::{Instant, MissedTickBehavior, interval_at};
+use tokio::time::{Instant, MissedTickBehavior, interval_at, sleep_until};
 use tracing::Instrument;
 
 use super::log::{self, Growth, Loaded};
@@ -24,6 +24,10 @@ const IDLE_BEATS: u32 = 4;
 pub(super) const HEAVY: usize = 8 * 1024;
 /// Time for the other relays to read the records that a snapshot is about to replace.
 const COMPACTION_DELAY: Duration = Duration::from_secs(1);
+/// Most of a relay's work is one write to each socket for each commit. So a room leaves this long for each of its
+/// connections between two commits, and whatever comes meanwhile shares the next. A lone edit never waits.
+const PACE: Duration = Duration::from_micros(100);
+const SLOWEST_PACE: Duration = Duration::from_millis(100);
 
 type Queue = mpsc::UnboundedReceiver<(Need, Start)>;
 
@@ -48,6 +52,8 @@ struct Keeper {
     growth: Growth,
     compaction: JoinSet<Result<Snapshot>>,
     idle_beats: u32,
+    /// When the next jobs may start.
+    rested: Instant,
 }
 
 pub(super) async fn keep(app: Arc<App>, room: Arc<Room>, queue: Queue) {
@@ -78,16 +84,31 @@ impl Keeper {
         _ = room.view.set(view.subscribe());
         let compaction = JoinSet::new();
         // A room that is opened only for its chores closes at the first heartbeat.
-        let mut keeper =
-            Self { app: app.clone(), id: room.id, relay, view, growth, compaction, idle_beats: IDLE_BEATS };
+        let mut keeper = Self {
+            app: app.clone(),
+            id: room.id,
+            relay,
+            view,
+            growth,
+            compaction,
+            idle_beats: IDLE_BEATS,
+            rested: Instant::now(),
+        };
         keeper.compact_if_due(true);
 
         let mut heartbeat = interval_at(Instant::now() + app.options.heartbeat, app.options.heartbeat);
         heartbeat.set_missed_tick_behavior(MissedTickBehavior::Delay);
         loop {
             let mut jobs = Vec::new();
+            let rested = keeper.rested;
+            let next = async {
+                if rested > Instant::now() {
+                    sleep_until(rested).await;
+                }
+                queue.recv_many(&mut jobs, MAX_JOBS).await
+            };
             tokio::select! {
-                _ = queue.recv_many(&mut jobs, MAX_JOBS) => {
+                _ = next => {
                     if jobs.iter().any(|(need, _)| matches!(need, Need::Read | Need::Append | Need::Edit)) {
                         keeper.idle_beats = 0;
                     }
@@ -119,6 +140,7 @@ impl Keeper {
     }
 
     async fn work(&mut self, jobs: Vec<(Need, Start)>) -> Result<()> {
+        let (began, mark) = (Instant::now(), self.view.borrow().mark());
         let needs: Vec<Need> = jobs.iter().map(|&(need, _)| need).collect();
         let any = |these: &[Need]| needs.iter().any(|need| these.contains(need));
         let (chores, heavy) = (any(&[Need::Chores]), any(&[Need::Read, Need::Edit, Need::Chores]));
@@ -162,6 +184,9 @@ impl Keeper {
         }
         let wrote = record.is_some();
         self.publish(record, finishes);
+        if self.view.borrow().mark() != mark {
+            self.rested = began + SLOWEST_PACE.min(PACE * self.view.receiver_count() as u32);
+        }
         self.compact_if_due(wrote);
         Ok(())
     }
@@ -193,9 +218,8 @@ impl Keeper {
 
     /// Shows connections what is now on disk, with one wake-up for all of it.
     fn publish(&mut self, records: impl IntoIterator<Item = Record>, finishes: Vec<Finish>) {
-        let mark = |view: &View| (view.feed.head(), view.roster.version(), view.checks);
         self.view.send_if_modified(|view| {
-            let before = mark(view);
+            let before = view.mark();
             for record in records {
                 self.growth.note(&record);
                 view.feed.push(record);
@@ -203,7 +227,7 @@ impl Keeper {
             view.compacting |= self.growth.calls_for_snapshot(&view.feed);
             finishes.into_iter().for_each(|finish| finish(&self.relay, view));
             view.news.drain(..).for_each(|news| self.app.store.signal(self.id, &Signal::Presence(news)));
-            mark(view) != before
+            view.mark() != before
         });
     }
 

@@ -8,7 +8,7 @@ use std::collections::HashMap;
 use std::sync::{Arc, Mutex, OnceLock};
 
 use crdt_core::Doc;
-use crdt_core::sync::relay::{Feed, News, Relay, Roster};
+use crdt_core::sync::relay::{Feed, News, Position, Relay, Roster};
 use tokio::sync::{mpsc, oneshot, watch};
 
 pub use log::{load, progress};
@@ -49,6 +49,13 @@ pub struct View {
     pub compacting: bool,
     /// For the other relays.
     news: Vec<News>,
+}
+
+impl View {
+    /// Changes whenever connections have something to do.
+    fn mark(&self) -> (Position, u64, u64) {
+        (self.feed.head(), self.roster.version(), self.checks)
+    }
 }
 
 pub struct Room {
