@@ -1,0 +1,67 @@
+// Each contender's server, and its own client library.
+import { fileURLToPath } from "node:url";
+import { HocuspocusProvider, HocuspocusProviderWebsocket } from "@hocuspocus/provider";
+import WebSocket from "ws";
+import { connect } from "../../web-client/dist/index.js";
+import { launch, newFolder, type Server } from "./processes.js";
+
+export interface Client {
+  /** At the end of the text. */
+  type(key: string): void;
+  /** How many the text has. */
+  keys(): number;
+  text(): string;
+  close(): void;
+}
+
+export interface Contender {
+  start(): Promise<Server>;
+  create(server: Server, name: string): Promise<void>;
+  /** Calls `hear` after each update, with the number of keys. */
+  join(server: Server, name: string, hear: (keys: number) => void): Promise<Client>;
+}
+
+export const coxml = (...flags: string[]): Contender => ({
+  start() {
+    const data = newFolder();
+    const args = ["--listen", "127.0.0.1:0", "--data", data, "--log-level", "warn", ...flags];
+    return launch(process.env.COXML_BINARY ?? "target/release/coxml", args, data);
+  },
+  async create(server, name) {
+    const answer = await fetch(`${server.url}api/docs/${name}`, { method: "PUT", body: "<p></p>" });
+    const said = await answer.text();
+    if (!answer.ok) throw new Error(said);
+  },
+  async join(server, name, hear) {
+    const live = await connect(`${server.url}d/${name}`);
+    const { doc } = live;
+    const keys = () => doc.length - "<p></p>".length;
+    doc.on("change", () => hear(keys()));
+    return {
+      type: (key) => doc.edit(3 + keys(), 3 + keys(), key),
+      keys,
+      text: () => doc.toXml().slice(3, -4),
+      close: () => live.close(),
+    };
+  },
+});
+
+export const hocuspocus: Contender = {
+  start: () => launch(process.execPath, [fileURLToPath(new URL("hocuspocus.js", import.meta.url))]),
+  async create() {},
+  async join(server, name, hear) {
+    const url = server.url.replace("http", "ws");
+    const socket = new HocuspocusProviderWebsocket({ url, WebSocketPolyfill: WebSocket });
+    // Neither contender sends presence.
+    const provider = new HocuspocusProvider({ websocketProvider: socket, name, awareness: null });
+    await new Promise((synced) => provider.on("synced", synced).attach());
+    const text = provider.document.getText();
+    provider.document.on("update", () => hear(text.length));
+    return {
+      type: (key) => text.insert(text.length, key),
+      keys: () => text.length,
+      text: () => text.toString(),
+      close: () => socket.destroy(),
+    };
+  },
+};
