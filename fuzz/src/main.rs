@@ -1,9 +1,5 @@
 //! Runs under libFuzzer the target that `TARGET` names: xml, edit, update, snapshot or protocol.
-//!
-//! ```sh
-//! mkdir -p fuzz/corpus/xml
-//! TARGET=xml cargo fuzz run --sanitizer none -a any fuzz/corpus/xml -- -max_total_time=60
-//! ```
+//! `docs/sync.md` has the command.
 
 #![no_main]
 

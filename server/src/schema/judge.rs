@@ -15,7 +15,7 @@ use crate::app::App;
 use crate::failure::Result;
 
 /// Where documents are taken to be, for the relative references in them.
-const BASE: &str = "/.document";
+pub const BASE: &str = "/.document";
 const VALIDATORS: usize = 4;
 const VERDICTS: usize = 256;
 const AT_ONCE: usize = 2;

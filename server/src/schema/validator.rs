@@ -182,6 +182,7 @@ fn check_complete(sandbox: &mut Sandbox) -> Result<()> {
 fn cite(message: &Message) -> String {
     match &*message.file {
         "" => tidy(&message.text),
+        super::judge::BASE => format!("line {}: {}", message.line, tidy(&message.text)),
         file => format!("{file}:{}: {}", message.line, tidy(&message.text)),
     }
 }
