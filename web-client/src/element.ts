@@ -2,9 +2,11 @@ import { mount } from "./editor/mount.js";
 import type { Live } from "./live.js";
 
 const box = new CSSStyleSheet();
-box.replaceSync(
-  ":host { display: block; height: 32rem; border: 1px solid #8884 } :host([hidden]) { display: none }",
-);
+box.replaceSync(`
+  :host { display: block; height: 32rem; border: 1px solid #8884; color-scheme: light dark }
+  :host([hidden]) { display: none }
+  :host > .coxml { color-scheme: inherit }
+`);
 
 /**
  * The whole editor as an element: `<coxml-editor src="https://…/d/play.xml">`, with optional `author`
