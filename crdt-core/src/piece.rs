@@ -72,14 +72,14 @@ pub(crate) struct Pieces(Vec<(Piece, u32)>);
 
 impl Pieces {
     pub fn of_document(text: &str) -> Result<(Self, xml::Dtd), Fault> {
-        let mut pieces = Self::default();
+        let mut pieces = Self::for_text(text);
         let dtd = xml::check_document(text, |token| pieces.push_token(token))?;
         Ok((pieces, dtd))
     }
 
     /// Checks that `text` is lexically right and that its tags match, which needs no context.
     pub fn of_fragment(text: &str) -> Result<Self, Fault> {
-        let (mut pieces, mut open) = (Self::default(), Vec::new());
+        let (mut pieces, mut open) = (Self::for_text(text), Vec::new());
         let unmatched = |offset| Fault { offset, cause: "this tag has no partner".into(), truncated: false };
         let name = |tag: &Range<usize>| xml::tag_name(&text[tag.clone()]);
         for token in xml::tokens(text) {
@@ -94,6 +94,11 @@ impl Pieces {
             pieces.push_token(token);
         }
         open.pop().map_or(Ok(pieces), |start| Err(unmatched(start.start)))
+    }
+
+    /// With room for as many as markup usually has.
+    fn for_text(text: &str) -> Self {
+        Self(Vec::with_capacity(text.len() / 24))
     }
 
     fn push_token(&mut self, token: Token) {

@@ -34,6 +34,9 @@ pub(crate) fn width(text: &str) -> usize {
 
 /// The byte offset of UTF-16 offset `units`, unless that is inside a character or past the end.
 pub(crate) fn byte_offset(text: &str, units: usize) -> Option<usize> {
+    if text.as_bytes().get(..units).is_some_and(<[u8]>::is_ascii) {
+        return Some(units);
+    }
     let mut seen = 0;
     for (at, c) in text.char_indices() {
         if seen >= units {

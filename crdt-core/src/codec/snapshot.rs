@@ -161,7 +161,7 @@ fn is_markup(survivors: &Survivors) -> bool {
         rest = tail;
         let raw = open.last().is_some_and(|&(kind, _)| kind != NodeKind::Element);
         match item.role {
-            SurvivorRole::Text => text.chars().all(xml::is_char),
+            SurvivorRole::Text => xml::find_forbidden(text).is_none(),
             SurvivorRole::Inert => true,
             SurvivorRole::Reference => !raw && is_one(Kind::Reference, text),
             SurvivorRole::Start(kind) => {

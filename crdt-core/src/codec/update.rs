@@ -259,7 +259,7 @@ impl Op {
             Op::Add { .. } => Pieces::of_fragment(text).ok(),
             Op::Wrap { .. } | Op::Split { .. } => Pieces::of_fragment(text).ok().filter(two_tags),
             Op::Move { .. } => (text == MOVE_TEXT).then(Pieces::default),
-            _ => text.chars().all(xml::is_char).then(Pieces::default),
+            _ => xml::find_forbidden(text).is_none().then(Pieces::default),
         };
         pieces.ok_or(Error::Corrupt("an operation writes text that is not XML"))
     }

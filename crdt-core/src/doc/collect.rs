@@ -75,7 +75,7 @@ impl Doc {
         let mut engine = self.replayed(&survivors, horizon + 1, |_| u64::MAX)?;
         engine.settle();
         // Only operations made to look older than what they name could fail this.
-        if engine.log.ticks != kept || engine.around(0..engine.len(), 0) != self.to_xml() {
+        if engine.log.ticks != kept || engine.render() != self.to_xml() {
             return Err(Error::Corrupt("collection would change the document"));
         }
         self.replace_engine(engine);

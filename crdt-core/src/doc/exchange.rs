@@ -61,8 +61,8 @@ impl From<Obstacle> for Error {
 /// A log as it will be once the runs checked so far are in it.
 pub(super) struct Prospect<'a> {
     log: &'a Log,
-    /// The last clock of each run, by `(site, first clock)`, and whether it writes text.
-    runs: BTreeMap<(u64, u64), (u64, bool)>,
+    /// For each site, its runs' first and last clocks, and whether they write text.
+    runs: BTreeMap<u64, Vec<(u64, u64, bool)>>,
 }
 
 impl<'a> Prospect<'a> {
@@ -72,7 +72,10 @@ impl<'a> Prospect<'a> {
 
     /// Its last run that starts at or before `stamp`.
     fn run_at(&self, stamp: Timestamp) -> Option<(u64, bool)> {
-        self.runs.range((stamp.site, 0)..=(stamp.site, stamp.clock)).next_back().map(|(_, &run)| run)
+        let runs = self.runs.get(&stamp.site)?;
+        runs[..runs.partition_point(|run| run.0 <= stamp.clock)]
+            .last()
+            .map(|&(_, last, writes)| (last, writes))
     }
 
     fn check_known(&self, stamp: Timestamp) -> Result<(), Obstacle> {
@@ -239,9 +242,8 @@ impl Doc {
                 return Err(Obstacle::Error(Error::TooOld(first)));
             }
             if index + 1 < update.runs.len() {
-                prospect
-                    .runs
-                    .insert((run.stamp.site, run.stamp.clock), (run.last().clock, run.op.writes_text()));
+                let runs = prospect.runs.entry(run.stamp.site).or_default();
+                runs.push((run.stamp.clock, run.last().clock, run.op.writes_text()));
             }
             let pieces = run.op.pieces(run.text(update.text)).map_err(Obstacle::Error)?;
             runs.push((run, pieces));

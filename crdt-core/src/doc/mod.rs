@@ -154,7 +154,7 @@ impl Doc {
 
     /// The source text, always well-formed. It has no byte order mark, and keeps its line ends.
     pub fn to_xml(&self) -> String {
-        self.engine.around(0..self.len_utf16(), 0)
+        self.engine.render()
     }
 
     /// The length of the source text. O(1).
@@ -194,7 +194,7 @@ impl Doc {
     fn replace_engine(&mut self, mut engine: Engine) {
         self.local.author = engine.log.author(self.author());
         if let Some(mut patches) = self.engine.view.patches.take() {
-            patches.extend(Patch::between(0, &self.to_xml(), &engine.around(0..engine.len(), 0)));
+            patches.extend(Patch::between(0, &self.to_xml(), &engine.render()));
             engine.view.patches = Some(patches);
         }
         self.local.runs_told = engine.log.runs.len();

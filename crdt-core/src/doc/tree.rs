@@ -127,8 +127,8 @@ impl Doc {
         if prefix == "xml" {
             return Ok(Some("http://www.w3.org/XML/1998/namespace".into()));
         }
-        let tags = successors(Some(start), |&tag| engine.sequence.parent(tag))
-            .map(|tag| engine.shown(&engine.sequence[tag]));
+        let tags =
+            successors(Some(start), |&tag| engine.sequence.parent(tag)).map(|tag| engine.start_tag(tag));
         let declared =
             tags.flat_map(declarations).find(|(name, _)| name.strip_prefix("xmlns:").unwrap_or("") == prefix);
         Ok(declared.map(|(_, value)| self.unquote(value)).filter(|uri| !uri.is_empty()))
@@ -149,8 +149,7 @@ impl Doc {
     }
 
     fn start_tag(&self, edge: Edge) -> Result<&str> {
-        let start = &self.engine.sequence[self.shown(edge)?.1];
-        Ok(if start.raw { "" } else { self.engine.shown(start) })
+        Ok(self.engine.start_tag(self.shown(edge)?.1))
     }
 
     pub(super) fn unquote(&self, value: &str) -> String {

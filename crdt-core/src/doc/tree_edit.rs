@@ -36,6 +36,12 @@ fn check_name(name: &str) -> Result<()> {
     if xml::is_qname(name) { Ok(()) } else { refuse(format!("{name:?} is not an XML name")) }
 }
 
+/// Whether a write of an escaped value is right in any tag of any document.
+fn is_context_free(edit: &TagEdit) -> bool {
+    let is_ordinary = |name: &str| name.is_ascii() && !name.contains(':') && name != "xmlns";
+    matches!(edit, TagEdit::Set { name, .. } | TagEdit::Remove(name) if is_ordinary(name)) && edit.is_sound()
+}
+
 impl Doc {
     /// The paper's `Add`: an empty element.
     pub fn add(&mut self, position: Position, name: &str) -> Result<Edge> {
@@ -75,14 +81,20 @@ impl Doc {
     }
 
     fn retag(&mut self, edge: Edge, edit: TagEdit) -> Result<Option<ChangeId>> {
+        if !is_context_free(&edit) {
+            self.check_retag(edge, &edit)?;
+        }
+        Ok(self.operate(|doc| doc.write_tag(edge.0, edit)))
+    }
+
+    fn check_retag(&self, edge: Edge, edit: &TagEdit) -> Result<()> {
         let (index, start, end) = self.shown_element(edge)?;
         let (mut tag, folded) =
             (self.engine.edges.tag(index, &self.engine.log).into_owned(), self.engine.edges[index].folded);
-        tag.apply(&edit);
+        tag.apply(edit);
         let patches =
             [replace(self.span(start), tag.open(folded)), replace(self.span(end), tag.close(folded))];
-        self.checked_plan(&patches[..1 + usize::from(matches!(edit, TagEdit::Rename(_)))])?;
-        Ok(self.operate(|doc| doc.write_tag(edge.0, edit)))
+        self.checked_plan(&patches[..1 + usize::from(matches!(edit, TagEdit::Rename(_)))]).map(drop)
     }
 
     /// Moves an edge with all that is in it, and all that others are typing in it.

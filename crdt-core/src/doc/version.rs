@@ -28,17 +28,22 @@ impl Doc {
     /// Opens what [`save`](Self::save) wrote, to edit as `site`, a random number that no other replica
     /// has used.
     pub fn load(bytes: &[u8], site: u64) -> Result<Self> {
-        Snapshot::decode(bytes, |Snapshot { survivors, oldest, oldest_ticks, undo_floor, operations }| {
-            let mut doc = Self::around(revive(survivors)?, operations.generation, site);
-            (doc.survivors, doc.oldest) = (survivors.into(), (oldest, oldest_ticks));
-            doc.set_undo_floor(undo_floor.max(doc.horizon()));
-            let runs =
-                doc.admit(&operations, 1).or(Err(Error::Corrupt("its operations do not fit together")))?;
-            doc.integrate(&operations, runs);
-            doc.engine.settle();
-            doc.become_site(site, "");
-            if doc.len_utf16() == 0 { Err(Error::Corrupt("it holds no document")) } else { Ok(doc) }
-        })
+        let mut doc = Snapshot::decode(
+            bytes,
+            |Snapshot { survivors, oldest, oldest_ticks, undo_floor, operations }| {
+                let mut doc = Self::around(revive(survivors)?, operations.generation, site);
+                (doc.survivors, doc.oldest) = (survivors.into(), (oldest, oldest_ticks));
+                doc.set_undo_floor(undo_floor.max(doc.horizon()));
+                let runs = doc
+                    .admit(&operations, 1)
+                    .or(Err(Error::Corrupt("its operations do not fit together")))?;
+                doc.integrate(&operations, runs);
+                Ok(doc)
+            },
+        )?;
+        doc.engine.settle();
+        doc.become_site(site, "");
+        if doc.len_utf16() == 0 { Err(Error::Corrupt("it holds no document")) } else { Ok(doc) }
     }
 
     /// Names the document as it is now.

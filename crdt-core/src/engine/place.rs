@@ -73,6 +73,9 @@ impl Engine {
             };
             items.push(Item::new(atoms, role, raw));
         }
+        if self.log.runs.len() == 1 {
+            self.show_as_written(&mut items);
+        }
         self.sequence.insert_all_after(cursor, &items);
     }
 
@@ -149,17 +152,18 @@ impl Engine {
         }
     }
 
-    /// The short way for local typing that was checked, at `offset` in the shown text at `cursor`, after
+    /// The short way for local typing that was checked, at `offset` in the text at `cursor`, after
     /// atom `after`. It does what [`Self::integrate`] and [`Self::settle`] would.
     pub fn type_in(&mut self, cursor: Cursor, after: Atom, offset: usize, run: Run, text: &str) {
         let (len, width) = (run.len, width(text) as u32);
         let at = self.log.push(run, text);
         let item = self.sequence[cursor];
-        if at == item.end() && item.len + len <= MAX_TEXT {
+        if at == item.end() && item.width > 0 && item.len + len <= MAX_TEXT {
             self.sequence.extend(cursor, len, width);
         } else {
             let cursor = self.cut(cursor, after + 1);
-            self.sequence.insert_after(cursor, Item { at, len, width, ..item });
+            self.sequence
+                .insert_after(cursor, Item { at, len, width, role: Role::Text { hides: 0 }, ..item });
         }
         self.view.report(|| Some(Patch { from: offset, to: offset, text: text.into() }));
     }

@@ -5,7 +5,7 @@ use std::ops::Range;
 
 use super::Engine;
 use crate::op::Atom;
-use crate::sequence::{Cursor, EdgeIndex, Item, Role};
+use crate::sequence::{Cursor, EdgeIndex, Item, Role, Sequence};
 use crate::text::byte_offset;
 
 impl Engine {
@@ -72,6 +72,22 @@ impl Engine {
         })
     }
 
+    /// The whole rendering. Atoms that still stand as they were written are copied together.
+    pub fn render(&self) -> String {
+        let (mut text, mut atoms) = (String::with_capacity(self.len() + self.len() / 16), 0..0);
+        self.sequence.shown_from(Sequence::FIRST).for_each(|item| {
+            if item.respelled || item.at != atoms.end {
+                text += self.log.slice(std::mem::replace(&mut atoms, item.at..item.at));
+            }
+            if item.respelled {
+                text += self.shown(item);
+            } else {
+                atoms.end = item.end();
+            }
+        });
+        text + self.log.slice(atoms)
+    }
+
     /// The text of `range` and of `margin` units on each side.
     pub fn around(&self, range: Range<usize>, margin: usize) -> String {
         let mut text = String::with_capacity(range.len() + 2 * margin);
@@ -90,10 +106,17 @@ impl Engine {
         self.opened_at(self.sequence.parent(cursor)?)
     }
 
+    /// An element's start tag as it is shown, less a root that a repair put before it. Other edges have none.
+    pub fn start_tag(&self, start: Cursor) -> &str {
+        let start = &self.sequence[start];
+        let shown = if start.raw { "" } else { self.shown(start) };
+        &shown[shown.rfind('<').unwrap_or(0)..]
+    }
+
     /// The start tags of the edges that are open just before `cursor`, outermost first.
     pub fn ancestor_tags(&self, cursor: Cursor) -> Vec<&str> {
         let starts = successors(self.sequence.parent(cursor), |&start| self.sequence.parent(start));
-        let mut tags: Vec<_> = starts.map(|start| self.shown(&self.sequence[start])).collect();
+        let mut tags: Vec<_> = starts.map(|start| self.start_tag(start)).collect();
         tags.reverse();
         tags
     }

@@ -71,6 +71,8 @@ impl Engine {
         {
             let uri = xml::unescape(&value[1..value.len() - 1], true, &Dtd::default());
             self.prefixes.insert(prefix.into(), (turn, uri));
+            // Even a hidden declaration may change a repair.
+            self.view.doubts.all |= !self.view.repairs.is_empty();
         }
     }
 
@@ -141,7 +143,7 @@ impl Engine {
     pub(super) fn repair(&mut self) {
         self.drop_repairs();
         self.view.doubts = Doubts::default();
-        let (text, tokens) = self.tokens();
+        let (text, tokens) = (self.render(), self.tokens());
         let (fixes, dtd) = xml::repair(&text, &tokens, |prefix| Some(self.prefixes.get(prefix)?.1.clone()));
         self.dtd = dtd;
         let mut offsets = Vec::with_capacity(fixes.len());
@@ -172,11 +174,11 @@ impl Engine {
     }
 
     /// The rendering, cut as its structure says, whatever a parser would make of it.
-    fn tokens(&self) -> (String, Vec<Token>) {
-        let (mut text, mut tokens) = (String::with_capacity(self.len()), Vec::<Token>::new());
+    fn tokens(&self) -> Vec<Token> {
+        let (mut end, mut tokens) = (0, Vec::<Token>::new());
         for item in self.sequence.shown_from(Sequence::FIRST) {
-            let start = text.len();
-            text.push_str(self.view.shown(item, &self.log));
+            let start = end;
+            end += if item.respelled { self.shown(item).len() } else { item.len as usize };
             let is_one_token = |edge| self.edges[edge].kind != NodeKind::Element || self.edges[edge].folded;
             let kind = match item.role {
                 Role::Start(edge) if is_one_token(edge) => Some(self.edges[edge].kind.syntax().2),
@@ -189,9 +191,9 @@ impl Engine {
             };
             tokens.extend(kind.map(|kind| Token { kind, range: start..start }));
             if let Some(last) = tokens.last_mut() {
-                last.range.end = text.len();
+                last.range.end = end;
             }
         }
-        (text, tokens)
+        tokens
     }
 }

@@ -101,6 +101,18 @@ impl Engine {
         }
     }
 
+    /// Settles the items of a document's creation, in which nothing is hidden and which nobody has seen.
+    pub(super) fn show_as_written(&mut self, items: &mut [Item]) {
+        for items in items.chunks_mut(16) {
+            let is_ascii = self.log.slice(items[0].at..items[items.len() - 1].end()).is_ascii();
+            for item in items {
+                item.width = if is_ascii { item.len } else { width(self.log.slice(item.atoms())) as u32 };
+                item.dirty = false;
+            }
+        }
+        self.view.doubts.all = true;
+    }
+
     fn show_dirty(&mut self) -> Folds {
         let Self { log, counters, sequence, edges, view, dtd, .. } = self;
         let (mut hunk, mut folds) = (Hunk::default(), Folds::default());

@@ -1,42 +1,63 @@
 //! Which leaf holds an atom.
 
-use std::collections::BTreeMap;
 use std::ops::Range;
 
 use super::NodeIndex;
 use crate::op::Atom;
 
-/// Each entry holds until the next, so an imported file costs one entry a leaf.
+const BUCKET: Atom = if cfg!(test) { 16 } else { 1024 };
+
+/// Atoms are dense, so they are looked up in buckets of a fixed size. Each bucket has an entry for its first
+/// atom, and each entry holds until the next: an imported file costs about one entry a leaf.
 #[derive(Clone, Default)]
 pub(super) struct Index {
-    leaves: BTreeMap<Atom, NodeIndex>,
+    buckets: Vec<Vec<(Atom, NodeIndex)>>,
     /// No atom from here on has been placed.
     end: Atom,
-    /// The leaf of the last entry.
-    last: Option<NodeIndex>,
 }
 
 impl Index {
     pub fn get(&self, atom: Atom) -> NodeIndex {
-        self.leaves.range(..=atom).next_back().map_or(0, |(_, &leaf)| leaf)
+        let bucket = &self.buckets[(atom / BUCKET) as usize];
+        bucket[bucket.partition_point(|entry| entry.0 <= atom) - 1].1
     }
 
+    #[inline]
     pub fn set(&mut self, atoms: Range<Atom>, leaf: NodeIndex) {
-        if atoms.start >= self.end {
-            if self.last.replace(leaf) != Some(leaf) {
-                self.leaves.insert(atoms.start, leaf);
-            }
-            self.end = atoms.end;
-            return;
+        let carries_on = atoms.start >= self.end
+            && atoms.end <= self.buckets.len() as Atom * BUCKET
+            && self.buckets.last().and_then(|bucket| bucket.last()).is_some_and(|last| last.1 == leaf);
+        if !carries_on {
+            self.overwrite(atoms.clone(), leaf);
         }
-        if atoms.end < self.end {
-            self.leaves.insert(atoms.end, self.get(atoms.end));
-        }
-        while let Some((&inside, _)) = self.leaves.range(atoms.start + 1..atoms.end).next() {
-            self.leaves.remove(&inside);
-        }
-        self.leaves.insert(atoms.start, leaf);
         self.end = self.end.max(atoms.end);
-        self.last = self.leaves.last_key_value().map(|(_, &leaf)| leaf);
+    }
+
+    fn overwrite(&mut self, atoms: Range<Atom>, leaf: NodeIndex) {
+        let last_bucket = (atoms.end - 1) / BUCKET;
+        while self.buckets.len() <= last_bucket as usize {
+            self.buckets.push(vec![(self.buckets.len() as Atom * BUCKET, leaf)]);
+        }
+        for number in atoms.start / BUCKET..last_bucket + 1 {
+            let (from, next) = (atoms.start.max(number * BUCKET), (number + 1) * BUCKET);
+            let bucket = &mut self.buckets[number as usize];
+            if from >= self.end {
+                bucket.pop_if(|last| last.0 == from);
+                if bucket.last().is_none_or(|last| last.1 != leaf) {
+                    bucket.push((from, leaf));
+                }
+                continue;
+            }
+            let first = bucket.partition_point(|entry| entry.0 < from);
+            let past = first + bucket[first..].iter().take_while(|entry| entry.0 <= atoms.end).count();
+            let (preceding, following) = (bucket[..first].last().map(|entry| entry.1), bucket[past - 1].1);
+            bucket.drain(first..past);
+            if atoms.end < next.min(self.end) && following != leaf {
+                bucket.insert(first, (atoms.end, following));
+            }
+            if preceding != Some(leaf) {
+                bucket.insert(first, (from, leaf));
+            }
+        }
     }
 }

@@ -33,14 +33,22 @@ pub(crate) struct Cursor {
     index: usize,
 }
 
+/// An item, with the offset and the depth at which it starts.
+#[derive(Clone, Copy)]
+struct Finger {
+    cursor: Cursor,
+    start: u32,
+    depth: i32,
+}
+
 #[derive(Clone)]
 pub(crate) struct Sequence {
     nodes: Vec<Node>,
     root: NodeIndex,
     free: Vec<NodeIndex>,
     index: Index,
-    /// The leaf that was last touched and the sum of all before it, until anything else changes.
-    finger: Option<(NodeIndex, Summary)>,
+    /// The item that was last touched, until anything before it may have changed.
+    finger: Option<Finger>,
 }
 
 impl std::ops::Index<Cursor> for Sequence {
@@ -82,7 +90,7 @@ impl Sequence {
         if (before.depth, before.veils) != (after.depth, after.veils) || before.dirty && !after.dirty {
             self.refresh(cursor.leaf);
         } else {
-            self.grow(cursor.leaf, after.width.wrapping_sub(before.width), after.dirty);
+            self.grow(cursor, after.width.wrapping_sub(before.width), after.dirty);
         }
     }
 
@@ -93,7 +101,7 @@ impl Sequence {
         item.len += len;
         item.width += width;
         self.index.set(atoms, cursor.leaf);
-        self.grow(cursor.leaf, width, false);
+        self.grow(cursor, width, false);
     }
 
     /// Marks the items from `first` to `last` as dirty.
@@ -103,7 +111,7 @@ impl Sequence {
             let items = &mut self.node_mut(leaf).items;
             let end = if leaf == last.leaf { last.index + 1 } else { items.len() };
             items[index..end].iter_mut().for_each(|item| item.dirty = true);
-            self.grow(leaf, 0, true);
+            self.grow(Cursor { leaf, index }, 0, true);
             from = if leaf == last.leaf { None } else { self.next(Cursor { leaf, index: end - 1 }) };
         }
     }
@@ -125,18 +133,21 @@ impl Sequence {
 
     /// Joins an item with its neighbours where they are one run, as backspaced text is.
     pub fn coalesce(&mut self, Cursor { leaf, index }: Cursor) {
-        let items = &mut self.node_mut(leaf).items;
+        self.disturb(Cursor { leaf, index });
+        let items = &mut self.nodes[leaf as usize].items;
         for next in [index + 1, index] {
             if let Some([item, following]) = items.get_mut(next.saturating_sub(1)..=next)
                 && absorb(item, following)
             {
                 items.remove(next);
+                self.finger.take_if(|finger| finger.cursor.index >= next);
             }
         }
     }
 
     /// Cuts an item before atom `at`, and returns its head, which is `width` wide.
     pub fn split(&mut self, cursor: Cursor, at: Atom, width: u32) -> Cursor {
+        self.disturb(cursor);
         let items = &mut self.node_mut(cursor.leaf).items;
         let head = &mut items[cursor.index];
         let tail = Item { at, len: head.end() - at, width: head.width - width, respelled: false, ..*head };
@@ -150,7 +161,7 @@ impl Sequence {
         self.node_mut(cursor.leaf).items.insert(cursor.index + 1, item);
         self.index.set(item.atoms(), cursor.leaf);
         if item.depth_change() == 0 {
-            self.grow(cursor.leaf, item.width, item.dirty);
+            self.grow(cursor, item.width, item.dirty);
         } else {
             self.refresh(cursor.leaf);
         }
@@ -203,6 +214,7 @@ impl Sequence {
         if self.node(cursor.leaf).items.len() < MAX_ITEMS {
             return cursor;
         }
+        self.finger = None;
         let tail = self.node_mut(cursor.leaf).items.split_off(HALF);
         self.resum(cursor.leaf);
         let leaf = self.add_leaf_after(cursor.leaf, tail);
@@ -264,10 +276,15 @@ impl Sequence {
         }
     }
 
+    /// Notes that items change from `cursor` on.
+    fn disturb(&mut self, cursor: Cursor) {
+        self.finger.take_if(|finger| finger.cursor.leaf != cursor.leaf || finger.cursor.index > cursor.index);
+    }
+
     /// The cheap way to refresh, when no depth changed. `width` wraps to shrink.
-    fn grow(&mut self, leaf: NodeIndex, width: u32, dirty: bool) {
-        self.finger.take_if(|finger| finger.0 != leaf);
-        let mut next = Some(leaf);
+    fn grow(&mut self, cursor: Cursor, width: u32, dirty: bool) {
+        self.disturb(cursor);
+        let mut next = Some(cursor.leaf);
         while let Some(node) = next {
             let node = self.node_mut(node);
             node.sum.width = node.sum.width.wrapping_add(width);

@@ -3,7 +3,7 @@
 use std::cmp::Ordering;
 use std::iter::successors;
 
-use super::{Cursor, Item, NodeIndex, Sequence, Summary};
+use super::{Cursor, Finger, Item, NodeIndex, Sequence, Summary};
 use crate::op::Atom;
 
 impl Sequence {
@@ -18,35 +18,50 @@ impl Sequence {
 
     /// The item that shows UTF-16 unit `offset`, and the offset at which it starts.
     pub fn seek(&self, offset: u32) -> Option<(Cursor, u32)> {
-        let (mut leaf, mut start) = (self.root, 0);
-        let mut holds = |width| {
-            let holds = offset - start < width;
-            start += if holds { 0 } else { width };
-            holds
-        };
-        while !self.node(leaf).children.is_empty() {
-            leaf = *self.node(leaf).children.iter().find(|&&child| holds(self.node(child).sum.width))?;
-        }
-        let index = self.node(leaf).items.iter().position(|item| holds(item.width))?;
-        Some((Cursor { leaf, index }, start))
+        self.descend(offset).map(|finger| (finger.cursor, finger.start))
     }
 
-    /// As [`Self::seek`], with the depth at the item. O(1) while the edits stay in one leaf.
+    /// As [`Self::seek`], with the depth at the item. O(1) while the edits stay close together.
     pub fn touch(&mut self, offset: usize) -> Option<(Cursor, usize, i32)> {
         let offset = u32::try_from(offset).ok()?;
-        let holds =
-            |&(leaf, before): &(_, Summary)| offset.wrapping_sub(before.width) < self.node(leaf).sum.width;
-        let (leaf, before) = self.finger.filter(holds).or_else(|| {
-            let (Cursor { leaf, .. }, _) = self.seek(offset)?;
-            Some((leaf, self.before(Cursor { leaf, index: 0 })))
-        })?;
-        self.finger = Some((leaf, before));
-        let (mut start, mut depth) = (before.width, before.depth);
-        for (index, item) in self.node(leaf).items.iter().enumerate() {
+        let near = self.finger.and_then(|finger| self.slide(finger, offset));
+        let finger = near.or_else(|| self.descend(offset))?;
+        self.finger = Some(finger);
+        Some((finger.cursor, finger.start as usize, finger.depth))
+    }
+
+    fn descend(&self, offset: u32) -> Option<Finger> {
+        let (mut leaf, mut start, mut depth) = (self.root, 0, 0);
+        while !self.node(leaf).children.is_empty() {
+            leaf = *self.node(leaf).children.iter().find(|&&child| {
+                let sum = self.node(child).sum;
+                let holds = offset - start < sum.width;
+                if !holds {
+                    (start, depth) = (start + sum.width, depth + sum.depth);
+                }
+                holds
+            })?;
+        }
+        self.slide(Finger { cursor: Cursor { leaf, index: 0 }, start, depth }, offset)
+    }
+
+    /// Moves a finger to `offset`, if that is in its leaf.
+    fn slide(&self, Finger { mut cursor, mut start, mut depth }: Finger, offset: u32) -> Option<Finger> {
+        let leaf = self.node(cursor.leaf);
+        if offset.abs_diff(start) > leaf.sum.width {
+            return None;
+        }
+        while offset < start {
+            cursor.index = cursor.index.checked_sub(1)?;
+            let item = &leaf.items[cursor.index];
+            (start, depth) = (start - item.width, depth - item.depth_change());
+        }
+        for item in &leaf.items[cursor.index..] {
             if offset - start < item.width {
-                return Some((Cursor { leaf, index }, start as usize, depth));
+                return Some(Finger { cursor, start, depth });
             }
-            (start, depth) = (start + item.width, depth + item.depth_change());
+            (cursor.index, start, depth) =
+                (cursor.index + 1, start + item.width, depth + item.depth_change());
         }
         None
     }
@@ -120,15 +135,25 @@ impl Sequence {
 
     /// The items that show something, from `first` to the end. Hidden stretches cost O(log n) each.
     pub fn shown_from(&self, first: Cursor) -> impl Iterator<Item = &Item> {
+        let leaves = successors(Some(first), |&cursor| self.next_shown_leaf(cursor));
+        leaves.flat_map(|cursor| &self.node(cursor.leaf).items[cursor.index..]).filter(|item| item.width > 0)
+    }
+
+    pub fn next_shown(&self, cursor: Cursor) -> Option<Cursor> {
+        let shown = |Cursor { leaf, index }| {
+            let hidden = self.node(leaf).items[index..].iter().position(|item| item.width > 0)?;
+            Some(Cursor { leaf, index: index + hidden })
+        };
+        shown(Cursor { index: cursor.index + 1, ..cursor }).or_else(|| shown(self.next_shown_leaf(cursor)?))
+    }
+
+    fn next_shown_leaf(&self, cursor: Cursor) -> Option<Cursor> {
         let first_shown =
             |nodes: &[NodeIndex]| nodes.iter().copied().find(|&node| self.node(node).sum.width > 0);
-        let leaves = successors(Some(first), move |cursor| {
-            let node =
-                self.path(cursor.leaf).find_map(|(siblings, place)| first_shown(&siblings[place + 1..]))?;
-            let leaf = successors(Some(node), |&node| first_shown(&self.node(node).children)).last()?;
-            Some(Cursor { leaf, index: 0 })
-        });
-        leaves.flat_map(|cursor| &self.node(cursor.leaf).items[cursor.index..]).filter(|item| item.width > 0)
+        let node =
+            self.path(cursor.leaf).find_map(|(siblings, place)| first_shown(&siblings[place + 1..]))?;
+        let leaf = successors(Some(node), |&node| first_shown(&self.node(node).children)).last()?;
+        Some(Cursor { leaf, index: 0 })
     }
 
     pub(super) fn first_dirty(&self) -> Option<(NodeIndex, Summary)> {

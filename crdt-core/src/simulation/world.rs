@@ -230,7 +230,7 @@ impl World {
 fn hold_to_model(doc: &Doc) {
     let mut engine = doc.engine().clone();
     engine.drop_repairs();
-    assert_eq!(engine.around(0..engine.len(), 0), Model::replay(&engine.log).xml());
+    assert_eq!(engine.render(), Model::replay(&engine.log).xml());
     assert_eq!(
         Doc::load(&doc.save(), 0).unwrap().to_xml(),
         doc.to_xml(),

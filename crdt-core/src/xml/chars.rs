@@ -21,17 +21,27 @@ pub const fn is_name_char(c: char) -> bool {
         || matches!(c, '-' | '.' | '0'..='9' | '\u{b7}' | '\u{300}'..='\u{36f}' | '\u{203f}'..='\u{2040}')
 }
 
+/// The ASCII name characters but the colon.
+static PLAIN: [bool; 256] = {
+    let (mut table, mut byte) = ([false; 256], 0u8);
+    while byte < 128 {
+        table[byte as usize] = is_name_char(byte as char) && byte != b':';
+        byte += 1;
+    }
+    table
+};
+
+/// The length of the name that `text` starts with, if that is in ASCII, has no prefix and is not all of `text`.
+#[inline]
+pub fn plain_name_len(text: &str) -> Option<usize> {
+    let bytes = text.as_bytes();
+    let len = bytes.iter().position(|&byte| !PLAIN[usize::from(byte)])?;
+    (bytes[0].is_ascii_alphabetic() && bytes[len].is_ascii() && bytes[len] != b':').then_some(len)
+}
+
 /// The length of the run of name characters that `text` starts with.
 pub fn name_len(text: &str) -> usize {
-    static ASCII: [bool; 256] = {
-        let (mut table, mut byte) = ([false; 256], 0u8);
-        while byte < 128 {
-            table[byte as usize] = is_name_char(byte as char);
-            byte += 1;
-        }
-        table
-    };
-    match text.bytes().position(|byte| !ASCII[usize::from(byte)]) {
+    match text.bytes().position(|byte| !PLAIN[usize::from(byte)] && byte != b':') {
         Some(len) if text.as_bytes()[len].is_ascii() => len,
         Some(_) => text.find(|c| !is_name_char(c)).unwrap_or(text.len()),
         None => text.len(),

@@ -112,6 +112,11 @@ fn closes_nothing(tag: &str) -> String {
 pub fn check_in_scope(text: &str, token: &Token, scope: &mut Scope) -> Result<(), Fault> {
     let (start, source) = (token.range.start, &text[token.range.clone()]);
     match token.kind {
+        Kind::Start | Kind::Empty if scope.ignores(source) => {
+            if token.kind == Kind::Start {
+                scope.enter_ignored();
+            }
+        }
         Kind::Start | Kind::Empty => {
             for (at, name) in entity_references(source) {
                 scope.dtd.usable(name, true).map_err(|cause| Fault::new(start + at, &*cause))?;
@@ -168,7 +173,7 @@ impl<'a> Nesting<'a> {
                 return Ok(());
             }
             Kind::End => match self.open.pop() {
-                Some(name) if name == tag_name(source) => return Ok(()),
+                Some(name) if source[2..source.len() - 1].trim_ascii_end() == name => return Ok(()),
                 Some(name) => {
                     let (line, _) = position(self.text, offset_in(self.text, name));
                     let found = Short(tag_name(source));

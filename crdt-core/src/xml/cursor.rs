@@ -1,6 +1,6 @@
 //! The small productions that tags, declarations and the DOCTYPE share.
 
-use super::chars::{is_char, is_name_start, is_qname, is_space, name_len, split_prefix};
+use super::chars::{is_char, is_name_start, is_qname, is_space, name_len, plain_name_len, split_prefix};
 use super::fault::{Fault, Short, describe};
 
 pub enum Reference<'a> {
@@ -89,6 +89,12 @@ impl<'a> Cursor<'a> {
 
     #[inline]
     pub fn qname(&mut self, what: &str) -> Result<&'a str, Fault> {
+        // Nearly all names are ASCII and have no prefix, and one scan shows that.
+        let rest = self.rest();
+        if let Some(len) = plain_name_len(rest) {
+            self.at += len;
+            return Ok(&rest[..len]);
+        }
         let name = self.name(what)?;
         if split_prefix(name).is_some() && !is_qname(name) {
             let cause = format!("`{}` is not a name: a colon can only join a prefix to a name", Short(name));

@@ -19,7 +19,7 @@ mod tag;
 mod tests;
 mod token;
 
-pub use chars::{is_char, is_name_char, is_qname, is_space};
+pub use chars::{find_forbidden, is_char, is_name_char, is_qname, is_space};
 pub use check::{check_content, check_document};
 pub use declaration::Declaration;
 pub use dtd::Dtd;

@@ -2,10 +2,11 @@
 //!
 //! Every repair escapes or adds something. It depends on the text alone, so all replicas make the same.
 
+use std::borrow::Cow;
 use std::collections::{BTreeMap, BTreeSet};
 use std::ops::Range;
 
-use super::chars::{is_char, is_ncname, is_space, split_prefix};
+use super::chars::{find_forbidden, is_char, is_ncname, is_space, split_prefix};
 use super::check::check_in_scope;
 use super::cursor::entity_references;
 use super::declaration::Declaration;
@@ -34,7 +35,9 @@ pub fn repair(text: &str, pieces: &[Token], uri: impl Fn(&str) -> Option<String>
         return (vec![Fix { range: 0..0, text: "<root/>".into(), reason: NO_ROOT.into() }], Dtd::default());
     }
     // Only a DOCTYPE's defaults can make a tag that cannot be mended. Then the DOCTYPE gives way.
-    let attempt = |doctype| Mender { text, uri: &uri, edits: BTreeMap::new() }.document(pieces, doctype);
+    let has_forbidden = find_forbidden(text).is_some();
+    let attempt =
+        |doctype| Mender { text, has_forbidden, uri: &uri, edits: BTreeMap::new() }.document(pieces, doctype);
     attempt(true).or_else(|| attempt(false)).unwrap_or_default()
 }
 
@@ -42,6 +45,7 @@ const NO_ROOT: &str = "the document had no root element, so one was added";
 
 struct Mender<'a> {
     text: &'a str,
+    has_forbidden: bool,
     uri: &'a dyn Fn(&str) -> Option<String>,
     /// By the offset of the character that each replaces.
     edits: BTreeMap<usize, Fix>,
@@ -131,6 +135,13 @@ impl Mender<'_> {
 
     /// Takes and gives the number of `]` just before, as `]]>` may span pieces.
     fn character_data(&mut self, range: Range<usize>, mut brackets: usize) -> usize {
+        let text = &self.text[range.clone()];
+        if !self.has_forbidden
+            && !text.ends_with(']')
+            && memchr::memchr3(b'<', b'&', b'>', text.as_bytes()).is_none()
+        {
+            return 0;
+        }
         for (at, c) in self.characters(range) {
             match c {
                 '<' => self.replace(at, "&lt;", "a `<` in text was escaped"),
@@ -293,13 +304,16 @@ impl<'a> Mender<'a> {
         self.shown(self.text.floor_char_boundary(end - 1), reason).push_str(text);
     }
 
-    fn mended(&self, range: Range<usize>) -> String {
+    fn mended(&self, range: Range<usize>) -> Cow<'a, str> {
+        if self.edits.is_empty() {
+            return self.text[range].into();
+        }
         let (mut mended, mut at) = (String::new(), range.start);
         for (_, fix) in self.edits.range(range.clone()) {
             mended += &self.text[at..fix.range.start];
             mended += &fix.text;
             at = fix.range.end;
         }
-        mended + &self.text[at..range.end]
+        (mended + &self.text[at..range.end]).into()
     }
 }

@@ -81,6 +81,16 @@ impl<'a> Scope<'a> {
         self.depth
     }
 
+    /// Whether a tag has no prefix or entity to check. A default namespace can only be wrong by being one of
+    /// two, and they have colons.
+    pub fn ignores(&self, tag: &str) -> bool {
+        !self.dtd.declares_attributes() && memchr::memchr2(b':', b'&', tag.as_bytes()).is_none()
+    }
+
+    pub fn enter_ignored(&mut self) {
+        self.depth += 1;
+    }
+
     /// Enters the element that the lexically right `tag` opens, whatever is wrong with it.
     pub fn enter<'t>(&mut self, tag: &'t str) -> Vec<Problem<'t>>
     where
@@ -88,8 +98,7 @@ impl<'a> Scope<'a> {
     {
         self.depth += 1;
         let mut problems = Vec::new();
-        // A default namespace can only be wrong by being one of two, and they have colons.
-        if !self.dtd.declares_attributes() && memchr::memchr2(b':', b'&', tag.as_bytes()).is_none() {
+        if self.ignores(tag) {
             return problems;
         }
         let element = tag_name(tag);

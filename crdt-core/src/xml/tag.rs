@@ -1,6 +1,6 @@
 //! Start and end tags.
 
-use super::chars::{is_space, name_len};
+use super::chars::{is_name_char, is_space, name_len};
 use super::cursor::Cursor;
 use super::fault::{Fault, Short};
 
@@ -54,7 +54,7 @@ pub fn offset_in(whole: &str, part: &str) -> usize {
 pub fn read_start<'a>(cursor: &mut Cursor<'a>, names: &mut Vec<&'a str>) -> Result<(), Fault> {
     let start = cursor.at;
     cursor.at += 1;
-    if name_len(cursor.rest()) == 0 {
+    if !cursor.rest().starts_with(is_name_char) {
         return Err(cursor
             .fault(start, "a literal `<` must be written `&lt;`; a tag has its name right after it".into()));
     }
@@ -73,7 +73,7 @@ pub fn read_start<'a>(cursor: &mut Cursor<'a>, names: &mut Vec<&'a str>) -> Resu
         if !spaced {
             return Err(cursor.expected("a space, or `>` to end the tag"));
         }
-        if name_len(cursor.rest()) == 0 {
+        if !cursor.rest().starts_with(is_name_char) {
             return Err(cursor.expected("an attribute, or `>` to end the tag"));
         }
         let name = cursor.qname("the name of an attribute")?;
