@@ -351,3 +351,24 @@ fn an_unknown_base_or_change_or_document_is_an_error() {
     assert_eq!(doc.merge(&Doc::from_xml("<p/>", 7).unwrap()), Err(Error::OtherDocument));
     assert_eq!(doc.to_xml(), "<p/>");
 }
+
+#[test]
+fn a_merged_cdata_end_is_repaired_though_an_earlier_element_unfolds() {
+    let (mut ada, mut bob) = pair("<r><long-name/><p>]]a b></p></r>");
+    replace(&mut ada, "a ", "");
+    replace(&mut bob, "b>", ">");
+    bob.insert_text(Position::First(edge(&bob, "<long")), "x").unwrap();
+    assert_eq!(sync(&mut ada, &mut bob), "<r><long-name>x</long-name><p>]]&gt;</p></r>");
+}
+
+#[test]
+fn a_hidden_declaration_repairs_a_prefix_in_the_same_way_everywhere() {
+    let (mut ada, mut bob) = pair("<r xmlns:n='urn:a'><gone/><p/></r>");
+    let mut eve = ada.fork(3);
+    ada.set_attr(ada.root().unwrap(), "xmlns:n", None).unwrap();
+    ada.del(edge(&ada, "<gone")).unwrap();
+    bob.rename(edge(&bob, "<p"), "n:p").unwrap();
+    sync(&mut ada, &mut bob);
+    eve.set_attr(edge(&eve, "<gone"), "xmlns:n", Some("urn:b")).unwrap();
+    assert_eq!(sync(&mut ada, &mut eve), "<r><n:p xmlns:n=\"urn:b\"/></r>");
+}

@@ -40,7 +40,11 @@ impl Doc {
                 patches.iter().rev().for_each(|patch| doc.type_over(patch.from..patch.to, &patch.text))
             }
             Plan::Tag(edge, open) => doc.rewrite_start_tag(edge, &open),
-            Plan::Content(range, text, pieces) => doc.reconcile(range, &text, &pieces, true),
+            Plan::Content(range, text, pieces) => {
+                let may_cut_or_paste =
+                    patches.iter().any(|patch| patch.text.is_empty() || patch.text.contains('<'));
+                doc.reconcile(range, &text, &pieces, may_cut_or_paste);
+            }
         }))
     }
 
@@ -120,6 +124,12 @@ impl Doc {
             return;
         }
         let (new, rest) = (Source::new(text, pieces), self.len_utf16() - range.end);
+        // They read as markup, so the reconciler would keep them as that.
+        self.engine
+            .stray_markup()
+            .collect::<Vec<_>>()
+            .into_iter()
+            .for_each(|stray| self.push_erase(stray, 1));
         self.engine.drop_repairs();
         for restructure in [true, false] {
             range.end = self.len_utf16() - rest;

@@ -92,20 +92,26 @@ impl Doc {
         let (mut tag, folded) =
             (self.engine.edges.tag(index, &self.engine.log).into_owned(), self.engine.edges[index].folded);
         tag.apply(edit);
-        let patches =
-            [replace(self.span(start), tag.open(folded)), replace(self.span(end), tag.close(folded))];
+        let patches = [
+            replace(self.engine.span(start), tag.open(folded)),
+            replace(self.engine.span(end), tag.close(folded)),
+        ];
         self.checked_plan(&patches[..1 + usize::from(matches!(edit, TagEdit::Rename(_)))]).map(drop)
     }
 
     /// Moves an edge with all that is in it, and all that others are typing in it.
     pub fn move_to(&mut self, edge: Edge, position: Position) -> Result<Option<ChangeId>> {
         let ((_, start, end), offset) = (self.shown(edge)?, self.offset_of(position)?);
-        let range = self.span(start).start..self.span(end).end;
+        let range = self.engine.span(start).start..self.engine.span(end).end;
         if offset == range.start || offset == range.end {
             return Ok(self.end_change(false));
         }
         if range.contains(&offset) {
             return refuse("a node cannot be moved into itself");
+        }
+        let before = self.engine.around(range.start.saturating_sub(2)..range.start, 0);
+        if (before + &self.engine.around(range.end..range.end + 2, 0)).contains("]]>") {
+            return refuse("without that node, the text around it would read `]]>`");
         }
         self.checked_plan(&[self.insertion(offset, &self.engine.around(range, 0))])?;
         Ok(self.operate(|doc| doc.push_move(edge.0, doc.stamp_before(offset))))
@@ -129,7 +135,7 @@ impl Doc {
     /// Takes away an element's tags, and keeps what it holds.
     pub fn unwrap(&mut self, edge: Edge) -> Result<Option<ChangeId>> {
         let (_, start, end) = self.shown_element(edge)?;
-        self.checked_plan(&[replace(self.span(start), ""), replace(self.span(end), "")])?;
+        self.checked_plan(&[replace(self.engine.span(start), ""), replace(self.engine.span(end), "")])?;
         Ok(self.operate_once(Op::Unwrap { edge: edge.0 }))
     }
 
@@ -151,7 +157,7 @@ impl Doc {
         let ((index, start, end), (_, next_start, next_end)) =
             (self.shown_element(first)?, self.shown_element(second)?);
         if self.parent(first)? != self.parent(second)?
-            || self.span(start).start >= self.span(next_start).start
+            || self.engine.span(start).start >= self.engine.span(next_start).start
         {
             return refuse("an element can only be joined with a later sibling");
         }
@@ -162,7 +168,7 @@ impl Doc {
             (next_start, String::new()),
             (next_end, tag.close(false)),
         ];
-        self.checked_plan(&tags.map(|(marker, text)| replace(self.span(marker), text)))?;
+        self.checked_plan(&tags.map(|(marker, text)| replace(self.engine.span(marker), text)))?;
         Ok(self.operate_once(Op::Join { first: first.0, second: second.0 }))
     }
 
@@ -186,7 +192,8 @@ impl Doc {
     /// Replaces all that an element holds by text, escaped as XML needs; or what a comment or the like holds.
     pub fn set_text(&mut self, edge: Edge, text: &str) -> Result<Option<ChangeId>> {
         let (index, start, end) = self.shown(edge)?;
-        let (content, state) = (self.span(start).end..self.span(end).start, &self.engine.edges[index]);
+        let (content, state) =
+            (self.engine.span(start).end..self.engine.span(end).start, &self.engine.edges[index]);
         if state.folded {
             return self.insert_text(Position::First(edge), text);
         }
@@ -228,21 +235,16 @@ impl Doc {
         }
     }
 
-    fn span(&self, cursor: Cursor) -> Range<usize> {
-        let start = self.engine.offset(cursor);
-        start..start + self.engine.sequence[cursor].width as usize
-    }
-
     fn stamp_before(&self, offset: usize) -> Timestamp {
         self.engine.log.stamp(self.engine.atom_before(offset))
     }
 
     fn offset_of(&self, position: Position) -> Result<usize> {
         Ok(match position {
-            Position::First(edge) => self.span(self.shown_element(edge)?.1).end,
-            Position::Last(edge) => self.span(self.shown_element(edge)?.2).start,
-            Position::Before(edge) => self.span(self.shown(edge)?.1).start,
-            Position::After(edge) => self.span(self.shown(edge)?.2).end,
+            Position::First(edge) => self.engine.span(self.shown_element(edge)?.1).end,
+            Position::Last(edge) => self.engine.span(self.shown_element(edge)?.2).start,
+            Position::Before(edge) => self.engine.span(self.shown(edge)?.1).start,
+            Position::After(edge) => self.engine.span(self.shown(edge)?.2).end,
             Position::At(offset) => {
                 self.check_range(&(offset..offset))?;
                 let in_repair = |(cursor, shown): (_, Range<usize>)| {

@@ -17,6 +17,12 @@ impl Engine {
         self.sequence.before(cursor).width as usize
     }
 
+    /// What an item shows.
+    pub fn span(&self, cursor: Cursor) -> Range<usize> {
+        let start = self.offset(cursor);
+        start..start + self.sequence[cursor].width as usize
+    }
+
     pub fn shown(&self, item: &Item) -> &str {
         self.view.shown(item, &self.log)
     }
@@ -124,12 +130,12 @@ impl Engine {
     /// From before an edge's start tag to after its end tag, if it is shown.
     pub fn extent(&self, edge: EdgeIndex) -> Option<Range<usize>> {
         let (start, end) = self.tags(edge).filter(|&(start, _)| self.sequence[start].width > 0)?;
-        Some(self.offset(start)..self.offset(end) + self.sequence[end].width as usize)
+        Some(self.offset(start)..self.span(end).end)
     }
 
     /// Between its tags.
     pub fn content(&self, edge: EdgeIndex) -> Option<Range<usize>> {
         let (start, end) = self.tags(edge).filter(|&(start, _)| self.sequence[start].width > 0)?;
-        Some(self.offset(start) + self.sequence[start].width as usize..self.offset(end))
+        Some(self.span(start).end..self.offset(end))
     }
 }

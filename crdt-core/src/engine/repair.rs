@@ -23,8 +23,8 @@ pub(super) struct Doubts {
     pub all: bool,
     /// Tags, references and raw text, to check where they stand.
     items: Vec<Atom>,
-    /// Where text came or went, perhaps making or breaking a `]]>`.
-    seams: Vec<Range<usize>>,
+    /// Items that came or went, perhaps making or breaking a `]]>`.
+    seams: Vec<Atom>,
 }
 
 impl Doubts {
@@ -48,7 +48,7 @@ impl Doubts {
             self.items.push(item.at);
         }
         if new.is_empty() || repaired || is_plain && new.contains([']', '>']) {
-            self.seams.push(before.width as usize..before.width as usize + width(new));
+            self.seams.push(item.at);
         }
     }
 }
@@ -87,6 +87,7 @@ impl Engine {
         all || items.into_iter().any(|atom| !self.stands_well(self.sequence.find(atom)))
             || seams
                 .into_iter()
+                .map(|atom| self.span(self.sequence.find(atom)))
                 .any(|seam| self.is_near_repair(seam.clone()) || self.around(seam, 2).contains("]]>"))
     }
 
@@ -129,6 +130,15 @@ impl Engine {
             NodeKind::Instruction => self.tags(edge).is_some_and(|(start, _)| self.parent(start).is_none()),
             _ => false,
         }
+    }
+
+    /// Each `<` and `&` that stands as a character among markup. Only a dishonest replica writes one.
+    pub fn stray_markup(&self) -> impl Iterator<Item = Timestamp> {
+        let is_stray = |&&atom: &&Atom| {
+            let item = &self.sequence[self.sequence.find(atom)];
+            item.is_text() && !item.raw && self.log.slice(item.atoms()).starts_with(['<', '&'])
+        };
+        self.view.repairs.keys().filter(is_stray).map(|&atom| self.log.stamp(atom))
     }
 
     /// Shows the merged text as it is, ill-formed or not, until the next settling.

@@ -172,7 +172,7 @@ impl Engine {
             return;
         }
         let Some((start, end)) = self.tags(edge) else { return };
-        let is_empty = self.offset(end) == self.offset(start) + self.sequence[start].width as usize;
+        let is_empty = self.offset(end) == self.span(start).end;
         if self.sequence[start].width > 0 && state.folded != (state.foldable && is_empty) {
             self.edges[edge].folded ^= true;
             self.soil_tags(edge);
