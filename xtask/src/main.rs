@@ -1,5 +1,6 @@
 //! The project's chores. Run `cargo xtask` for the list.
 
+mod bench;
 mod dist;
 mod install;
 mod relay;
@@ -15,9 +16,11 @@ use xshell::Shell;
 
 const USAGE: &str = "usage: cargo xtask TASK
 
-  test [lint|rust|accept|browser]...  Install what the checks need and run them (default: all)
-  web [--release]                     Build the client, as the server's build script does
-  dist                                Package the binary and the npm module in target/dist";
+  test [lint|rust|accept|browser]...      Install what the checks need and run them (default: all)
+  soak [SEEDS] [FIRST]                    Simulate a million operations for each seed (default: 4, from 0)
+  bench [native|growth|browser|relay]...  Measure beside the peers, into docs/performance.md (default: all)
+  web [--release]                         Build the client, as the server's build script does
+  dist                                    Package the binary and the npm module in target/dist";
 
 fn main() -> ExitCode {
     let Err(error) = run() else { return ExitCode::SUCCESS };
@@ -34,6 +37,8 @@ fn run() -> Result<()> {
         ["test", ref stages @ ..] => test::run(&sh, stages),
         ["web"] => web::build(&sh, web::Profile::Quick, "debug"),
         ["web", "--release"] => web::build(&sh, web::Profile::Optimised, "release"),
+        ["soak", ref seeds @ ..] if seeds.len() <= 2 => test::soak(&sh, seeds),
+        ["bench", ref parts @ ..] => bench::run(&sh, parts),
         ["dist"] => dist::run(&sh),
         _ => bail!(USAGE),
     }

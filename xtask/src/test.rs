@@ -44,9 +44,21 @@ pub fn run(sh: &Shell, chosen: &[&str]) -> Result<()> {
     Ok(())
 }
 
+/// The simulation of the checks, for far longer. `seeds` is how many, and the first.
+pub fn soak(sh: &Shell, seeds: &[&str]) -> Result<()> {
+    let settings =
+        [("COXML_SEEDS", seeds.first().unwrap_or(&"4")), ("COXML_SEED", seeds.get(1).unwrap_or(&"0"))];
+    let soak = cmd!(sh, "cargo test --locked --release --package crdt-core --lib simulation::soak");
+    Ok(soak.args(["--", "--ignored", "--nocapture"]).envs(settings).run()?)
+}
+
 fn lint(sh: &Shell) -> Result<()> {
     cmd!(sh, "cargo fmt --all --check").run()?;
     cmd!(sh, "cargo clippy --locked --workspace --all-targets -- -D warnings").run()?;
+    for manifest in ["benches/core/Cargo.toml", "fuzz/Cargo.toml"] {
+        cmd!(sh, "cargo fmt --check --manifest-path {manifest}").run()?;
+        cmd!(sh, "cargo clippy --locked --manifest-path {manifest} -- -D warnings").run()?;
+    }
     cmd!(sh, "npx biome check --error-on-warnings").run()?;
     Ok(cmd!(sh, "npx tsc").run()?)
 }
