@@ -127,6 +127,7 @@ impl Line<'_> {
                         return Err(visit.room.end().await.into());
                     }
                     self.check_if_asked(&mut pass, &view).await?;
+                    grant.check_time()?;
                     let out = cursor.pull(&view.borrow(), visit.member())?;
                     if out.len() > FRAME || cursor.log != view.borrow().feed.head() {
                         view.mark_changed();
