@@ -92,6 +92,10 @@ pub(crate) struct Limits {
     #[arg(long, env = "COXML_MAX_FILE", default_value = "64MiB", value_name = "SIZE", value_parser = size)]
     pub max_file: usize,
 
+    /// Size of a document's text and operations, with all that is kept for undo
+    #[arg(long, env = "COXML_MAX_HISTORY", default_value = "256MiB", value_name = "SIZE", value_parser = size)]
+    pub max_history: usize,
+
     /// Size of a WebSocket message
     #[arg(long, env = "COXML_MAX_MESSAGE", default_value = "64MiB", value_name = "SIZE", value_parser = size)]
     pub max_message: usize,

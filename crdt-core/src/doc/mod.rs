@@ -231,6 +231,11 @@ impl Doc {
         Ok(())
     }
 
+    /// About how many bytes its text and operations take, the deleted ones too.
+    pub(crate) fn kept_bytes(&self) -> usize {
+        self.engine.log.text.len() + size_of_val(&self.engine.log.runs[..])
+    }
+
     fn check_room(&self, bytes: usize) -> Result<()> {
         if self.engine.log.text.len() + bytes > MAX_TEXT_BYTES {
             return Err(Error::Refused(

@@ -231,6 +231,7 @@ impl Host {
             can_edit: true,
             author: None,
             max_len: 1 << 20,
+            max_history: 1 << 22,
             limits: Limits::default(),
         };
         let mut answer = Vec::new();

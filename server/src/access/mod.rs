@@ -125,6 +125,7 @@ impl Grant {
             can_edit: self.role >= Role::Edit,
             author: self.author.clone(),
             max_len: limits.max_file,
+            max_history: limits.max_history,
             limits: limits.shape(),
         }
     }

@@ -137,7 +137,7 @@ pub async fn put(
         };
         Ok((StatusCode::OK, merged(change, doc.version(), &clashes)))
     };
-    room.edit(author, edit).await
+    room.write(author, app.options.limits.max_history, edit).await
 }
 
 fn merged(change: Option<ChangeId>, version: Version, clashes: &[Clash]) -> Json<Value> {

@@ -111,7 +111,7 @@ pub async fn restore(
         }
         Target::Label(label) => file(&app, room.id, &label).await?,
     };
-    room.edit(grant.sign(signature.author)?, move |doc| {
+    room.write(grant.sign(signature.author)?, app.options.limits.max_history, move |doc| {
         reply(files::written(doc.set_bytes(&file)?, doc.version()))
     })
     .await

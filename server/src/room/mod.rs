@@ -7,6 +7,7 @@ mod visit;
 use std::collections::HashMap;
 use std::sync::{Arc, Mutex, OnceLock};
 
+use axum::http::StatusCode;
 use crdt_core::Doc;
 use crdt_core::sync::relay::{Feed, News, Position, Relay, Roster};
 use tokio::sync::{mpsc, oneshot, watch};
@@ -104,6 +105,22 @@ impl Room {
         edit: impl FnOnce(&mut Doc) -> Result<T> + Send + 'static,
     ) -> Result<T> {
         let start = move |relay: &mut Relay, now| relay.edit(&author, now, edit);
+        self.run(Need::Edit, start, |outcome, _, _| outcome).await?
+    }
+
+    /// An edit that brings text of its own. An undo does not, and so works on a document that is full.
+    pub async fn write<T: Send + 'static>(
+        &self,
+        author: String,
+        max_history: usize,
+        edit: impl FnOnce(&mut Doc) -> Result<T> + Send + 'static,
+    ) -> Result<T> {
+        let start = move |relay: &mut Relay, now| {
+            relay
+                .check_history(max_history)
+                .map_err(|full| Failure::new(StatusCode::INSUFFICIENT_STORAGE, full))?;
+            relay.edit(&author, now, edit)
+        };
         self.run(Need::Edit, start, |outcome, _, _| outcome).await?
     }
 

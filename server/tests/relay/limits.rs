@@ -7,7 +7,9 @@ use tokio::io::AsyncWriteExt;
 use tokio::net::TcpStream;
 use tokio_tungstenite::tungstenite::Message;
 
+use crate::collection::collect;
 use crate::common::{COXML, Server, User, eventually};
+use crate::history::change;
 use crate::{TEXT, serving};
 
 fn nested(depth: usize) -> String {
@@ -62,6 +64,25 @@ async fn files_within_the_limit_do_not_merge_into_one_past_it() {
     script.put("a.xml", TEXT.replace("one", &"x".repeat(30_000))).await.json();
     script.put("a.xml", TEXT.replace("four", &"y".repeat(30_000))).await.refused(413, "merged");
     assert!(!server.get("a.xml").await.text().contains('y'));
+}
+
+#[tokio::test]
+async fn a_full_history_takes_only_undos_until_it_is_collected() {
+    let mut server = serving("--max-history 50KB").await;
+    let mut user = server.connect("a.xml").await;
+    let flood = change(&server, "Vandal", "one", &"x".repeat(60_000)).await;
+    server.put("a.xml", "<doc/>").await.refused(507, "limit of 50000 bytes");
+    server.send("POST", &format!("a.xml/changes/{flood}/undo"), "").await.json();
+    user.replace("four", "4");
+    assert!(user.refusal().await.reason.contains("history"));
+    assert_eq!(server.get("a.xml").await.text(), TEXT);
+
+    server.flags.extend(["--undo-window=0s", "--offline-limit=0s"].map(String::from));
+    server.restart();
+    eventually(async || collect(&server).await).await;
+    user.client.retry();
+    user.save().await;
+    assert_eq!(server.get("a.xml").await.text(), TEXT.replace("four", "4"));
 }
 
 #[tokio::test]

@@ -24,6 +24,8 @@ pub struct Rights {
     pub author: Option<String>,
     /// The most UTF-16 units to which this client may grow the document.
     pub max_len: usize,
+    /// The most bytes of text and operations, deleted ones too, to which it may add.
+    pub max_history: usize,
     /// The shape beyond which it may not paste.
     pub limits: crate::Limits,
 }
@@ -123,6 +125,16 @@ impl Relay {
         }
     }
 
+    /// Fails if the document and its history take more than `limit` bytes.
+    pub fn check_history(&self, limit: usize) -> Result<(), Refusal> {
+        if self.doc.kept_bytes() <= limit {
+            return Ok(());
+        }
+        Err(rejected(format!(
+            "the document and its history are past the limit of {limit} bytes: go on in a duplicate of it"
+        )))
+    }
+
     fn is_current(&self, session: &Session) -> bool {
         let member = self.ledger.collector.members.get(&session.member());
         session.can_edit() && member.is_some_and(|member| member.joined == session.joined)
@@ -153,6 +165,7 @@ impl Relay {
         if span.first <= self.ledger.collector.sealed {
             return Err(stale("these edits are older than the history that is kept"));
         }
+        self.check_history(rights.max_history)?;
         if update.len() > LARGE_UPDATE || self.doc.len_utf16() + update.len() > rights.max_len {
             self.doc = self.tried(&update, rights)?;
         } else {

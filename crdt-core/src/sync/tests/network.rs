@@ -222,7 +222,15 @@ impl Network {
             (Request::Hello(hello), None) => {
                 let Site { credential, can_edit, ref author, .. } = self.sites[site];
                 let (member, author, limits) = (hello.replica, author.clone(), Limits::default());
-                let rights = Rights { credential, member, can_edit, author, max_len: 1 << 20, limits };
+                let rights = Rights {
+                    credential,
+                    member,
+                    can_edit,
+                    author,
+                    max_len: 1 << 20,
+                    max_history: usize::MAX,
+                    limits,
+                };
                 let session = self.relay.join(hello, rights, self.now)?;
                 self.commit();
                 let (welcome, cursor) =
