@@ -68,13 +68,17 @@ pub(crate) fn cut(Token { kind, range }: Token, mut visit: impl FnMut(Piece, Ran
 
 /// Pieces that follow each other from offset 0, each with the offset at which it ends.
 #[derive(Clone, Debug, Default)]
-pub(crate) struct Pieces(Vec<(Piece, u32)>);
+pub(crate) struct Pieces {
+    ends: Vec<(Piece, u32)>,
+    /// If they are a whole, well-formed document.
+    pub dtd: Option<Box<xml::Dtd>>,
+}
 
 impl Pieces {
-    pub fn of_document(text: &str) -> Result<(Self, xml::Dtd), Fault> {
+    pub fn of_document(text: &str) -> Result<Self, Fault> {
         let mut pieces = Self::for_text(text);
         let dtd = xml::check_document(text, |token| pieces.push_token(token))?;
-        Ok((pieces, dtd))
+        Ok(Self { dtd: Some(dtd.into()), ..pieces })
     }
 
     /// Checks that `text` is lexically right and that its tags match, which needs no context.
@@ -98,7 +102,7 @@ impl Pieces {
 
     /// With room for as many as markup usually has.
     fn for_text(text: &str) -> Self {
-        Self(Vec::with_capacity(text.len() / 24))
+        Self { ends: Vec::with_capacity(text.len() / 24), dtd: None }
     }
 
     fn push_token(&mut self, token: Token) {
@@ -106,21 +110,21 @@ impl Pieces {
     }
 
     pub fn push(&mut self, piece: Piece, end: usize) {
-        self.0.push((piece, end as u32));
+        self.ends.push((piece, end as u32));
     }
 
     pub fn len(&self) -> usize {
-        self.0.len()
+        self.ends.len()
     }
 
     pub fn get(&self, index: usize) -> (Piece, Range<usize>) {
-        let start = self.0[..index].last().map_or(0, |before| before.1);
-        (self.0[index].0, start as usize..self.0[index].1 as usize)
+        let start = self.ends[..index].last().map_or(0, |before| before.1);
+        (self.ends[index].0, start as usize..self.ends[index].1 as usize)
     }
 
     /// The index of the piece that holds byte `offset`.
     pub fn index_at(&self, offset: usize) -> usize {
-        self.0.partition_point(|&(_, end)| end as usize <= offset)
+        self.ends.partition_point(|&(_, end)| end as usize <= offset)
     }
 
     pub fn iter(&self) -> impl Iterator<Item = (Piece, Range<usize>)> {

@@ -329,6 +329,8 @@ fn merging_files_never_blends_or_doubles() {
             "<r><p>a</p><p> b c</p></r>",
             0,
         ),
+        ("<p>a, b c, d</p>", "<p>a, new d</p>", "<p>a, new b c, d</p>", "<p>a, new d</p>", 0),
+        ("<p>a, b c, d</p>", "<p>a, new b c, d</p>", "<p>a, new d</p>", "<p>a, new d</p>", 0),
         ("<r><p>old</p></r>", "<r><p>old and new</p></r>", "<r></r>", "<r></r>", 1),
     ];
     for (base, ours, theirs, expected, clashes) in cases {

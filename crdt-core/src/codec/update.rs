@@ -256,6 +256,9 @@ impl Op {
                 && pieces.get(1).1.len() > 1
         };
         let pieces = match self {
+            Op::Add { after: Timestamp::START } => {
+                Pieces::of_document(text).or_else(|_| Pieces::of_fragment(text)).ok()
+            }
             Op::Add { .. } => Pieces::of_fragment(text).ok(),
             Op::Wrap { .. } | Op::Split { .. } => Pieces::of_fragment(text).ok().filter(two_tags),
             Op::Move { .. } => (text == MOVE_TEXT).then(Pieces::default),

@@ -77,7 +77,7 @@ impl Doc {
     /// As [`set_xml`](Self::set_xml), whatever the encoding lacks: a merge must not be refused for that.
     pub(crate) fn rewrite(&mut self, xml: &str) -> Result<Option<ChangeId>> {
         self.check_room(xml.len())?;
-        let (pieces, _) = Pieces::of_document(xml).map_err(|fault| fault.locate(xml))?;
+        let pieces = Pieces::of_document(xml).map_err(|fault| fault.locate(xml))?;
         Ok(self.operate(|doc| doc.reconcile(0..doc.len_utf16(), xml, &pieces, false)))
     }
 

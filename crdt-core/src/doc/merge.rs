@@ -49,7 +49,7 @@ impl Doc {
         }
         self.check_room(xml.len())?;
         let mut earlier = self.checkout(base)?;
-        let (pieces, _) = Pieces::of_document(xml).map_err(|fault| fault.locate(xml))?;
+        let pieces = Pieces::of_document(xml).map_err(|fault| fault.locate(xml))?;
         if earlier.to_xml() == xml {
             return Ok(Merged { change: self.end_change(false), clashes: Vec::new() });
         }

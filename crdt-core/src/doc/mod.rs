@@ -98,12 +98,11 @@ impl Doc {
     ) -> Result<Self> {
         let mut doc = Self::around(Engine::new(), identity.site, identity.site);
         doc.check_room(xml.len())?;
-        let (pieces, dtd) = Pieces::of_document(xml).map_err(|fault| fault.locate(xml))?;
+        let pieces = Pieces::of_document(xml).map_err(|fault| fault.locate(xml))?;
         doc.set_author(&identity.author);
         doc.set_time(identity.time);
         doc.push(Op::Add { after: Timestamp::START }, xml, &pieces);
-        doc.engine.dtd = dtd;
-        doc.engine.settle_trusted();
+
         doc.set_format(format(&doc));
         doc.end_change(true);
         doc.local.taken = doc.clock();

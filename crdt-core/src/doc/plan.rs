@@ -128,7 +128,7 @@ impl Doc {
 
     fn plan_document(&self, patches: &[Patch]) -> Result<Plan, Refusal> {
         let text = self.edited(0..self.len_utf16(), patches);
-        let (pieces, _) = Pieces::of_document(&text).map_err(|fault| refusal(0, &text, fault))?;
+        let pieces = Pieces::of_document(&text).map_err(|fault| refusal(0, &text, fault))?;
         self.check_declared_encoding(&text).map_err(|fault| refusal(0, &text, fault))?;
         Ok(Plan::Content(0..self.len_utf16(), text, pieces))
     }

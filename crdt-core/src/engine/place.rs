@@ -74,7 +74,7 @@ impl Engine {
             items.push(Item::new(atoms, role, raw));
         }
         if self.log.runs.len() == 1 {
-            self.show_as_written(&mut items);
+            self.show_as_written(&mut items, pieces.dtd.as_deref());
         }
         self.sequence.insert_all_after(cursor, &items);
     }

@@ -10,6 +10,7 @@ use crate::log::Log;
 use crate::op::Atom;
 use crate::sequence::{EdgeIndex, Item, Role};
 use crate::text::width;
+use crate::xml::Dtd;
 
 #[derive(Clone, Default)]
 pub(crate) struct View {
@@ -84,12 +85,6 @@ impl Engine {
         }
     }
 
-    /// Settles operations that are known to give well-formed text.
-    pub fn settle_trusted(&mut self) {
-        self.settle_unchecked();
-        self.view.doubts = Doubts::default();
-    }
-
     /// The same without repairs, which are left to the next settling.
     pub fn settle_unchecked(&mut self) {
         self.replay();
@@ -102,7 +97,8 @@ impl Engine {
     }
 
     /// Settles the items of a document's creation, in which nothing is hidden and which nobody has seen.
-    pub(super) fn show_as_written(&mut self, items: &mut [Item]) {
+    /// With a DTD, they are known to be well-formed.
+    pub(super) fn show_as_written(&mut self, items: &mut [Item], dtd: Option<&Dtd>) {
         for items in items.chunks_mut(16) {
             let is_ascii = self.log.slice(items[0].at..items[items.len() - 1].end()).is_ascii();
             for item in items {
@@ -110,7 +106,10 @@ impl Engine {
                 item.dirty = false;
             }
         }
-        self.view.doubts.all = true;
+        match dtd {
+            Some(dtd) => self.dtd = dtd.clone(),
+            None => self.view.doubts.all = true,
+        }
     }
 
     fn show_dirty(&mut self) -> Folds {

@@ -7,6 +7,7 @@ use super::source::{Node, Source, Span};
 use super::words::is_word_char;
 use crate::tag::TAG;
 use crate::text::is_boundary;
+use crate::xml::is_space;
 
 /// Both sides changed what stands at `at` in the base.
 pub(crate) struct Conflict {
@@ -146,7 +147,7 @@ fn is_between_words(text: &str, at: usize) -> bool {
     is_boundary(text, at) && !(text[..at].ends_with(is_word_char) && text[at..].starts_with(is_word_char))
 }
 
-impl Merger<'_> {
+impl<'a> Merger<'a> {
     fn conflict(&mut self, at: usize, current: &str, incoming: &str) {
         self.conflicts.push(Conflict { at, current: current.into(), incoming: incoming.into() });
     }
@@ -182,11 +183,32 @@ impl Merger<'_> {
         }
     }
 
+    fn rivals_touching(&self, span: &Span) -> Vec<&'a Step> {
+        let from = self.rivals.partition_point(|rival| rival.old.end < span.start);
+        self.rivals[from..].iter().copied().take_while(|rival| rival.old.start <= span.end).collect()
+    }
+
+    /// Whether one side only added words, before or after a replacement that starts or ends with them too.
+    fn repeats(&self, (source, added): (&Source, &Step), (other, replacement): (&Source, &Step)) -> bool {
+        let (words, whole) =
+            (source.at(&added.new).trim_matches(is_space), other.at(&replacement.new).trim_matches(is_space));
+        let is_there = if added.old.start <= replacement.old.start {
+            whole.starts_with(words) && is_between_words(whole, words.len())
+        } else {
+            added.old.start >= replacement.old.end
+                && whole.ends_with(words)
+                && is_between_words(whole, whole.len() - words.len())
+        };
+        is_there
+            && added.old.is_empty()
+            && !self.base.is_blank(&replacement.old)
+            && words.contains(is_word_char)
+            && source.starting_in(&added.new).is_empty()
+    }
+
     /// Adds `step` to the script, less what is there already.
     fn fit_insertion(&mut self, mut step: Step, script: &mut Script) {
-        let from = self.rivals.partition_point(|rival| rival.old.end < step.old.start);
-        let near: Vec<_> =
-            self.rivals[from..].iter().copied().take_while(|rival| rival.old.start <= step.old.end).collect();
+        let near = self.rivals_touching(&step.old);
         let ours = self.incoming.at(&step.new);
         for rival in near.iter().filter(|rival| rival.old == step.old) {
             let theirs = self.current.at(&rival.new);
@@ -216,6 +238,16 @@ impl Merger<'_> {
                 continue;
             }
             return self.replaced.push(step.old);
+        }
+        let spaced = self.base.text[..step.old.start].trim_end_matches(is_space).len()
+            ..self.base.text.len() - self.base.text[step.old.end..].trim_start_matches(is_space).len();
+        for rival in self.rivals_touching(&spaced) {
+            if self.repeats((self.incoming, &step), (self.current, rival)) {
+                return script.steps.push(Step { action: Action::Adopt(rival.new.end), ..step });
+            }
+            if self.repeats((self.current, rival), (self.incoming, &step)) {
+                self.overruled.push(rival.new.clone());
+            }
         }
         for rival in near {
             self.contest(&mut step, rival, script);
