@@ -79,6 +79,10 @@ impl Replica {
         Ok(array(self.live()?.unsent()))
     }
 
+    pub fn disown(&mut self, update: &[u8]) -> Result<()> {
+        Ok(self.live()?.disown(update)?)
+    }
+
     #[wasm_bindgen(unchecked_return_type = "T.Status")]
     pub fn status(&mut self) -> Result<JsValue> {
         Ok(self.live()?.status().to_js())

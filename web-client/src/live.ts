@@ -61,6 +61,9 @@ export class Live extends Emitter<LiveEvents> {
   private readonly closing = new AbortController();
   private socket: WebSocket | undefined;
   private endTurn: (() => void) | undefined;
+  /** The unsent updates as the connection opened, and those of them that were merged in as a new change. */
+  private carried: Uint8Array[] = [];
+  private rewritten: Uint8Array[] = [];
   private attempt = 0;
   private timer: ReturnType<typeof setTimeout> | undefined;
   private queued = false;
@@ -213,7 +216,10 @@ export class Live extends Emitter<LiveEvents> {
     const deadline = replica.deadline();
     if (deadline !== undefined)
       this.timer = setTimeout(() => this.pump(), Math.max(0, deadline - Date.now()));
-    if (!this.hasUnsent) this.endTurn?.();
+    if (!this.hasUnsent) {
+      if (this.rewritten.length > 0) this.tab?.share({ rewritten: this.rewritten.splice(0) });
+      this.endTurn?.();
+    }
     this.tab?.follow(this.api.link(this.name));
     this.report();
   }
@@ -247,12 +253,13 @@ export class Live extends Emitter<LiveEvents> {
         this.tab?.store(action.bytes, action.fresh);
         break;
       case "edited":
-        this.tab?.share(action.bytes);
+        this.tab?.share({ edit: action.bytes });
         break;
       case "presence":
         this.emit("presence", this.others);
         break;
       case "rewritten":
+        this.rewritten = this.carried;
         this.emit("rewritten", { before: action.before, clashes: action.clashes });
         break;
     }
@@ -275,6 +282,7 @@ export class Live extends Emitter<LiveEvents> {
     }
     this.socket.binaryType = "arraybuffer";
     this.socket.onopen = () => {
+      this.carried = this.tab ? replica.unsent() : [];
       replica.opened();
       this.pump();
     };

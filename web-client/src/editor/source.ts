@@ -20,6 +20,7 @@ import {
   highlightSpecialChars,
   keymap,
   lineNumbers,
+  tooltips,
 } from "@codemirror/view";
 import { tags } from "@lezer/highlight";
 import { h, icon } from "../ui/dom.js";
@@ -94,6 +95,7 @@ export const sourcePane: Extension = [
   highlightActiveLine(),
   highlightActiveLineGutter(),
   dropCursor(),
+  tooltips({ tooltipSpace: (view) => view.dom.getBoundingClientRect() }),
   bracketMatching({ brackets: "" }),
   EditorState.allowMultipleSelections.of(true),
   EditorView.contentAttributes.of({ "aria-label": "XML source", tabindex: "0" }),

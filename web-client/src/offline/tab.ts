@@ -8,6 +8,9 @@ import { type Copy, type Notes, Shelf } from "./shelf.js";
 const RETRY_MS = 5000;
 const LINGER_MS = 1000;
 
+/** What a tab tells the others: its new edit, or the updates that it has delivered as one new change. */
+type News = { edit: Uint8Array } | { rewritten: Uint8Array[] };
+
 /** A stored copy, with its lock if its tab has closed. */
 interface Found {
   copy: Copy;
@@ -37,8 +40,7 @@ export class Tab extends Emitter<{ update: undefined }> {
     super();
     if (shelf) replica.keepJournal();
     this.channel = new BroadcastChannel(`coxml ${copy.credential} ${copy.link}`);
-    // What does not fit yet comes through the server instead.
-    this.channel.onmessage = ({ data }) => this.adopt([data]) && this.emit("update", undefined);
+    this.channel.onmessage = ({ data }) => this.hear(data);
     addEventListener("pagehide", this.markForReload);
   }
 
@@ -105,8 +107,8 @@ export class Tab extends Emitter<{ update: undefined }> {
     else this.flushLater();
   }
 
-  share(update: Uint8Array): void {
-    this.channel.postMessage(update);
+  share(news: News): void {
+    this.channel.postMessage(news);
   }
 
   /** Files the copy under the document's new link after a rename. */
@@ -175,6 +177,13 @@ export class Tab extends Emitter<{ update: undefined }> {
       this.replica.keepJournal();
       this.emit("update", undefined);
     }, pause);
+  }
+
+  private hear(news: News): void {
+    // An edit that does not fit yet comes through the server instead.
+    if ("edit" in news) this.adopt([news.edit]);
+    else for (const update of news.rewritten) this.replica.disown(update);
+    this.emit("update", undefined);
   }
 
   private adopt(updates: Uint8Array[]): boolean {

@@ -226,6 +226,20 @@ impl Client {
         Ok(())
     }
 
+    /// Gives up an unsent update that another client has [rewritten](Action::Rewritten) and delivered, lest it
+    /// be merged in twice. Call it while there is no connection: the next one loads the document afresh.
+    pub fn disown(&mut self, update: &[u8]) -> Result<()> {
+        self.take_edits();
+        let (span, _) = super::message::Span::of(update)?;
+        let Some(replica) = &mut self.replica else { return Ok(()) };
+        let unsent = replica.unsent.len();
+        replica.acknowledge(span.site, span.last);
+        if replica.unsent.len() < unsent {
+            self.recovery = Recovery::Rewrite;
+        }
+        Ok(())
+    }
+
     /// What to tell the user.
     pub fn status(&mut self) -> Status {
         self.take_edits();

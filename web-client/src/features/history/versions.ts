@@ -46,6 +46,12 @@ export async function viewVersion(
       button("Name it…", () => editor.attempt(() => nameVersion(editor, which.version))),
   );
   const accept = editor.readOnly ? undefined : "Restore this version";
+  const top = editor.view.lineBlockAtHeight(editor.view.scrollDOM.scrollTop).from;
+  const line = view.state.doc.line(Math.min(editor.view.state.doc.lineAt(top).number, view.state.doc.lines));
+  view.dispatch({
+    selection: { anchor: line.from },
+    effects: EditorView.scrollIntoView(line.from, { y: "start" }),
+  });
   const restore = await showDialog(editor.dom, {
     title,
     body: [actions, view.dom],

@@ -28,7 +28,7 @@ function hint(element: XmlNode, first: XmlNode | undefined): string {
   return (
     text ||
     (TELLING_ATTRIBUTES.map((name) => attributes.get(name)).find(Boolean) ??
-      [...attributes.values()][0] ??
+      [...attributes].find(([name]) => !/^(xmlns|xsi)\b/.test(name))?.[1] ??
       "")
   );
 }

@@ -11,6 +11,7 @@ export interface Model {
   optional: boolean;
 }
 
+/** Stands for every name that a model does not have. */
 export const ANY_NAME = "*";
 
 /** Makes models. Equal ones are one object, which keeps their number finite and lets each step be remembered. */
@@ -70,7 +71,7 @@ export class Models {
     const after = (part: Model) => this.after(part, name, gaps);
     switch (kind) {
       case "name":
-        return model.name === name || model.name === ANY_NAME ? this.empty : this.impossible;
+        return model.name === name ? this.empty : this.impossible;
       case "choice":
         return this.choice(parts.map(after));
       case "repeat":

@@ -69,18 +69,26 @@ export class Grammar implements Vocabulary {
     const { models } = this;
     const parent = parentOf(this.doc, span);
     const [content, scope] = [this.contentOf(parent), scopeOf(parent)];
-    const keys = (nodes: XmlNode[]) => nodes.map(({ name, namespace }) => this.key(name, namespace));
+    const keys = (nodes: XmlNode[], within = content) => {
+      const known = new Set(this.declared(within).map(keyOf));
+      return nodes
+        .map(({ name, namespace }) => this.key(name, namespace))
+        .map((key) => (known.has(key) ? key : ANY_NAME));
+    };
     const siblings = parent ? elementsIn(parent) : [];
     const before = keys(siblings.filter(({ range }) => range.to <= span.from));
     const after = keys(siblings.filter(({ range }) => range.from >= span.to).slice(0, LOOK_AHEAD));
-    const inside = keys(holds);
 
     const { left } = models.read(this.model(content), before);
     const { misfits } = models.read(left, after);
     const fits = (element: Declaration) => {
+      const [, , inner] = element;
       const next = models.after(left, keyOf(element), false);
       if (next === models.impossible || models.read(next, after).misfits > misfits) return false;
-      return inside.length === 0 || models.read(this.model(element[2]), inside).misfits === 0;
+      return (
+        holds.length === 0 ||
+        models.read(this.model(inner), keys(holds.slice(0, LOOK_AHEAD), inner)).misfits === 0
+      );
     };
     const names = this.declared(content)
       .filter(fits)

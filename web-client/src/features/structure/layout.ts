@@ -1,6 +1,6 @@
 // Adding, moving and removing elements so that an indented file stays indented.
 import type { Doc } from "../../doc.js";
-import type { XmlNode } from "../../tree.js";
+import type { Position, XmlNode } from "../../tree.js";
 import type { Span } from "../../types.js";
 
 export type Where = "before" | "after" | "inside";
@@ -42,13 +42,13 @@ export function isSelfClosing({ range, content }: XmlNode): boolean {
   return content.to === range.to - 1;
 }
 
-/** Makes room for an element beside or inside `target`, and returns the offset for it. */
-function makeRoom(doc: Doc, target: XmlNode, where: Where): number {
+/** Makes room for an element beside or inside `target`, and returns the place for it. */
+function makeRoom(doc: Doc, target: XmlNode, where: Where): Position {
   if (where === "inside") {
     const last = target.children.at(-1);
     if (last && doc.slice(last.range.to, target.content.to).trim() === "")
       return makeRoom(doc, last, "after");
-    return target.content.to;
+    return { last: target };
   }
   const lead = leadOf(doc, target);
   const at = where === "before" ? target.range.from : target.range.to;
