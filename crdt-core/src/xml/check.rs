@@ -112,11 +112,8 @@ fn closes_nothing(tag: &str) -> String {
 pub fn check_in_scope(text: &str, token: &Token, scope: &mut Scope) -> Result<(), Fault> {
     let (start, source) = (token.range.start, &text[token.range.clone()]);
     match token.kind {
-        Kind::Start | Kind::Empty if scope.ignores(source) => {
-            if token.kind == Kind::Start {
-                scope.enter_ignored();
-            }
-        }
+        Kind::Start if scope.ignores(source) => scope.enter_ignored(),
+        Kind::Empty if scope.ignores(source) => {}
         Kind::Start | Kind::Empty => {
             for (at, name) in entity_references(source) {
                 scope.dtd.usable(name, true).map_err(|cause| Fault::new(start + at, &*cause))?;
