@@ -81,9 +81,11 @@ test("the outline is worked by keyboard alone", async (t) => {
 test("of thousands of siblings, only those near the cursor are listed", async (t) => {
   const { ada } = await together(
     t,
-    `<r>${Array.from({ length: 5000 }, (_, n) => `<e>n${n}.</e>\n`).join("")}</r>`,
+    `<r>${Array.from({ length: 5000 }, (_, n) => `<e>n${n}.</e>${n % 50 ? "<!--<c>-->\n" : `${"😎".repeat(600)} `}`).join("")}</r>`,
   );
   await ada.select("n4000.");
   await ada.editor.getByRole("treeitem", { name: "e n4000.", selected: true }).waitFor();
   assert.ok((await ada.editor.getByRole("treeitem").count()) < 110);
+  await ada.editor.getByRole("treeitem", { name: "Later…" }).click();
+  await ada.editor.getByRole("treeitem", { name: "e n4050.", selected: true }).waitFor();
 });

@@ -12,7 +12,11 @@ after(async () => (await browser)?.close());
 
 /** One person at one editor. Any uncaught error in the page, or breach of its policy, fails the test. */
 export class User {
-  private readonly tolerated = [/Failed to load resource/, /WebSocket connection/, /when fetching the script/];
+  private readonly tolerated = [
+    /Failed to load resource/,
+    /WebSocket connection/,
+    /when fetching the script/,
+  ];
 
   constructor(
     readonly page: Page,

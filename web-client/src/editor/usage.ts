@@ -2,6 +2,7 @@ import type { EditorView } from "@codemirror/view";
 import type { Doc } from "../doc.js";
 import type { Span } from "../types.js";
 import { unescapeXml } from "../ui/format.js";
+import { elementsAround } from "./siblings.js";
 import { type Attribute, attributesIn, parentOf, type Tag, type Vocabulary } from "./vocabulary.js";
 
 /** How far on each side of the cursor the text is read, so that a huge file costs no more than this. */
@@ -27,7 +28,7 @@ export class Usage implements Vocabulary {
     const tags = this.tags();
     const alike = [
       ...tags.filter((tag) => tag.parent !== undefined && tag.parent === parent?.name),
-      ...(parent?.children.slice(0, 100).filter(({ kind }) => kind === "element") ?? []),
+      ...Object.values(elementsAround(this.doc, parent, span, 10)).flat(),
     ];
     return [...new Set([alike, tags].flatMap((some) => commonestFirst(some.map(({ name }) => name))))];
   }

@@ -13,8 +13,8 @@ export interface Attribute {
 
 /** What may be written where, best first: by the schema, or else by what the document uses. */
 export interface Vocabulary {
-  /** The names for an element that takes the place of `span`, and has these elements in it. */
-  elements(span: Span, holds?: XmlNode[]): string[];
+  /** The names for an element that takes the place of `span`, and is to hold what is in `content`. */
+  elements(span: Span, content?: Span): string[];
   attributes(tag: Tag): Attribute[];
   /** The texts that an element may hold, if they are enumerated. */
   texts(tag: Tag): string[];

@@ -1,6 +1,6 @@
 import type { Doc } from "../doc.js";
 import type { XmlNode } from "../tree.js";
-import { ancestry, elementsIn } from "./structure/layout.js";
+import { ancestry } from "./structure/layout.js";
 
 const OPAQUE = /<!\[CDATA\[.*?\]\]>|<!--.*?-->|<\?.*?\?>/s.source;
 const TAG = /<(?:[^"'>]|"[^"]*"|'[^']*')*>/.source;
@@ -51,7 +51,7 @@ export class Mirror {
   }
 
   private elementsIn(parent: XmlNode): XmlNode[] {
-    const elements = this.children.get(parent) ?? elementsIn(parent);
+    const elements = this.children.get(parent) ?? parent.children.filter(({ kind }) => kind === "element");
     this.children.set(parent, elements);
     return elements;
   }

@@ -1,10 +1,13 @@
 import type { Editor } from "../../editor/editor.js";
+import { nodesIn } from "../../editor/siblings.js";
 import type { XmlNode } from "../../tree.js";
+import type { Span } from "../../types.js";
 import { arrange, fill, h, iconButton } from "../../ui/dom.js";
 import { icons } from "../../ui/icons.js";
-import { elementsIn, gapsOf } from "../structure/layout.js";
+import { gapsOf } from "../structure/layout.js";
 import { TextField } from "./text-field.js";
 
+const MOST_CHILDREN = 200;
 const MOST_FIELDS = 30;
 const LONGEST_TEXT = 20_000;
 
@@ -48,7 +51,7 @@ export class Inspector {
   ) {
     this.name = new Field(editor, "Name of the element", (name) => element.rename(name.trim()));
     this.adder = this.newAdder();
-    this.suggest(this.name.dom, () => editor.vocabulary.elements(element.range, elementsIn(element)));
+    this.suggest(this.name.dom, () => editor.vocabulary.elements(element.range, element.content));
     const table = h("table", { ariaLabel: "Attributes" }, this.table);
     this.dom = h(
       "div",
@@ -71,8 +74,8 @@ export class Inspector {
       [...element.attributes].map(([name, value]) => this.row(name, value)),
     );
 
-    const { children } = element;
-    const fields = gapsOf(element, children).flatMap(({ from, to }, index) => {
+    const { children, gaps } = this.parts();
+    const fields = gaps.flatMap(({ from, to }, index) => {
       const after = children[index - 1] ?? element;
       const wanted =
         children.length === 0 || this.fields.has(after) || editor.doc.slice(from, to).trim() !== "";
@@ -89,6 +92,12 @@ export class Inspector {
     input.setAttribute("list", this.offers.id);
     input.onfocus = () =>
       fill(this.offers, ...(this.element.exists ? words() : []).map((value) => h("option", { value })));
+  }
+
+  /** The first children, and the stretches of text around them. */
+  private parts(): { children: XmlNode[]; gaps: Span[] } {
+    const children = nodesIn(this.editor.doc, this.element.content, "first", MOST_CHILDREN);
+    return { children, gaps: gapsOf(this.element, children).slice(0, MOST_CHILDREN) };
   }
 
   private valuesOf(attribute: string): string[] {
@@ -119,10 +128,8 @@ export class Inspector {
     const { element, editor } = this;
     const locate = () => {
       if (!element.exists) return undefined;
-      const { children } = element;
-      return after === element || children.includes(after)
-        ? gapsOf(element, children)[children.indexOf(after) + 1]
-        : undefined;
+      const { children, gaps } = this.parts();
+      return after === element || children.includes(after) ? gaps[children.indexOf(after) + 1] : undefined;
     };
     const field = this.fields.get(after) ?? new TextField(editor, element, locate);
     this.fields.set(after, field);

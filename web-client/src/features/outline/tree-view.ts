@@ -1,11 +1,13 @@
 import { selectionOf } from "../../codemirror/cursors.js";
+import type { Doc } from "../../doc.js";
 import type { Editor } from "../../editor/editor.js";
+import { elementsAround, firstElements } from "../../editor/siblings.js";
 import type { XmlNode } from "../../tree.js";
 import { colourOf } from "../../ui/colours.js";
 import { arrange, h, icon, refill } from "../../ui/dom.js";
 import { icons } from "../../ui/icons.js";
 import { ACTIONS, commandFor, enter } from "../structure/index.js";
-import { ancestry, elementsIn, moveElement, type Where } from "../structure/layout.js";
+import { ancestry, moveElement, type Where } from "../structure/layout.js";
 
 /** How many of one element's children are listed. The rest come into reach as the cursor nears them. */
 const WINDOW = 100;
@@ -15,8 +17,6 @@ const TELLING_ATTRIBUTES = ["xml:id", "id", "name", "n", "who", "type", "key"];
 interface Row {
   element: XmlNode;
   level: number;
-  /** Its place among its siblings, from 1, and their number. */
-  place: [number, number];
   hasChildren: boolean;
 }
 
@@ -31,6 +31,14 @@ function hint(element: XmlNode, first: XmlNode | undefined): string {
       [...attributes].find(([name]) => !/^(xmlns|xsi)\b/.test(name))?.[1] ??
       "")
   );
+}
+
+/** The siblings that are listed around an element, and the next one beyond each end. */
+function windowOn(doc: Doc, centre: XmlNode) {
+  const { before, after } = elementsAround(doc, centre.parent, centre.range, WINDOW);
+  const all = [...before, centre, ...after];
+  const start = Math.max(0, Math.min(before.length - WINDOW / 2, all.length - WINDOW));
+  return { earlier: all[start - 1], listed: all.slice(start, start + WINDOW), later: all[start + WINDOW] };
 }
 
 /** The elements as a tree. Only open branches are read, so its cost is that of what it shows. */
@@ -60,31 +68,21 @@ export class TreeView {
 
     const items = new Map<XmlNode, HTMLElement>();
     const lines: HTMLElement[] = [];
-    const list = (siblings: XmlNode[], level: number) => {
-      const start = Math.max(
-        0,
-        Math.min(siblings.indexOf(path[level - 1] as XmlNode) - WINDOW / 2, siblings.length - WINDOW),
-      );
-      if (start > 0) lines.push(this.more(siblings[start - 1] as XmlNode, start, level));
-      for (const [index, sibling] of siblings.slice(start, start + WINDOW).entries()) {
-        const children = elementsIn(sibling);
-        const open =
-          children.length > 0 &&
-          (this.chosen.get(sibling) ?? (level === 1 || (path.includes(sibling) && sibling !== element)));
-        const row: Row = {
-          element: sibling,
-          level,
-          place: [start + index + 1, siblings.length],
-          hasChildren: children.length > 0,
-        };
-        items.set(sibling, this.item(row, open, hint(sibling, children[0])));
-        lines.push(items.get(sibling) as HTMLElement);
-        if (open) list(children, level + 1);
-      }
-      const next = siblings[start + WINDOW];
-      if (next) lines.push(this.more(next, siblings.length - start - WINDOW, level));
+    const list = (sibling: XmlNode, level: number) => {
+      const [first] = firstElements(doc, sibling.content, 1);
+      const open =
+        first &&
+        (this.chosen.get(sibling) ?? (level === 1 || (path.includes(sibling) && sibling !== element)));
+      const item = this.item({ element: sibling, level, hasChildren: !!first }, !!open, hint(sibling, first));
+      items.set(sibling, item);
+      lines.push(item);
+      if (!open) return;
+      const { earlier, listed, later } = windowOn(doc, (path[level - 1] === sibling && path[level]) || first);
+      if (earlier) lines.push(this.more(earlier, "Earlier…", level + 1));
+      for (const child of listed) list(child, level + 1);
+      if (later) lines.push(this.more(later, "Later…", level + 1));
     };
-    list([doc.root], 1);
+    list(doc.root, 1);
     this.items = items;
     arrange(this.dom, lines);
     this.showPeople();
@@ -110,12 +108,10 @@ export class TreeView {
     }
   }
 
-  private item({ element, level, place, hasChildren }: Row, open: boolean, words: string): HTMLElement {
+  private item({ element, level, hasChildren }: Row, open: boolean, words: string): HTMLElement {
     const item = this.items.get(element) ?? this.newItem(element);
     Object.assign(item, {
       ariaLevel: `${level}`,
-      ariaPosInSet: `${place[0]}`,
-      ariaSetSize: `${place[1]}`,
       ariaSelected: `${element === this.current}`,
       ariaExpanded: hasChildren ? `${open}` : null,
       draggable: level > 1 && !this.editor.readOnly,
@@ -168,12 +164,12 @@ export class TreeView {
     return item;
   }
 
-  private more(next: XmlNode, count: number, level: number): HTMLElement {
+  private more(next: XmlNode, label: string, level: number): HTMLElement {
     const onpointerdown = () => this.go(next);
     const line = h(
       "div",
       { role: "treeitem", className: "muted", ariaLevel: `${level}`, onpointerdown },
-      `${count} more…`,
+      label,
     );
     line.style.setProperty("--level", `${level + 1}`);
     return line;

@@ -1,8 +1,8 @@
 import type { Doc } from "../../doc.js";
+import { elementsAround, firstElements } from "../../editor/siblings.js";
 import { type Attribute, parentOf, type Tag, type Vocabulary } from "../../editor/vocabulary.js";
 import type { XmlNode } from "../../tree.js";
 import type { Span } from "../../types.js";
-import { elementsIn } from "../structure/layout.js";
 import { ANY_NAME, type Model, Models } from "./content-model.js";
 
 /** A DTD's names have no namespace: they are as written, prefix and all. */
@@ -27,8 +27,8 @@ export type Patterns = Record<string, Pattern>;
 /** Namespaces by prefix. */
 type Scope = Map<string, string>;
 
-/** How many later siblings a new element must leave room for. */
-const LOOK_AHEAD = 50;
+/** How many elements are read on each side of a new one, and inside it. */
+const REACH = 100;
 
 function scopeOf(tag: Tag | undefined): Scope {
   if (!tag)
@@ -65,7 +65,7 @@ export class Grammar implements Vocabulary {
     this.hasNamespaces = this.declared(this.contentOf(undefined)).some(([, namespace]) => namespace !== null);
   }
 
-  elements(span: Span, holds: XmlNode[] = []): string[] {
+  elements(span: Span, inside?: Span): string[] {
     const { models } = this;
     const parent = parentOf(this.doc, span);
     const [content, scope] = [this.contentOf(parent), scopeOf(parent)];
@@ -75,9 +75,9 @@ export class Grammar implements Vocabulary {
         .map(({ name, namespace }) => this.key(name, namespace))
         .map((key) => (known.has(key) ? key : ANY_NAME));
     };
-    const siblings = parent ? elementsIn(parent) : [];
-    const before = keys(siblings.filter(({ range }) => range.to <= span.from));
-    const after = keys(siblings.filter(({ range }) => range.from >= span.to).slice(0, LOOK_AHEAD));
+    const around = elementsAround(this.doc, parent, span, REACH);
+    const [before, after] = [keys(around.before), keys(around.after)];
+    const holds = inside ? firstElements(this.doc, inside, REACH) : [];
 
     const { left } = models.read(this.model(content), before);
     const { misfits } = models.read(left, after);
@@ -85,10 +85,7 @@ export class Grammar implements Vocabulary {
       const [, , inner] = element;
       const next = models.after(left, keyOf(element), false);
       if (next === models.impossible || models.read(next, after).misfits > misfits) return false;
-      return (
-        holds.length === 0 ||
-        models.read(this.model(inner), keys(holds.slice(0, LOOK_AHEAD), inner)).misfits === 0
-      );
+      return holds.length === 0 || models.read(this.model(inner), keys(holds, inner)).misfits === 0;
     };
     const names = this.declared(content)
       .filter(fits)

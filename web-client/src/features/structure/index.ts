@@ -1,13 +1,11 @@
 import { indentUnit } from "@codemirror/language";
 import type { Command, Editor, Feature } from "../../editor/editor.js";
-import { parentOf } from "../../editor/vocabulary.js";
 import type { XmlNode } from "../../tree.js";
 import type { Span } from "../../types.js";
 import { askText } from "../../ui/dialog.js";
 import {
   addElement,
   deleteElement,
-  elementsIn,
   isSelfClosing,
   joinElement,
   moveElement,
@@ -35,10 +33,7 @@ function target({ selection, element }: Editor): Span {
 
 async function wrap(editor: Editor): Promise<void> {
   const span = target(editor);
-  const parent = parentOf(editor.doc, span);
-  const holds =
-    parent && elementsIn(parent).filter(({ range }) => span.from <= range.from && range.to <= span.to);
-  const name = await askName(editor, editor.vocabulary.elements(span, holds), "Wrap in an element", "Wrap");
+  const name = await askName(editor, editor.vocabulary.elements(span, span), "Wrap in an element", "Wrap");
   if (!name) return;
   // Again, since colleagues may have typed meanwhile.
   const { from, to } = target(editor);
@@ -57,7 +52,7 @@ function add(where: "inside" | "after") {
 
 async function rename(editor: Editor): Promise<void> {
   const { element } = editor;
-  const names = editor.vocabulary.elements(element.range, elementsIn(element));
+  const names = editor.vocabulary.elements(element.range, element.content);
   const name = await askName(editor, names, `Rename ${element.name}`, "Rename", element.name);
   if (name) element.rename(name);
 }
@@ -65,7 +60,7 @@ async function rename(editor: Editor): Promise<void> {
 function move(step: 1 | -1) {
   return (editor: Editor) => {
     const { element } = editor;
-    const neighbour = sibling(element, step);
+    const neighbour = sibling(editor.doc, element, step);
     if (!neighbour) return;
     moveElement(editor.doc, element, neighbour, step < 0 ? "before" : "after");
     enter(editor, element);

@@ -1,25 +1,21 @@
 // Adding, moving and removing elements so that an indented file stays indented.
 import type { Doc } from "../../doc.js";
+import { elementsAround, nodesIn, textAtEnd } from "../../editor/siblings.js";
 import type { Position, XmlNode } from "../../tree.js";
 import type { Span } from "../../types.js";
 
 export type Where = "before" | "after" | "inside";
 
-export function elementsIn(node: XmlNode): XmlNode[] {
-  return node.children.filter(({ kind }) => kind === "element");
-}
-
 /** The stretches of text before, between and after an element's children. */
-export function gapsOf(element: XmlNode, children = element.children): Span[] {
+export function gapsOf(element: XmlNode, children: XmlNode[]): Span[] {
   const { from, to } = element.content;
   const ranges = children.map(({ range }) => range);
   const starts = [from, ...ranges.map((range) => range.to)];
   return starts.map((start, index) => ({ from: start, to: ranges[index]?.from ?? to }));
 }
 
-export function sibling(element: XmlNode, step: 1 | -1): XmlNode | undefined {
-  const siblings = element.parent ? elementsIn(element.parent) : [];
-  return siblings[siblings.indexOf(element) + step];
+export function sibling(doc: Doc, element: XmlNode, step: 1 | -1): XmlNode | undefined {
+  return elementsAround(doc, element.parent, element.range, 1)[step < 0 ? "before" : "after"][0];
 }
 
 export function ancestry(node: XmlNode): XmlNode[] {
@@ -32,9 +28,9 @@ export function ancestry(node: XmlNode): XmlNode[] {
 function leadOf(doc: Doc, node: XmlNode): string {
   const { parent } = node;
   if (!parent) return "";
-  const children = parent.children;
-  const from = children[children.indexOf(node) - 1]?.range.to ?? parent.content.from;
-  return /\r?\n[ \t]*$/.exec(doc.slice(from, node.range.from))?.[0] ?? "";
+  return (
+    /\r?\n[ \t]*$/.exec(textAtEnd(doc, { from: parent.content.from, to: node.range.from }, "last"))?.[0] ?? ""
+  );
 }
 
 /** Whether it is written `<a/>`. */
@@ -45,7 +41,7 @@ export function isSelfClosing({ range, content }: XmlNode): boolean {
 /** Makes room for an element beside or inside `target`, and returns the place for it. */
 function makeRoom(doc: Doc, target: XmlNode, where: Where): Position {
   if (where === "inside") {
-    const last = target.children.at(-1);
+    const [last] = nodesIn(doc, target.content, "last", 1);
     if (last && doc.slice(last.range.to, target.content.to).trim() === "")
       return makeRoom(doc, last, "after");
     return { last: target };
@@ -97,7 +93,7 @@ export function splitElement(doc: Doc, element: XmlNode, offset: number): XmlNod
 
 /** Joins the next element on to this one, without the line break between them. */
 export function joinElement(doc: Doc, element: XmlNode): void {
-  const next = sibling(element, 1);
+  const next = sibling(doc, element, 1);
   if (next?.name !== element.name) throw new Error(`the next element is not another ${element.name}`);
   doc.transact(() => {
     removeLead(doc, next);
