@@ -1,9 +1,11 @@
 //! Replicas, the network between them, and a witness that has everything at once and never collects.
 
+use std::collections::BTreeMap;
+
 use super::author::{Author, START, patched};
 use super::model::Model;
 use super::{Dice, rogue};
-use crate::{ChangeQuery, Doc, Timestamp, Vector, xml};
+use crate::{ChangeQuery, Doc, Timestamp, xml};
 
 #[derive(Clone, Copy)]
 pub struct Settings {
@@ -19,6 +21,9 @@ impl Settings {
     pub const EVERYTHING: Self = Self { moves: true, model: false, rogue: false, undo_window: None };
 }
 
+/// Each site's last clock.
+type Clocks = BTreeMap<u64, u64>;
+
 struct Replica {
     doc: Doc,
     /// The text, from patches alone.
@@ -26,7 +31,7 @@ struct Replica {
     inbox: Vec<Vec<u8>>,
     is_cut_off: bool,
     /// What all have promised, and what they had done by then.
-    may_collect: Option<(u64, u64, Vector)>,
+    may_collect: Option<(u64, u64, Clocks)>,
 }
 
 pub struct World {
@@ -35,6 +40,8 @@ pub struct World {
     author: Author,
     replicas: Vec<Replica>,
     pub witness: Doc,
+    /// Of the sites whose work some replica has not collected.
+    clocks: Clocks,
     next_site: u64,
     operations: usize,
     pub collections: usize,
@@ -55,9 +62,9 @@ impl Replica {
         assert_eq!(xml::check_document(&self.mirror, |_| {}).err(), None, "in {:?}", self.mirror);
     }
 
-    fn has(&self, vector: &Vector) -> bool {
+    fn has(&self, clocks: &Clocks) -> bool {
         let own = self.doc.vector();
-        vector.iter().all(|(site, clock)| own.get(site) >= clock)
+        clocks.iter().all(|(&site, &clock)| own.get(site) >= clock)
     }
 }
 
@@ -72,6 +79,7 @@ impl World {
             author,
             replicas,
             witness,
+            clocks: Clocks::new(),
             next_site: 5,
             operations: 0,
             collections: 0,
@@ -116,6 +124,7 @@ impl World {
         }
         replica.check();
         let Some(update) = replica.doc.take_update() else { return };
+        self.clocks.insert(replica.doc.site(), replica.doc.clock());
         let runs = self.witness.engine().log.runs.len();
         assert!(self.witness.apply_in_order(&update).unwrap());
         self.operations += (self.witness.engine().log.runs.len() - runs).max(1);
@@ -167,10 +176,12 @@ impl World {
     /// Does at once what the paper's vectors find out in time: the clock up to which all have everything.
     fn promise(&mut self) {
         let Some(window) = self.settings.undo_window else { return };
-        let everything = self.witness.vector();
+        let collected = self.replicas.iter().map(|replica| replica.doc.horizon()).min().unwrap();
+        self.clocks.retain(|_, clock| *clock > collected);
+        let everything = &self.clocks;
         let lacks_from = |replica: &Replica| {
             let own = replica.doc.vector();
-            let lacking = everything.iter().filter(|&(site, clock)| own.get(site) < clock);
+            let lacking = everything.iter().filter(|&(&site, &clock)| own.get(site) < clock);
             let next = |site| {
                 self.witness
                     .engine()
@@ -179,7 +190,7 @@ impl World {
                     .next()
             };
             lacking
-                .filter_map(|(site, _)| next(site))
+                .filter_map(|(&site, _)| next(site))
                 .map(|(_, run)| run.stamp.clock - 1)
                 .fold(replica.doc.clock(), u64::min)
         };
