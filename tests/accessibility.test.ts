@@ -31,9 +31,13 @@ for (const [colorScheme, width] of [
     await ben.typeAfter("The Margin", " שלום");
     await ada.typeAfter("Born", "<dra");
     await ada.expectText(/שלום/);
+    await server.call("PUT", "schemas/list.dtd", readFileSync(join(ROOT, "tests/schemas/list.dtd")));
+    await server.call("PUT", "docs/doc.xml/schema", '{"path": "list.dtd"}');
     await audit(ada, "source and outline");
-    for (const panel of ["XPath", "Preview", "History"]) {
+    for (const panel of ["XPath", "Preview", "Schema", "History"]) {
       await ada.button(panel).click();
+      if (panel === "Schema")
+        await ada.page.getByRole("list", { name: "Errors" }).getByRole("button").first().waitFor();
       if (panel === "History") await ada.page.locator(".history-row").first().click();
       await audit(ada, panel);
     }

@@ -89,6 +89,13 @@ test("a plain page on another origin holds two editors, from one script tag", as
   assert.equal(`${await hild.download()}`, "<lg><l>one<lb/></l><l>two!</l></lg>");
   assert.equal(await page.title(), "Two editors in a plain page");
 
+  await server.call("PUT", "schemas/lg.dtd", "<!ELEMENT lg (l+)><!ELEMENT l (#PCDATA)>");
+  await odo.button("Schema").click();
+  await odo.editor.getByLabel("Check against").selectOption("lg.dtd");
+  await hild.button("2 errors").waitFor();
+  await page.addStyleTag({ content: "coxml-editor { color-scheme: dark }" });
+  assert.equal(await odo.source.evaluate((source) => getComputedStyle(source).colorScheme), "dark");
+
   await server.put("other.xml", "<other/>");
   await hild.editor.evaluate((element, link) => element.setAttribute("src", link), server.link("other.xml"));
   await hild.expectText("<other/>");

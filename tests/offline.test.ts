@@ -28,6 +28,9 @@ test("edit offline, reload offline, return and merge, and undo across the gap", 
 
   await server.kill();
   await ada.reload("Offline, with a draft");
+  await ada.page.goto(server.url);
+  await ada.page.getByRole("link", { name: "doc.xml" }).click();
+  await ada.expectStatus("Offline, with a draft");
   await ada.expectText("<r><a>one1</a><b>two<half</b></r>");
   await ada.typeAfter("<half", "/>");
   assert.equal(`${await ada.download()}`, "<r><a>one1</a><b>two<half/></b></r>");

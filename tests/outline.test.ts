@@ -89,3 +89,13 @@ test("of thousands of siblings, only those near the cursor are listed", async (t
   await ada.editor.getByRole("treeitem", { name: "Later…" }).click();
   await ada.editor.getByRole("treeitem", { name: "e n4050.", selected: true }).waitFor();
 });
+
+test("a blank document gets its first elements from the outline, indented", async (t) => {
+  const { ada, agreeOn } = await together(t, "<document>\n  \n</document>");
+  for (const name of ["head", "p"]) {
+    await ada.button("Add an element after").click();
+    await ada.type(`${name}\n`);
+    await eventually(() => chosen(ada), name);
+  }
+  await agreeOn("<document>\n  <head/>\n  <p/>\n</document>");
+});

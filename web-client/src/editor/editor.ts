@@ -8,8 +8,8 @@ import type { Live } from "../live.js";
 import type { XmlNode } from "../tree.js";
 import type { Span } from "../types.js";
 import { showDialog } from "../ui/dialog.js";
-import { h, iconButton } from "../ui/dom.js";
-import { messageOf } from "../ui/format.js";
+import { h, iconButton, withCode } from "../ui/dom.js";
+import { messageOf, sentence } from "../ui/format.js";
 import { Notices } from "./notices.js";
 import { Panels } from "./panels.js";
 import { sourcePane } from "./source.js";
@@ -208,7 +208,12 @@ export class Editor {
     try {
       await action();
     } catch (error) {
-      this.notices.toast(`That did not work: ${messageOf(error)}`);
+      // People see no offsets, and those that commands give the document come from the selection.
+      const reason = messageOf(error).replace(
+        /^offset \d+ is inside markup.*/,
+        "the cursor, or an end of the selection, is inside markup",
+      );
+      this.notices.toast(withCode(sentence(`That did not work: ${reason}`)));
     }
   }
 

@@ -1,4 +1,4 @@
-import { h, iconButton } from "../ui/dom.js";
+import { type Child, h, iconButton } from "../ui/dom.js";
 import { icons } from "../ui/icons.js";
 
 const TOAST_MS = 7000;
@@ -11,8 +11,8 @@ export class Notices {
   private readonly shown = new Map<string, HTMLElement>();
 
   /** With actions, it stays until one is taken or it is dismissed. */
-  toast(message: string, ...actions: HTMLElement[]): void {
-    const toast = h("div", { className: "toast" }, h("span", {}, message), ...actions);
+  toast(message: string | Child[], ...actions: HTMLElement[]): void {
+    const toast = h("div", { className: "toast" }, h("span", {}, ...[message].flat()), ...actions);
     toast.append(iconButton("Dismiss", icons.close, () => toast.remove()));
     for (const action of actions) action.addEventListener("click", () => toast.remove());
     for (const other of this.toasts.children) if (other.textContent === toast.textContent) other.remove();

@@ -37,7 +37,8 @@ export class Shelf {
     return new Shelf(await result(request));
   }
 
-  copies(link: string): Promise<Copy[]> {
+  /** Those of one document, or of all. */
+  copies(link?: string): Promise<Copy[]> {
     return result(this.database.transaction("copies").objectStore("copies").index("link").getAll(link));
   }
 

@@ -1,4 +1,5 @@
-import { Api, ApiError } from "../api.js";
+import { Api, ApiError, parseLink } from "../api.js";
+import { Shelf } from "../offline/shelf.js";
 import { askText, showDialog } from "../ui/dialog.js";
 import { button, fill, h, icon, iconButton, withCode } from "../ui/dom.js";
 import { fullTime, messageOf, relativeTime } from "../ui/format.js";
@@ -92,18 +93,29 @@ async function listTrash(): Promise<void> {
   find("#trash").hidden = rows.length === 0;
 }
 
-function row({ name, length, modified }: Listed): HTMLElement {
-  return h(
-    "li",
-    {},
-    icon(icons.file),
-    h("a", { href: api.link(name), className: "name" }, h("bdi", {}, name)),
-    h(
-      "span",
-      { className: "muted", title: fullTime(modified) },
-      `${length.toLocaleString("en", { notation: "compact" })} characters · ${relativeTime(modified)}`,
-    ),
+function row(name: string, about: string, title = ""): HTMLElement {
+  const link = h("a", { href: api.link(name), className: "name" }, h("bdi", {}, name));
+  return h("li", {}, icon(icons.file), link, h("span", { className: "muted", title }, about));
+}
+
+function listedRow({ name, length, modified }: Listed): HTMLElement {
+  const size = length.toLocaleString("en", { notation: "compact" });
+  return row(name, `${size} characters · ${relativeTime(modified)}`, fullTime(modified));
+}
+
+/** With no server, the documents that this browser has a copy of. */
+async function listStored(): Promise<void> {
+  const copies = await Shelf.open().then(
+    (shelf) => shelf.copies(),
+    () => [],
   );
+  const names = new Set(
+    copies
+      .map(({ link }) => parseLink(link))
+      .flatMap((it) => (it.server.href === server.href ? it.name : [])),
+  );
+  fill(find("#documents ul"), ...[...names].map((name) => row(name, "Stored in this browser")));
+  find("#documents").hidden = names.size === 0;
 }
 
 async function list(after?: string): Promise<void> {
@@ -112,7 +124,7 @@ async function list(after?: string): Promise<void> {
       after,
     });
     const rows = find("#documents ul");
-    fill(rows, ...(after ? rows.children : []), ...documents.map(row));
+    fill(rows, ...(after ? rows.children : []), ...documents.map(listedRow));
     find("#documents").hidden = rows.childElementCount === 0;
     find("#more").hidden = next === null;
     find("#more").onclick = () => list(next ?? undefined);
@@ -123,6 +135,7 @@ async function list(after?: string): Promise<void> {
     if (closed)
       complain("This server is private. Open a link that you were given.", button("Enter a token", signIn));
     else complain(`The documents could not be listed: ${messageOf(error)}.`);
+    if (!(error instanceof ApiError)) await listStored();
   }
 }
 

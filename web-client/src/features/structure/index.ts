@@ -40,9 +40,10 @@ async function wrap(editor: Editor): Promise<void> {
   editor.select(editor.doc.wrap(from, to, name).content);
 }
 
-function add(where: "inside" | "after") {
+function add(wish: "inside" | "after") {
   return async (editor: Editor) => {
     const { element } = editor;
+    const where = element.parent ? wish : "inside";
     const offset = where === "inside" ? element.content.to : element.range.to;
     const names = editor.vocabulary.elements({ from: offset, to: offset });
     const name = await askName(editor, names, `Add an element ${where} ${element.name}`, "Add");

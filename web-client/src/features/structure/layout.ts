@@ -44,7 +44,8 @@ function makeRoom(doc: Doc, target: XmlNode, where: Where): Position {
     const [last] = nodesIn(doc, target.content, "last", 1);
     if (last && doc.slice(last.range.to, target.content.to).trim() === "")
       return makeRoom(doc, last, "after");
-    return { last: target };
+    const emptyLine = /^\r?\n[ \t]*(?=\r?\n[ \t]*$)/.exec(textAtEnd(doc, target.content, "first"))?.[0];
+    return emptyLine ? target.content.from + emptyLine.length : { last: target };
   }
   const lead = leadOf(doc, target);
   const at = where === "before" ? target.range.from : target.range.to;

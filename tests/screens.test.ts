@@ -1,0 +1,77 @@
+// Narrow screens, right-to-left text, and what is kept in sight.
+import assert from "node:assert/strict";
+import { test } from "node:test";
+import { eventually } from "./support/eventually.js";
+import { Server } from "./support/server.js";
+import { together, User } from "./support/user.js";
+
+const VERSES = `<lg>\n${Array.from({ length: 300 }, (_, n) => `  <l>verse ${n} is long enough to wrap on a phone.</l>\n`).join("")}</lg>`;
+
+test("on a phone one panel opens at a time, and leaves the cursor in sight", async (t) => {
+  const { ada, ben, agreeOn } = await together(t, VERSES);
+  await ada.page.setViewportSize({ width: 375, height: 667 });
+  await ada.reload();
+  const cursorInSight = () =>
+    ada.withView((view) => {
+      const [cursor, box] = [
+        view.coordsAtPos(view.state.selection.main.head),
+        view.scrollDOM.getBoundingClientRect(),
+      ];
+      return cursor !== null && box.top <= cursor.top && cursor.bottom <= box.bottom;
+    });
+  await ada.typeAfter("verse 200", "a");
+  await eventually(cursorInSight, true);
+  for (const panel of ["Outline", "History"]) await ada.button(panel).click();
+  assert.deepEqual(await ada.editor.getByRole("heading", { level: 2 }).allInnerTexts(), ["History"]);
+  await eventually(cursorInSight, true);
+  await ben.typeAfter("verse 201", "b");
+  await agreeOn(VERSES.replace("200", "200a").replace("201", "201b"));
+});
+
+test("a right-to-left sentence ends at its left, between tags in their order, and both can type in it", async (t) => {
+  const { ada, ben, agreeOn } = await together(t, "<p>שלום עולם.</p>");
+  const lefts = () => ada.withView((view) => [0, 12, 3, 13].map((at) => view.coordsForChar(at)?.left ?? 0));
+  const [startTag, fullStop, firstLetter, endTag] = await lefts();
+  assert.deepEqual(
+    [startTag, fullStop, firstLetter, endTag],
+    (await lefts()).sort((a, b) => a - b),
+  );
+  await Promise.all([ada.typeAfter("שלום", " רב"), ben.typeAfter("עולם.", " כן")]);
+  await agreeOn("<p>שלום רב עולם. כן</p>");
+});
+
+test("the preview follows the cursor, and a double click in it moves the cursor", async (t) => {
+  const { ada, ben } = await together(t, VERSES);
+  const preview = ada.page.frameLocator('iframe[title="Preview"]');
+  await ada.button("Preview").click();
+  await ada.select("verse 250");
+  await ben.typeAfter("verse 250", "!");
+  const marked = preview.locator("[data-cursor]");
+  await eventually(() => marked.innerText(), /^verse 250!/);
+  assert.ok(await marked.evaluate((verse) => verse.getBoundingClientRect().bottom < innerHeight));
+  // The sandbox refuses the listeners with which Playwright checks a click.
+  ada.tolerate(/Blocked script execution/);
+  await preview.getByText("verse 251").dblclick();
+  await ada.editor.getByText("Line 253,").waitFor();
+});
+
+test("a long upload shows how far it is", async (t) => {
+  const server = await Server.start(t);
+  const ada = await User.arrive(t, "Ada");
+  await ada.page.goto(server.url);
+  const network = await ada.page.context().newCDPSession(ada.page);
+  const limit = (uploadThroughput: number) =>
+    network.send("Network.emulateNetworkConditions", {
+      offline: false,
+      latency: 0,
+      downloadThroughput: -1,
+      uploadThroughput,
+    });
+  await network.send("Network.enable");
+  await limit(20_000);
+  const buffer = Buffer.from(`<p>${"word ".repeat(400_000)}</p>`);
+  await ada.page.setInputFiles("#file", { name: "long.xml", mimeType: "text/xml", buffer });
+  await eventually(() => ada.page.getByRole("progressbar").getAttribute("value"), /^0\.\d/);
+  await limit(-1);
+  await ada.expectStatus("Saved");
+});
