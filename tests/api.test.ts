@@ -30,6 +30,11 @@ test("replicas fork, merge, undo, save and load", () => {
   assert.equal(a.toXml(), b.toXml());
 });
 
+test("an edit returns the id that history has for it, on each replica in turn", () => {
+  const first = Doc.fromXml("<p></p>");
+  for (const doc of [first, first.fork(), first]) assert.equal(doc.edit(3, 3, "x"), doc.changes()[0]?.id);
+});
+
 test("bad input throws, says where, and changes nothing", () => {
   assert.throws(() => Doc.fromXml("<a>\n<b></a>"), { line: 2 });
   const doc = Doc.fromXml("<p>😎🐈</p>");

@@ -35,10 +35,20 @@ impl From<Thrown> for JsValue {
     }
 }
 
-#[wasm_bindgen(inline_js = "export const fromUnits = (units) => String.fromCharCode.apply(null, units);")]
+#[wasm_bindgen(inline_js = r#"
+    export const fromUnits = (units) => String.fromCharCode.apply(null, units);
+    let site = {};
+    export function spellChange(clock, high, low) {
+        if (site.high !== high || site.low !== low)
+            site = { high, low, suffix: "-" + ((BigInt(high) << 32n) | BigInt(low)).toString(16) };
+        return clock + site.suffix;
+    }
+"#)]
 extern "C" {
     #[wasm_bindgen(js_name = fromUnits)]
     fn from_units(units: &[u16]) -> JsString;
+    #[wasm_bindgen(js_name = spellChange)]
+    fn spell_change(clock: u32, high: u32, low: u32) -> JsString;
 }
 
 /// One call of the browser's `TextDecoder` costs more than a keystroke does, so ids and keys go round it.
@@ -170,5 +180,9 @@ pub fn patches(list: &[JsPatch]) -> Result<Vec<Patch>> {
 pub type Edited = Result<Option<JsString>>;
 
 pub fn edited(outcome: crdt_core::Result<Option<ChangeId>>) -> Edited {
-    Ok(outcome?.map(id))
+    // Formatting and copying the id would be a third of a keystroke. Only its clock differs from the last one's.
+    Ok(outcome?.map(|change| match u32::try_from(change.clock) {
+        Ok(clock) => spell_change(clock, (change.site >> 32) as u32, change.site as u32),
+        Err(_) => id(change),
+    }))
 }

@@ -5,8 +5,8 @@ import { Decoration, type DecorationSet, Direction, EditorView, ViewPlugin } fro
 /** Deeper lines wrap at this column, or a narrow screen would have no room left for them. */
 const DEEPEST_HANG = 24;
 const RTL = /[\u0590-\u08ff\ufb1d-\ufdff\ufe70-\ufefc]/;
-/** The text of a line between two tags, without the space around it. */
-const TEXT = /(?<=^|>)(\s*)([^\s<>][^<>\n]*)(?=<|$)/gm;
+/** The text of a line between two tags, after its space, or an attribute's value. */
+const TEXT = /(?<=^|>)([ \t]*)([^\s<>][^<>\n]*)(?=<|$)|(?<==(["']))(.*?)(?=\3)/gm;
 
 /** Without it, a long first word would go to a row of its own, under an empty one. */
 const unbroken = Decoration.mark({ class: "indent" });
@@ -31,7 +31,7 @@ function rightToLeftTexts(view: EditorView): Range<Decoration>[] {
   return view.visibleRanges.flatMap(({ from, to }) => {
     const visible = view.state.sliceDoc(from, to);
     if (!RTL.test(visible)) return [];
-    return [...visible.matchAll(TEXT)].flatMap(({ index, 1: space = "", 2: text = "" }) => {
+    return [...visible.matchAll(TEXT)].flatMap(({ index, 1: space = "", 4: value = "", 2: text = value }) => {
       const start = from + index + space.length;
       return RTL.test(/\p{L}/u.exec(text)?.[0] ?? "")
         ? rightToLeft.range(start, start + text.trimEnd().length)

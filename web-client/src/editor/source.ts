@@ -1,7 +1,6 @@
 import { defaultKeymap, indentWithTab } from "@codemirror/commands";
 import { xml } from "@codemirror/lang-xml";
 import {
-  bidiIsolates,
   bracketMatching,
   foldGutter,
   foldKeymap,
@@ -80,7 +79,6 @@ export const reading: Extension = [
   foldGutter({ markerDOM: foldMarker }),
   highlightSpecialChars(),
   drawSelection(),
-  bidiIsolates(),
   search({ top: true, scrollToMatch: (range) => EditorView.scrollIntoView(range, { yMargin: 80 }) }),
   EditorState.phrases.of(SEARCH_LABELS),
   lineLayout,
