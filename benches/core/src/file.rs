@@ -27,9 +27,9 @@ fn copy_children(transaction: &mut TransactionMut, parent: &impl XmlFragment, no
     for child in node.children().rev() {
         if child.is_element() {
             let element = parent.push_front(transaction, XmlElementPrelim::empty(child.tag_name().name()));
-            child.attributes().for_each(|attribute| {
-                drop(element.insert_attribute(transaction, attribute.name(), attribute.value()))
-            });
+            for attribute in child.attributes() {
+                element.insert_attribute(transaction, attribute.name(), attribute.value());
+            }
             copy_children(transaction, &element, child);
         } else if let (true, Some(text)) = (child.is_text(), child.text()) {
             parent.push_front(transaction, XmlTextPrelim::new(text));
