@@ -18,6 +18,37 @@ struct Site {
     change: u64,
 }
 
+/// The site that wrote last is found without a search, so typing costs the same however many there are.
+#[derive(Clone, Default)]
+struct Sites {
+    all: Vec<Site>,
+    numbers: BTreeMap<u64, usize>,
+    latest: Option<(u64, usize)>,
+}
+
+impl Sites {
+    fn number(&self, id: u64) -> Option<usize> {
+        match self.latest {
+            Some((latest, number)) if latest == id => Some(number),
+            _ => self.numbers.get(&id).copied(),
+        }
+    }
+
+    fn get(&self, id: u64) -> Option<&Site> {
+        self.number(id).map(|number| &self.all[number])
+    }
+
+    fn writing(&mut self, id: u64) -> &mut Site {
+        let number = self.number(id).unwrap_or_else(|| {
+            self.numbers.insert(id, self.all.len());
+            self.all.push(Site::default());
+            self.all.len() - 1
+        });
+        self.latest = Some((id, number));
+        &mut self.all[number]
+    }
+}
+
 #[derive(Clone)]
 pub(crate) struct Log {
     pub text: String,
@@ -33,7 +64,7 @@ pub(crate) struct Log {
     author_index: BTreeMap<String, u32>,
     /// For each run, its site's latest change before it.
     changes: Vec<u64>,
-    sites: BTreeMap<u64, Site>,
+    sites: Sites,
 }
 
 impl Log {
@@ -49,7 +80,7 @@ impl Log {
             authors: Vec::new(),
             author_index: BTreeMap::new(),
             changes: Vec::new(),
-            sites: BTreeMap::new(),
+            sites: Sites::default(),
         }
     }
 
@@ -73,7 +104,7 @@ impl Log {
 
     /// Appends `run`, and returns the atom at which its text starts.
     pub fn push(&mut self, mut run: Run, text: &str) -> Atom {
-        let site = self.sites.entry(run.stamp.site).or_default();
+        let site = self.sites.writing(run.stamp.site);
         site.last = site.last.max(run.last().clock);
         self.clock = self.clock.max(site.last);
         self.ticks += u64::from(run.len);
@@ -98,12 +129,12 @@ impl Log {
     pub fn seal_survivors(&mut self, horizon: u64, last_clocks: &[(u64, u64)]) -> bool {
         (self.survivors, self.horizon, self.ticks) = (self.runs.len(), horizon, 0);
         for &(site, last) in last_clocks {
-            let site = self.sites.entry(site).or_default();
+            let site = self.sites.writing(site);
             site.last = site.last.max(last);
         }
-        self.clock = self.sites.values().map(|site| site.last).fold(horizon, u64::max);
+        self.clock = self.sites.all.iter().map(|site| site.last).fold(horizon, u64::max);
         let clocks = |&run: &u32| self.runs[run as usize].clocks();
-        self.sites.values_mut().all(|site| {
+        self.sites.all.iter_mut().all(|site| {
             site.runs.sort_unstable_by_key(|run| clocks(run).start);
             site.runs.is_sorted_by(|a, b| clocks(a).end <= clocks(b).start)
         })
@@ -111,16 +142,16 @@ impl Log {
 
     /// The clock up to which this replica has had all of a site's operations.
     pub fn known(&self, site: u64) -> u64 {
-        self.sites.get(&site).map_or(0, |site| site.last).max(self.horizon)
+        self.sites.get(site).map_or(0, |site| site.last).max(self.horizon)
     }
 
     pub fn last_clocks(&self) -> impl Iterator<Item = (u64, u64)> {
-        self.sites.iter().map(|(&id, site)| (id, site.last))
+        self.sites.numbers.iter().map(|(&id, &number)| (id, self.sites.all[number].last))
     }
 
     /// A site's runs, parted before the first that reaches `from`.
     pub fn around(&self, from: Timestamp) -> (&[u32], &[u32]) {
-        let runs = self.sites.get(&from.site).map_or(&[][..], |site| &site.runs);
+        let runs = self.sites.get(from.site).map_or(&[][..], |site| &site.runs);
         runs.split_at(runs.partition_point(|&run| self.runs[run as usize].clocks().end <= from.clock))
     }
 

@@ -9,6 +9,9 @@ use crate::sequence::{Cursor, Item, MAX_TEXT, Role};
 use crate::text::width;
 use crate::{NodeKind, Patch, Timestamp};
 
+/// A large fragment is placed so many items at a time, which then stay in the cache.
+const BATCH: usize = if cfg!(test) { 6 } else { 960 };
+
 impl Engine {
     /// The item after which atoms of turn `turn` belong.
     fn place(&mut self, after: Timestamp, turn: Timestamp) -> Cursor {
@@ -44,13 +47,16 @@ impl Engine {
 
     pub(super) fn place_fragment(&mut self, after: Timestamp, turn: Timestamp, at: Atom, pieces: &Pieces) {
         self.clear_way_for_text(turn);
-        let cursor = self.place(after, turn);
-        let (mut items, mut open, mut raw) = (Vec::with_capacity(pieces.len()), Vec::new(), false);
+        let mut cursor = self.place(after, turn);
+        let (mut items, mut open, mut raw) = (Vec::new(), Vec::new(), false);
         if self.sequence[cursor].raw {
             self.push_text(&mut items, at..self.log.text.len() as Atom, Role::Text { hides: 0 }, true);
             return self.sequence.insert_all_after(cursor, &items);
         }
         for (piece, range) in pieces.iter() {
+            if items.len() >= BATCH {
+                cursor = self.insert_batch(cursor, &mut items);
+            }
             let atoms = at + range.start as Atom..at + range.end as Atom;
             let role = match piece {
                 Piece::Text => {
@@ -73,10 +79,24 @@ impl Engine {
             };
             items.push(Item::new(atoms, role, raw));
         }
-        if self.log.runs.len() == 1 {
-            self.show_as_written(&mut items, pieces.dtd.as_deref());
+        self.insert_batch(cursor, &mut items);
+        match &pieces.dtd {
+            Some(dtd) if self.is_creation() => self.dtd = (**dtd).clone(),
+            _ => self.view.doubts.all |= self.is_creation(),
         }
-        self.sequence.insert_all_after(cursor, &items);
+    }
+
+    fn is_creation(&self) -> bool {
+        self.log.runs.len() == 1
+    }
+
+    /// Empties `items` into the sequence, and returns where the last one is.
+    fn insert_batch(&mut self, cursor: Cursor, items: &mut Vec<Item>) -> Cursor {
+        if self.is_creation() {
+            self.show_as_written(items);
+        }
+        self.sequence.insert_all_after(cursor, items);
+        items.drain(..).next_back().map_or(cursor, |last| self.sequence.find(last.at))
     }
 
     /// A structural operation places its markers even without effect, since later atoms may anchor on them.

@@ -10,7 +10,6 @@ use crate::log::Log;
 use crate::op::Atom;
 use crate::sequence::{EdgeIndex, Item, Role};
 use crate::text::width;
-use crate::xml::Dtd;
 
 #[derive(Clone, Default)]
 pub(crate) struct View {
@@ -97,18 +96,14 @@ impl Engine {
     }
 
     /// Settles the items of a document's creation, in which nothing is hidden and which nobody has seen.
-    /// With a DTD, they are known to be well-formed.
-    pub(super) fn show_as_written(&mut self, items: &mut [Item], dtd: Option<&Dtd>) {
+
+    pub(super) fn show_as_written(&self, items: &mut [Item]) {
         for items in items.chunks_mut(16) {
             let is_ascii = self.log.slice(items[0].at..items[items.len() - 1].end()).is_ascii();
             for item in items {
                 item.width = if is_ascii { item.len } else { width(self.log.slice(item.atoms())) as u32 };
                 item.dirty = false;
             }
-        }
-        match dtd {
-            Some(dtd) => self.dtd = dtd.clone(),
-            None => self.view.doubts.all = true,
         }
     }
 
