@@ -374,3 +374,20 @@ fn a_hidden_declaration_repairs_a_prefix_in_the_same_way_everywhere() {
     eve.set_attr(edge(&eve, "<gone"), "xmlns:n", Some("urn:b")).unwrap();
     assert_eq!(sync(&mut ada, &mut eve), "<r><n:p xmlns:n=\"urn:b\"/></r>");
 }
+
+#[test]
+fn a_version_lost_to_one_collection_stays_lost_after_the_next() {
+    let (mut ada, mut bob) = pair("<p>one two</p>");
+    type_before(&mut ada, "one", "a long stretch ");
+    let before_bob = ada.version();
+    replace(&mut bob, " two", "");
+    let floors = [bob.clock(), ada.clock()];
+    sync(&mut ada, &mut bob);
+    type_before(&mut ada, "one", "and ");
+
+    // Bob's change reached Ada after her own, but is collected sooner.
+    for floor in floors {
+        assert!(ada.collect(floor, ada.clock()));
+        assert_eq!(ada.checkout(before_bob).err(), Some(Error::Collected));
+    }
+}

@@ -50,26 +50,18 @@ impl Doc {
     fn collect_to(&mut self, horizon: u64) -> Result<()> {
         let log = &self.engine.log;
         let mut old = self.replayed(&self.survivors, 0, |_| horizon + 1)?;
-        let (mut named, mut oldest, mut passed, mut kept) = (Vec::new(), (self.oldest.0, 0), 0, 0);
-        for run in log.operations() {
-            let precedes_oldest = passed < self.oldest.1;
-            passed += u64::from(run.len);
-            if let Some(collected) = run.within(0..horizon + 1, &log.text) {
-                oldest = (collected.last(), kept);
-            }
-            let Some(later) = run.within(horizon + 1..u64::MAX, &log.text) else { continue };
+        let (mut named, mut kept) = (Vec::new(), 0);
+        for later in log.operations().iter().filter_map(|run| run.within(horizon + 1..u64::MAX, &log.text)) {
             let erased = later.erased().map(|first| (first, later.len));
             for (first, len) in later.op.atoms().map(|atom| (atom, 1)).chain(erased) {
                 named.extend(old.log.atoms(first, len));
             }
-            let reaches_back = undone_from(&later).is_some_and(|first| first.clock <= horizon);
-            if let (true, Op::Count { first, last, amount }) = (reaches_back, &later.op) {
-                old.count(*first, last + 1, *amount);
+            if let Op::Count { first, last, amount } = later.op
+                && first.clock <= horizon
+            {
+                old.count(first, last + 1, amount);
             }
             kept += u64::from(later.len);
-            if reaches_back || precedes_oldest {
-                oldest = (later.last(), kept);
-            }
         }
         let survivors = encode_survivors(&old.survivors(horizon, named));
         let mut engine = self.replayed(&survivors, horizon + 1, |_| u64::MAX)?;
@@ -78,10 +70,34 @@ impl Doc {
         if engine.log.ticks != kept || engine.render() != self.to_xml() {
             return Err(Error::Corrupt("collection would change the document"));
         }
+        (self.survivors, self.oldest) = (survivors.into(), self.oldest_after_collecting(horizon));
         self.replace_engine(engine);
-        (self.survivors, self.oldest) = (survivors.into(), oldest);
         self.set_undo_floor(horizon);
         Ok(())
+    }
+
+    /// The survivors show every collected operation and every undo of one, so no version is whole that came
+    /// before the last of those to arrive, or before the version that is the oldest now.
+    fn oldest_after_collecting(&self, horizon: u64) -> (Timestamp, u64) {
+        let log = &self.engine.log;
+        let (mut oldest, mut in_oldest, mut kept) = ((self.oldest.0, 0), self.oldest.1, 0);
+        for run in log.operations() {
+            let collected = run.within(0..horizon + 1, &log.text).map_or(0, |part| part.len);
+            let held = in_oldest.min(run.len.into()) as u32;
+            let shown = if undone_from(run).is_some_and(|first| first.clock <= horizon) {
+                run.len
+            } else {
+                collected
+            };
+            if shown > held {
+                oldest = (run.stamp.plus(shown - 1), kept + u64::from(shown - collected));
+            } else if held > 0 {
+                oldest.1 = kept + u64::from(held.saturating_sub(collected));
+            }
+            in_oldest -= u64::from(held);
+            kept += u64::from(run.len - collected);
+        }
+        oldest
     }
 }
 

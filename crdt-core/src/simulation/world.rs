@@ -1,11 +1,11 @@
 //! Replicas, the network between them, and a witness that has everything at once and never collects.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, VecDeque};
 
 use super::author::{Author, START, patched};
 use super::model::Model;
 use super::{Dice, rogue};
-use crate::{ChangeQuery, Doc, Timestamp, xml};
+use crate::{ChangeQuery, Doc, Error, Timestamp, Version, xml};
 
 #[derive(Clone, Copy)]
 pub struct Settings {
@@ -32,6 +32,8 @@ struct Replica {
     is_cut_off: bool,
     /// What all have promised, and what they had done by then.
     may_collect: Option<(u64, u64, Clocks)>,
+    /// What it has lately been.
+    past: VecDeque<(Version, String)>,
 }
 
 pub struct World {
@@ -51,7 +53,7 @@ impl Replica {
     fn new(mut doc: Doc, inbox: Vec<Vec<u8>>) -> Self {
         doc.record_patches(true);
         doc.set_author(&format!("site {}", doc.site()));
-        Self { mirror: doc.to_xml(), doc, inbox, is_cut_off: false, may_collect: None }
+        Self { mirror: doc.to_xml(), doc, inbox, is_cut_off: false, may_collect: None, past: VecDeque::new() }
     }
 
     fn check(&mut self) {
@@ -60,6 +62,17 @@ impl Replica {
         }
         assert_eq!(self.mirror, self.doc.to_xml(), "the patches add up to the rendering");
         assert_eq!(xml::check_document(&self.mirror, |_| {}).err(), None, "in {:?}", self.mirror);
+        self.past.push_back((self.doc.version(), self.mirror.clone()));
+        self.past.drain(..self.past.len().saturating_sub(200));
+    }
+
+    fn check_oldest_version(&mut self) {
+        for (version, text) in &self.past {
+            match self.doc.checkout(*version) {
+                Ok(doc) => return assert_eq!(&doc.to_xml(), text, "a version is whole, or refused"),
+                Err(error) => assert!(matches!(error, Error::Collected), "{error}"),
+            }
+        }
     }
 
     fn has(&self, clocks: &Clocks) -> bool {
@@ -212,6 +225,7 @@ impl World {
             let version = replica.doc.version();
             self.collections += usize::from(replica.doc.try_collect(floor, received).unwrap());
             assert_eq!((replica.doc.take_patches(), replica.doc.version()), (Vec::new(), version));
+            replica.check_oldest_version();
         }
     }
 
