@@ -9,6 +9,16 @@ use crate::{ChangeId, Timestamp};
 /// Parts the texts of two runs, so that consecutive atoms always belong to one run.
 const GAP: char = ' ';
 
+/// As `partition_point`, but sooner near the end, where most of what an edit names was written.
+pub(crate) fn partition_from_end<T>(items: &[T], is_before: impl Fn(&T) -> bool) -> usize {
+    let (mut end, mut step) = (items.len(), 1);
+    while step <= end && !is_before(&items[end - step]) {
+        (end, step) = (end - step, step * 4);
+    }
+    let start = end.saturating_sub(step - 1);
+    start + items[start..end].partition_point(is_before)
+}
+
 #[derive(Clone, Default)]
 struct Site {
     /// Indices of its runs, by clock.
@@ -152,7 +162,7 @@ impl Log {
     /// A site's runs, parted before the first that reaches `from`.
     pub fn around(&self, from: Timestamp) -> (&[u32], &[u32]) {
         let runs = self.sites.get(from.site).map_or(&[][..], |site| &site.runs);
-        runs.split_at(runs.partition_point(|&run| self.runs[run as usize].clocks().end <= from.clock))
+        runs.split_at(partition_from_end(runs, |&run| self.runs[run as usize].clocks().end <= from.clock))
     }
 
     /// The runs of a site that have ticks from `from` up to before `end`, with their indices.
@@ -197,10 +207,7 @@ impl Log {
 
     /// The index of the run that wrote `atom`, which is not atom 0.
     pub fn writer(&self, atom: Atom) -> usize {
-        match self.runs.last() {
-            Some(last) if last.at <= atom => self.runs.len() - 1,
-            _ => self.runs.partition_point(|run| run.at <= atom) - 1,
-        }
+        partition_from_end(&self.runs, |run| run.at <= atom) - 1
     }
 
     pub fn stamp(&self, atom: Atom) -> Timestamp {

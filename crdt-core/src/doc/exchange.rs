@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use super::{Doc, Vector};
 use crate::codec::Update;
-use crate::log::Log;
+use crate::log::{Log, partition_from_end};
 use crate::op::{Op, Run};
 use crate::piece::Pieces;
 use crate::{Error, Result, Timestamp};
@@ -73,7 +73,7 @@ impl<'a> Prospect<'a> {
     /// Its last run that starts at or before `stamp`.
     fn run_at(&self, stamp: Timestamp) -> Option<(u64, bool)> {
         let runs = self.runs.get(&stamp.site)?;
-        runs[..runs.partition_point(|run| run.0 <= stamp.clock)]
+        runs[..partition_from_end(runs, |run| run.0 <= stamp.clock)]
             .last()
             .map(|&(_, last, writes)| (last, writes))
     }
@@ -252,11 +252,13 @@ impl Doc {
     }
 
     pub(super) fn integrate(&mut self, update: &Update, runs: Vec<(Run, Pieces)>) {
+        let mut authors = vec![None; update.authors.len()];
         for (mut run, pieces) in runs {
             if run.stamp.site == self.site() {
                 self.local.taken = run.last().clock;
             }
-            run.author = self.engine.log.author(update.authors[run.author as usize]);
+            let name = run.author as usize;
+            run.author = *authors[name].get_or_insert_with(|| self.engine.log.author(update.authors[name]));
             let text = run.text(update.text);
             self.engine.integrate(run, text, &pieces);
         }

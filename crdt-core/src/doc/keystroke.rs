@@ -1,21 +1,23 @@
-//! The short way for nearly every edit that a person makes: typing or erasing in the middle of text.
+//! The short way for nearly every edit that a person makes: typing, pasting or erasing plain text.
 
 use std::ops::Range;
 
 use super::Doc;
+use crate::ChangeId;
 use crate::op::{Atom, Op};
-use crate::sequence::{Cursor, MAX_TEXT};
+use crate::sequence::Cursor;
 use crate::text::first_unit_len;
-use crate::{ChangeId, xml};
 
-/// Whether `text` is well-formed between any characters, and neither parts nor makes a CRLF.
+/// Whether `text` is well-formed between any characters but `]]` and `>`, and makes no CRLF.
 fn is_plain(text: &str) -> bool {
-    // U+FFFE and U+FFFF both start with 0xEF.
-    let is_safe = |byte: u8| {
-        !matches!(byte, b'<' | b'&' | b'>' | 0xEF)
-            && (byte >= b' ' || xml::is_space(byte.into()) && byte != b'\r')
+    // Without a branch, so that it runs on vectors. U+FFFE and U+FFFF both start with 0xEF.
+    let is_special = |byte: u8| {
+        (byte < b' ') & (byte != b'\n') & (byte != b'\t') | matches!(byte, b'<' | b'&' | b'>' | 0xEF)
     };
-    text.len() <= MAX_TEXT as usize && text.bytes().all(is_safe) && !text.ends_with(']')
+    match text.as_bytes() {
+        &[key] => !is_special(key),
+        bytes => !bytes.iter().fold(false, |any, &byte| any | is_special(byte)),
+    }
 }
 
 impl Doc {
@@ -27,12 +29,9 @@ impl Doc {
         }
         self.check_room(text.len()).ok()?;
         let (mut cursor, start, depth) = self.engine.sequence.touch(range.start.checked_sub(1)?)?;
-        let left = self.engine.sequence[cursor];
-        if !left.is_text() || left.raw || depth == 0 {
-            return None;
-        }
-        let mut after = left.at + self.engine.byte_in(cursor, range.start - start)? as Atom - 1;
-        if self.byte(after) == b'\r' || self.byte(after) == b']' && text.is_empty() {
+        let mut after = self.anchor_in(cursor, range.start - start, depth)?;
+        let last = text.bytes().next_back().unwrap_or_else(|| self.byte(after));
+        if last == b']' && self.engine.around(range.end..range.end.saturating_add(2), 0).contains('>') {
             return None;
         }
         if !range.is_empty() {
@@ -49,11 +48,28 @@ impl Doc {
         self.end_change(true)
     }
 
+    /// The atom that ends `units` into the item at `cursor`, if plain text may come or go there.
+    fn anchor_in(&self, cursor: Cursor, units: usize, depth: i32) -> Option<Atom> {
+        let left = &self.engine.sequence[cursor];
+        if left.raw || depth + left.depth_change() == 0 {
+            return None;
+        }
+        if left.is_text() {
+            let after = left.at + self.engine.byte_in(cursor, units)? as Atom - 1;
+            return (self.byte(after) != b'\r').then_some(after);
+        }
+        let may_fold = self
+            .engine
+            .opened_at(cursor)
+            .is_some_and(|edge| self.engine.edges[edge].foldable || self.engine.edges[edge].folded);
+        (units == left.width as usize && !may_fold).then_some(left.at)
+    }
+
     fn byte(&self, atom: Atom) -> u8 {
         self.engine.log.text.as_bytes()[atom as usize]
     }
 
-    /// Checks that all is text from the item at `cursor`, which starts at `start`, to a boundary at `end`.
+    /// Checks that all is text after the item at `cursor`, which starts at `start`, up to a boundary at `end`.
     fn check_erasable(&self, mut cursor: Cursor, mut start: usize, end: usize) -> Option<()> {
         let sequence = &self.engine.sequence;
         while start + (sequence[cursor].width as usize) < end {

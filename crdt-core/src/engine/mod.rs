@@ -17,7 +17,6 @@ mod survivors;
 mod view;
 
 use std::collections::BTreeMap;
-use std::ops::Range;
 
 pub(crate) use edges::Edges;
 use replay::Replay;
@@ -124,9 +123,13 @@ impl Engine {
     }
 
     fn erase(&mut self, first: Option<Timestamp>, len: u32, hide: bool) {
-        let ranges: Vec<Range<Atom>> =
-            first.into_iter().flat_map(|first| self.log.atoms(first, len)).collect();
-        ranges.into_iter().for_each(|atoms| self.hide_text(atoms, hide));
+        let Some(first) = first else { return };
+        let mut done = 0;
+        while done < len {
+            let Some(atoms) = self.log.atoms(first.plus(done), len - done).next() else { return };
+            done += atoms.len() as u32;
+            self.hide_text(atoms, hide);
+        }
     }
 
     pub fn format(&self) -> &[u8] {

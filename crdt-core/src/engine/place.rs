@@ -28,8 +28,20 @@ impl Engine {
     pub(super) fn place_text(&mut self, after: Timestamp, turn: Timestamp, atoms: Range<Atom>) {
         self.clear_way_for_text(turn);
         let cursor = self.place(after, turn);
+        self.insert_text(cursor, Item::new(atoms, Role::Text { hides: 0 }, self.sequence[cursor].raw));
+    }
+
+    /// Inserts `text` as one item, or as several if it is long.
+    fn insert_text(&mut self, cursor: Cursor, text: Item) {
+        if text.len <= MAX_TEXT {
+            self.sequence.insert_after(cursor, text);
+            return;
+        }
         let mut items = Vec::new();
-        self.push_text(&mut items, atoms, Role::Text { hides: 0 }, self.sequence[cursor].raw);
+        self.push_text(&mut items, text.atoms(), text.role, text.raw);
+        if !text.dirty {
+            self.show_as_written(&mut items);
+        }
         self.sequence.insert_all_after(cursor, &items);
     }
 
@@ -48,11 +60,11 @@ impl Engine {
     pub(super) fn place_fragment(&mut self, after: Timestamp, turn: Timestamp, at: Atom, pieces: &Pieces) {
         self.clear_way_for_text(turn);
         let mut cursor = self.place(after, turn);
-        let (mut items, mut open, mut raw) = (Vec::new(), Vec::new(), false);
         if self.sequence[cursor].raw {
-            self.push_text(&mut items, at..self.log.text.len() as Atom, Role::Text { hides: 0 }, true);
-            return self.sequence.insert_all_after(cursor, &items);
+            let atoms = at..self.log.text.len() as Atom;
+            return self.insert_text(cursor, Item::new(atoms, Role::Text { hides: 0 }, true));
         }
+        let (mut items, mut open, mut raw) = (Vec::new(), Vec::new(), false);
         for (piece, range) in pieces.iter() {
             if items.len() >= BATCH {
                 cursor = self.insert_batch(cursor, &mut items);
@@ -172,23 +184,23 @@ impl Engine {
         }
     }
 
-    /// The short way for local typing that was checked, at `offset` in the text at `cursor`, after
+    /// The short way for local typing that was checked, at `offset` in the item at `cursor`, after
     /// atom `after`. It does what [`Self::integrate`] and [`Self::settle`] would.
     pub fn type_in(&mut self, cursor: Cursor, after: Atom, offset: usize, run: Run, text: &str) {
         let (len, width) = (run.len, width(text) as u32);
         let at = self.log.push(run, text);
-        let item = self.sequence[cursor];
+        let item = &self.sequence[cursor];
         if at == item.end() && item.width > 0 && item.len + len <= MAX_TEXT {
             self.sequence.extend(cursor, len, width);
         } else {
-            let cursor = self.cut(cursor, after + 1);
-            self.sequence
-                .insert_after(cursor, Item { at, len, width, role: Role::Text { hides: 0 }, ..item });
+            let (cursor, text) =
+                (self.cut(cursor, after + 1), Item::new(at..at + len, Role::Text { hides: 0 }, false));
+            self.insert_text(cursor, Item { width, dirty: false, ..text });
         }
         self.view.report(|| Some(Patch { from: offset, to: offset, text: text.into() }));
     }
 
-    /// The same for erasing `atoms`, which stand at `offset`, where text remains on one side.
+    /// The same for erasing `atoms`, which stand at `offset` in an element that cannot fold by it.
     pub fn erase_in(&mut self, cursor: Cursor, atoms: Range<Atom>, offset: usize, run: Run) {
         self.log.push(run, "");
         let cursor = self.isolate(cursor, atoms);

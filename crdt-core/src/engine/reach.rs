@@ -14,15 +14,20 @@ pub(super) struct Reach {
     markers: [Atom; 4],
     /// A move spans only its edge. Its last marker is its target.
     moved: Option<EdgeIndex>,
+    /// A wrap or an unwrap only adds or takes away a level, which changes nothing that lies wholly inside.
+    pub is_level: bool,
 }
 
 impl Reach {
     fn new([a, b]: [Atom; 2], [c, d]: [Atom; 2]) -> Self {
-        Self { markers: [a, b, c, d], moved: None }
+        Self { markers: [a, b, c, d], moved: None, is_level: false }
     }
 
+    /// Each of them once.
     pub fn markers(self) -> impl Iterator<Item = Atom> {
-        self.markers.into_iter().filter(|&marker| marker != NONE)
+        let is_new =
+            move |&at: &usize| self.markers[at] != NONE && !self.markers[..at].contains(&self.markers[at]);
+        (0..self.markers.len()).filter(is_new).map(move |at| self.markers[at])
     }
 }
 
@@ -38,7 +43,7 @@ impl Engine {
                 let seen = [start, end].map(|tag| self.sequence[self.sequence.find(self.atom(tag))].at);
                 Reach::new(self.edges.named(seen[0]).map_or([NONE; 2], |edge| self.markers(edge)), seen)
             }
-            Op::Unwrap { edge } => Reach::new(named(edge), [NONE; 2]),
+            Op::Unwrap { edge } => Reach { is_level: true, ..Reach::new(named(edge), [NONE; 2]) },
             Op::Split { .. } => {
                 let parent = self.parent(self.sequence.find(own()[1]));
                 Reach::new(own(), parent.map_or([0, NONE], |parent| self.markers(parent)))
@@ -47,7 +52,7 @@ impl Engine {
             Op::Move { edge, .. } => {
                 Reach { moved: self.edge(edge), ..Reach::new(named(edge), [NONE, run.at]) }
             }
-            _ => Reach::new(own(), [NONE; 2]),
+            _ => Reach { is_level: true, ..Reach::new(own(), [NONE; 2]) },
         }
     }
 

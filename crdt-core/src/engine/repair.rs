@@ -27,6 +27,10 @@ pub(super) struct Doubts {
     seams: Vec<Atom>,
 }
 
+fn holds_either(text: &str, a: u8, b: u8) -> bool {
+    memchr::memchr2(a, b, text.as_bytes()).is_some()
+}
+
 impl Doubts {
     pub fn note(&mut self, item: &Item, before: Summary, old: &str, new: &str, dtd: &Dtd, repaired: bool) {
         if self.all {
@@ -42,12 +46,12 @@ impl Doubts {
             || item.is_marker() && dtd.affects_namespaces()
             || item.is_marker() && !is_start && old.contains("xmlns")
             || is_start && !declarations(old).eq(declarations(new))
-            || is_plain && new.contains(['<', '&']);
+            || is_plain && holds_either(new, b'<', b'&');
         let has_prefix = || new.match_indices(':').any(|(at, _)| !new[..at].ends_with(" xml"));
-        if item.raw || new.contains('&') || is_start && has_prefix() {
+        if item.raw || !is_plain && new.contains('&') || is_start && has_prefix() {
             self.items.push(item.at);
         }
-        if new.is_empty() || repaired || is_plain && new.contains([']', '>']) {
+        if new.is_empty() || repaired || is_plain && holds_either(new, b']', b'>') {
             self.seams.push(item.at);
         }
     }

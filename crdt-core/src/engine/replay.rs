@@ -2,7 +2,7 @@
 //!
 //! One that arrives late, or gains or loses its effect, first rolls back the later ones that depend on it:
 //! those with a marker in the stretch that it spans. Any other lies beside that stretch or around all of it,
-//! and does the same before it as after it.
+//! and does the same before it as after it. So does one that lies wholly inside a wrap or an unwrap.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::ops::Bound::{Excluded, Unbounded};
@@ -30,8 +30,8 @@ pub(super) struct Replay {
     applied: BTreeMap<Timestamp, Step>,
     /// Runs to apply, or to apply anew, if they have effect.
     pending: BTreeMap<Timestamp, u32>,
-    /// Each marker in the reach of an applied step, with that step's run.
-    users: BTreeSet<(Atom, u32)>,
+    /// Each marker in the reach of an applied step, with that step's run, and how many markers it has.
+    users: BTreeMap<(Atom, u32), u8>,
     /// Steps that may depend on any earlier one: deletes of part of an edge, and moves out of a hidden one.
     far_reaching: BTreeSet<Timestamp>,
     /// Items searched since the last replay.
@@ -84,7 +84,8 @@ impl Engine {
 
     fn apply_step(&mut self, stamp: Timestamp, run: u32, reach: Reach) {
         let (effects, is_far_reaching) = self.apply(run);
-        self.replay.users.extend(reach.markers().map(|marker| (marker, run)));
+        let count = reach.markers().count() as u8;
+        self.replay.users.extend(reach.markers().map(|marker| ((marker, run), count)));
         self.replay.far_reaching.extend(is_far_reaching.then_some(stamp));
         self.replay.applied.insert(stamp, Step { run, reach, effects });
     }
@@ -116,18 +117,28 @@ impl Engine {
         if later().nth(FEW_STEPS).is_none() || *searched > applied.len() * ITEMS_PER_STEP {
             return later().collect();
         }
-        let users = |marker| users.range((marker, 0)..=(marker, u32::MAX));
         let later_users = |marker| {
-            users(marker).map(|&(_, run)| self.log.runs[run as usize].stamp).filter(move |&user| user > turn)
+            let users = users.range((marker, 0)..=(marker, u32::MAX));
+            users
+                .map(|(&(_, run), &markers)| (self.log.runs[run as usize].stamp, markers))
+                .filter(move |user| user.0 > turn)
         };
         let mut found: Vec<_> = far_reaching.range(after).copied().collect();
-        found.extend(reach.markers().flat_map(later_users));
+        found.extend(reach.markers().flat_map(later_users).map(|(user, _)| user));
         // Until those are gone, its markers need not stand as they did at its turn.
         if found.is_empty() {
-            let mut searched = 0;
-            let markers =
-                self.reached_items(reach).inspect(|_| searched += 1).filter(|item| item.is_marker());
-            found.extend(markers.flat_map(|item| later_users(item.at)));
+            // For each step, how many of its markers the search has yet to meet.
+            let (mut searched, mut unmet) = (0, BTreeMap::new());
+            let items = self.reached_items(reach).inspect(|_| searched += 1);
+            for (user, markers) in items.filter(|item| item.is_marker()).flat_map(|item| later_users(item.at))
+            {
+                let left = unmet.entry(user).or_insert(markers);
+                *left = left.saturating_sub(1);
+                if *left == 0 && reach.is_level {
+                    unmet.remove(&user);
+                }
+            }
+            found.extend(unmet.into_keys());
             self.replay.searched += searched;
         }
         found.sort_unstable();

@@ -95,7 +95,7 @@ impl Engine {
         }
     }
 
-    /// Settles the items of a document's creation, in which nothing is hidden and which nobody has seen.
+    /// Settles items that were just written in one piece, and of which none is hidden.
     pub(super) fn show_as_written(&self, items: &mut [Item]) {
         for items in items.chunks_mut(16) {
             let is_ascii = self.log.slice(items[0].at..items[items.len() - 1].end()).is_ascii();

@@ -12,7 +12,24 @@ pub const START: &str = "<?xml version='1.0'?>\r\n<!DOCTYPE r [<!ENTITY e 'x'>]>
     <p a='1'  b = \"2\">one <b>two</b> three&amp;</p>\r\n <p>é😎 ]] <q/> four &e;</p>\n <!-- a-b --><n:s><q k='v' /></n:s>\n</r>\n";
 
 const TEXTS: &[&str] = &[
-    "a", "b", "word ", " ", "é", "😎", "\n", "\r\n", "\r", "]", "]]", ">", "-", "?", "&amp;", "&e;", "&#233;",
+    "a",
+    "b",
+    "word ",
+    "more words than one item of the séquence holds ",
+    " ",
+    "é",
+    "😎",
+    "\n",
+    "\r\n",
+    "\r",
+    "]",
+    "]]",
+    ">",
+    "-",
+    "?",
+    "&amp;",
+    "&e;",
+    "&#233;",
 ];
 const MARKUP: &[&str] = &[
     "<q/>",
