@@ -32,6 +32,7 @@ mod error;
 mod id;
 mod log;
 mod op;
+mod order;
 mod piece;
 mod reconcile;
 mod sequence;

@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 use std::ops::Range;
 
 use crate::op::{Atom, Op, Run};
+use crate::order::Order;
 use crate::{ChangeId, Timestamp};
 
 /// Parts the texts of two runs, so that consecutive atoms always belong to one run.
@@ -145,7 +146,7 @@ impl Log {
         self.clock = self.sites.all.iter().map(|site| site.last).fold(horizon, u64::max);
         let clocks = |&run: &u32| self.runs[run as usize].clocks();
         self.sites.all.iter_mut().all(|site| {
-            site.runs.sort_unstable_by_key(|run| clocks(run).start);
+            site.runs.order_by_key(|run| clocks(run).start);
             site.runs.is_sorted_by(|a, b| clocks(a).end <= clocks(b).start)
         })
     }

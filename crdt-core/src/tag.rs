@@ -3,6 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::ops::Range;
 
+use crate::order::Gather;
 use crate::reconcile::matching;
 use crate::xml::{self, Attribute, Kind};
 
@@ -171,8 +172,8 @@ fn attribute_edits(old: &str, new: &str, edits: &mut Vec<TagEdit>) {
     let (old, new): (Vec<_>, Vec<_>) =
         (xml::attribute_list(old).collect(), xml::attribute_list(new).collect());
     let in_order = matching(old.iter().map(|a| a.name), new.iter().map(|a| a.name));
-    let in_order: BTreeSet<_> = in_order.into_iter().map(|(_, new)| new).collect();
-    let mut old: BTreeMap<_, _> = old.into_iter().map(|a| (a.name, a)).collect();
+    let in_order: BTreeSet<_> = in_order.into_iter().map(|(_, new)| new).gather();
+    let mut old: BTreeMap<_, _> = old.into_iter().map(|a| (a.name, a)).gather();
     for (i, now) in new.iter().enumerate() {
         let after = new[..i].last().map_or("", |before| before.name);
         let place = || Place { after: after.into(), lead: now.lead.into(), equals: now.equals.into() };

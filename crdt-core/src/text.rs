@@ -1,5 +1,6 @@
 //! Offsets into source text, and patches to it.
 
+use crate::order::Order;
 use std::ops::Range;
 
 /// Replaces the source text from `from` to `to`, both in UTF-16 units.
@@ -97,7 +98,7 @@ pub(crate) fn compose(patches: &[Patch]) -> Vec<(Range<usize>, Range<usize>)> {
             (0, growth, between)
         });
         let mut all: Vec<_> = earlier.chain(later).collect();
-        all.sort_by_key(|(.., between)| between.start);
+        all.order_by_key(|(.., between)| between.start);
         all.dedup_by(|next, hunk| {
             let touch = next.2.start <= hunk.2.end;
             if touch {

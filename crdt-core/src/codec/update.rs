@@ -5,6 +5,7 @@ use std::collections::BTreeMap;
 use super::bytes::{Reader, Writer, corrupt};
 use super::{MAX_CLOCK, MAX_TEXT_BYTES};
 use crate::op::{Atom, Begins, MOVE_TEXT, Op, Run};
+use crate::order::Gather;
 use crate::piece::{Piece, Pieces};
 use crate::{Error, NodeKind, Result, Timestamp, xml};
 
@@ -229,7 +230,7 @@ impl<'a> Update<'a> {
             if at as usize > MAX_TEXT_BYTES { corrupt("it holds too much text") } else { Ok(run) }
         })?;
         let text = input.str()?;
-        let mut last: BTreeMap<u64, u64> = previous.iter().copied().collect();
+        let mut last: BTreeMap<u64, u64> = previous.iter().copied().gather();
         let listed_once = last.len() == previous.len();
         let chained = |run: &Run| {
             last.get_mut(&run.stamp.site)

@@ -6,6 +6,7 @@ use super::{Doc, Vector};
 use crate::codec::Update;
 use crate::log::{Log, partition_from_end};
 use crate::op::{Op, Run};
+use crate::order::Order;
 use crate::piece::Pieces;
 use crate::{Error, Result, Timestamp};
 
@@ -151,7 +152,7 @@ impl Doc {
                 update.previous.push((site, if is_cut { first.stamp.clock - 1 } else { earlier }));
             }
         }
-        runs.sort_unstable_by_key(|&(index, _)| index);
+        runs.order_by_key(|&(index, _)| index);
         let mut authors = BTreeMap::new();
         for (_, mut run) in runs {
             run.author = *authors.entry(run.author).or_insert_with(|| {

@@ -6,6 +6,7 @@ use std::ops::Range;
 use super::Doc;
 use super::undo::changes_begun;
 use crate::op::{Atom, Begins, Op, Run};
+use crate::order::{Gather, Order};
 use crate::sequence::{Item, Role};
 use crate::tag::TAG;
 use crate::text::width;
@@ -168,11 +169,11 @@ impl Doc {
     /// Everyone who has a change in the history, by name.
     pub fn authors(&self) -> Vec<String> {
         let log = &self.engine.log;
-        let indices: BTreeSet<_> = log.operations().iter().map(|run| run.author as usize).collect();
+        let indices: BTreeSet<_> = log.operations().iter().map(|run| run.author as usize).gather();
         indices
             .into_iter()
             .map(|index| log.authors[index].clone())
-            .collect::<BTreeSet<_>>()
+            .gather::<BTreeSet<_>>()
             .into_iter()
             .collect()
     }
@@ -239,7 +240,7 @@ impl Doc {
                 _ => None,
             })
             .collect();
-        arrived.sort_unstable();
+        arrived.order();
         arrived.dedup_by_key(|&mut (edge, name, _)| (edge, name));
         arrived.into_iter().filter_map(|(edge, name, oldest)| self.lost_value(edge, name, oldest)).collect()
     }

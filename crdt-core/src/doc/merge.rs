@@ -3,6 +3,7 @@
 use super::Doc;
 use super::window::{Job, Window};
 use crate::op::Op;
+use crate::order::Order;
 use crate::piece::Pieces;
 use crate::reconcile::{Conflict, Script, Source};
 use crate::{ChangeId, Result, Version};
@@ -92,7 +93,7 @@ impl Doc {
         let offset = |conflict: &Conflict| self.offset_after(base.anchor(conflict.at)).unwrap_or(0);
         let mut placed: Vec<_> =
             conflicts.into_iter().map(|conflict| (offset(&conflict), conflict)).collect();
-        placed.sort_by_key(|&(offset, _)| offset);
+        placed.order_by_key(|&(offset, _)| offset);
         let (mut at, mut line, mut column) = (0, 1, 1);
         let clash = |(offset, conflict): (usize, Conflict)| {
             for c in self.engine.around(std::mem::replace(&mut at, offset)..offset, 0).chars() {

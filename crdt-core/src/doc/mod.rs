@@ -36,6 +36,7 @@ pub use vector::Vector;
 use crate::codec::MAX_TEXT_BYTES;
 use crate::engine::Engine;
 use crate::op::Op;
+use crate::order::Order;
 use crate::piece::Pieces;
 use crate::{Error, Identity, Patch, Result, Timestamp, Version};
 
@@ -186,7 +187,7 @@ impl Doc {
             reason: reason.clone(),
         };
         let mut repairs: Vec<_> = self.engine.view.repairs.iter().map(repair).collect();
-        repairs.sort_unstable_by_key(|repair| repair.offset);
+        repairs.order_by_key(|repair| repair.offset);
         repairs
     }
 

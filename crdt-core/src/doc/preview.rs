@@ -5,6 +5,7 @@ use std::iter::successors;
 
 use super::Doc;
 use crate::op::{Op, Run};
+use crate::order::Gather;
 use crate::sequence::Role;
 use crate::text::compose;
 use crate::{ChangeId, Patch, Result};
@@ -39,7 +40,7 @@ impl Doc {
         let (after, patches) = self.tried(change, undo, self.undo_floor)?;
         let runs = self.operations_of(change)?;
         let mut overridden_by: BTreeSet<_> =
-            runs.iter().filter_map(|run| self.overwriter(run, change)).collect();
+            runs.iter().filter_map(|run| self.overwriter(run, change)).gather();
         if patches.is_empty() && after.clock() > self.clock() {
             overridden_by.extend(self.overriders(&runs).into_iter().filter(|&other| other != change));
         }
@@ -74,12 +75,12 @@ impl Doc {
     /// The changes with effect that hide, take apart or move again what `runs` acted on.
     fn overriders(&self, runs: &[Run]) -> Vec<ChangeId> {
         let (engine, log) = (&self.engine, &self.engine.log);
-        let places: BTreeSet<_> = runs.iter().flat_map(|run| self.places(run)).collect();
+        let places: BTreeSet<_> = runs.iter().flat_map(|run| self.places(run)).gather();
         let around = places
             .iter()
             .flat_map(|&atom| successors(Some(engine.sequence.find(atom)), |&at| engine.sequence.parent(at)));
         let hidden: BTreeSet<_> =
-            around.map(|at| engine.sequence[at]).filter(|item| item.veiled).map(|item| item.at).collect();
+            around.map(|at| engine.sequence[at]).filter(|item| item.veiled).map(|item| item.at).gather();
         let has = |atoms: &BTreeSet<_>, stamp| log.atom(stamp).is_some_and(|atom| atoms.contains(&atom));
         let overriders =
             log.operations().iter().filter(|run| engine.counters.has_effect(run.stamp)).filter_map(|run| {

@@ -3,6 +3,7 @@
 use super::Doc;
 use super::undo::changes_begun;
 use crate::op::{Atom, Op, Run};
+use crate::order::Order;
 use crate::sequence::{EdgeIndex, Role};
 use crate::tag::TagEdit;
 use crate::{NodeKind, Timestamp, xml};
@@ -51,7 +52,7 @@ impl Doc {
                 );
             }
         }
-        targets.sort_unstable();
+        targets.order();
         targets.dedup();
         let redone = targets.iter().filter(|target| target.1).count();
         let verb = if redone == 0 {
@@ -100,9 +101,7 @@ impl Doc {
             log.atoms(first, len)
                 .for_each(|atoms| if is_own(atoms.start) { slips.push(atoms) } else { erased.push(atoms) });
         }
-        [&mut slips, &mut erased]
-            .into_iter()
-            .for_each(|ranges| ranges.sort_unstable_by_key(|atoms| atoms.start));
+        [&mut slips, &mut erased].into_iter().for_each(|ranges| ranges.order_by_key(|atoms| atoms.start));
         let is_slip = |atom: Atom| {
             slips[..slips.partition_point(|slip| slip.start <= atom)]
                 .last()

@@ -5,6 +5,7 @@ use std::ops::Range;
 
 use super::Doc;
 use crate::op::Op;
+use crate::order::Order;
 use crate::sequence::{Cursor, EdgeIndex, Role};
 use crate::tag::{TAG, declarations};
 use crate::{Edge, Error, NodeKind, Result, Timestamp, xml};
@@ -210,7 +211,7 @@ impl Doc {
             }
             _ => {}
         }
-        writes.sort_by_key(|write| write.0);
+        writes.order_by_key(|write| write.0);
         let values = writes.into_iter().rev();
         Ok(values
             .map(|(timestamp, value)| Value { value, timestamp, effect: self.effect(timestamp) })

@@ -2,6 +2,7 @@
 
 use super::Doc;
 use crate::op::{Begins, Op, Run};
+use crate::order::Order;
 use crate::{ChangeId, Error, Result, Timestamp};
 
 impl Doc {
@@ -25,7 +26,7 @@ impl Doc {
             .filter(|run| run.time >= time && log.authors[run.author as usize] == author);
         let mut changes: Vec<_> =
             theirs.flat_map(changes_begun).filter(|&change| self.is_undoable(change)).collect();
-        changes.sort_unstable_by(|a, b| b.cmp(a));
+        changes.order_by(|a, b| b.cmp(a));
         self.switch(&changes, false)
     }
 

@@ -5,6 +5,7 @@ use std::collections::BTreeMap;
 use super::Doc;
 use crate::Result;
 use crate::codec::{Reader, Writer};
+use crate::order::Gather;
 
 const LETTER: u8 = b'V';
 const VERSION: u8 = 1;
@@ -55,7 +56,7 @@ impl Vector {
     pub fn decode(bytes: &[u8]) -> Result<Self> {
         let mut input = Reader::framed(bytes, LETTER, VERSION)?;
         let horizon = input.number()?;
-        let clocks = input.list(|input| Ok((input.fixed()?, input.number()?)))?.into_iter().collect();
+        let clocks = input.list(|input| Ok((input.fixed()?, input.number()?)))?.into_iter().gather();
         input.finish().map(|()| Self { horizon, clocks })
     }
 }
@@ -64,9 +65,6 @@ impl Doc {
     /// What this replica has. O(sites).
     pub fn vector(&self) -> Vector {
         let horizon = self.horizon();
-        Vector {
-            horizon,
-            clocks: self.engine.log.last_clocks().filter(|&(_, last)| last > horizon).collect(),
-        }
+        Vector { horizon, clocks: self.engine.log.last_clocks().filter(|&(_, last)| last > horizon).gather() }
     }
 }

@@ -6,6 +6,7 @@ mod tests;
 
 use std::ops::Range;
 
+use crate::order::Order;
 use crate::{ChangeId, Doc, Patch, Result};
 use expected::Expected;
 
@@ -49,6 +50,7 @@ pub struct Draft {
 
 /// What [`Drafts::commit`] did.
 #[derive(Debug, Default)]
+#[non_exhaustive]
 pub struct Committed {
     /// The change that it made, if any draft parsed.
     pub change: Option<ChangeId>,
@@ -145,7 +147,7 @@ impl Drafts {
     fn groups(&self) -> Vec<Vec<usize>> {
         let all = 0..self.list.len();
         let mut edits: Vec<u64> = self.list.iter().map(Draft::edit).collect();
-        edits.sort_unstable_by(|a, b| b.cmp(a));
+        edits.order_by(|a, b| b.cmp(a));
         edits.dedup();
         let select =
             |wanted: &dyn Fn(u64) -> bool| all.clone().filter(|&i| wanted(self.list[i].edit)).collect();

@@ -7,6 +7,7 @@ use encoding_rs::{DecoderResult, EUC_KR, Encoding, GBK, SHIFT_JIS, WINDOWS_874, 
 use super::format::Format;
 use super::read::{Exception, File, after, not_in};
 use super::write::{check, reference};
+use crate::order::Gather;
 
 pub struct CodePage {
     name: String,
@@ -126,12 +127,12 @@ impl CodePage {
     pub fn write(&self, text: &str, format: &Format, exceptions: &[Exception]) -> Option<Vec<u8>> {
         // Peers write the format too, so it may only choose among the codes of the character that is there.
         let trusted = |code: &Vec<u8>, c| format.is_for(&self.name) && self.means(code, c);
-        let usual: BTreeMap<_, _> = format.codes.iter().filter(|&(&c, code)| trusted(code, c)).collect();
+        let usual: BTreeMap<_, _> = format.codes.iter().filter(|&(&c, code)| trusted(code, c)).gather();
         let exceptions: BTreeMap<_, _> = exceptions
             .iter()
             .filter(|(_, c, code)| trusted(code, *c))
             .map(|(at, c, code)| ((*at, *c), code))
-            .collect();
+            .gather();
         let mut known = BTreeMap::new();
         let mut standard = |c| *known.entry(c).or_insert_with(|| self.code(c).is_some());
         check(text, &self.name, |c| usual.contains_key(&c) || standard(c)).ok()?;

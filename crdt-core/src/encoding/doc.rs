@@ -4,6 +4,7 @@ use super::charset::{Charset, label};
 use super::format::Format;
 use super::read::{Exception, File, read};
 use super::write::{check_known, write};
+use crate::order::Order;
 use crate::text::width;
 use crate::xml::{Fault, Short};
 use crate::{Bias, ChangeId, Doc, Identity, Merged, Result, Version};
@@ -77,7 +78,7 @@ impl Doc {
             .iter()
             .filter_map(|(anchor, c, code)| Some((self.resolve(&anchor.parse().ok()?)?, *c, code.clone())));
         let mut placed: Vec<_> = placed.collect();
-        placed.sort_unstable();
+        placed.order();
         let (mut chars, mut offset) = (text.chars(), 0);
         for (at, ..) in &mut placed {
             while offset < *at

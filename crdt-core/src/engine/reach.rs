@@ -4,6 +4,7 @@ use std::iter::successors;
 
 use super::Engine;
 use crate::op::{Atom, Op};
+use crate::order::Order;
 use crate::sequence::{EdgeIndex, Item};
 
 const NONE: Atom = Atom::MAX;
@@ -71,7 +72,7 @@ impl Engine {
             Some(edge) => self.tags(edge).map_or(Vec::new(), |(start, end)| vec![start, end]),
             None => reach.markers().map(|marker| sequence.find(marker)).collect(),
         };
-        ends.sort_by(|&a, &b| sequence.compare(a, b));
+        ends.order_by(|&a, &b| sequence.compare(a, b));
         let last = ends.last().map(|&last| sequence[last].at);
         let onwards = ends.first().map(|&first| sequence.iter_from(first)).into_iter().flatten();
         let target = reach.moved.map(|_| sequence.find(reach.markers[3]));

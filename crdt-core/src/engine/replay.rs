@@ -12,6 +12,7 @@ use super::reach::Reach;
 use super::structure::Effect;
 use crate::Timestamp;
 use crate::op::Atom;
+use crate::order::Order;
 
 /// So few later steps are rolled back sooner than searched.
 const FEW_STEPS: usize = if cfg!(test) { 0 } else { 8 };
@@ -141,7 +142,7 @@ impl Engine {
             found.extend(unmet.into_keys());
             self.replay.searched += searched;
         }
-        found.sort_unstable();
+        found.order();
         found.dedup();
         found
     }

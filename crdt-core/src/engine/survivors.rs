@@ -5,6 +5,7 @@ use std::ops::Range;
 
 use super::Engine;
 use crate::op::{Atom, Begins, Op, Run};
+use crate::order::Order;
 use crate::sequence::{Item, Role, Sequence};
 use crate::tag::{Tag, TagEdit};
 use crate::{NodeKind, Timestamp};
@@ -49,7 +50,7 @@ struct Named(Vec<Range<Atom>>);
 
 impl Named {
     fn new(mut ranges: Vec<Range<Atom>>) -> Self {
-        ranges.sort_unstable_by_key(|range| range.start);
+        ranges.order_by_key(|range| range.start);
         ranges.dedup_by(|next, range| {
             let touch = next.start <= range.end;
             range.end = if touch { range.end.max(next.end) } else { range.end };

@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 
 use super::source::{EMPTY_HASH, Node, Source, Span, elements, hash_on, texts};
 use super::words::Stream;
+use crate::order::Order;
 use crate::{NodeKind, xml};
 
 /// Old text that is kept as this new text: the same characters and nodes, or a tag of the same element.
@@ -58,7 +59,7 @@ impl Unique {
     pub fn new(old: impl Iterator<Item = (u64, usize)>, new: impl Iterator<Item = (u64, usize)>) -> Self {
         let mut all: Vec<_> =
             old.map(|(key, i)| (key, false, i)).chain(new.map(|(key, i)| (key, true, i))).collect();
-        all.sort_unstable();
+        all.order();
         let pairs = all.chunk_by(|a, b| a.0 == b.0).filter_map(|same| match *same {
             [(key, false, old), (_, true, new)] => Some((key, (old, new))),
             _ => None,
@@ -184,7 +185,7 @@ impl<'a> Aligner<'a> {
 
 /// For these elements and all in them, in order: the hash, and that of a start tag with attributes.
 fn identifying_keys(source: &Source, mut roots: Vec<usize>) -> Vec<(u64, usize)> {
-    roots.sort_unstable();
+    roots.order();
     let mut keys = Vec::new();
     for index in roots.into_iter().flat_map(|root| root..source.elements[root].next) {
         let (element, [open, _]) = (&source.elements[index], source.tags(index));

@@ -5,6 +5,7 @@ use std::collections::BTreeMap;
 use super::script::{Action, Script, Step};
 use super::source::{Node, Source, Span};
 use super::words::is_word_char;
+use crate::order::{Gather, Order};
 use crate::tag::TAG;
 use crate::text::is_boundary;
 use crate::xml::is_space;
@@ -41,7 +42,7 @@ impl Script {
         done: &Script,
     ) -> (Vec<Span>, Vec<Conflict>) {
         let mut rivals: Vec<_> = done.insertions().collect();
-        rivals.sort_by_key(|step| step.old.start);
+        rivals.order_by_key(|step| step.old.start);
         let (conflicts, overruled, replaced) = Default::default();
         let mut merger = Merger { base, incoming, current, rivals, conflicts, overruled, replaced };
         merger.fit_writes(self, done);
@@ -53,9 +54,9 @@ impl Script {
             }
         }
         let Merger { mut conflicts, mut overruled, mut replaced, .. } = merger;
-        replaced.sort_unstable_by_key(|span| (span.start, span.end));
+        replaced.order_by_key(|span| (span.start, span.end));
         self.removed.retain(|node| containing(&replaced, Span::clone, base.span(node)).is_none());
-        self.removed.sort_by_key(|node| base.span(node).start);
+        self.removed.order_by_key(|node| base.span(node).start);
         let conflict = |at, current: &str, incoming: &str| Conflict {
             at,
             current: current.into(),
@@ -65,9 +66,9 @@ impl Script {
             .extend(self.losses(base, done, current).into_iter().map(|(at, text)| conflict(at, text, "")));
         conflicts
             .extend(done.losses(base, self, incoming).into_iter().map(|(at, text)| conflict(at, "", text)));
-        conflicts.sort_by_key(|conflict| conflict.at);
+        conflicts.order_by_key(|conflict| conflict.at);
         conflicts.dedup_by_key(|conflict| conflict.at);
-        overruled.sort_unstable_by_key(|span| span.start);
+        overruled.order_by_key(|span| span.start);
         overruled.dedup();
         (overruled, conflicts)
     }
@@ -79,7 +80,7 @@ impl Script {
     /// What `other` wrote into elements or over words that this script removes, and where.
     fn losses<'a>(&self, base: &Source, other: &'a Script, source: &Source<'a>) -> Vec<(usize, &'a str)> {
         let sorted = |mut spans: Vec<Span>| {
-            spans.sort_unstable_by_key(|span| (span.start, span.end));
+            spans.order_by_key(|span| (span.start, span.end));
             spans
         };
         let replaced = sorted(self.insertions().map(|step| step.old.clone()).collect());
@@ -157,7 +158,7 @@ impl<'a> Merger<'a> {
             .retagged
             .iter()
             .filter_map(|(edge, edit)| edit.write().map(|(name, value)| ((*edge, name), value)));
-        let written: BTreeMap<_, _> = writes.collect();
+        let written: BTreeMap<_, _> = writes.gather();
         script.retagged.retain(|(edge, edit)| {
             let Some((name, value)) = edit.write() else { return true };
             let Some(&theirs) = written.get(&(*edge, name)) else { return true };

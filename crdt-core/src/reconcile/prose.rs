@@ -7,6 +7,7 @@ use super::source::{Node, Source, Span};
 use super::words::{Key, Stream, Word, match_words, push_words};
 use super::{gaps, matching};
 use crate::NodeKind;
+use crate::order::{Gather, Order};
 
 /// An element that holds kept words: from the `first` up to before the `end`.
 #[derive(Clone, Copy)]
@@ -124,7 +125,7 @@ impl<'a> Aligner<'a> {
     fn pair_holders(&self, old: &[Holder], new: &[Holder]) -> Vec<(usize, usize)> {
         let same_words = |a: &Holder, b: &Holder| (a.first, a.end) == (b.first, b.end);
         let nests: BTreeMap<_, _> =
-            new.chunk_by(same_words).map(|nest| ((nest[0].first, nest[0].end), nest)).collect();
+            new.chunk_by(same_words).map(|nest| ((nest[0].first, nest[0].end), nest)).gather();
         let mut pairs = Vec::new();
         for was in old.chunk_by(same_words) {
             let Some(now) = nests.get(&(was[0].first, was[0].end)) else { continue };
@@ -151,7 +152,7 @@ impl<'a> Aligner<'a> {
             links.push(Link { old: old[first.0].open.clone(), new: new[first.1].open.clone() });
             links.push(Link { old: old[last.0].close.clone(), new: new[last.1].close.clone() });
         }
-        links.sort_unstable_by_key(|link| link.new.start);
+        links.order_by_key(|link| link.new.start);
         links
     }
 
@@ -200,7 +201,7 @@ impl<'a> Aligner<'a> {
     ) {
         let (old_tags, new_tags) = (tags(self.old, old.1), tags(self.new, new.1));
         let mut split_seams: Vec<_> = seams(self.new, &fates.splits).collect();
-        split_seams.sort_unstable_by_key(|seam| seam.start);
+        split_seams.order_by_key(|seam| seam.start);
         split_seams.dedup_by(|inner, outer| inner.end <= outer.end);
         let end = Link { old: old.0.end..old.0.end, new: new.0.end..new.0.end };
         let (mut old_at, mut new_at) = (old.0.start, new.0.start);
@@ -238,7 +239,7 @@ fn holders(source: &Source, span: &Span, kept: Vec<usize>) -> Vec<Holder> {
 
 fn unpaired(holders: &[Holder], paired: impl Iterator<Item = usize>) -> Vec<Holder> {
     let mut paired: Vec<_> = paired.collect();
-    paired.sort_unstable();
+    paired.order();
     holders.iter().copied().filter(|holder| paired.binary_search(&holder.element).is_err()).collect()
 }
 
@@ -277,7 +278,7 @@ fn tags(source: &Source, holders: &[Holder]) -> Vec<Span> {
     let elements = holders.iter().map(|holder| &source.elements[holder.element]);
     let mut tags: Vec<_> =
         elements.flat_map(|element| [element.open.clone(), element.close.clone()]).collect();
-    tags.sort_unstable_by_key(|tag| tag.start);
+    tags.order_by_key(|tag| tag.start);
     tags
 }
 

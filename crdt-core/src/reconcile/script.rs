@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 
 use super::align::Aligner;
 use super::source::{Node, Source, Span};
+use crate::order::Order;
 use crate::tag::TagEdit;
 use crate::text::first_unit_len;
 
@@ -55,9 +56,9 @@ impl Script {
     /// Without `restructure` it has no splits, joins or moves, whose preconditions are the subtle ones.
     pub fn between(old: &Source, new: &Source, restructure: bool) -> Self {
         let mut found = Aligner::align(old, new, restructure);
-        found.joined.sort_unstable_by_key(|&(_, second)| second);
-        found.removed.sort_unstable_by_key(|node| old.span(node).start);
-        found.retagged.sort_unstable();
+        found.joined.order_by_key(|&(_, second)| second);
+        found.removed.order_by_key(|node| old.span(node).start);
+        found.retagged.order();
 
         let mut moves = BTreeMap::new();
         for &(edge, moved) in &found.moved {
@@ -80,7 +81,7 @@ impl Script {
             place(Action::Split { edge, second }, &new.elements[first].close);
             place(Action::EnterSplit, &new.elements[second].open);
         }
-        placed.sort_unstable_by_key(|step| step.new.start);
+        placed.order_by_key(|step| step.new.start);
 
         let edits = |&(was, now): &(usize, usize)| {
             let edits = old.tag(was).edits_to(&new.tag(now), new.elements[now].content().is_empty());

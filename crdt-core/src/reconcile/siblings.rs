@@ -6,6 +6,7 @@ use super::align::{Aligner, Unique};
 use super::source::{EMPTY_HASH, Element, Node, Source, Span, elements, hash_on};
 use super::{gaps, matching};
 use crate::NodeKind;
+use crate::order::Order;
 
 /// Comparing each element with each is quadratic. Longer lists are first cut up at unique keys.
 const MAX_COMPARISONS: usize = 2_500;
@@ -187,7 +188,7 @@ fn refine(pairs: Pairs, was: &[usize], now: &[usize], more: impl Fn(&[usize], &[
                 .map(|(i, j)| (old.start + i, new.start + j)),
         );
     }
-    all.sort_unstable();
+    all.order();
     all
 }
 
@@ -203,7 +204,7 @@ fn content_hash(source: &Source, element: &Element) -> u64 {
 fn bag(source: &Source, span: &Span) -> Vec<u64> {
     let words = source.at(span).split(|c: char| !c.is_alphanumeric()).filter(|word| !word.is_empty());
     let mut bag: Vec<_> = words.map(|word| hash_on(EMPTY_HASH, word.as_bytes())).collect();
-    bag.sort_unstable();
+    bag.order();
     bag
 }
 

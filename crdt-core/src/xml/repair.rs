@@ -16,6 +16,7 @@ use super::fault::Short;
 use super::scope::{Problem, Scope, check_binding};
 use super::tag::{attributes, offset_in, tag_name};
 use super::token::{Kind, Token, tokens};
+use crate::order::Gather;
 
 /// One character of a merged text, and what to show in its place.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -229,9 +230,9 @@ impl Mender<'_> {
     /// Mends the `problems` of `tag`, which is `piece` as mended so far.
     fn namespaces(&mut self, piece: &Token, tag: &str, problems: Vec<Problem>) -> Option<()> {
         let source = &self.text[piece.range.clone()];
-        let written: BTreeSet<&str> = attributes(source).map(|attribute| attribute.name).collect();
+        let written: BTreeSet<&str> = attributes(source).map(|attribute| attribute.name).gather();
         let local = |name| split_prefix(name).map_or(name, |(_, local)| local);
-        let taken: BTreeSet<&str> = attributes(tag).map(|attribute| local(attribute.name)).collect();
+        let taken: BTreeSet<&str> = attributes(tag).map(|attribute| local(attribute.name)).gather();
         let mut suffixes = 2..;
         let mut declared = BTreeSet::new();
         for problem in problems {

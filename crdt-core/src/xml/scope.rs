@@ -7,6 +7,7 @@ use super::dtd::Dtd;
 use super::escape::unescape_within;
 use super::fault::Short;
 use super::tag::{attributes, tag_name};
+use crate::order::Gather;
 
 const XML: &str = "http://www.w3.org/XML/1998/namespace";
 const XMLNS: &str = "http://www.w3.org/2000/xmlns/";
@@ -110,7 +111,7 @@ impl<'a> Scope<'a> {
             .map(|it| (it.name, it.unquoted()))
             .collect();
         if let Some(declared) = declared {
-            let given: BTreeSet<&str> = all.iter().map(|&(name, _)| name).collect();
+            let given: BTreeSet<&str> = all.iter().map(|&(name, _)| name).gather();
             for (name, it) in declared {
                 if let Err(problem) = self.spend(8 + name.len() + it.default.as_ref().map_or(0, String::len))
                 {

@@ -3,6 +3,7 @@
 use super::chars::{is_name_char, is_space, name_len};
 use super::cursor::Cursor;
 use super::fault::{Fault, Short};
+use crate::order::Order;
 
 /// An attribute as it is spelled. The four parts, joined, are its source.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -86,7 +87,7 @@ pub fn read_start<'a>(cursor: &mut Cursor<'a>, names: &mut Vec<&'a str>) -> Resu
         names.push(name);
     }
     // Lengths first: they mostly differ, and cost nothing to compare.
-    names.sort_unstable_by_key(|name| (name.len(), *name));
+    names.order_by_key(|name| (name.len(), *name));
     match names.windows(2).find(|pair| pair[0] == pair[1]) {
         Some(pair) => {
             let later = offset_in(cursor.text, pair[0]).max(offset_in(cursor.text, pair[1]));
