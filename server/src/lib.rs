@@ -1,4 +1,6 @@
-//! The coxml relay, its commands, and a native client.
+//! The inside of the `coxml` command, a library only so that its tests can reach it. It is not a stable API.
+
+#![doc(hidden)]
 
 mod access;
 mod admin;

@@ -3,7 +3,7 @@
 //! Everything here is a state machine: it is handed bytes and the time, and asked what to send. The browser,
 //! the server and the command line only add sockets and storage.
 //!
-//! - A [`Client`] follows the log of a [`relay::Relay`], and keeps its own edits until it sees them there.
+//! - A [`Client`] follows the log of a coxml server, and keeps its own edits until it sees them there.
 //! - A [`Peer`] syncs with other peers over any byte channels, with no server.
 //!
 //! Both collect garbage as in section 5 of the paper.
@@ -11,6 +11,7 @@
 mod client;
 mod message;
 mod peer;
+#[doc(hidden)]
 pub mod relay;
 #[cfg(test)]
 mod tests;

@@ -1,4 +1,4 @@
-//! The relay's side of the protocol, for whoever writes a server.
+//! The relay's side of the protocol, for the `coxml` server alone. It is not a stable API.
 //!
 //! A document is a log of records. A [`Relay`] is the state that the log leads to: the replica, who is a
 //! member, and how far collection has come. Any number of relays can share one log. The one that holds its lock
