@@ -13,7 +13,7 @@ import { eventually } from "./support/eventually.js";
 import { ROOT, Server, scratch } from "./support/server.js";
 import { User } from "./support/user.js";
 
-const SIZE_CEILING = 430_000;
+const SIZE_CEILING = 380_000;
 const POEM = "<lg><l>one</l><l>two</l></lg>";
 const TYPES: Record<string, string> = {
   ".html": "text/html",
@@ -105,6 +105,27 @@ test("a plain page on another origin holds two editors, from one script tag", as
     `import("${server.url}/coxml.js").then(({ Doc }) => Doc.fromXml("<a/>").toXml())`,
   );
   assert.equal(xml, "<a/>");
+});
+
+test("the element works under the strictest policy that the docs allow a host", async (t) => {
+  const folder = scratch(t);
+  const { site, server } = await host(t, folder);
+  await server.put("dot.svg", '<svg xmlns="http://www.w3.org/2000/svg">\n  <circle r="9"/>\n</svg>');
+  const policy = `default-src 'none'; script-src ${server.url} 'wasm-unsafe-eval'; img-src blob:;
+    connect-src ${server.url} ${server.url.replace("http", "ws")}`;
+  writeFileSync(
+    join(folder, "index.html"),
+    `<!doctype html><meta http-equiv="Content-Security-Policy" content="${policy}">
+    <script type="module" src="${server.url}/coxml-editor.js"></script>
+    <coxml-editor src="${server.link("dot.svg")}"></coxml-editor>`,
+  );
+  const { page } = await User.arrive(t, "Ada");
+  const odo = await new User(page, page.locator("coxml-editor")).open(site);
+  await odo.typeAfter('r="9', "0");
+  await odo.button("Preview").click();
+  const picture = odo.editor.frameLocator('iframe[title="Preview"]').locator("img");
+  await eventually(() => picture.evaluate((image: HTMLImageElement) => image.naturalWidth > 0), true);
+  await eventually(() => server.get("dot.svg"), /r="90"/);
 });
 
 test("a Vite app type-checks, builds, and uses the element and the CodeMirror extension", async (t) => {
