@@ -28,24 +28,25 @@ async function bundlePackage() {
   for (const licence of ["LICENSE-APACHE", "LICENSE-MIT"]) cpSync(`../${licence}`, `dist/${licence}`);
 }
 
-async function bundleSite() {
-  rmSync(site, { recursive: true, force: true });
-  const browser = { ...common, minify: true, conditions: ["coxml-source"] };
+const browser = { ...common, minify: true, conditions: ["coxml-source"] };
+
+/** Resolves to esbuild's account of each file that it wrote, by path. */
+async function bundleAssets(entryPoints) {
   const { metafile } = await build({
     ...browser,
-    metafile: true,
-    entryPoints: {
-      "assets/index": "src/index.ts",
-      "assets/element": "src/element.ts",
-      "assets/editor-page": "src/pages/editor.ts",
-      "assets/start-page": "src/pages/start.ts",
-    },
-    outdir: site,
+    entryPoints,
+    outdir: `${site}/assets`,
     splitting: true,
-    chunkNames: "assets/[name]-[hash]",
+    metafile: true,
   });
-  writeFileSync(`${site}/coxml.js`, 'export * from "./assets/index.js";\n');
-  writeFileSync(`${site}/coxml-editor.js`, 'export * from "./assets/element.js";\n');
+  return metafile.outputs;
+}
+
+async function bundleSite() {
+  rmSync(site, { recursive: true, force: true });
+  // Each page by itself: sharing chunks would cost the editor several more requests.
+  const editor = await bundleAssets({ "editor-page": "src/pages/editor.ts" });
+  await bundleAssets({ "start-page": "src/pages/start.ts" });
   await build({
     entryPoints: ["../static/styles/start.css"],
     outdir: `${site}/assets`,
@@ -56,13 +57,28 @@ async function bundleSite() {
   cpSync("../static/assets", `${site}/assets`, { recursive: true });
   cpSync("../static/pages", site, { recursive: true });
   // Otherwise the browser would learn of the editor's chunks a round trip later.
-  const preloads = metafile.outputs[`${site}/assets/editor-page.js`].imports
-    .filter(({ kind }) => kind === "import-statement")
-    .map(({ path }) => `<link rel="modulepreload" href="..${path.slice(site.length)}">`);
+  const preloads = Object.keys(editor)
+    .filter((path) => !/\/(checking|editor-page)\b/.test(path))
+    .map((path) => `<link rel="modulepreload" href="..${path.slice(site.length)}">`);
   const page = readFileSync(`${site}/editor.html`, "utf8");
   writeFileSync(`${site}/editor.html`, page.replace("</head>", `${preloads.join("")}</head>`));
+  await bundleServiceWorker();
 
-  const assets = readdirSync(`${site}/assets`).map((name) => `assets/${name}`);
+  // For other people's pages, so the service worker leaves them out.
+  await bundleAssets({ index: "src/index.ts", element: "src/element.ts" });
+  writeFileSync(`${site}/coxml.js`, 'export * from "./assets/index.js";\n');
+  writeFileSync(`${site}/coxml-editor.js`, 'export * from "./assets/element.js";\n');
+  for (const name of listAssets())
+    writeFileSync(`${site}/${name}.gz`, gzipSync(readFileSync(`${site}/${name}`), { level: 9 }));
+}
+
+function listAssets() {
+  return readdirSync(`${site}/assets`).map((name) => `assets/${name}`);
+}
+
+/** It keeps the assets that have been written so far. */
+async function bundleServiceWorker() {
+  const assets = listAssets();
   const hash = createHash("sha256");
   for (const name of [...assets, ...readdirSync("../static/pages")])
     hash.update(readFileSync(`${site}/${name}`));
@@ -73,8 +89,6 @@ async function bundleSite() {
     format: "iife",
     define: { BUILD: JSON.stringify({ id: hash.digest("hex").slice(0, 16), assets }) },
   });
-  for (const name of assets)
-    writeFileSync(`${site}/${name}.gz`, gzipSync(readFileSync(`${site}/${name}`), { level: 9 }));
 }
 
 await Promise.all([bundlePackage(), bundleSite()]);

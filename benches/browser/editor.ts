@@ -13,9 +13,10 @@ export const KEY_MS = 100;
 const IDLE_MS = 1000;
 
 const VIEW = 'document.querySelector(".cm-content").cmTile.root.view';
+const HIGHLIGHTED = ".cm-line span:not(.indent)";
 /** Resolves `shown` just after the first frame that has highlighted text. */
 const WATCH = `window.shown = new Promise(function look(done) {
-  if (document.querySelector(".cm-line span")) setTimeout(() => done(performance.now()));
+  if (document.querySelector("${HIGHLIGHTED}")) setTimeout(() => done(performance.now()));
   else requestAnimationFrame(() => look(done));
 })`;
 
@@ -86,7 +87,7 @@ export async function keystrokes(stage: Stage, who: Contender, xml: string, name
       await open(stage, page, who, name);
       await page.evaluate(`${VIEW}.dispatch({ selection: { anchor: ${position} },
         effects: ${VIEW}.constructor.scrollIntoView(${position}, { y: "center" }) })`);
-      await page.locator(".cm-line span").first().waitFor();
+      await page.locator(HIGHLIGHTED).first().waitFor();
       const rested = await meter(page);
 
       const start = await rested();

@@ -1,12 +1,12 @@
 import { mount } from "./editor/mount.js";
 import type { Live } from "./live.js";
+import { adoptStyles } from "./ui/dom.js";
 
-const box = new CSSStyleSheet();
-box.replaceSync(`
+const BOX = `
   :host { display: block; height: 32rem; border: 1px solid #8884; color-scheme: light dark }
   :host([hidden]) { display: none }
   :host > .coxml { color-scheme: inherit }
-`);
+`;
 
 /**
  * The whole editor as an element: `<coxml-editor src="https://…/d/play.xml">`, with optional `author`
@@ -23,7 +23,7 @@ export class CoxmlEditor extends HTMLElement {
 
   constructor() {
     super();
-    this.root.adoptedStyleSheets = [box];
+    adoptStyles(this.root, BOX);
   }
 
   connectedCallback(): void {

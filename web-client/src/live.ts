@@ -18,7 +18,7 @@ export interface ConnectOptions {
 export interface LiveEvents {
   /** `status`, `name`, `canEdit` or `storageError` has changed. */
   status: Status;
-  presence: Person[];
+  presence: readonly Person[];
   /** This client was away too long, so its unsent work was merged in as one new change. */
   rewritten: { before: string; clashes: Clash[] };
 }
@@ -57,6 +57,8 @@ export class Live extends Emitter<LiveEvents> {
   readonly api: Api;
   /** @internal */
   readonly tab: Tab | undefined;
+  /** @internal The last `rewritten` event, for a listener that came after it. */
+  lastRewrite: LiveEvents["rewritten"] | undefined;
   private readonly linkName: string;
   private readonly closing = new AbortController();
   private socket: WebSocket | undefined;
@@ -69,6 +71,7 @@ export class Live extends Emitter<LiveEvents> {
   private queued = false;
   private reported = "";
   private presence: Record<string, unknown> = {};
+  private people: Person[] = [];
 
   /** @internal */
   constructor(api: Api, name: string, replica: Replica, tab?: Tab) {
@@ -123,8 +126,8 @@ export class Live extends Emitter<LiveEvents> {
     return this.tab?.error;
   }
 
-  get others(): Person[] {
-    return this.doc.replica.others().map(({ id, name, state }) => ({ id, name, state: parseObject(state) }));
+  get others(): readonly Person[] {
+    return this.people;
   }
 
   /** Shows this client to the others, adding these fields to its state (2 KB of JSON in all). */
@@ -220,7 +223,6 @@ export class Live extends Emitter<LiveEvents> {
       if (this.rewritten.length > 0) this.tab?.share({ rewritten: this.rewritten.splice(0) });
       this.endTurn?.();
     }
-    this.tab?.follow(this.api.link(this.name));
     this.report();
   }
 
@@ -235,6 +237,7 @@ export class Live extends Emitter<LiveEvents> {
     ]);
     if (summary === this.reported) return;
     this.reported = summary;
+    this.tab?.follow(this.api.link(this.name));
     this.emit("status", status);
   }
 
@@ -256,11 +259,15 @@ export class Live extends Emitter<LiveEvents> {
         this.tab?.share({ edit: action.bytes });
         break;
       case "presence":
-        this.emit("presence", this.others);
+        this.people = this.doc.replica
+          .others()
+          .map((other) => ({ ...other, state: parseObject(other.state) }));
+        this.emit("presence", this.people);
         break;
       case "rewritten":
         this.rewritten = this.carried;
-        this.emit("rewritten", { before: action.before, clashes: action.clashes });
+        this.lastRewrite = { before: action.before, clashes: action.clashes };
+        this.emit("rewritten", this.lastRewrite);
         break;
     }
   }

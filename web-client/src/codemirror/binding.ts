@@ -5,6 +5,7 @@ import {
   type Extension,
   Facet,
   Prec,
+  type Text,
   Transaction,
 } from "@codemirror/state";
 import { EditorView, ViewPlugin, type ViewUpdate } from "@codemirror/view";
@@ -32,6 +33,7 @@ export interface KeptDraft {
 }
 
 const connection = Facet.define<Live>();
+const initialLines = Facet.define<LineEnds>();
 
 /**
  * Keeps an EditorView equal to a live document with this person's drafts applied.
@@ -54,6 +56,8 @@ export class Binding {
 
   constructor(private readonly view: EditorView) {
     this.live = view.state.facet(connection)[0] as Live;
+    const [lines] = view.state.facet(initialLines);
+    if (lines) this.attach(lines);
     // A view takes no transaction while it is being built.
     queueMicrotask(() => this.destroyed || this.start());
   }
@@ -69,8 +73,10 @@ export class Binding {
     return [connection.of(live), plugin, Prec.highest(settle), draftMarks, orphans(live)];
   }
 
-  get started(): boolean {
-    return this.lines !== undefined;
+  /** For a view that is made with the text in it, which costs less than filling it. */
+  static content(live: Live): { doc: Text; extension: Extension } {
+    const lines = new LineEnds(live.doc.toXml());
+    return { doc: lines.shown, extension: initialLines.of(lines) };
   }
 
   /** The drafts in document order, each with its place in the view. */
@@ -136,11 +142,15 @@ export class Binding {
     clearTimeout(this.timer);
   }
 
+  private attach(lines: LineEnds): LineEnds {
+    this.lines = lines;
+    this.stop = this.live.doc.on("change", (event) => this.follow(event));
+    return lines;
+  }
+
   private start(): void {
     const { doc, tab } = this.live;
-    const lines = new LineEnds(doc.toXml());
-    this.lines = lines;
-    this.stop = doc.on("change", (event) => this.follow(event));
+    const lines = this.lines ?? this.attach(new LineEnds(doc.toXml()));
     const shown = this.view.state.doc;
     const changes = shown.eq(lines.shown) ? [] : { from: 0, to: shown.length, insert: lines.shown };
     const kept = (tab?.notes.drafts ?? []) as KeptDraft[];

@@ -41,6 +41,8 @@ class Caret implements LayerMarker {
 }
 
 const presenceChanged = StateEffect.define();
+/** The views whose layers will be drawn in the next frame, from the presence as it is then. */
+const due = new WeakSet<EditorView>();
 
 /** Layers lie outside the editable text, so they disturb neither input methods nor screen readers. */
 function peopleLayer(
@@ -49,24 +51,29 @@ function peopleLayer(
 ) {
   return layer({
     above,
-    update: ({ docChanged, viewportChanged, transactions }) =>
-      docChanged ||
-      viewportChanged ||
-      transactions.some(({ effects }) => effects.some((e) => e.is(presenceChanged))),
-    markers: (view) =>
-      Binding.of(view).live.others.flatMap((person) => {
+    update({ view, docChanged, viewportChanged, transactions }) {
+      const moved = transactions.some(({ effects }) => effects.some((e) => e.is(presenceChanged)));
+      if (docChanged || viewportChanged || moved) due.add(view);
+      return due.has(view);
+    },
+    markers(view) {
+      due.delete(view);
+      return Binding.of(view).live.others.flatMap((person) => {
         const range = selectionOf(view, person);
         return range && range.to >= view.viewport.from && range.from <= view.viewport.to
           ? draw(view, person.name, range)
           : [];
-      }),
+      });
+    },
   });
 }
 
 /** Colleagues' named cursors and selections. */
 export const cursors = [
   ViewPlugin.define((view) => ({
-    destroy: Binding.of(view).live.on("presence", () => view.dispatch({ effects: presenceChanged.of(null) })),
+    destroy: Binding.of(view).live.on("presence", () => {
+      if (!due.has(view)) view.dispatch({ effects: presenceChanged.of(null) });
+    }),
   })),
   peopleLayer(false, (view, name, range) =>
     range.empty

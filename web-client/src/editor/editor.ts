@@ -10,11 +10,15 @@ import type { Span } from "../types.js";
 import { showDialog } from "../ui/dialog.js";
 import { h, iconButton, withCode } from "../ui/dom.js";
 import { messageOf, sentence } from "../ui/format.js";
+import { throttle } from "../ui/timing.js";
 import { Notices } from "./notices.js";
 import { Panels } from "./panels.js";
 import { sourcePane } from "./source.js";
 import { Usage } from "./usage.js";
 import type { Vocabulary } from "./vocabulary.js";
+
+const MOVED_MS = 80;
+const PUSHED_MS = 1000;
 
 /** One part of the editor, in a file of its own. `features/index.ts` lists them. */
 export interface Feature {
@@ -71,6 +75,7 @@ export class Editor {
     path: h("div", { className: "slot path" }),
     details: h("div", { className: "slot" }),
   };
+  private readonly source = h("div", { className: "source" });
   private asked: Promise<Session | undefined> | undefined;
   /** The extensions of the features being installed. One reconfiguration costs far less than one for each. */
   private gathered: Extension[] | undefined;
@@ -82,8 +87,7 @@ export class Editor {
     readonly host: Host,
   ) {
     this.doc = live.doc;
-    const source = h("div", { className: "source" });
-    this.panels = new Panels(source, {
+    this.panels = new Panels(this.source, {
       focus: () => this.view.focus(),
       keepCursorInSight: (relayout) => this.keepCursorInSight(relayout),
     });
@@ -102,9 +106,12 @@ export class Editor {
       h("footer", { className: "bar" }, path, details),
     );
     parent.append(this.dom);
+    const content = Binding.content(live);
     this.view = new EditorView({
-      parent: source,
+      doc: content.doc,
+      root: parent.getRootNode() as Document | ShadowRoot,
       extensions: [
+        content.extension,
         collaboration(live),
         sourcePane,
         voice.of({
@@ -138,10 +145,14 @@ export class Editor {
     return node ?? this.doc.root;
   }
 
-  /** Calls `listener` whenever the text or the selection has changed. */
+  /** Calls `listener` soon after the cursor has moved, and with less haste after someone else's edit. */
   onMove(listener: () => void): void {
+    const [soon, later] = [throttle(MOVED_MS, listener), throttle(PUSHED_MS, listener)];
     this.addExtension(
-      EditorView.updateListener.of((update) => (update.docChanged || update.selectionSet) && listener()),
+      EditorView.updateListener.of(({ docChanged, selectionSet }) => {
+        if (selectionSet) soon();
+        else if (docChanged) later();
+      }),
     );
   }
 
@@ -175,6 +186,8 @@ export class Editor {
     this.gathered = undefined;
     this.addExtension(extensions);
     this.panels.restore();
+    // Last, so that its lines are laid out once, at the width that they keep.
+    this.source.append(this.view.dom);
   }
 
   addExtension(extension: Extension): void {

@@ -1,12 +1,10 @@
 import base from "../../../static/styles/base.css";
 import frame from "../../../static/styles/editor.css";
-import source from "../../../static/styles/source.css";
-import { features } from "../features/index.js";
-import { ConnectionError, connect } from "../live.js";
-import { button, type Child, fill, h } from "../ui/dom.js";
+import { ConnectionError, connect, type Live } from "../live.js";
+import { adoptStyles, button, type Child, fill, h } from "../ui/dom.js";
 import { messageOf, sentence } from "../ui/format.js";
 import { authorName } from "../ui/preferences.js";
-import { Editor } from "./editor.js";
+import type { Editor } from "./editor.js";
 
 const RETRY_MS = 3000;
 const HEADLINES: Record<string, string> = {
@@ -23,14 +21,9 @@ export interface MountOptions {
   onOpen?(editor: Editor): void;
 }
 
-// A constructed sheet needs no permission from the page's Content-Security-Policy.
-const sheet = new CSSStyleSheet();
-sheet.replaceSync([base, frame, source, ...features.map(({ styles }) => styles ?? "")].join("\n"));
-
 /** Opens a document in `parent`, or says there why it cannot. Returns a function that takes it all away. */
 export function mount(parent: HTMLElement | ShadowRoot, options: MountOptions): () => void {
-  const root = parent instanceof ShadowRoot ? parent : document;
-  if (!root.adoptedStyleSheets.includes(sheet)) root.adoptedStyleSheets = [...root.adoptedStyleSheets, sheet];
+  adoptStyles(parent, base + frame);
   const splash = h("div", { className: "coxml splash" });
   let editor: Editor | undefined;
   let timer: ReturnType<typeof setTimeout> | undefined;
@@ -47,18 +40,24 @@ export function mount(parent: HTMLElement | ShadowRoot, options: MountOptions): 
     close();
     const mine = attempt;
     if (!splash.isConnected) fill(parent.appendChild(splash), h("p", { role: "status" }, "Opening…"));
+    let live: Live | undefined;
     try {
       const { link, token, author = authorName(), standalone } = options;
-      const live = await connect(link, { token, author, offline: true });
+      // Most of the editor's code is loaded while the document is on its way.
+      const [connecting, loading] = [
+        connect(link, { token, author, offline: true }),
+        import("./assemble.js"),
+      ];
+      await Promise.allSettled([connecting, loading]);
+      live = await connecting;
+      const { assemble } = await loading;
       if (mine !== attempt) return live.close();
       splash.remove();
-      const opened = new Editor(parent, live, { standalone, reopen: open });
+      const opened = assemble(parent, live, { standalone, reopen: open });
       editor = opened;
-      // The binding fills the view in a microtask, and features should find the text there.
-      await Promise.resolve();
-      opened.install(features);
-      options.onOpen?.(opened);
+      queueMicrotask(() => options.onOpen?.(opened));
     } catch (error) {
+      live?.close();
       if (mine !== attempt) return;
       close();
       const home = options.standalone && h("a", { href: ".." }, "All documents");

@@ -1,6 +1,7 @@
 import { h, iconButton } from "../ui/dom.js";
 import { icons } from "../ui/icons.js";
 import { recall, remember } from "../ui/preferences.js";
+import { drawn } from "../ui/timing.js";
 
 /** Below this width a panel covers the source, so there is one at most, and none opens by itself. It matches editor.css. */
 const NARROW = 720;
@@ -18,7 +19,7 @@ export interface Panel {
 
 interface Opened {
   panel: Panel;
-  close(): void;
+  close?(): void;
 }
 
 /** The side panels. Each side shows one at a time, and a closed one costs nothing. */
@@ -45,12 +46,12 @@ export class Panels {
     this.buttons.set(panel, this.switches.appendChild(button));
   }
 
-  /** Opens the panels that were open last time. */
+  /** Opens the panels that were open last time. They take their room at once, and are filled after the source is drawn. */
   restore(): void {
     if (this.narrow) return;
     for (const panel of this.buttons.keys()) {
       const last = recall(`panel:${panel.side}`);
-      if (last === undefined ? panel.initial : last === panel.title) this.open(panel);
+      if (last === undefined ? panel.initial : last === panel.title) void drawn().then(this.makeRoom(panel));
     }
   }
 
@@ -70,10 +71,12 @@ export class Panels {
   }
 
   show(panel: Panel): void {
-    if (this.opened[panel.side]?.panel !== panel) this.source.keepCursorInSight(() => this.open(panel));
+    const opened = this.opened[panel.side];
+    if (opened?.panel !== panel || !opened.close) this.source.keepCursorInSight(() => this.makeRoom(panel)());
   }
 
-  private open(panel: Panel): void {
+  /** Shows a panel empty, and returns what fills it. */
+  private makeRoom(panel: Panel): () => void {
     if (this.narrow) this.closeAll();
     this.close(panel.side);
     const body = h("div", { className: "panel-body" });
@@ -82,7 +85,11 @@ export class Panels {
     side.dataset.panel = panel.title;
     side.replaceChildren(h("div", { className: "panel-head" }, h("h2", {}, panel.title), closer), body);
     this.buttons.get(panel)?.setAttribute("aria-pressed", "true");
-    this.opened[panel.side] = { panel, close: panel.open(body) };
+    const opened: Opened = { panel };
+    this.opened[panel.side] = opened;
+    return () => {
+      if (this.opened[panel.side] === opened) opened.close = panel.open(body);
+    };
   }
 
   closeAll(): void {
@@ -94,7 +101,7 @@ export class Panels {
     const opened = this.opened[side];
     if (!opened) return;
     this.opened[side] = undefined;
-    opened.close();
+    opened.close?.();
     this.buttons.get(opened.panel)?.setAttribute("aria-pressed", "false");
     Object.assign(this.sides[side], { hidden: true }).replaceChildren();
   }

@@ -1,9 +1,7 @@
 import type { Feature } from "../editor/editor.js";
 import { button, h, refill } from "../ui/dom.js";
-import { throttle } from "../ui/throttle.js";
 import { ancestry } from "./structure/layout.js";
 
-const REFRESH_MS = 80;
 const MOST_SHOWN = 12;
 
 /** The elements around the cursor. A click on one selects it. */
@@ -24,7 +22,7 @@ export const breadcrumb: Feature = {
         }),
       );
     };
-    editor.onMove(throttle(REFRESH_MS, show));
+    editor.onMove(show);
     show();
   },
 };

@@ -1,9 +1,9 @@
 import type { Feature } from "../editor/editor.js";
 import { button } from "../ui/dom.js";
-import { throttle } from "../ui/throttle.js";
+import { throttle } from "../ui/timing.js";
 import { showChange } from "./history/index.js";
 
-const CHECK_MS = 300;
+const CHECK_MS = 1000;
 
 /** Tells the person where merging did something that nobody typed. */
 export const merges: Feature = {
@@ -25,9 +25,9 @@ export const merges: Feature = {
         );
       }
       const [first, ...rest] = doc.repairs();
+      if (!first) return void notices.banner("repairs");
       const others = rest.length > 0 ? ` (and ${rest.length} more)` : "";
-      const message =
-        first && `Edits that were not well-formed together have been mended: ${first.reason}${others}.`;
+      const message = `Edits that were not well-formed together have been mended: ${first.reason}${others}.`;
       notices.banner("repairs", message, button("Show", showRepair));
     }
 

@@ -2,10 +2,6 @@ import { EditorView, ViewPlugin } from "@codemirror/view";
 import { markedDrafts } from "../codemirror/draft-marks.js";
 import type { Editor, Feature } from "../editor/editor.js";
 import { button, h, refill, withCode } from "../ui/dom.js";
-import { throttle } from "../ui/throttle.js";
-
-/** How soon the cursor's place is told when it is a colleague's edit that pushed it along. */
-const PUSHED_MS = 1000;
 
 type Tone = "good" | "busy" | "warn" | "bad";
 
@@ -62,16 +58,13 @@ export const status: Feature = {
       if (live.storageError && (live.hasUnsent || editor.binding.drafts.length > 0)) event.preventDefault();
     }
 
-    const showPlaceLater = throttle(PUSHED_MS, showPlace);
+    show();
     showPlace();
+    editor.onMove(showPlace);
     live.on("status", show);
     addEventListener("beforeunload", warnIfAtRisk);
     editor.addExtension([
-      EditorView.updateListener.of(({ transactions, selectionSet, docChanged }) => {
-        if (transactions.length > 0) show();
-        if (selectionSet) showPlace();
-        else if (docChanged) showPlaceLater();
-      }),
+      EditorView.updateListener.of(({ transactions }) => transactions.length > 0 && show()),
       ViewPlugin.define(() => ({ destroy: () => removeEventListener("beforeunload", warnIfAtRisk) })),
     ]);
   },

@@ -13,7 +13,8 @@ export const title: Feature = {
       name.textContent = live.name;
       if (!host.standalone) return;
       document.title = `${live.name} · coxml`;
-      history.replaceState(history.state, "", live.api.link(live.name));
+      const link = live.api.link(live.name);
+      if (location.href !== link) history.replaceState(history.state, "", link);
     };
     live.on("status", show);
     show();

@@ -1,4 +1,5 @@
 import type { Editor, Feature } from "../editor/editor.js";
+import type { LiveEvents } from "../live.js";
 import type { StopCause } from "../types.js";
 import { button, saveFile } from "../ui/dom.js";
 import { saveWithDrafts } from "./download.js";
@@ -43,6 +44,16 @@ function showStop(editor: Editor, wasConnected: boolean): void {
   );
 }
 
+function showRewrite({ live, notices }: Editor, { before, clashes }: LiveEvents["rewritten"]): void {
+  const merged = "Your offline edits were merged in as one change.";
+  if (clashes.length === 0) return void notices.toast(merged);
+  const lines = [...new Set(clashes.map(({ line }) => line))].slice(0, 10).join(", ");
+  notices.toast(
+    `${merged} Someone had changed the same words, and yours stand (line ${lines}).`,
+    button("Download my earlier copy", () => saveFile(live.name, before)),
+  );
+}
+
 /** Says what went wrong with the connection, the browser's storage or a merge, and offers a way on. */
 export const troubles: Feature = {
   setup(editor) {
@@ -60,15 +71,7 @@ export const troubles: Feature = {
     };
     live.on("status", show);
     show();
-
-    live.on("rewritten", ({ before, clashes }) => {
-      const merged = "Your offline edits were merged in as one change.";
-      if (clashes.length === 0) return notices.toast(merged);
-      const lines = [...new Set(clashes.map(({ line }) => line))].slice(0, 10).join(", ");
-      notices.toast(
-        `${merged} Someone had changed the same words, and yours stand (line ${lines}).`,
-        button("Download my earlier copy", () => saveFile(live.name, before)),
-      );
-    });
+    live.on("rewritten", (rewrite) => showRewrite(editor, rewrite));
+    if (live.lastRewrite) showRewrite(editor, live.lastRewrite);
   },
 };

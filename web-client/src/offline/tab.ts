@@ -1,7 +1,7 @@
 import { Replica } from "../core.js";
 import { Emitter } from "../emitter.js";
 import { messageOf } from "../ui/format.js";
-import { throttle } from "../ui/throttle.js";
+import { throttle } from "../ui/timing.js";
 import { hold, holdIfFree, type Release } from "./locks.js";
 import { type Copy, type Notes, Shelf } from "./shelf.js";
 
@@ -49,16 +49,16 @@ export class Tab extends Emitter<{ update: undefined }> {
     const credential = [...token].reduce((hash, char) => (hash * 31 + char.charCodeAt(0)) | 0, 0);
     const id = crypto.getRandomValues(new Uint32Array(4)).join("-");
     const blank: Copy = { id, link, credential, written: 0, hasUnsent: false, notes: {} };
-    const opened = await hold(`open ${link}`);
+    const turn = hold(`open ${link}`);
     try {
-      const shelf = await Shelf.open();
+      const [shelf] = await Promise.all([Shelf.open(), turn]);
       return await Tab.gather(shelf, blank, await find(shelf, blank));
     } catch (error) {
       const tab = new Tab(Replica.client(), blank, undefined, () => {});
       tab.error = messageOf(error);
       return { tab, strays: [] };
     } finally {
-      opened();
+      (await turn)();
     }
   }
 

@@ -35,6 +35,17 @@ export function arrange(parent: Element, children: Element[]): void {
   }
 }
 
+const sheets = new Map<string, CSSStyleSheet>();
+
+/** Adds styles to the page or shadow root, once. A constructed sheet needs no leave from a Content-Security-Policy. */
+export function adoptStyles(parent: Node, css: string): void {
+  const root = parent.getRootNode() as Document | ShadowRoot;
+  const sheet = sheets.get(css) ?? new CSSStyleSheet();
+  if (!sheets.has(css)) sheet.replaceSync(css);
+  sheets.set(css, sheet);
+  if (!root.adoptedStyleSheets.includes(sheet)) root.adoptedStyleSheets = [...root.adoptedStyleSheets, sheet];
+}
+
 /** A message whose `quoted` parts are set as code. */
 export function withCode(message: string): Child[] {
   return message.split("`").map((part, index) => (index % 2 ? h("code", {}, part) : part));

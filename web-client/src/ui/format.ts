@@ -5,13 +5,16 @@ const UNITS = [
   ["hour", 3600],
   ["minute", 60],
 ] as const;
-const relative = new Intl.RelativeTimeFormat("en", { numeric: "auto" });
+/** Made when first needed: loading the locale's data would hold up the editor's first frame. */
+let relative: Intl.RelativeTimeFormat | undefined;
 
 /** "5 minutes ago" or "in 2 days", from Unix seconds. */
 export function relativeTime(time: number): string {
   const seconds = time - Date.now() / 1000;
   const unit = UNITS.find(([, length]) => Math.abs(seconds) >= length);
-  return unit ? relative.format(Math.round(seconds / unit[1]), unit[0]) : "just now";
+  if (!unit) return "just now";
+  relative ??= new Intl.RelativeTimeFormat("en", { numeric: "auto" });
+  return relative.format(Math.round(seconds / unit[1]), unit[0]);
 }
 
 export function fullTime(time: number): string {

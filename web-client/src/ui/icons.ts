@@ -1,7 +1,6 @@
 /** Outlines for `icon`, in a square of 24. */
 export const icons = {
   add: "M12 5v14M5 12h14",
-  chevron: "M9.5 7l5 5-5 5",
   commands: "M4 5h16v14H4zM8 10l2.5 2L8 14M13 14h3",
   down: "M12 5v14M6.5 13.5L12 19l5.5-5.5",
   menu: "M7 10l5 5 5-5",

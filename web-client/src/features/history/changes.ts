@@ -4,7 +4,7 @@ import type { Change, ChangeId } from "../../types.js";
 import { colourOf } from "../../ui/colours.js";
 import { arrange, button, fill, h, refill } from "../../ui/dom.js";
 import { fullTime, relativeTime } from "../../ui/format.js";
-import { throttle } from "../../ui/throttle.js";
+import { throttle } from "../../ui/timing.js";
 import { details } from "./details.js";
 import { describeBlame, showMarks } from "./marks.js";
 

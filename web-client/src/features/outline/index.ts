@@ -1,18 +1,21 @@
-import type { ChangeSet, Text } from "@codemirror/state";
-import { EditorView } from "@codemirror/view";
+import { EditorView, type ViewUpdate } from "@codemirror/view";
 import styles from "../../../../static/styles/outline.css";
+import { markedDrafts } from "../../codemirror/draft-marks.js";
 import type { Editor, Feature } from "../../editor/editor.js";
 import type { Panel } from "../../editor/panels.js";
 import { arrange, h, iconButton } from "../../ui/dom.js";
 import { icons } from "../../ui/icons.js";
-import { throttle } from "../../ui/throttle.js";
+import { throttle } from "../../ui/timing.js";
 import { ACTIONS, commandFor } from "../structure/index.js";
+import { ancestry } from "../structure/layout.js";
 import { Inspector } from "./inspector.js";
 import { TreeView } from "./tree-view.js";
 
 const REFRESH_MS = 200;
 /** Typing inside an element changes only the few words on its row. */
 const WORDS_MS = 1000;
+const PEOPLE_MS = 500;
+const LONGEST_TYPED = 100;
 const TOOLS = [
   [ACTIONS.addAfter, icons.add],
   [ACTIONS.addInside, "M6 4v11h5M16 11v8M12 15h8"],
@@ -23,13 +26,15 @@ const TOOLS = [
 
 class Outline {
   readonly refreshSoon = throttle(REFRESH_MS, () => this.refresh());
-  private readonly refreshLater = throttle(WORDS_MS, () => this.refresh());
+  private readonly relabelLater = throttle(WORDS_MS, () => this.relabel());
   readonly followSoon = throttle(REFRESH_MS, () => this.follow());
-  readonly showPeopleSoon = throttle(REFRESH_MS, () => this.tree.showPeople());
+  readonly showPeopleSoon = throttle(PEOPLE_MS, () => this.tree.showPeople());
   readonly tree: TreeView;
   private readonly tools: HTMLElement;
   private readonly below = h("div", { className: "outline-below" });
   private inspector: Inspector | undefined;
+  /** The positions at which words have changed since the rows were last written. */
+  private typed = new Set<number>();
 
   constructor(
     private readonly editor: Editor,
@@ -44,18 +49,22 @@ class Outline {
     this.refresh();
   }
 
-  edited(changes: ChangeSet, before: Text): void {
-    let markup = false;
-    changes.iterChanges((from, to, _start, _end, inserted) => {
-      markup ||= to - from + inserted.length > 100 || /[<>]/.test(before.sliceString(from, to) + inserted);
+  edited({ changes, startState }: ViewUpdate): void {
+    // Any key may be the one that makes a draft parse.
+    let markup = startState.field(markedDrafts).length > 0;
+    this.typed = new Set([...this.typed].map((position) => changes.mapPos(position)));
+    changes.iterChanges((from, to, start, _end, inserted) => {
+      markup ||=
+        to - from + inserted.length > LONGEST_TYPED || /[<>]/.test(startState.sliceDoc(from, to) + inserted);
+      if (!markup) this.typed.add(start);
     });
     if (markup) this.refreshSoon();
-    else this.refreshLater();
+    else this.relabelLater();
     if (this.below.matches(":focus-within")) this.followSoon();
   }
 
   close(): void {
-    for (const timer of [this.refreshSoon, this.refreshLater, this.followSoon, this.showPeopleSoon])
+    for (const timer of [this.refreshSoon, this.relabelLater, this.followSoon, this.showPeopleSoon])
       timer.cancel();
   }
 
@@ -66,9 +75,18 @@ class Outline {
   }
 
   private refresh(): void {
-    this.refreshLater.cancel();
+    this.relabelLater.cancel();
+    this.typed.clear();
     this.tools.hidden = this.editor.readOnly;
     this.tree.refresh();
+  }
+
+  private relabel(): void {
+    const { doc, binding } = this.editor;
+    const nodes = new Set([...this.typed].map((position) => doc.nodeAt(binding.toOffset(position))));
+    this.typed.clear();
+    this.tree.relabel([...nodes].flatMap((node) => (node ? ancestry(node) : [])));
+    this.follow();
   }
 
   private inspect(): void {
@@ -103,10 +121,10 @@ export const outline: Feature = {
       },
     };
     editor.addExtension(
-      EditorView.updateListener.of(({ docChanged, selectionSet, changes, startState, state }) => {
-        if (docChanged) shown?.edited(changes, startState.doc);
-        if (selectionSet) shown?.followSoon();
-        if (state.readOnly !== startState.readOnly) shown?.refreshSoon();
+      EditorView.updateListener.of((update) => {
+        if (update.docChanged) shown?.edited(update);
+        if (update.selectionSet) shown?.followSoon();
+        if (update.state.readOnly !== update.startState.readOnly) shown?.refreshSoon();
       }),
     );
     editor.live.on("presence", () => shown?.showPeopleSoon());

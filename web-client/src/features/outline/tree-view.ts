@@ -4,8 +4,7 @@ import type { Editor } from "../../editor/editor.js";
 import { elementsAround, firstElements } from "../../editor/siblings.js";
 import type { XmlNode } from "../../tree.js";
 import { colourOf } from "../../ui/colours.js";
-import { arrange, h, icon, refill } from "../../ui/dom.js";
-import { icons } from "../../ui/icons.js";
+import { arrange, h, refill } from "../../ui/dom.js";
 import { ACTIONS, commandFor, enter } from "../structure/index.js";
 import { ancestry, moveElement, type Where } from "../structure/layout.js";
 
@@ -17,7 +16,8 @@ const TELLING_ATTRIBUTES = ["xml:id", "id", "name", "n", "who", "type", "key"];
 interface Row {
   element: XmlNode;
   level: number;
-  hasChildren: boolean;
+  /** Its first child element. */
+  first: XmlNode | undefined;
 }
 
 /** A few words to know an element by: its text, its heading, or an attribute. */
@@ -49,6 +49,8 @@ export class TreeView {
   private items = new Map<XmlNode, HTMLElement>();
   /** The element that is marked as the cursor's. */
   current: XmlNode | undefined;
+  /** The elements whose rows have colleagues' dots. */
+  private visited: XmlNode[] = [];
   private dragged: XmlNode | undefined;
 
   constructor(
@@ -73,7 +75,7 @@ export class TreeView {
       const open =
         first &&
         (this.chosen.get(sibling) ?? (level === 1 || (path.includes(sibling) && sibling !== element)));
-      const item = this.item({ element: sibling, level, hasChildren: !!first }, !!open, hint(sibling, first));
+      const item = this.item({ element: sibling, level, first }, !!open);
       items.set(sibling, item);
       lines.push(item);
       if (!open) return;
@@ -93,36 +95,40 @@ export class TreeView {
     this.refreshed();
   }
 
+  /** Writes the rows of these elements again, where they are listed. */
+  relabel(elements: XmlNode[]): void {
+    for (const element of new Set(elements)) {
+      const item = this.items.get(element);
+      if (item) label(item, element, firstElements(this.editor.doc, element.content, 1)[0]);
+    }
+  }
+
   showPeople(): void {
     const { live, view, binding, doc } = this.editor;
-    const present = new Map<XmlNode | undefined, string[]>();
+    const present = new Map<XmlNode, string[]>();
     for (const person of live.others) {
       const head = selectionOf(view, person)?.head;
       const node = head === undefined ? undefined : doc.nodeAt(binding.toOffset(head));
       const listed = node && ancestry(node).findLast((outer) => this.items.has(outer));
-      present.set(listed, [...(present.get(listed) ?? []), person.name]);
+      if (listed) present.set(listed, [...(present.get(listed) ?? []), person.name]);
     }
-    for (const [element, item] of this.items) {
-      const names = present.get(element) ?? [];
-      refill(item.lastElementChild as Element, names.join("\n"), () => names.map(dot));
+    for (const element of [...this.visited, ...present.keys()]) {
+      const [dots, names] = [this.items.get(element)?.lastElementChild, present.get(element) ?? []];
+      if (dots) refill(dots, JSON.stringify(names), () => names.map(dot));
     }
+    this.visited = [...present.keys()];
   }
 
-  private item({ element, level, hasChildren }: Row, open: boolean, words: string): HTMLElement {
+  private item({ element, level, first }: Row, open: boolean): HTMLElement {
     const item = this.items.get(element) ?? this.newItem(element);
     Object.assign(item, {
       ariaLevel: `${level}`,
       ariaSelected: `${element === this.current}`,
-      ariaExpanded: hasChildren ? `${open}` : null,
+      ariaExpanded: first ? `${open}` : null,
       draggable: level > 1 && !this.editor.readOnly,
     });
     item.style.setProperty("--level", `${level}`);
-    const { name } = element;
-    refill(item.children[1] as Element, `${name} ${words}`, () => [
-      h("code", {}, name),
-      " ",
-      h("bdi", {}, words),
-    ]);
+    label(item, element, first);
     return item;
   }
 
@@ -134,7 +140,7 @@ export class TreeView {
     const item: HTMLElement = h(
       "div",
       { role: "treeitem", id: `coxml-${element.id}`, onclick: () => this.go(element), ondblclick: toggle },
-      h("span", { className: "twisty", onclick: toggle }, icon(icons.chevron)),
+      h("span", { className: "twisty", onclick: toggle }),
       h("span", { className: "label" }),
       h("span", { className: "present" }),
     );
@@ -212,6 +218,15 @@ export class TreeView {
     event.preventDefault();
     keys[event.key]?.();
   }
+}
+
+function label(item: HTMLElement, element: XmlNode, first: XmlNode | undefined): void {
+  const [name, words] = [element.name, hint(element, first)];
+  refill(item.children[1] as Element, `${name} ${words}`, () => [
+    h("code", {}, name),
+    " ",
+    h("bdi", {}, words),
+  ]);
 }
 
 function dot(name: string): HTMLElement {

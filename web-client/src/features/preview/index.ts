@@ -6,7 +6,7 @@ import type { XmlNode } from "../../tree.js";
 import { h } from "../../ui/dom.js";
 import { messageOf } from "../../ui/format.js";
 import { icons } from "../../ui/icons.js";
-import { throttle } from "../../ui/throttle.js";
+import { throttle } from "../../ui/timing.js";
 import { Mirror } from "../mirror.js";
 import { enter } from "../structure/index.js";
 import { ancestry } from "../structure/layout.js";
@@ -14,7 +14,6 @@ import { prose, render, xhtml } from "./render.js";
 
 /** The least time between an edit and the next drawing. */
 const PAUSE_MS = 350;
-const FOLLOW_MS = 100;
 /** Of a longer document, only the part around the cursor is drawn. */
 const LONGEST = 500_000;
 const QUICK = 50_000;
@@ -150,7 +149,7 @@ export const preview: Feature = {
       },
     };
     editor.doc.on("change", () => shown?.drawSoon());
-    editor.onMove(throttle(FOLLOW_MS, () => shown?.follow()));
+    editor.onMove(() => shown?.follow());
     editor.panels.add(panel);
     editor.addCommand({ title: "Show or hide the preview", run: () => editor.panels.toggle(panel) });
   },

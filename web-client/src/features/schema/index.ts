@@ -2,6 +2,7 @@ import { EditorView } from "@codemirror/view";
 import styles from "../../../../static/styles/schema.css";
 import type { Editor, Feature } from "../../editor/editor.js";
 import type { Panel } from "../../editor/panels.js";
+import { drawn } from "../../ui/timing.js";
 import type { Checking } from "./checking.js";
 import { hasSchema, Validity } from "./validity.js";
 
@@ -33,10 +34,12 @@ export const schema: Feature = {
     });
     editor.addCommand({ title: "Go to the next error", key: "F8", run: async () => (await load()).next() });
     validity.on("report", (report) => hasSchema(report) && !loading && void editor.attempt(load));
+    void drawn().then(() => validity.check());
     // A script may have uploaded or bound a schema while the person was in another window.
     editor.addExtension(
       EditorView.domEventObservers({
-        focus: ({ relatedTarget }) => void (relatedTarget || hasSchema(validity.report) || validity.check()),
+        focus: ({ relatedTarget }) =>
+          void (relatedTarget || !validity.report || hasSchema(validity.report) || validity.check()),
       }),
     );
   },

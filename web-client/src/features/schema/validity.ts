@@ -47,7 +47,6 @@ export class Validity extends Emitter<{ report: Report }> {
       if (away && state === "saved") this.check();
       away = state === "offline" || state === "stopped" || (away && state !== "saved");
     });
-    this.check();
   }
 
   /** Asks even if nothing was edited. */

@@ -13,3 +13,8 @@ export function throttle(ms: number, work: () => void): { (): void; cancel(): vo
   };
   return Object.assign(request, { cancel });
 }
+
+/** Resolves once the browser has drawn what is in the page now. */
+export function drawn(): Promise<void> {
+  return new Promise((resolve) => requestAnimationFrame(() => setTimeout(resolve)));
+}

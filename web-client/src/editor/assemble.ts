@@ -1,0 +1,16 @@
+import source from "../../../static/styles/source.css";
+import { features } from "../features/index.js";
+import type { Live } from "../live.js";
+import { adoptStyles } from "../ui/dom.js";
+import { Editor, type Host } from "./editor.js";
+
+const styles = [source, ...features.map(({ styles }) => styles ?? "")].join("\n");
+
+/** Makes the editor with all its features. */
+export function assemble(parent: HTMLElement | ShadowRoot, live: Live, host: Host): Editor {
+  adoptStyles(parent, styles);
+  const editor = new Editor(parent, live, host);
+  // After the binding has brought kept drafts back, which it does in a microtask too.
+  queueMicrotask(() => editor.install(features));
+  return editor;
+}
