@@ -37,6 +37,8 @@ impl From<Thrown> for JsValue {
 
 #[wasm_bindgen(inline_js = r#"
     export const fromUnits = (units) => String.fromCharCode.apply(null, units);
+    export const newSpan = (from, to) => ({ from, to });
+    export const newPatch = (from, to, text) => ({ from, to, text });
     let site = {};
     export function spellChange(clock, high, low) {
         if (site.high !== high || site.low !== low)
@@ -47,6 +49,11 @@ impl From<Thrown> for JsValue {
 extern "C" {
     #[wasm_bindgen(js_name = fromUnits)]
     fn from_units(units: &[u16]) -> JsString;
+    // These two are made for every keystroke and node, where setting fields by name would cost the most.
+    #[wasm_bindgen(js_name = newSpan)]
+    fn new_span(from: usize, to: usize) -> JsValue;
+    #[wasm_bindgen(js_name = newPatch)]
+    fn new_patch(from: usize, to: usize, text: JsString) -> JsValue;
     #[wasm_bindgen(js_name = spellChange)]
     fn spell_change(clock: u32, high: u32, low: u32) -> JsString;
 }
@@ -110,8 +117,8 @@ to_js! {
     &[u8]: |bytes| js_sys::Uint8Array::from(*bytes).into();
     ChangeId: |change| id(change).into();
     Edge: |edge| id(edge).into();
-    Range<usize>: |span| object(&[("from", &span.start), ("to", &span.end)]);
-    Patch: |patch| object(&[("from", &patch.from), ("to", &patch.to), ("text", &patch.text)]);
+    Range<usize>: |span| new_span(span.start, span.end);
+    Patch: |patch| new_patch(patch.from, patch.to, string(&patch.text));
     Mark: |mark| object(&[("from", &mark.from), ("to", &mark.to), ("removed", &mark.removed)]);
     Repair: |repair| object(&[("offset", &repair.offset), ("reason", &repair.reason)]);
     LostValue: |lost| object(&[("attribute", &lost.attribute), ("change", &lost.change), ("by", &lost.by)]);

@@ -69,6 +69,8 @@ export class Live extends Emitter<LiveEvents> {
   private attempt = 0;
   private timer: ReturnType<typeof setTimeout> | undefined;
   private queued = false;
+  /** Whether a pump is telling of changes, and will itself send whatever the listeners edit. */
+  private announcing = false;
   private reported = "";
   private presence: Record<string, unknown> = {};
   private people: Person[] = [];
@@ -82,7 +84,7 @@ export class Live extends Emitter<LiveEvents> {
     this.doc = new Doc(replica);
     replica.setToken(api.token ?? "");
     replica.setAuthor(api.author ?? "");
-    this.doc.on("change", () => this.soon());
+    this.doc.on("change", () => this.announcing || this.soon());
     tab?.on("update", () => this.pump());
     const { signal } = this.closing;
     globalThis.addEventListener?.("online", () => this.retry(), { signal });
@@ -213,7 +215,9 @@ export class Live extends Emitter<LiveEvents> {
   private pump(): void {
     if (this.closing.signal.aborted) return;
     const { replica } = this.doc;
+    this.announcing = true;
     this.doc.announce(false);
+    this.announcing = false;
     for (let action = replica.poll(); action; action = replica.poll()) this.perform(action);
     clearTimeout(this.timer);
     const deadline = replica.deadline();

@@ -26,7 +26,7 @@ pub(super) const HEAVY: usize = 8 * 1024;
 const COMPACTION_DELAY: Duration = Duration::from_secs(1);
 /// Most of a relay's work is one write to each socket for each commit. So a room leaves this long for each of its
 /// connections between two commits, and whatever comes meanwhile shares the next. A lone edit never waits.
-const PACE: Duration = Duration::from_micros(100);
+const PACE: Duration = Duration::from_micros(150);
 const SLOWEST_PACE: Duration = Duration::from_millis(100);
 
 type Queue = mpsc::UnboundedReceiver<(Need, Start)>;
