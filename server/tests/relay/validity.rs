@@ -112,6 +112,44 @@ async fn a_clash_names_both_changes_and_either_undo_mends_it() {
     }
 }
 
+/// Each culprit's author, and the errors that its undo leaves.
+async fn blamed(server: &Server) -> Value {
+    let answer = server.get("a.xml/clash").await.json();
+    answer["changes"].as_array().unwrap().iter().map(|it| json!([it["author"], it["errorsLeft"]])).collect()
+}
+
+#[tokio::test]
+async fn a_clash_is_found_under_much_later_work_in_the_same_element() {
+    let (server, base) = serving("").await;
+    let (from_base, items) = (server.with("Coxml-Base", &base), "<item>a</item><item>b</item>");
+    from_base.put("a.xml?author=Ada", book(&format!("<title>One</title>{items}"))).await.json();
+    from_base.put("a.xml?author=Ben", book(&format!("<title>Two</title>{items}"))).await.json();
+    for _ in 0..20 {
+        for (old, new) in [("</title>", " more</title>"), ("</book>", "<item/></book>")] {
+            let text = server.get("a.xml").await.text();
+            server.put("a.xml?author=Cy", text.replace(old, new)).await.json();
+        }
+    }
+    let mut pair = blamed(&server).await.as_array().unwrap().clone();
+    pair.sort_by_key(Value::to_string);
+    assert_eq!(pair, [json!(["Ada", 0]), json!(["Ben", 0])]);
+}
+
+#[tokio::test]
+async fn changes_are_a_pair_only_if_they_cause_one_error_together() {
+    let (server, _) = serving("").await;
+    for (author, content, culprits) in [
+        ("Ada", "<item>a</item><item>b</item><item>c</item>", json!([])),
+        // Not with the change that made the element.
+        ("Ada", "<item>a</item><item>b</item><item n='1'>c</item>", json!([["Ada", 0]])),
+        // Nor with the same mistake elsewhere.
+        ("Ben", "<item n='1'>a</item><item>b</item><item n='1'>c</item>", json!([["Ben", 1]])),
+    ] {
+        server.put(&format!("a.xml?author={author}"), book(content)).await.json();
+        assert_eq!(blamed(&server).await, culprits, "{content}");
+    }
+}
+
 #[tokio::test]
 async fn the_last_valid_version_is_found_in_history() {
     let (server, _) = serving("").await;

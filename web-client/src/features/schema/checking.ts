@@ -72,12 +72,10 @@ export class Checking {
   }
 
   private follow(report: Report): void {
-    const { view, binding, doc } = this.editor;
-    // Nearly every name in a message is in the document's own namespace.
-    const own = `{${doc.root.namespace}}`;
+    const { view, binding } = this.editor;
     const found = report.errors.flatMap(({ anchors, message }) => {
       const [from, to] = anchors.map((anchor) => binding.locate(anchor));
-      const brief = shorten(message.replaceAll(own, ""), LONGEST_MESSAGE);
+      const brief = shorten(message, LONGEST_MESSAGE);
       return from !== undefined && to !== undefined && from < to ? { from, to, message: brief } : [];
     });
     if (found.length > 0 || view.state.field(problems).length > 0)
