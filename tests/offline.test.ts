@@ -90,6 +90,26 @@ test("after the offline limit, work beside text that was deleted and collected i
   await agreeOn("<p>keep this, TRAIN and end!</p>");
 });
 
+test("the editor is kept for offline use though the server was away when it first tried", async (t) => {
+  const server = await Server.start(t);
+  await server.put("doc.xml", PLAY);
+  const ada = await User.arrive(t, "Ada");
+  await ada.page.addInitScript(`{
+    const register = navigator.serviceWorker.register.bind(navigator.serviceWorker);
+    const away = new Promise((resolve) => { globalThis.serverIsAway = resolve; });
+    navigator.serviceWorker.register = (url) => away.then(() => register(url));
+  }`);
+  await ada.open(server.link("doc.xml"));
+  await server.kill();
+  const failed = ada.page.waitForEvent("console", (message) => /will not load offline/.test(message.text()));
+  await ada.page.evaluate("serverIsAway()");
+  await failed;
+  await server.start();
+  await goOffline(ada);
+  await ada.reload("Offline");
+  await ada.expectText(PLAY);
+});
+
 test("unsent work is merged into a server that was restored from an older backup", async (t) => {
   const { server, ada, ben, agreeOn } = await together(t, PLAY);
   const restore = await server.backUp();

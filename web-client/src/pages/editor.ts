@@ -14,12 +14,16 @@ mount(document.body, {
   standalone: true,
   onOpen({ view, live }) {
     view.focus();
-    setTimeout(() => workOffline(server), SETTLE_MS);
-    let current = name;
-    live.on("status", () => {
+    let [current, wasConnected] = [name, false];
+    const follow = () => {
+      const connected = ["saved", "saving"].includes(live.status.state);
+      // At each connection, since the last may have broken before the files were stored.
+      if (connected && !wasConnected) setTimeout(() => workOffline(server), SETTLE_MS);
       if (token && live.name !== current) keepToken(server, live.name, token);
-      current = live.name;
-    });
+      [current, wasConnected] = [live.name, connected];
+    };
+    live.on("status", follow);
+    follow();
   },
 });
 // Pasting a new link to the same document changes only the fragment, which loads nothing.
