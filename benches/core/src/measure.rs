@@ -81,18 +81,19 @@ pub fn heap<T>(build: impl FnOnce() -> T) -> Figure {
     Figure::Bytes(BYTES.load(Relaxed) as usize)
 }
 
-/// The best of up to nine runs, or of those that fit in two seconds, and the last one's result.
+/// The best of the runs that start within two seconds, and the last one's result.
+///
+/// A fixed number of fast runs could all fall in one slow spell of a shared machine.
 pub fn time_after<S, T>(mut prepare: impl FnMut() -> S, mut work: impl FnMut(S) -> T) -> (Figure, T) {
     let (began, mut best) = (Instant::now(), Duration::MAX);
-    for run in 1.. {
+    loop {
         let (state, start) = (prepare(), Instant::now());
         let result = std::hint::black_box(work(state));
         best = best.min(start.elapsed());
-        if run == 9 || began.elapsed() > Duration::from_secs(2) {
+        if began.elapsed() > Duration::from_secs(2) {
             return (Figure::Seconds(best.as_secs_f64()), result);
         }
     }
-    unreachable!()
 }
 
 pub fn time<T>(mut work: impl FnMut() -> T) -> (Figure, T) {
