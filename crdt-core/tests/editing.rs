@@ -391,3 +391,18 @@ fn a_version_lost_to_one_collection_stays_lost_after_the_next() {
         assert_eq!(ada.checkout(before_bob).err(), Some(Error::Collected));
     }
 }
+
+#[test]
+fn a_document_of_which_a_merge_left_nothing_is_collected_and_opens_again() {
+    let (mut ada, mut bob) = pair("<a><b/></a>");
+    ada.unwrap(edge(&ada, "<a")).unwrap();
+    replace(&mut bob, "<b/>", "");
+    assert_eq!(sync(&mut ada, &mut bob), "<root/>");
+
+    assert!(ada.collect(ada.clock(), ada.clock()));
+    assert_eq!(ada.checkout(ada.version()).unwrap().to_xml(), "<root/>");
+    let mut opened = Doc::load(&ada.save(), 3).unwrap();
+    opened.set_xml("<root>anew</root>").unwrap();
+    bob.merge(&opened).unwrap();
+    assert_eq!(bob.to_xml(), "<root>anew</root>");
+}

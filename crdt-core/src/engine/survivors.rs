@@ -228,6 +228,8 @@ impl Engine {
         let prefixes = survivors.prefixes.iter().cloned();
         engine.prefixes = prefixes.map(|(prefix, uri)| (prefix, (Timestamp::START, uri))).collect();
         engine.formats.0.clone_from(&survivors.format);
+        // If nothing survives in sight, no item would ask for the repair that gives it a root.
+        engine.view.doubts.all = true;
         engine.log.seal_survivors(survivors.horizon, &survivors.last_clocks).then_some(engine)
     }
 }

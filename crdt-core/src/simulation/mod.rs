@@ -73,6 +73,14 @@ fn a_replica_that_collects_renders_as_one_that_never_does() {
 }
 
 #[test]
+fn a_document_so_small_that_merges_empty_it_is_collected_too() {
+    for_seeds(400, |seed| {
+        let settings = Settings { start: "<a><b/></a>", undo_window: Some(0), ..Settings::EVERYTHING };
+        World::new(seed, settings).run(1 + seed as usize % 16);
+    });
+}
+
+#[test]
 fn operations_that_no_honest_replica_would_make_mean_the_same_everywhere() {
     for_seeds(150, |seed| {
         World::new(seed, Settings { model: true, rogue: true, ..Settings::EVERYTHING }).run(120)

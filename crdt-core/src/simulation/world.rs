@@ -9,6 +9,7 @@ use crate::{ChangeQuery, Doc, Error, Timestamp, Version, xml};
 
 #[derive(Clone, Copy)]
 pub struct Settings {
+    pub start: &'static str,
     pub moves: bool,
     /// Whether to hold replicas to the model, which is too slow for long runs.
     pub model: bool,
@@ -18,7 +19,8 @@ pub struct Settings {
 }
 
 impl Settings {
-    pub const EVERYTHING: Self = Self { moves: true, model: false, rogue: false, undo_window: None };
+    pub const EVERYTHING: Self =
+        Self { start: START, moves: true, model: false, rogue: false, undo_window: None };
 }
 
 /// Each site's last clock.
@@ -83,7 +85,7 @@ impl Replica {
 
 impl World {
     pub fn new(seed: u64, settings: Settings) -> Self {
-        let witness = Doc::from_xml(START, 1).unwrap();
+        let witness = Doc::from_xml(settings.start, 1).unwrap();
         let replicas = (2..5).map(|site| Replica::new(witness.fork(site), Vec::new())).collect();
         let author = Author::new(settings.moves);
         Self {
