@@ -403,6 +403,12 @@ fn a_document_of_which_a_merge_left_nothing_is_collected_and_opens_again() {
     assert_eq!(ada.checkout(ada.version()).unwrap().to_xml(), "<root/>");
     let mut opened = Doc::load(&ada.save(), 3).unwrap();
     opened.set_xml("<root>anew</root>").unwrap();
-    bob.merge(&opened).unwrap();
-    assert_eq!(bob.to_xml(), "<root>anew</root>");
+    ada.record_patches(true);
+    let mut shown = ada.to_xml();
+    for doc in [&mut ada, &mut bob] {
+        doc.merge(&opened).unwrap();
+        assert_eq!(doc.to_xml(), "<root>anew</root>");
+    }
+    ada.take_patches().iter().for_each(|patch| shown.replace_range(patch.from..patch.to, &patch.text));
+    assert_eq!(shown, "<root>anew</root>");
 }

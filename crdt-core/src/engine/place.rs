@@ -99,7 +99,7 @@ impl Engine {
     }
 
     fn is_creation(&self) -> bool {
-        self.log.runs.len() == 1
+        self.log.runs.len() == 1 && self.log.horizon == 0
     }
 
     /// Empties `items` into the sequence, and returns where the last one is.
