@@ -412,3 +412,12 @@ fn a_document_of_which_a_merge_left_nothing_is_collected_and_opens_again() {
     ada.take_patches().iter().for_each(|patch| shown.replace_range(patch.from..patch.to, &patch.text));
     assert_eq!(shown, "<root>anew</root>");
 }
+
+#[test]
+fn a_late_delete_around_what_became_the_root_leaves_a_root() {
+    let (mut ada, mut bob) = pair("<p><a><b/></a></p>");
+    replace(&mut ada, "<a><b/></a>", "");
+    bob.unwrap(edge(&bob, "<p")).unwrap();
+    bob.unwrap(edge(&bob, "<a")).unwrap();
+    assert_eq!(sync(&mut ada, &mut bob), "<root/>");
+}

@@ -31,17 +31,25 @@ fn holds_either(text: &str, a: u8, b: u8) -> bool {
     memchr::memchr2(a, b, text.as_bytes()).is_some()
 }
 
+fn is_outermost(item: &Item, before: Summary) -> bool {
+    before.depth + item.depth_change().min(0) == 0
+}
+
 impl Doubts {
+    /// A tag that was unwrapped may come back deleted, and take with it what had become the root.
+    pub fn note_unseen(&mut self, item: &Item, before: Summary) {
+        self.all |= item.veiled && is_outermost(item, before);
+    }
+
     pub fn note(&mut self, item: &Item, before: Summary, old: &str, new: &str, dtd: &Dtd, repaired: bool) {
         if self.all {
             return;
         }
         let is_start = matches!(item.role, Role::Start(_));
         let respelled = is_start && !old.is_empty() && !new.is_empty();
-        let outside_root = before.depth + item.depth_change().min(0) == 0;
         let is_plain = item.is_text() && !item.raw;
         self.all = self.items.len() + self.seams.len() > MAX_DOUBTS
-            || outside_root && !respelled
+            || is_outermost(item, before) && !respelled
             || repaired && !is_plain
             || item.is_marker() && dtd.affects_namespaces()
             || item.is_marker() && !is_start && old.contains("xmlns")

@@ -123,7 +123,7 @@ impl Engine {
                 role => edges.spell(role, log),
             };
             if item.width == 0 && new.is_empty() {
-                return;
+                return view.doubts.note_unseen(item, before);
             }
             folds.offsets.extend((previous.1 != before.width).then_some(before.width));
             match item.role {
