@@ -73,10 +73,20 @@ fn a_replica_that_collects_renders_as_one_that_never_does() {
 }
 
 #[test]
-fn a_document_so_small_that_merges_empty_it_is_collected_too() {
-    for_seeds(400, |seed| {
-        let settings = Settings { start: "<a><b/></a>", undo_window: Some(0), ..Settings::EVERYTHING };
-        World::new(seed, settings).run(1 + seed as usize % 16);
+fn documents_so_small_that_merges_empty_them_stay_whole() {
+    const STARTS: [&str; 5] = [
+        "<a><b/></a>",
+        "<p><a><b/></a></p>",
+        "<a>x</a>",
+        "<a xmlns:n='urn:n'><n:b/></a><!--c-->",
+        "<!DOCTYPE a [<!ENTITY e 'x'>]><a><b>&e;</b></a>",
+    ];
+    for_seeds(1_000, |seed| {
+        let mut dice = Dice(!seed);
+        let (start, undo_window) =
+            (dice.pick(&STARTS).unwrap(), dice.pick(&[None, Some(0), Some(10)]).unwrap());
+        let settings = Settings { start, undo_window, model: undo_window.is_none(), ..Settings::EVERYTHING };
+        World::new(seed, settings).run(1 + dice.below(32));
     });
 }
 
