@@ -121,6 +121,18 @@ fn cut_and_paste_is_a_move_that_keeps_what_was_typed_in_between() {
 }
 
 #[test]
+fn a_repair_that_reads_as_the_last_cut_is_no_paste() {
+    let (mut ada, mut bob) = pair("<!--<!DOCTYPE r>-->\n<r><b/></r>");
+    replace(&mut ada, "<!--<!DOCTYPE r>-->", "");
+    type_before(&mut bob, "-->", "note");
+    type_before(&mut ada, "<r>", "<!DOCTYPE r>");
+    type_before(&mut bob, "<r>", "<!DOCTYPE r>");
+    assert_eq!(sync(&mut ada, &mut bob), "\n<!DOCTYPE r><!--<!DOCTYPE r>--><r><b/></r>");
+    replace(&mut ada, "<b/>", "<c/>");
+    assert_eq!(sync(&mut ada, &mut bob), "\n<!DOCTYPE r><!--<!DOCTYPE r>--><r><c/></r>");
+}
+
+#[test]
 fn a_selection_stays_on_its_word_through_a_split_a_wrap_and_a_move() {
     let (mut ada, mut bob) = pair("<r><p>one two three</p><q/></r>");
     let at = offset(&ada, "three");

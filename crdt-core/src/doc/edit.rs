@@ -43,6 +43,10 @@ impl Doc {
             Plan::Content(range, text, pieces) => {
                 let may_cut_or_paste =
                     patches.iter().any(|patch| patch.text.is_empty() || patch.text.contains('<'));
+                // Repairs are about to be inserted too, and one may read as what was cut.
+                if !doc.engine.view.repairs.is_empty() {
+                    doc.local.cut.take_if(|cut| !patches.iter().any(|patch| patch.text.contains(&cut.text)));
+                }
                 doc.reconcile(range, &text, &pieces, may_cut_or_paste);
             }
         }))

@@ -24,7 +24,7 @@ pub(super) struct Window {
 /// The text that this site last deleted, and each outermost edge in it with the operation that did.
 #[derive(Clone)]
 pub(super) struct Cut {
-    text: String,
+    pub text: String,
     edges: Vec<(Timestamp, Timestamp)>,
 }
 
