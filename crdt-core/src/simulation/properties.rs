@@ -4,6 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use super::for_seeds;
 use super::world::{Settings, World};
+use crate::engine::Engine;
 use crate::op::Op;
 use crate::sequence::{Item, Sequence};
 use crate::{Doc, Timestamp};
@@ -15,6 +16,17 @@ fn atoms(doc: &Doc, mut wanted: impl FnMut(&Item) -> bool) -> Vec<Timestamp> {
     let engine = doc.engine();
     let items = engine.sequence.iter_from(Sequence::FIRST).filter(|item| wanted(item) && !item.is_marker());
     items.flat_map(Item::atoms).map(|atom| engine.log.stamp(atom)).collect()
+}
+
+/// Whether `atom` lies between the tags named by a delete that is not undone, `except` apart.
+fn is_in_a_delete(doc: &Doc, atom: Timestamp, except: Timestamp) -> bool {
+    let Engine { log, sequence, counters, .. } = doc.engine();
+    let place = |stamp| sequence.find(log.atom(stamp).unwrap());
+    let precedes = |a, b| sequence.compare(place(a), place(b)).is_lt();
+    log.operations()
+        .iter()
+        .filter(|run| run.stamp != except && counters.has_effect(run.stamp))
+        .any(|run| matches!(run.op, Op::Del { start, end } if precedes(start, atom) && precedes(atom, end)))
 }
 
 fn has_moves(doc: &Doc) -> bool {
@@ -51,8 +63,11 @@ fn a_delete_or_an_undone_add_hides_nothing_that_its_author_saw_outside_it() {
                 doc.force_effect(operation, on);
                 atoms(&doc, |item| item.width > 0).into_iter().collect::<BTreeSet<_>>()
             });
+            let mut hidden =
+                outside.into_iter().filter(|atom| without.contains(atom) && !shown.contains(atom));
+            // Hiding an element voids a join of it, and a delete that the join had overridden then holds.
             assert_eq!(
-                outside.iter().find(|atom| without.contains(atom) && !shown.contains(atom)),
+                hidden.find(|&atom| !is_in_a_delete(&world.witness, atom, operation)),
                 None,
                 "by {operation}"
             );
