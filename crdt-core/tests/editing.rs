@@ -433,3 +433,28 @@ fn a_late_delete_around_what_became_the_root_leaves_a_root() {
     bob.unwrap(edge(&bob, "<a")).unwrap();
     assert_eq!(sync(&mut ada, &mut bob), "<root/>");
 }
+
+#[test]
+fn a_paste_moves_what_was_cut_however_much_was_typed_between() {
+    let (mut ada, mut bob) = pair("<r><a>alpha</a><b>x</b><c/></r>");
+    ada.cut(3..15).unwrap();
+    type_before(&mut bob, "</a>", " one");
+    type_before(&mut ada, "</b>", "yz");
+    replace(&mut ada, "<c/>", "");
+    let at = offset(&ada, "</r>");
+    ada.paste(at..at, "<a>alpha</a>").unwrap();
+    assert_eq!(sync(&mut ada, &mut bob), "<r><b>xyz</b><a>alpha one</a></r>");
+    ada.paste(3..3, "<a>alpha</a>").unwrap();
+    assert_eq!(ada.to_xml(), "<r><a>alpha</a><b>xyz</b><a>alpha one</a></r>", "a second paste copies");
+}
+
+#[test]
+fn typing_what_was_deleted_earlier_is_an_add() {
+    let (mut doc, _) = pair("<p>one<lb/>two</p>");
+    let delete = replace(&mut doc, "<lb/>", "");
+    (0..50).for_each(|_| _ = type_before(&mut doc, "</p>", "k"));
+    let add = type_before(&mut doc, "</p>", "<lb/>");
+    assert_eq!(doc.change(add).unwrap().summary, "added lb");
+    doc.undo(delete).unwrap();
+    assert_eq!(doc.to_xml(), format!("<p>one<lb/>two{}<lb/></p>", "k".repeat(50)));
+}

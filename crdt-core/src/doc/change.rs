@@ -3,7 +3,7 @@
 use super::{Doc, Local};
 use crate::op::{Begins, Op, Run};
 use crate::piece::Pieces;
-use crate::{ChangeId, Result, Timestamp};
+use crate::{ChangeId, Timestamp};
 
 #[derive(Clone, Copy, Default)]
 pub(super) struct OpenChange {
@@ -44,38 +44,6 @@ impl Doc {
             && self.engine.counters.has_effect(change);
     }
 
-    /// Makes all edits until [`commit`](Self::commit) one change. Transactions nest. While one is open,
-    /// the replica takes no updates and gives none.
-    pub fn begin(&mut self) {
-        self.local.savepoints.push((self.version(), self.local.change));
-    }
-
-    /// Ends the innermost transaction.
-    pub fn commit(&mut self) -> Option<ChangeId> {
-        let (version, _) = self.local.savepoints.pop()?;
-        self.end_change(version != self.version())
-    }
-
-    /// Ends the innermost transaction as if it had never begun. O(document), if it made any edit.
-    pub fn rollback(&mut self) {
-        let Some((version, change)) = self.local.savepoints.pop() else { return };
-        if version != self.version()
-            && let Ok(earlier) = self.checkout(version)
-        {
-            self.replace_engine(earlier.engine);
-            self.local.cut = None;
-        }
-        self.local.change = change;
-        self.end_change(false);
-    }
-
-    /// Runs `edits` as one change, which is rolled back if it fails.
-    pub fn transact(&mut self, edits: impl FnOnce(&mut Self) -> Result<()>) -> Result<Option<ChangeId>> {
-        self.begin();
-        edits(self).inspect_err(|_| self.rollback())?;
-        Ok(self.commit())
-    }
-
     /// Runs the operations of one edit.
     pub(super) fn operate<T>(&mut self, edit: impl FnOnce(&mut Self) -> T) -> Option<ChangeId> {
         let clock = self.clock();
@@ -101,6 +69,9 @@ impl Doc {
     }
 
     pub(super) fn push(&mut self, op: Op, text: &str, pieces: &Pieces) -> Timestamp {
+        if pieces.len() > 0 {
+            self.skip_retired_ticks();
+        }
         let run = self.next_run(op, text.len().max(1));
         let stamp = run.stamp;
         self.engine.integrate(run, text, pieces);

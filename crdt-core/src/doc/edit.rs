@@ -3,6 +3,7 @@
 use std::ops::Range;
 
 use super::Doc;
+use super::clipboard::{Deleted, Gesture, Paste};
 use super::plan::Plan;
 use super::window::{Job, Window};
 use crate::op::Op;
@@ -18,8 +19,8 @@ impl Doc {
     /// Replaces `range` of the source text, if the result is well-formed. It costs the size of the edit, or
     /// of the element whose tags it changes.
     ///
-    /// The text is then exactly as asked, with one exception: pasting the elements that this replica last
-    /// cut moves them, along with whatever others have typed in them meanwhile.
+    /// The text is then exactly as asked, with one exception: inserting the elements that this replica's very
+    /// last edit deleted is a [`paste`](Self::paste), which moves them.
     pub fn edit(&mut self, range: Range<usize>, text: &str) -> Result<Option<ChangeId>> {
         match self.keystroke(&range, text) {
             None => self.edit_all(&[Patch { from: range.start, to: range.end, text: text.into() }]),
@@ -30,26 +31,27 @@ impl Doc {
     /// Makes several edits at once, so that they need only be well-formed together, as the two tags of a
     /// wrap are. They are in order, and all their offsets are into the text as it is now.
     pub fn edit_all(&mut self, patches: &[Patch]) -> Result<Option<ChangeId>> {
+        self.edit_by(Gesture::Edit, patches)
+    }
+
+    pub(crate) fn edit_by(&mut self, gesture: Gesture, patches: &[Patch]) -> Result<Option<ChangeId>> {
         self.check_patches(patches)?;
         if patches.is_empty() {
             return Ok(self.end_change(false));
         }
-        let plan = self.checked_plan(patches)?;
-        Ok(self.operate(|doc| match plan {
+        let (plan, mut deleted) = (self.checked_plan(patches)?, None);
+        let change = self.operate(|doc| match plan {
             Plan::Typing => {
                 patches.iter().rev().for_each(|patch| doc.type_over(patch.from..patch.to, &patch.text))
             }
             Plan::Tag(edge, open) => doc.rewrite_start_tag(edge, &open),
             Plan::Content(range, text, pieces) => {
-                let may_cut_or_paste =
-                    patches.iter().any(|patch| patch.text.is_empty() || patch.text.contains('<'));
-                // Repairs are about to be inserted too, and one may read as what was cut.
-                if !doc.engine.view.repairs.is_empty() {
-                    doc.local.cut.take_if(|cut| !patches.iter().any(|patch| patch.text.contains(&cut.text)));
-                }
-                doc.reconcile(range, &text, &pieces, may_cut_or_paste);
+                let paste = doc.find_paste(gesture, patches, range.start, &text);
+                deleted = doc.reconcile(range, &text, &pieces, paste.as_ref());
             }
-        }))
+        });
+        self.remember_deleted(gesture, deleted);
+        Ok(change)
     }
 
     pub(super) fn checked_plan(&self, patches: &[Patch]) -> Result<Plan> {
@@ -82,7 +84,7 @@ impl Doc {
     pub(crate) fn rewrite(&mut self, xml: &str) -> Result<Option<ChangeId>> {
         self.check_room(xml.len())?;
         let pieces = Pieces::of_document(xml).map_err(|fault| fault.locate(xml))?;
-        Ok(self.operate(|doc| doc.reconcile(0..doc.len_utf16(), xml, &pieces, false)))
+        Ok(self.operate(|doc| doc.reconcile(0..doc.len_utf16(), xml, &pieces, None)))
     }
 
     fn check_patches(&self, patches: &[Patch]) -> Result<()> {
@@ -122,10 +124,16 @@ impl Doc {
     }
 
     /// Makes `range`, which is the whole text if there are repairs, read as `text`. The repairs that `text`
-    /// keeps become real edits.
-    fn reconcile(&mut self, mut range: Range<usize>, text: &str, pieces: &Pieces, is_gesture: bool) {
+    /// keeps become real edits. Returns the elements that it deleted.
+    fn reconcile(
+        &mut self,
+        mut range: Range<usize>,
+        text: &str,
+        pieces: &Pieces,
+        paste: Option<&Paste>,
+    ) -> Option<Deleted> {
         if self.engine.around(range.clone(), 0) == text {
-            return;
+            return None;
         }
         let (new, rest) = (Source::new(text, pieces), self.len_utf16() - range.end);
         // They read as markup, so the reconciler would keep them as that.
@@ -135,24 +143,27 @@ impl Doc {
             .into_iter()
             .for_each(|stray| self.push_erase(stray, 1));
         self.engine.drop_repairs();
+        let mut deleted = None;
         for restructure in [true, false] {
             range.end = self.len_utf16() - rest;
             let window = Window::new(&self.engine, range.clone());
             let old = window.source();
             let script = Script::between(&old, &new, restructure);
-            let is_exact = self.run(Job {
+            let outcome = self.run(Job {
                 script: &script,
                 window: &window,
                 old: &old,
                 new: &new,
                 current: None,
-                is_gesture,
+                paste,
             });
+            deleted = outcome.deleted.or(deleted);
             self.engine.settle_unchecked();
             // Tangled splits and joins may not all hold. Plain edits then make up the difference.
-            if !is_exact || self.engine.around(range.start..self.len_utf16() - rest, 0) == text {
+            if outcome.pasted || self.engine.around(range.start..self.len_utf16() - rest, 0) == text {
                 break;
             }
         }
+        deleted
     }
 }

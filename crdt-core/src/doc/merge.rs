@@ -80,7 +80,7 @@ impl Doc {
                 old: &old,
                 new: &new,
                 current: Some(&now),
-                is_gesture: false,
+                paste: None,
             });
             if doc.clock() == clock {
                 doc.push_op(Op::Nothing);

@@ -2,6 +2,7 @@
 
 mod anchor;
 mod change;
+mod clipboard;
 mod collect;
 mod edit;
 mod exchange;
@@ -13,6 +14,7 @@ mod preview;
 #[cfg(test)]
 mod probe;
 mod summary;
+mod transaction;
 mod tree;
 mod tree_edit;
 mod undo;
@@ -25,6 +27,7 @@ use std::sync::Arc;
 
 pub use anchor::{Anchor, Bias};
 use change::OpenChange;
+pub(crate) use clipboard::Gesture;
 pub use exchange::{UpdateInfo, inspect};
 pub use history::{Blame, Change, ChangeQuery, LostValue};
 pub use merge::{Clash, Merged, merge};
@@ -38,7 +41,7 @@ use crate::engine::Engine;
 use crate::op::Op;
 use crate::order::Order;
 use crate::piece::Pieces;
-use crate::{Error, Identity, Patch, Result, Timestamp, Version};
+use crate::{Error, Identity, Patch, Result, Timestamp};
 
 /// One replica of an XML document.
 ///
@@ -68,10 +71,12 @@ struct Local {
     time: u64,
     change: OpenChange,
     /// Where each open transaction began.
-    savepoints: Vec<(Version, OpenChange)>,
+    savepoints: Vec<transaction::Savepoint>,
+    /// The last tick of a rolled-back transaction that had made edges.
+    retired: u64,
     /// The clock of the last operation that [`Doc::take_update`] gave out.
     taken: u64,
-    cut: Option<window::Cut>,
+    clipboard: clipboard::Clipboard,
     /// How many runs [`Doc::take_lost_values`] has looked at.
     runs_told: usize,
 }
@@ -131,7 +136,8 @@ impl Doc {
 
     /// A copy that edits as `site`, a random number that no other replica has used.
     pub fn fork(&self, site: u64) -> Self {
-        let mut fork = self.clone();
+        let mut fork = self.committed().into_owned();
+        fork.set_time(self.local.time);
         fork.become_site(site, self.author());
         fork.record_patches(false);
         fork
@@ -177,6 +183,7 @@ impl Doc {
     /// What became of the source text since the last call, by local edits too. Each patch applies to the
     /// text that the one before it left.
     pub fn take_patches(&mut self) -> Vec<Patch> {
+        self.local.savepoints.iter_mut().for_each(|savepoint| savepoint.patches = None);
         self.engine.view.patches.as_mut().map(std::mem::take).unwrap_or_default()
     }
 

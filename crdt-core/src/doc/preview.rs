@@ -60,7 +60,9 @@ impl Doc {
     }
 
     fn tried(&self, change: ChangeId, undo: bool, undo_floor: u64) -> Result<(Doc, Vec<Patch>)> {
-        let mut after = Doc { undo_floor, ..self.fork(self.site()) };
+        let mut after = Doc { undo_floor, ..self.clone() };
+        after.become_site(self.site(), self.author());
+        after.record_patches(false);
         after.record_patches(true);
         if undo { after.undo(change) } else { after.redo(change) }?;
         let hunks = compose(&after.take_patches());

@@ -10,10 +10,6 @@ impl Doc {
         &self.engine
     }
 
-    pub(crate) fn would_revive(&self) -> bool {
-        self.local.cut.is_some()
-    }
-
     /// Makes an operation without asking whether it makes sense.
     pub(crate) fn force(&mut self, op: Op, text: &str, len: usize) {
         let pieces = op.pieces(text).unwrap();

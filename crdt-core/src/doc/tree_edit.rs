@@ -222,6 +222,7 @@ impl Doc {
 
     /// An edge is named by the first tick of the operation that makes it.
     fn create_edge<T>(&mut self, push: impl FnOnce(&mut Self) -> T) -> Edge {
+        self.skip_retired_ticks();
         let edge = Edge(Timestamp { clock: self.clock() + 1, site: self.site() });
         self.operate(push);
         edge

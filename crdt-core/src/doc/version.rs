@@ -19,7 +19,8 @@ fn revive(survivors: &[u8]) -> Result<Engine> {
 impl Doc {
     /// The whole replica with its history, compressed.
     pub fn save(&self) -> Vec<u8> {
-        let operations = self.operations_after(self.engine.log.last_clocks().map(|(site, _)| (site, 0)));
+        let doc = self.committed();
+        let operations = doc.operations_after(doc.engine.log.last_clocks().map(|(site, _)| (site, 0)));
         let (oldest, oldest_ticks) = self.oldest;
         Snapshot { survivors: &self.survivors, oldest, oldest_ticks, undo_floor: self.undo_floor, operations }
             .encode()

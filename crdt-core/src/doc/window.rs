@@ -3,6 +3,7 @@
 use std::ops::Range;
 
 use super::Doc;
+use super::clipboard::{Deleted, Paste};
 use crate::engine::Engine;
 use crate::op::{MOVE_TEXT, Op};
 use crate::piece::{Piece, Pieces};
@@ -19,13 +20,6 @@ pub(super) struct Window {
     stamps: Vec<Timestamp>,
     /// The atom before it.
     before: Timestamp,
-}
-
-/// The text that this site last deleted, and each outermost edge in it with the operation that did.
-#[derive(Clone)]
-pub(super) struct Cut {
-    pub text: String,
-    edges: Vec<(Timestamp, Timestamp)>,
 }
 
 impl Window {
@@ -70,13 +64,18 @@ pub(super) struct Job<'a> {
     pub new: &'a Source<'a>,
     /// The text of a merge's other side.
     pub current: Option<&'a Window>,
-    /// Whether it is a person's gesture, which may be half of a cut and paste.
-    pub is_gesture: bool,
+    pub paste: Option<&'a Paste>,
+}
+
+/// What came of a [`Job`].
+pub(super) struct Outcome {
+    /// Whether it revived elements, in which others may have typed. The result may then differ from the new text.
+    pub pasted: bool,
+    pub deleted: Option<Deleted>,
 }
 
 impl Doc {
-    /// Returns false if the result may differ from the new text, by what others typed in a revived element.
-    pub(super) fn run(&mut self, Job { script, window, old, new, current, is_gesture }: Job) -> bool {
+    pub(super) fn run(&mut self, Job { script, window, old, new, current, paste }: Job) -> Outcome {
         let edge = |element: usize| window.stamp(old.elements[element].open.start);
         for &element in &script.unwrapped {
             self.push_op(Op::Unwrap { edge: edge(element) });
@@ -88,7 +87,7 @@ impl Doc {
         for (element, edit) in &script.retagged {
             self.write_tag(edge(*element), edit.clone());
         }
-        let (mut caret, mut is_exact) = (window.before, true);
+        let (mut caret, mut pasted) = (window.before, false);
         // The anchors of open wraps, and the markers of splits and moves that are yet to be passed.
         let (mut wraps, mut splits, mut moves) = (Vec::new(), Vec::new(), Vec::new());
         for step in &script.steps {
@@ -97,9 +96,9 @@ impl Doc {
                 Action::Adopt(end) => current.map_or(caret, |current| current.anchor(end)),
                 Action::Insert { after } => {
                     let after = after.map_or(caret, |end| window.anchor(end));
-                    let pasted = is_gesture.then(|| self.paste(after, new, &step.new)).flatten();
-                    is_exact &= pasted.is_none();
-                    pasted.unwrap_or_else(|| self.insert(after, new.at(&step.new)))
+                    let end = paste.and_then(|paste| self.revive(paste, after, new, &step.new));
+                    pasted |= end.is_some();
+                    end.unwrap_or_else(|| self.insert(after, new.at(&step.new)))
                 }
                 Action::OpenWrap => {
                     wraps.push(caret);
@@ -126,11 +125,11 @@ impl Doc {
                 Action::LeaveMove => moves.pop().unwrap_or(caret),
             };
         }
-        if is_gesture && !deleted.is_empty() {
+        let deleted = (!deleted.is_empty()).then(|| {
             let text: String = script.removed.iter().map(|node| old.at(&old.span(node))).collect();
-            self.local.cut = Some(Cut { text: text.trim_matches(xml::is_space).into(), edges: deleted });
-        }
-        is_exact
+            Deleted { text: text.trim_matches(xml::is_space).into(), edges: deleted }
+        });
+        Outcome { pasted, deleted }
     }
 
     /// Returns the edges that it deleted, each with the operation.
@@ -168,33 +167,6 @@ impl Doc {
         let (piece, last) = pieces.get(pieces.len() - 1);
         let anchor = if piece == Piece::Text { last.end - 1 } else { last.start };
         self.push(Op::Add { after }, text, &pieces).plus(anchor as u32)
-    }
-
-    /// If `span` is what was just cut, revives those edges and moves them here.
-    fn paste(&mut self, mut caret: Timestamp, new: &Source, span: &Range<usize>) -> Option<Timestamp> {
-        let (engine, floor) = (&self.engine, self.undo_floor);
-        let can_revive = |&(edge, delete): &(Timestamp, Timestamp)| {
-            let only_cut = |edge| engine.edges[edge].hides == 1 && engine.edges[edge].end.is_some();
-            delete.clock > floor
-                && engine.counters.has_effect(delete)
-                && engine.edge(edge).is_some_and(only_cut)
-        };
-        let is_pasted = |cut: &mut Cut| {
-            cut.text == new.at(span).trim_matches(xml::is_space) && cut.edges.iter().all(can_revive)
-        };
-        let in_leaf =
-            engine.log.atom(caret).is_some_and(|atom| engine.sequence[engine.sequence.find(atom)].raw);
-        let mut edges = self.local.cut.take_if(|cut| !in_leaf && is_pasted(cut))?.edges.into_iter();
-        for node in new.nodes(span) {
-            caret = match matches!(node, Node::Element(_)).then(|| edges.next()).flatten() {
-                Some((edge, delete)) => {
-                    self.set_effect(delete, delete.clock + 1, false);
-                    self.push_move(edge, caret)
-                }
-                None => self.insert(caret, new.at(&new.span(&node))),
-            };
-        }
-        Some(caret)
     }
 
     /// Returns the new end marker.

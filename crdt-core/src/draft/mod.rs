@@ -6,6 +6,7 @@ mod tests;
 
 use std::ops::Range;
 
+use crate::doc::Gesture;
 use crate::order::Order;
 use crate::{ChangeId, Doc, Patch, Result};
 use expected::Expected;
@@ -37,6 +38,8 @@ pub struct Drafts {
     /// In order, with some of the document's text between any two.
     list: Vec<Draft>,
     edits: u64,
+    /// How the newest edit was made.
+    gesture: Gesture,
 }
 
 /// A stretch of the shown text that stands in for a stretch of the document.
@@ -91,7 +94,21 @@ impl Drafts {
 
     /// Records one edit of the shown text. Its patches are sorted and disjoint.
     pub fn edit(&mut self, patches: &[Patch]) {
-        self.edits += 1;
+        self.record(Gesture::Edit, patches);
+    }
+
+    /// As [`edit`](Self::edit), for a cut to the clipboard. See [`Doc::cut`].
+    pub fn cut(&mut self, patches: &[Patch]) {
+        self.record(Gesture::Cut, patches);
+    }
+
+    /// As [`edit`](Self::edit), for a paste from the clipboard. See [`Doc::paste`].
+    pub fn paste(&mut self, patches: &[Patch]) {
+        self.record(Gesture::Paste, patches);
+    }
+
+    fn record(&mut self, gesture: Gesture, patches: &[Patch]) {
+        (self.edits, self.gesture) = (self.edits + 1, gesture);
         // From the end, so that the offsets still to be used never move.
         let mut passed = Vec::new();
         for patch in patches.iter().rev() {
@@ -135,9 +152,15 @@ impl Drafts {
             if let Some(earlier) = done.change.or(continuing) {
                 doc.continue_change(earlier);
             }
-            done.change = doc.edit_all(&patches)?.or(done.change);
+            let is_newest = group.iter().any(|&i| self.list[i].edit == self.edits);
+            let gesture = if is_newest { self.gesture } else { Gesture::Edit };
+            done.change = doc.edit_by(gesture, &patches)?.or(done.change);
             self.remove_committed(&group);
             done.surprise = expected.map(|expected| expected.difference(doc)).transpose()?.flatten();
+        }
+        // Markup that is typed key by key is new, even if it comes to read as what was deleted before.
+        if done.change.is_none() && !self.list.is_empty() {
+            doc.forget_deleted();
         }
         Ok(done)
     }

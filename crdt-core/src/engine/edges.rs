@@ -89,6 +89,10 @@ impl Edges {
         (state.foldable, state.end, state.close) = (state.folded, Some(close.start), close);
     }
 
+    pub fn count(&self) -> usize {
+        self.states.len()
+    }
+
     pub fn born_in(&self, atoms: Range<Atom>) -> Range<EdgeIndex> {
         let first_from = |atom| self.states.partition_point(|edge| edge.open.start < atom) as EdgeIndex;
         first_from(atoms.start)..first_from(atoms.end)
