@@ -31,6 +31,7 @@ mod engine;
 mod error;
 mod id;
 mod log;
+mod merge;
 mod op;
 mod order;
 mod piece;
@@ -44,13 +45,14 @@ mod text;
 mod xml;
 
 pub use doc::{
-    Anchor, Bias, Blame, Change, ChangeQuery, Child, Clash, Doc, LostValue, Mark, Merged, Position, Preview,
-    Repair, UpdateInfo, Value, Vector, inspect, merge,
+    Anchor, Bias, Blame, Change, ChangeQuery, Child, Doc, LostValue, Mark, Merged, Position, Preview, Repair,
+    UpdateInfo, Value, Vector, inspect,
 };
 pub use draft::{Committed, Draft, Drafts};
-pub use encoding::decode;
+pub use encoding::{MergedFile, SideError, decode, merge_files};
 pub use error::{Error, Result};
 pub use id::{ChangeId, Edge, Identity, Timestamp, Version};
+pub use merge::{Clash, ClashKind, merge};
 pub use piece::NodeKind;
 pub use text::Patch;
 pub use xml::{Limits, XmlError};

@@ -30,7 +30,7 @@ use change::OpenChange;
 pub(crate) use clipboard::Gesture;
 pub use exchange::{UpdateInfo, inspect};
 pub use history::{Blame, Change, ChangeQuery, LostValue};
-pub use merge::{Clash, Merged, merge};
+pub use merge::Merged;
 pub use preview::{Mark, Preview};
 pub use tree::{Child, Value};
 pub use tree_edit::Position;

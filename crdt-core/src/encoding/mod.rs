@@ -8,9 +8,11 @@ mod charset;
 mod code_page;
 mod doc;
 mod format;
+mod merge;
 mod read;
 #[cfg(test)]
 mod tests;
 mod write;
 
+pub use merge::{MergedFile, SideError, merge_files};
 pub use read::decode;

@@ -53,7 +53,7 @@ pub(super) struct Aligner<'a> {
 }
 
 /// The keys that just one old and just one new element have, in order, each with those two.
-pub(super) struct Unique(Vec<(u64, (usize, usize))>);
+pub(crate) struct Unique(Vec<(u64, (usize, usize))>);
 
 impl Unique {
     pub fn new(old: impl Iterator<Item = (u64, usize)>, new: impl Iterator<Item = (u64, usize)>) -> Self {
@@ -65,6 +65,10 @@ impl Unique {
             _ => None,
         });
         Self(pairs.collect())
+    }
+
+    pub fn pairs(self) -> impl Iterator<Item = (usize, usize)> {
+        self.0.into_iter().map(|entry| entry.1)
     }
 
     pub fn get(&self, key: u64) -> Option<(usize, usize)> {

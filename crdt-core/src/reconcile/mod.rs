@@ -6,7 +6,7 @@
 //! sides may have moved (`align`).
 
 mod align;
-mod merge;
+mod fit;
 mod prose;
 mod script;
 mod siblings;
@@ -16,10 +16,10 @@ mod words;
 use std::hash::Hash;
 use std::ops::Range;
 
+pub(crate) use align::Unique;
 use imara_diff::{Algorithm, Diff, Interner};
-pub(crate) use merge::Conflict;
 pub(crate) use script::{Action, Script};
-pub(crate) use source::{Node, Source};
+pub(crate) use source::{EMPTY_HASH, Node, Source, Span, hash_on};
 
 /// The indices of a long common subsequence, in order.
 pub(crate) fn matching<T: Hash + Eq>(
@@ -36,7 +36,7 @@ pub(crate) fn matching<T: Hash + Eq>(
 }
 
 /// The ranges of indices that `pairs` leave out on each side, before each pair and after the last.
-fn gaps(
+pub(crate) fn gaps(
     pairs: &[(usize, usize)],
     ends: (usize, usize),
 ) -> impl Iterator<Item = (Range<usize>, Range<usize>)> {

@@ -42,10 +42,10 @@ pub(crate) struct Source<'a> {
     pub elements: Vec<Element>,
 }
 
-pub(super) const EMPTY_HASH: u64 = 0xCBF2_9CE4_8422_2325;
+pub(crate) const EMPTY_HASH: u64 = 0xCBF2_9CE4_8422_2325;
 
 /// FNV-1a, over all but white space.
-pub(super) fn hash_on(hash: u64, bytes: &[u8]) -> u64 {
+pub(crate) fn hash_on(hash: u64, bytes: &[u8]) -> u64 {
     let solid = bytes.iter().filter(|&&byte| byte > b' ');
     solid.fold(hash, |hash, &byte| (hash ^ u64::from(byte)).wrapping_mul(0x100_0000_01B3))
 }

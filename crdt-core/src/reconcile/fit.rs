@@ -6,16 +6,8 @@ use super::script::{Action, Script, Step};
 use super::source::{Node, Source, Span};
 use super::words::is_word_char;
 use crate::order::{Gather, Order};
-use crate::tag::TAG;
 use crate::text::is_boundary;
 use crate::xml::is_space;
-
-/// Both sides changed what stands at `at` in the base.
-pub(crate) struct Conflict {
-    pub at: usize,
-    pub current: String,
-    pub incoming: String,
-}
 
 struct Merger<'a> {
     base: &'a Source<'a>,
@@ -23,7 +15,6 @@ struct Merger<'a> {
     current: &'a Source<'a>,
     /// The current side's insertions, by their place in the base.
     rivals: Vec<&'a Step>,
-    conflicts: Vec<Conflict>,
     /// Text of the current side that the incoming side replaces.
     overruled: Vec<Span>,
     /// Text of the base that the current side has replaced just as the incoming side would.
@@ -32,20 +23,13 @@ struct Merger<'a> {
 
 impl Script {
     /// Leaves out what the script `done` did already to make the `current` text, as git does. Where both
-    /// replaced the same words, this script stands. Returns the current text that it overrules, and all
-    /// conflicts.
-    pub fn fit(
-        &mut self,
-        base: &Source,
-        incoming: &Source,
-        current: &Source,
-        done: &Script,
-    ) -> (Vec<Span>, Vec<Conflict>) {
+    /// replaced the same words, this script stands. Returns the current text that it overrules.
+    pub fn fit(&mut self, base: &Source, incoming: &Source, current: &Source, done: &Script) -> Vec<Span> {
         let mut rivals: Vec<_> = done.insertions().collect();
         rivals.order_by_key(|step| step.old.start);
-        let (conflicts, overruled, replaced) = Default::default();
-        let mut merger = Merger { base, incoming, current, rivals, conflicts, overruled, replaced };
-        merger.fit_writes(self, done);
+        let (overruled, replaced) = Default::default();
+        let mut merger = Merger { base, incoming, current, rivals, overruled, replaced };
+        self.leave_out_writes(done);
         merger.fit_tags(self, done);
         for step in std::mem::take(&mut self.steps) {
             match step.action {
@@ -53,65 +37,28 @@ impl Script {
                 _ => self.steps.push(step),
             }
         }
-        let Merger { mut conflicts, mut overruled, mut replaced, .. } = merger;
+        let Merger { mut overruled, mut replaced, .. } = merger;
         replaced.order_by_key(|span| (span.start, span.end));
         self.removed.retain(|node| containing(&replaced, Span::clone, base.span(node)).is_none());
         self.removed.order_by_key(|node| base.span(node).start);
-        let conflict = |at, current: &str, incoming: &str| Conflict {
-            at,
-            current: current.into(),
-            incoming: incoming.into(),
-        };
-        conflicts
-            .extend(self.losses(base, done, current).into_iter().map(|(at, text)| conflict(at, text, "")));
-        conflicts
-            .extend(done.losses(base, self, incoming).into_iter().map(|(at, text)| conflict(at, "", text)));
-        conflicts.order_by_key(|conflict| conflict.at);
-        conflicts.dedup_by_key(|conflict| conflict.at);
         overruled.order_by_key(|span| span.start);
         overruled.dedup();
-        (overruled, conflicts)
+        overruled
+    }
+
+    fn leave_out_writes(&mut self, done: &Script) {
+        let writes = done
+            .retagged
+            .iter()
+            .filter_map(|(edge, edit)| edit.write().map(|(name, value)| ((*edge, name), value)));
+        let written: BTreeMap<_, _> = writes.gather();
+        self.retagged.retain(|(edge, edit)| {
+            edit.write().is_none_or(|(name, value)| written.get(&(*edge, name)) != Some(&value))
+        });
     }
 
     fn insertions(&self) -> impl Iterator<Item = &Step> {
         self.steps.iter().filter(|step| matches!(step.action, Action::Insert { .. }))
-    }
-
-    /// What `other` wrote into elements or over words that this script removes, and where.
-    fn losses<'a>(&self, base: &Source, other: &'a Script, source: &Source<'a>) -> Vec<(usize, &'a str)> {
-        let sorted = |mut spans: Vec<Span>| {
-            spans.order_by_key(|span| (span.start, span.end));
-            spans
-        };
-        let replaced = sorted(self.insertions().map(|step| step.old.clone()).collect());
-        let moves = self
-            .steps
-            .iter()
-            .filter_map(|step| if let Action::Move(edge) = step.action { Some(edge) } else { None });
-        let moved = sorted(moves.map(|edge| base.elements[edge].span()).collect());
-        let inserted = other.insertions().filter(|step| !source.is_blank(&step.new));
-        let inserted = inserted.map(|step| (step.old.clone(), source.at(&step.new)));
-        let written = other.retagged.iter().filter_map(|(edge, edit)| {
-            let inside = base.elements[*edge].open.start + 1;
-            Some((inside..inside, edit.write()?.1?))
-        });
-        let is_lost = |span: &Span| match containing(&self.removed, |node| base.span(node), span.clone()) {
-            Some(Node::Element(edge)) => {
-                let element = base.elements[*edge].span();
-                element.start < span.start
-                    && span.end < element.end
-                    && containing(&moved, Span::clone, span.clone()).is_none()
-            }
-            Some(Node::Text(_)) => {
-                !base.is_blank(span) && containing(&replaced, Span::clone, span.clone()).is_none()
-            }
-            None => false,
-        };
-        inserted
-            .chain(written)
-            .filter(|(span, _)| is_lost(span))
-            .map(|(span, text)| (span.start, text))
-            .collect()
     }
 
     /// The steps of each wrap and split, by its kind, its two places in the base and its start tag.
@@ -149,31 +96,6 @@ fn is_between_words(text: &str, at: usize) -> bool {
 }
 
 impl<'a> Merger<'a> {
-    fn conflict(&mut self, at: usize, current: &str, incoming: &str) {
-        self.conflicts.push(Conflict { at, current: current.into(), incoming: incoming.into() });
-    }
-
-    fn fit_writes(&mut self, script: &mut Script, done: &Script) {
-        let writes = done
-            .retagged
-            .iter()
-            .filter_map(|(edge, edit)| edit.write().map(|(name, value)| ((*edge, name), value)));
-        let written: BTreeMap<_, _> = writes.gather();
-        script.retagged.retain(|(edge, edit)| {
-            let Some((name, value)) = edit.write() else { return true };
-            let Some(&theirs) = written.get(&(*edge, name)) else { return true };
-            let show = |value: Option<&str>| match value {
-                Some(value) if name != TAG => format!("{name}={value}"),
-                Some(name) => format!("<{name}>"),
-                None => String::new(),
-            };
-            if theirs != value {
-                self.conflict(self.base.elements[*edge].open.start, &show(theirs), &show(value));
-            }
-            theirs != value
-        });
-    }
-
     /// Adopts the wraps and splits that both sides made.
     fn fit_tags(&self, script: &mut Script, done: &Script) {
         let theirs = done.tag_steps(self.current);
@@ -287,7 +209,7 @@ impl<'a> Merger<'a> {
             if !(incoming.text[..step.new.start].ends_with(before)
                 && incoming.text[step.new.end..].starts_with(after))
             {
-                return self.conflict(rival.old.start, theirs, incoming.at(&step.new));
+                return;
             }
             (step.old, step.new) =
                 (rival.old.clone(), step.new.start - before.len()..step.new.end + after.len());
@@ -296,6 +218,5 @@ impl<'a> Merger<'a> {
             return;
         }
         self.overruled.extend(all_text.then(|| rival.new.clone()));
-        self.conflict(step.old.start, theirs, incoming.at(&step.new));
     }
 }

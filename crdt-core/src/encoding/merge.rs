@@ -1,0 +1,105 @@
+//! Merging files, each in its own encoding.
+
+use std::fmt;
+
+use super::charset::label;
+use super::read::{File, read};
+use super::write::write;
+use crate::merge::Outcome;
+use crate::{Clash, Doc, XmlError};
+
+/// The outcome of [`merge_files`].
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct MergedFile {
+    /// The merged file.
+    pub bytes: Vec<u8>,
+    /// In document order. Their places do not count the lines that markers add.
+    pub clashes: Vec<Clash>,
+    /// Why the files were merged by lines, if they were.
+    pub not_xml: Option<SideError>,
+}
+
+/// One of a merge's three files is not a well-formed document.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct SideError {
+    /// 0 for the base, 1 for ours and 2 for theirs.
+    pub side: usize,
+    /// What is wrong with it.
+    pub error: XmlError,
+}
+
+impl fmt::Display for SideError {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        let XmlError { line, column, cause } = &self.error;
+        write!(f, "{line}:{column}: in {}: {cause}", ["base", "ours", "theirs"][self.side])
+    }
+}
+
+impl std::error::Error for SideError {}
+
+/// As [`merge`](crate::merge), for the bytes of the base, ours and theirs. A change of encoding is merged too.
+///
+/// With a `marker_size`, which for git is 7, conflicts are written between conflict markers, and files that are
+/// not well-formed are merged by lines.
+pub fn merge_files(files: [&[u8]; 3], marker_size: Option<usize>) -> Result<MergedFile, SideError> {
+    let render = |outcome: &Outcome| match marker_size {
+        Some(size) => outcome.with_markers(size),
+        None => outcome.text.clone(),
+    };
+    let merge = |texts: [&str; 3]| {
+        let (outcome, not_xml) = match Outcome::of(texts).map_err(|(side, error)| SideError { side, error }) {
+            Ok(outcome) => (outcome, None),
+            Err(error) if marker_size.is_some() => (Outcome::of_lines(texts), Some(error)),
+            Err(error) => return Err(error),
+        };
+        Ok((render(&outcome), outcome.clashes(), not_xml))
+    };
+    let decode = |side: usize| read(files[side]).map_err(|error| SideError { side, error });
+    let unreadable = match (|| Ok([decode(0)?, decode(1)?, decode(2)?]))() {
+        Ok(decoded) => {
+            let (text, clashes, not_xml) = merge(decoded.each_ref().map(|file| &*file.text))?;
+            return Ok(MergedFile { bytes: encode(&text, files, &decoded), clashes, not_xml });
+        }
+        Err(error) => error,
+    };
+    // With `working-tree-encoding`, git hands over UTF-8 whatever the files declare, and converts the result back.
+    if let [Ok(base), Ok(ours), Ok(theirs)] = files.map(str::from_utf8)
+        && label(ours).1.eq_ignore_ascii_case(label(theirs).1)
+        && let Ok((text, clashes, None)) = merge([base, ours, theirs])
+    {
+        return Ok(MergedFile { bytes: text.into(), clashes, not_xml: None });
+    }
+    if marker_size.is_none() || files.iter().any(|file| file.contains(&0)) {
+        return Err(unreadable);
+    }
+    // Lines can be merged without knowing their encoding: each byte stands for one character.
+    let texts = files.map(|file| file.iter().map(|&byte| char::from(byte)).collect::<String>());
+    let outcome = Outcome::of_lines(texts.each_ref().map(|text| &**text));
+    let bytes = render(&outcome).chars().map(|c| c as u8).collect();
+    Ok(MergedFile { bytes, clashes: outcome.clashes(), not_xml: Some(unreadable) })
+}
+
+/// Writes `text` in the form of the side that changed the encoding, or else in ours.
+fn encode(text: &str, files: [&[u8]; 3], decoded: &[File; 3]) -> Vec<u8> {
+    if let Some(side) =
+        [1, 2].into_iter().find(|&side| files[0] == files[3 - side] && decoded[side].text == text)
+    {
+        return files[side].to_vec();
+    }
+    let forms = decoded.each_ref().map(|file| (file.format.unicode, file.format.bom, &file.format.page));
+    let side = if forms[2] != forms[0] { 2 } else { 1 };
+    let (mut format, other) = (decoded[side].format.clone(), &decoded[3 - side].format);
+    if !decoded[side].exceptions.is_empty()
+        && let Ok(mut doc) = Doc::from_bytes(files[side], 1)
+        && doc.rewrite(text).is_ok()
+    {
+        // A document knows which of the characters that have two codes are the ones that this side had.
+        return doc.to_bytes();
+    }
+    if other.page == format.page {
+        other.codes.iter().for_each(|(&c, code)| _ = format.codes.entry(c).or_insert_with(|| code.clone()));
+    }
+    write(text, &format, &[])
+}

@@ -1,0 +1,59 @@
+//! Restating a merge's conflicts for another result of the same three texts.
+//!
+//! A document merges an upload by operations, which in a conflict keep more of both sides than one choice does.
+
+use super::diff3::{Cut, project};
+use super::items::is_same_but_for_layout;
+use super::outcome::{ClashKind, Conflict, Outcome};
+use crate::order::Order;
+use crate::reconcile::Span;
+
+impl Outcome {
+    /// Whether it has all of both sides' work, so that no other result can be better.
+    pub fn keeps_everything(&self) -> bool {
+        self.conflicts.iter().all(|conflict| conflict.kind == ClashKind::Duplicate)
+    }
+
+    /// The outcome whose text is `other`. Where that differs outside the conflicts, that is a conflict too.
+    pub fn restate(self, other: String, sides: [&str; 2]) -> Self {
+        let words = Cut::words(&self.text);
+        let differences = words.differences(&Cut::words(&other));
+        let mut out = Self { text: other, conflicts: Vec::new() };
+        let (mut known, mut numbers) = (Vec::new(), Vec::new());
+        for conflict in self.conflicts {
+            let (own, span) = (&self.text[conflict.span.clone()], project(&conflict.span, &differences));
+            // Two numbers that are run together, or mixed by parts, are of no use to anyone.
+            if conflict.kind == ClashKind::Value
+                && conflict.choices.iter().any(|choice| choice.contains(|c: char| c.is_ascii_digit()))
+                && !own.contains(['=', '<'])
+                && out.text[..span.start].ends_with('>')
+                && out.text[span.end..].starts_with("</")
+                && !out.text[span.clone()].contains('<')
+            {
+                numbers.push((span.clone(), own));
+            }
+            known.push(span.clone());
+            let is_intact =
+                conflict.span.len() < span.len() && !own.is_empty() && conflict.choices[0].contains('=');
+            let found = out.text[span.clone()].find(own).filter(|_| is_intact);
+            let span = found.map_or(span.clone(), |at| span.start + at..span.start + at + own.len());
+            out.conflicts.push(Conflict { span, ..conflict });
+        }
+        known.order_by_key(|span| span.start);
+        let is_known = |span: &Span| {
+            let before = &known[..known.partition_point(|known| known.start <= span.start)];
+            before.iter().rev().any(|known| span.end <= known.end)
+        };
+        let to_sides = sides.map(|side| words.differences(&Cut::words(side)));
+        for (own, span) in &differences {
+            if !is_known(span) && !is_same_but_for_layout(&self.text[own.clone()], &out.text[span.clone()]) {
+                let choices = [0, 1].map(|side| &sides[side][project(own, &to_sides[side])]);
+                out.mark(ClashKind::Content, span.clone(), choices, Some(choices));
+            }
+        }
+        numbers.order_by_key(|edit| edit.0.start);
+        numbers.dedup_by_key(|edit| edit.0.start);
+        out.splice(&numbers);
+        out
+    }
+}

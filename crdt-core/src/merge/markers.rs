@@ -1,0 +1,64 @@
+//! Conflicts written between git's markers.
+
+use super::diff3::{Cut, stretches};
+use super::line_ends;
+use super::outcome::{ClashKind, Outcome};
+use super::tags::changed;
+use crate::order::Order;
+
+impl Outcome {
+    /// A merge by lines, for texts that are not XML documents.
+    pub fn of_lines(texts: [&str; 3]) -> Self {
+        let mut out = Self::default();
+        for stretch in stretches(&texts.map(Cut::lines)) {
+            match changed(stretch) {
+                Some(text) => out.push(text),
+                None => out.push_conflict(ClashKind::Content, [stretch[1], stretch[2]], stretch[2]),
+            }
+        }
+        out
+    }
+
+    /// The text with markers of `size` characters around the lines that depend on which side is chosen.
+    pub fn with_markers(&self, size: usize) -> String {
+        let text = &*self.text;
+        let mut conflicts: Vec<_> = self.conflicts.iter().collect();
+        conflicts
+            .order_by_key(|conflict| (conflict.span.start, !conflict.span.is_empty(), !conflict.span.end));
+        // The choice for an element holds for all that is in it.
+        conflicts.dedup_by(|inner, outer| inner.span.start < outer.span.end);
+        let line_start = |at: usize| text[..at].rfind('\n').map_or(0, |end| end + 1);
+        let line_end = |at: usize| text[at..].find('\n').map_or(text.len(), |end| at + end + 1);
+        let newline = line_ends::kind(text).unwrap_or("\n");
+        let (mut marked, mut done) = (String::new(), 0);
+        for group in conflicts.chunk_by(|a, b| !text[a.span.end..b.span.start].contains('\n')) {
+            let lines = line_start(group[0].span.start)..line_end(group[group.len() - 1].span.end);
+            let [ours, theirs] = [0, 1].map(|side| {
+                let (mut version, mut at) = (String::new(), lines.start);
+                for conflict in group {
+                    version.extend([&text[at..conflict.span.start], &conflict.choices[side]]);
+                    at = conflict.span.end;
+                }
+                version + &text[at..lines.end]
+            });
+            marked.push_str(&text[done..lines.start]);
+            let mut differences = Cut::lines(&ours).differences(&Cut::lines(&theirs));
+            if differences.is_empty() {
+                differences.push((0..ours.len(), 0..theirs.len()));
+            }
+            let mut at = 0;
+            for (in_ours, in_theirs) in differences {
+                marked.push_str(&ours[std::mem::replace(&mut at, in_ours.end)..in_ours.start]);
+                for (sign, name, lines) in
+                    [("<", " ours", &ours[in_ours]), ("=", "", &theirs[in_theirs]), (">", " theirs", "")]
+                {
+                    let end = if lines.is_empty() || lines.ends_with('\n') { "" } else { newline };
+                    marked.extend([&sign.repeat(size), name, newline, lines, end]);
+                }
+            }
+            marked.push_str(&ours[at..]);
+            done = lines.end;
+        }
+        marked + &text[done..]
+    }
+}

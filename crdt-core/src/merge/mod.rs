@@ -1,0 +1,125 @@
+//! Three-way merges of XML: three texts in, a text and its conflicts out. It knows nothing of replicas.
+//!
+//! Nobody watches such a merge, so in doubt it reports a conflict. Each side's elements are paired with the base's
+//! (`pairing`), by what tells siblings apart in these files (`keys`). The pairs are merged from the root down
+//! (`tree`, `tags`, `hunks`). The result is then read again, for what it has twice (`duplicates`) and for what is
+//! not well-formed. A merge by lines that passes the same checks is preferred, since users compare with git.
+
+mod blend;
+mod diff3;
+mod duplicates;
+mod hunks;
+mod items;
+mod keys;
+pub(crate) mod line_ends;
+mod markers;
+mod markup;
+mod outcome;
+mod pairing;
+mod tags;
+mod tree;
+
+use diff3::Cut;
+use duplicates::Finder;
+use keys::Keys;
+pub(crate) use outcome::Outcome;
+pub use outcome::{Clash, ClashKind};
+use pairing::Pairing;
+use tags::spelling;
+
+use crate::piece::Pieces;
+use crate::reconcile::Source;
+use crate::xml::{self, XmlError};
+use crate::{Result, tag};
+
+/// Indices into whatever there is one of for each text.
+const BASE: usize = 0;
+const OURS: usize = 1;
+const THEIRS: usize = 2;
+
+/// Merges two edited copies of `base`, which is empty if both sides made the file anew.
+///
+/// The result is always well-formed. Each [`Clash`] says what stands: in general `theirs`, but an element that one
+/// side removed stays removed, and what both sides added is kept. It fails only if a text is not well-formed.
+pub fn merge(base: &str, ours: &str, theirs: &str) -> Result<(String, Vec<Clash>)> {
+    let outcome = Outcome::of([base, ours, theirs]).map_err(|(_, error)| error)?;
+    let clashes = outcome.clashes();
+    Ok((outcome.text, clashes))
+}
+
+fn parse(text: &str) -> Result<Source<'_>, xml::Fault> {
+    Pieces::of_document(text).map(|pieces| Source::new(text, &pieces))
+}
+
+impl Outcome {
+    /// Merges the base, ours and theirs. An error comes with the index of the text that it is in.
+    pub fn of(texts: [&str; 3]) -> Result<Self, (usize, XmlError)> {
+        let line_end = spelling(texts.map(line_ends::kind));
+        let converted = texts.map(|text| line_ends::convert(text, line_end));
+        let read = |file: usize| match &*converted[file] {
+            "" if file == BASE => Ok(Source::new("", &Pieces::default())),
+            text => parse(text).map_err(|fault| (file, fault.locate(text))),
+        };
+        let sources = [read(BASE)?, read(OURS)?, read(THEIRS)?];
+        if let Some(text) = tags::changed(texts) {
+            return Ok(Self::clean(text));
+        }
+        let texts = [BASE, OURS, THEIRS].map(|file| sources[file].text);
+        if texts[BASE].is_empty() && texts[OURS] != texts[THEIRS] {
+            return Ok(Self::whole(ClashKind::Content, texts));
+        }
+        let keys = Keys::learn(&sources);
+        let pairings = [OURS, THEIRS].map(|side| Pairing::new(&sources[BASE], &sources[side], &keys));
+        let finder = Finder::new(&sources, &pairings, &keys);
+        let mut out = tree::merge(&sources, &pairings);
+        if let Some(text) = diff3::by_lines(texts)
+            && parse(&text).is_ok_and(|merged| finder.find(&merged).is_empty())
+        {
+            return Ok(Self::clean(&text));
+        }
+        if parse(&out.text).is_err() {
+            out.repair(&sources);
+        }
+        let Ok(duplicates) = parse(&out.text).map(|merged| finder.find(&merged)) else {
+            return Ok(Self::whole(ClashKind::Malformed, texts));
+        };
+        duplicates::settle(&mut out, duplicates);
+        Ok(out)
+    }
+
+    /// One conflict, between the two whole texts.
+    fn whole(kind: ClashKind, [_, ours, theirs]: [&str; 3]) -> Self {
+        let mut out = Self::default();
+        out.push_conflict(kind, [ours, theirs], theirs);
+        out
+    }
+
+    /// Makes the text well-formed as a replica would, and each repair a conflict.
+    fn repair(&mut self, sources: &[Source; 3]) {
+        let Ok(tokens) = xml::tokens(&self.text).collect::<Result<Vec<_>, _>>() else { return };
+        let uri = |prefix: &str| {
+            let tags =
+                sources.iter().flat_map(|source| (0..source.elements.len()).map(|e| source.tags(e)[0]));
+            let found = tags.flat_map(tag::declarations).find(|(name, _)| name.get(6..) == Some(prefix));
+            found.map(|(_, value)| value[1..value.len() - 1].to_owned())
+        };
+        let (fixes, _) = xml::repair(&self.text, &tokens, uri);
+        let differences =
+            [OURS, THEIRS].map(|side| Cut::lines(&self.text).differences(&Cut::lines(sources[side].text)));
+        let mut done = 0;
+        for fix in &fixes {
+            if fix.range.start >= done {
+                let start = self.text[..fix.range.start].rfind('\n').map_or(0, |end| end + 1);
+                done = self.text[fix.range.start..]
+                    .find('\n')
+                    .map_or(self.text.len(), |end| fix.range.start + end);
+                let choices = [0, 1].map(|side| {
+                    let text = sources[OURS + side].at(&diff3::project(&(start..done), &differences[side]));
+                    text.strip_suffix('\n').unwrap_or(text)
+                });
+                self.mark(ClashKind::Malformed, start..done, choices, Some(choices));
+            }
+        }
+        self.splice(&fixes.iter().map(|fix| (fix.range.clone(), &*fix.text)).collect::<Vec<_>>());
+    }
+}

@@ -1,0 +1,266 @@
+//! Which element of one side is which element of the base: by key, then by content, then by place.
+
+use super::items::{Bag, Item, content, hash, items};
+use super::keys::Keys;
+use crate::order::Order;
+use crate::reconcile::{Source, Unique, gaps, hash_on, matching};
+use crate::{NodeKind, xml};
+
+/// Elements that share this many per cent of their words are taken for versions of each other.
+pub(super) const ALIKE: usize = 50;
+/// Comparing each element with each is quadratic. Longer stretches of changed elements go by place alone.
+pub(super) const MAX_COMPARISONS: usize = 40_000;
+/// Deeper elements are compared whole. This bounds both the merge's recursion and its time.
+pub(super) const MAX_DEPTH: usize = 100;
+
+/// Indices into the base's items and the side's, in order.
+pub(super) type Kept = Vec<(usize, usize)>;
+
+pub(super) struct Pairing<'a> {
+    base: &'a Source<'a>,
+    side: &'a Source<'a>,
+    keys: &'a Keys,
+    /// For each element of the base, the side's.
+    pub partner: Vec<Option<usize>>,
+    /// For each element of the side, the base's.
+    pub origin: Vec<Option<usize>>,
+    /// For each element of the base, whether the side has it in another place.
+    pub moved: Vec<bool>,
+    /// Elements of the base that could be either of two on the side, and so are neither.
+    doubtful: Vec<bool>,
+    /// The items that stay in place in the whole text, and then in each changed element of the base.
+    kept: Vec<Kept>,
+    /// Pairs whose content is still to be paired, each with its depth.
+    pending: Vec<(Option<usize>, Option<usize>, usize)>,
+}
+
+impl<'a> Pairing<'a> {
+    pub fn new(base: &'a Source<'a>, side: &'a Source<'a>, keys: &'a Keys) -> Self {
+        let count = base.elements.len();
+        let mut pairing = Self {
+            base,
+            side,
+            keys,
+            partner: vec![None; count],
+            origin: vec![None; side.elements.len()],
+            moved: vec![false; count],
+            doubtful: vec![false; count],
+            kept: vec![Vec::new(); count + 1],
+            pending: vec![(None, None, 0)],
+        };
+        pairing.descend();
+        pairing.find_moves(|source, element| Some(source.elements[element].hash));
+        pairing.find_moves(|source, element| match keys.key(source, element) {
+            Some(key) => (!key.is_number).then_some(key.value),
+            None => xml::attributes(source.tags(element)[0]).next().map(|_| hash(source.tags(element)[0])),
+        });
+        pairing
+    }
+
+    /// It is empty if the content is unchanged, or too deep.
+    pub fn kept(&self, parent: Option<usize>) -> &Kept {
+        &self.kept[parent.map_or(0, |parent| parent + 1)]
+    }
+
+    fn link(&mut self, old: usize, new: usize) {
+        let is_free = self.partner[old].is_none() && self.origin[new].is_none() && !self.doubtful[old];
+        if is_free && self.base.elements[old].kind == self.side.elements[new].kind {
+            (self.partner[old], self.origin[new]) = (Some(new), Some(old));
+        }
+    }
+
+    fn descend(&mut self) {
+        while let Some((old, new, depth)) = self.pending.pop() {
+            let (was, now) = (content(self.base, old), content(self.side, new));
+            if self.base.at(&was) == self.side.at(&now) {
+                let inside = self.base.starting_in(&was).zip(self.side.starting_in(&now));
+                inside.for_each(|(old, new)| self.link(old, new));
+            } else if depth < MAX_DEPTH {
+                let (was, now) = (items(self.base, old), items(self.side, new));
+                let kept = self.pair_items(&was, &now);
+                for (index, item) in was.iter().enumerate() {
+                    if let Some(child) = item.element.filter(|&child| self.partner[child].is_some()) {
+                        self.moved[child] = kept.binary_search_by_key(&index, |pair| pair.0).is_err();
+                        self.pending.push((Some(child), self.partner[child], depth + 1));
+                    }
+                }
+                self.kept[old.map_or(0, |old| old + 1)] = kept;
+            }
+        }
+    }
+
+    fn pair_items(&mut self, was: &[Item], now: &[Item]) -> Kept {
+        let (base, side, keys) = (self.base, self.side, self.keys);
+        let (old, new) = (elements(was), elements(now));
+        let key = |source: &Source, element| keys.key(source, element).map(|key| key.value);
+        // Numbers that are all where they were have not been dealt out afresh.
+        let is_stable = old.iter().map(|&old| key(base, old)).eq(new.iter().map(|&new| key(side, new)));
+        self.link_unique(&old, &new, &|source, element| {
+            keys.key(source, element).filter(|key| is_stable || !key.is_number).map(|key| key.value)
+        });
+        self.link_shifted_values(&old, &new);
+        self.link_unique(&old, &new, &|source, element| Some(source.elements[element].hash));
+        self.link_unique(&old, &new, &|source, element| {
+            let text = source.at(&source.elements[element].content());
+            let is_telling = text.trim_matches(xml::is_space).contains([' ', '<']);
+            is_telling.then(|| hash_on(hash(source.name(element)), text.as_bytes()))
+        });
+        self.link_unique(&old, &new, &key);
+        self.link_unique(&old, &new, &|source, element| {
+            let is_single = keys.is_single(source, element) && !was.iter().any(Item::is_word);
+            is_single.then(|| hash(source.name(element)))
+        });
+        let kept = self.align(was, now);
+        for (old, new) in gaps(&kept, (was.len(), now.len())) {
+            self.link_alike(&elements(&was[old]), &elements(&now[new]));
+        }
+        self.align(was, now)
+    }
+
+    /// Links the elements that are still free, and that alone have their mark on each side.
+    fn link_unique(&mut self, old: &[usize], new: &[usize], mark: &dyn Fn(&Source, usize) -> Option<u64>) {
+        let marks = |source, all: &[usize], links: &[Option<usize>]| -> Vec<_> {
+            let free = all.iter().filter(|&&element| links[element].is_none());
+            free.filter_map(|&element| Some((mark(source, element)?, element))).collect()
+        };
+        let (old, new) = (marks(self.base, old, &self.partner), marks(self.side, new, &self.origin));
+        Unique::new(old.into_iter(), new.into_iter()).pairs().for_each(|(old, new)| self.link(old, new));
+    }
+
+    /// If 10, 20 became 20, 30, two numbers were edited, and none moved. With words in place of the numbers it
+    /// could be either, so they get no partners, and whatever the other side did to them is a conflict.
+    fn link_shifted_values(&mut self, old: &[usize], new: &[usize]) {
+        let (base, side) = (self.base, self.side);
+        if !old.iter().map(|&old| base.name(old)).eq(new.iter().map(|&new| side.name(new))) {
+            return;
+        }
+        let is_edited = |&(old, new): &(usize, usize)| {
+            self.partner[old].is_none() && base.elements[old].hash != side.elements[new].hash
+        };
+        let edited: Vec<_> = old.iter().copied().zip(new.iter().copied()).filter(is_edited).collect();
+        let same = matching(
+            edited.iter().map(|pair| base.elements[pair.0].hash),
+            edited.iter().map(|pair| side.elements[pair.1].hash),
+        );
+        // If more than half of them can stay as they are, to delete some and add some is the smaller edit.
+        if same.is_empty() || 2 * same.len() > edited.len() {
+            return;
+        }
+        let whole = |source: &Source<'a>, element: usize| source.at(&source.elements[element].span());
+        let letters = |text: &'a str| text.chars().filter(|c| c.is_alphabetic());
+        let is_value = |&(old, _): &(usize, usize)| {
+            let node = &base.elements[old];
+            node.next == old + 1
+                && !base.at(&node.content()).contains(' ')
+                && self.keys.key(base, old).is_none()
+        };
+        if edited.iter().all(|&(old, new)| letters(whole(base, old)).eq(letters(whole(side, new)))) {
+            edited.into_iter().for_each(|(old, new)| self.link(old, new));
+        } else if edited.iter().all(is_value) {
+            edited.into_iter().for_each(|(old, _)| self.doubtful[old] = true);
+        }
+    }
+
+    /// The words and elements that stay in order. Equal elements among them are linked.
+    fn align(&mut self, was: &[Item], now: &[Item]) -> Kept {
+        let (base, side) = (self.base, self.side);
+        let id = |source: &Source, item: &Item, origin: Option<usize>| match (origin, item.element) {
+            (Some(origin), _) => origin as u64,
+            (_, Some(element)) => source.elements[element].hash,
+            _ => hash(source.at(&item.span)),
+        };
+        let mut kept = matching(
+            was.iter().map(|item| id(base, item, item.element.filter(|&old| self.partner[old].is_some()))),
+            now.iter().map(|item| id(side, item, item.element.and_then(|new| self.origin[new]))),
+        );
+        kept.retain(|&(i, j)| match was[i].element.zip(now[j].element) {
+            Some((old, new)) => {
+                self.link(old, new);
+                self.partner[old] == Some(new)
+            }
+            None => base.at(&was[i].span) == side.at(&now[j].span),
+        });
+        kept
+    }
+
+    /// Links the free elements that stand at one place, the most alike first.
+    fn link_alike(&mut self, old: &[usize], new: &[usize]) {
+        let (base, side, keys) = (self.base, self.side, self.keys);
+        let free = |all: &[usize], links: &[Option<usize>]| -> Vec<usize> {
+            all.iter().copied().filter(|&element| links[element].is_none()).collect()
+        };
+        let (old, new) = (free(old, &self.partner), free(new, &self.origin));
+        if (1..=MAX_COMPARISONS).contains(&old.len().saturating_mul(new.len())) {
+            let bags: Vec<_> = new.iter().map(|&new| Bag::of(side, new)).collect();
+            let mut candidates = Vec::new();
+            for (i, &was) in old.iter().enumerate() {
+                let bag = Bag::of(base, was);
+                for (j, &now) in new.iter().enumerate() {
+                    let likeness = match base.name(was) == side.name(now) {
+                        true => bag.likeness(&bags[j]),
+                        false => ALIKE * usize::from(is_renamed(base, was, side, now)),
+                    };
+                    candidates.extend((likeness >= ALIKE).then_some((
+                        100 - likeness,
+                        i.abs_diff(j),
+                        was,
+                        now,
+                    )));
+                }
+            }
+            candidates.order();
+            candidates.into_iter().for_each(|(.., old, new)| self.link(old, new));
+        }
+        // What is left goes by place, if there is only one way to do that. Another key makes another element.
+        let (old, new) = (free(&old, &self.partner), free(&new, &self.origin));
+        if old.iter().map(|&old| base.name(old)).eq(new.iter().map(|&new| side.name(new))) {
+            for (old, new) in old.into_iter().zip(new) {
+                if keys.key(base, old).is_none() || keys.key(side, new).is_none() {
+                    self.link(old, new);
+                }
+            }
+        }
+    }
+
+    /// Links what was removed in one parent to what was added in another, if nothing else has their mark.
+    fn find_moves(&mut self, mark: impl Fn(&Source, usize) -> Option<u64>) {
+        let (base, side) = (self.base, self.side);
+        if !self.partner.contains(&None) || !self.origin.contains(&None) {
+            return;
+        }
+        let marks = |source: &Source| -> Vec<_> {
+            (0..source.elements.len()).filter_map(|element| Some((mark(source, element)?, element))).collect()
+        };
+        let mut pairs: Vec<_> =
+            Unique::new(marks(base).into_iter(), marks(side).into_iter()).pairs().collect();
+        pairs.order();
+        for (old, new) in pairs {
+            // A part of a removed record that is also a part of an added one is no more than a coincidence.
+            let is_anchored = base.elements[old].parent.is_none_or(|parent| self.partner[parent].is_some())
+                || side.elements[new].parent.is_none_or(|parent| self.origin[parent].is_some());
+            if is_anchored && self.partner[old].is_none() {
+                self.link(old, new);
+                if self.partner[old].is_some() {
+                    self.moved[old] = true;
+                    self.pending.push((Some(old), Some(new), 0));
+                    self.descend();
+                }
+            }
+        }
+    }
+}
+
+fn elements(items: &[Item]) -> Vec<usize> {
+    items.iter().filter_map(|item| item.element).collect()
+}
+
+/// Whether two elements differ in their names alone, and have something else to go by.
+fn is_renamed(base: &Source, old: usize, side: &Source, new: usize) -> bool {
+    let rest = |source: &Source, index: usize| {
+        let element = &source.elements[index];
+        let start = element.open.start + 1 + source.name(index).len();
+        (element.kind == NodeKind::Element && start + 1 < element.close.start)
+            .then(|| hash(&source.text[start..element.close.start]))
+    };
+    rest(base, old).is_some_and(|old| Some(old) == rest(side, new))
+}
