@@ -6,7 +6,7 @@ use super::outcome::{ClashKind, Outcome};
 use super::pairing::{ALIKE, MAX_COMPARISONS, Pairing};
 use super::{OURS, THEIRS};
 use crate::order::Order;
-use crate::reconcile::{Source, Span};
+use crate::reconcile::{Source, Span, hash_on};
 use crate::xml::{self, is_space};
 
 /// Two elements of a merged text that should be one: ours, and theirs.
@@ -43,7 +43,11 @@ fn repeats(source: &Source, keys: &Keys) -> Vec<(u64, usize, usize)> {
     for (index, element) in source.elements.iter().enumerate() {
         let id = xml::attributes(source.tags(index)[0]).find(|attribute| attribute.name == "xml:id");
         all.extend(id.map(|id| (hash(id.unquoted()), None, index)));
-        let name = keys.is_single(source, index).then(|| hash(source.name(index)));
+        // Where nothing shows that a name may repeat, it is a key. But a label with its own content is a record.
+        let label =
+            xml::attributes(source.tags(index)[0]).next().filter(|_| !source.is_blank(&element.content()));
+        let label = label.map_or("", |label| label.value).as_bytes();
+        let name = keys.is_single(source, index).then(|| hash_on(hash(source.name(index)), label));
         let values = keys.unique_values(source, index).into_iter().chain(name);
         all.extend(values.map(|value| (value, element.parent, index)));
     }
@@ -134,7 +138,9 @@ impl<'a> Finder<'a> {
                             && merged.name(siblings[k]) == merged.name(a)
                             && bags[k].likeness(&bags[i]).min(bags[k].likeness(&bags[j])) + MARGIN > likeness
                     };
-                    likeness >= ALIKE
+                    let [key, other] =
+                        [a, b].map(|element| self.keys.key(merged, element).filter(|key| !key.is_number));
+                    likeness >= if key.is_some() && other.is_some() { ALIKE_WITH_KEYS } else { ALIKE }
                         && !is_added(1, a)
                         && !is_added(0, b)
                         && !(0..siblings.len()).any(is_as_close)
@@ -145,6 +151,8 @@ impl<'a> Finder<'a> {
     }
 }
 
+/// Two elements whose keys differ are one addition only if they share this many per cent of their words.
+const ALIKE_WITH_KEYS: usize = 80;
 /// Records of one kind share many words. Two are versions of each other only if they are more alike than either is
 /// to a third, by this many per cent.
 const MARGIN: usize = 10;

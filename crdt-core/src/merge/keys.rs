@@ -10,7 +10,7 @@ const VALUES_PER_REPEAT: usize = 20;
 /// A name's other keys count from this many values on. Among fewer, all may differ by chance.
 const VALUES_FOR_OTHER_KEYS: usize = 24;
 
-/// An attribute of an element, or a child that holds only text.
+/// An attribute of an element or of a child, or a child that holds only text.
 #[derive(Clone, Copy)]
 pub(super) struct Field {
     /// Of the element's name and the field's.
@@ -23,23 +23,24 @@ pub(super) struct Field {
 }
 
 fn fields(source: &Source, element: usize) -> Vec<Field> {
-    let name = hash(source.name(element));
-    let field = |mark: &[u8], field: &str, value: &str| {
-        let id = hash_on(hash_on(name, mark), field.as_bytes());
-        let is_number = !value.contains(char::is_alphabetic);
-        Field {
-            id,
-            value: hash_on(id.rotate_left(1), value.as_bytes()),
-            is_number,
-            is_xml_id: field == "xml:id",
-        }
+    let mut fields = Vec::new();
+    let mut add = |owner: u64, name: &str, value: &str, is_xml_id| {
+        let (id, is_number) = (hash_on(owner, name.as_bytes()), !value.contains(char::is_alphabetic));
+        fields.push(Field { id, value: hash_on(id.rotate_left(1), value.as_bytes()), is_number, is_xml_id });
     };
-    let mut fields: Vec<_> =
-        xml::attributes(source.tags(element)[0]).map(|a| field(b"@", a.name, a.unquoted())).collect();
-    for child in children(source, Some(element)) {
-        let node = &source.elements[child];
-        if node.kind == NodeKind::Element && node.next == child + 1 && !source.is_blank(&node.content()) {
-            fields.push(field(b"/", source.name(child), source.at(&node.content())));
+    let own = hash(source.name(element)).rotate_left(1);
+    for part in std::iter::once(element).chain(children(source, Some(element))) {
+        let (node, is_child) = (&source.elements[part], part != element);
+        let owner = if is_child { hash_on(own, source.name(part).as_bytes()).rotate_left(1) } else { own };
+        if is_child
+            && node.kind == NodeKind::Element
+            && node.next == part + 1
+            && !source.is_blank(&node.content())
+        {
+            add(owner, "", source.at(&node.content()), false);
+        }
+        for attribute in xml::attributes(source.tags(part)[0]).filter(|a| !a.name.starts_with("xmlns")) {
+            add(owner, attribute.name, attribute.unquoted(), !is_child && attribute.name == "xml:id");
         }
     }
     fields

@@ -91,7 +91,10 @@ impl Outcome {
         choices: [&str; 2],
         report: Option<[&str; 2]>,
     ) {
-        let report = report.map(|texts| texts.map(|text| text.trim_matches(is_space).into()));
+        let report = report.map(|texts| {
+            let trimmed = texts.map(|text| text.trim_matches(is_space));
+            if trimmed == [""; 2] { texts } else { trimmed }.map(Into::into)
+        });
         self.conflicts.push(Conflict { kind, span, choices: choices.map(Into::into), report });
     }
 
@@ -118,8 +121,13 @@ impl Outcome {
     pub fn clashes(&self) -> Vec<Clash> {
         let mut placed = Vec::new();
         for conflict in &self.conflicts {
-            let stands = self.text[conflict.span.clone()].trim_start_matches(is_space);
-            placed.push((conflict.span.end - stands.len(), conflict, stands.trim_end_matches(is_space)));
+            let whole = &self.text[conflict.span.clone()];
+            let (rest, is_about_space) = (
+                whole.trim_start_matches(is_space),
+                conflict.choices.iter().all(|choice| choice.chars().all(is_space)),
+            );
+            let stands = if is_about_space { whole } else { rest.trim_end_matches(is_space) };
+            placed.push((conflict.span.end - rest.len(), conflict, stands));
         }
         placed.order_by_key(|entry| entry.0);
         let (mut clashes, mut done, mut line, mut column) = (Vec::new(), 0, 1, 1);

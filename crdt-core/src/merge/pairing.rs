@@ -8,6 +8,8 @@ use crate::{NodeKind, xml};
 
 /// Elements that share this many per cent of their words are taken for versions of each other.
 pub(super) const ALIKE: usize = 50;
+/// The same for two elements with different names.
+const RENAMED: usize = 80;
 /// Comparing each element with each is quadratic. Longer stretches of changed elements go by place alone.
 pub(super) const MAX_COMPARISONS: usize = 40_000;
 /// Deeper elements are compared whole. This bounds both the merge's recursion and its time.
@@ -53,6 +55,11 @@ impl<'a> Pairing<'a> {
         pairing.find_moves(|source, element| match keys.key(source, element) {
             Some(key) => (!key.is_number).then_some(key.value),
             None => xml::attributes(source.tags(element)[0]).next().map(|_| hash(source.tags(element)[0])),
+        });
+        pairing.find_moves(|source, element| {
+            let is_known_by_name =
+                source.elements[element].kind == NodeKind::Element && keys.is_single(source, element);
+            is_known_by_name.then(|| hash(source.name(element)))
         });
         pairing
     }
@@ -107,7 +114,9 @@ impl<'a> Pairing<'a> {
         });
         self.link_unique(&old, &new, &key);
         self.link_unique(&old, &new, &|source, element| {
-            let is_single = keys.is_single(source, element) && !was.iter().any(Item::is_word);
+            let node = &source.elements[element];
+            let is_root = node.parent.is_none() && node.kind == NodeKind::Element;
+            let is_single = is_root || keys.is_single(source, element) && !was.iter().any(Item::is_word);
             is_single.then(|| hash(source.name(element)))
         });
         let kept = self.align(was, now);
@@ -196,11 +205,18 @@ impl<'a> Pairing<'a> {
             for (i, &was) in old.iter().enumerate() {
                 let bag = Bag::of(base, was);
                 for (j, &now) in new.iter().enumerate() {
-                    let likeness = match base.name(was) == side.name(now) {
-                        true => bag.likeness(&bags[j]),
-                        false => ALIKE * usize::from(is_renamed(base, was, side, now)),
+                    let likeness = bag.likeness(&bags[j]);
+                    let is_candidate = match base.name(was) == side.name(now) {
+                        true => likeness >= ALIKE,
+                        false => {
+                            likeness >= RENAMED
+                                && !holds(base, was, side.name(now))
+                                && !holds(side, now, base.name(was))
+                        }
                     };
-                    candidates.extend((likeness >= ALIKE).then_some((
+                    let is_renamed = base.name(was) != side.name(now);
+                    candidates.extend(is_candidate.then_some((
+                        is_renamed,
                         100 - likeness,
                         i.abs_diff(j),
                         was,
@@ -254,13 +270,7 @@ fn elements(items: &[Item]) -> Vec<usize> {
     items.iter().filter_map(|item| item.element).collect()
 }
 
-/// Whether two elements differ in their names alone, and have something else to go by.
-fn is_renamed(base: &Source, old: usize, side: &Source, new: usize) -> bool {
-    let rest = |source: &Source, index: usize| {
-        let element = &source.elements[index];
-        let start = element.open.start + 1 + source.name(index).len();
-        (element.kind == NodeKind::Element && start + 1 < element.close.start)
-            .then(|| hash(&source.text[start..element.close.start]))
-    };
-    rest(base, old).is_some_and(|old| Some(old) == rest(side, new))
+/// Whether `element` has one of this name inside, and so may be a wrapper of it and not a new name for it.
+fn holds(source: &Source, element: usize, name: &str) -> bool {
+    (element + 1..source.elements[element].next).any(|inner| source.name(inner) == name)
 }
