@@ -49,7 +49,7 @@ pub use doc::{
     UpdateInfo, Value, Vector, inspect,
 };
 pub use draft::{Committed, Draft, Drafts};
-pub use encoding::{MergedFile, SideError, decode, merge_files};
+pub use encoding::{LineEnd, MergedFile, SideError, decode, merge_files};
 pub use error::{Error, Result};
 pub use id::{ChangeId, Edge, Identity, Timestamp, Version};
 pub use merge::{Clash, ClashKind, merge};

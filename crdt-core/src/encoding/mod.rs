@@ -8,11 +8,13 @@ mod charset;
 mod code_page;
 mod doc;
 mod format;
+mod line_end;
 mod merge;
 mod read;
 #[cfg(test)]
 mod tests;
 mod write;
 
+pub use line_end::LineEnd;
 pub use merge::{MergedFile, SideError, merge_files};
 pub use read::decode;

@@ -20,13 +20,14 @@ pub(super) struct Field {
     /// The value has no letters, so it may only count the siblings, and change when one is added.
     pub is_number: bool,
     pub is_xml_id: bool,
+    is_text: bool,
 }
 
 fn fields(source: &Source, element: usize) -> Vec<Field> {
     let mut fields = Vec::new();
     let mut add = |owner: u64, name: &str, value: &str, is_xml_id| {
         let (id, is_number) = (hash_on(owner, name.as_bytes()), !value.contains(char::is_alphabetic));
-        fields.push(Field { id, value: hash_on(id.rotate_left(1), value.as_bytes()), is_number, is_xml_id });
+        fields.push(Field { id, value: hash_on(id.rotate_left(1), value.as_bytes()), is_number, is_xml_id, is_text: name.is_empty() });
     };
     let own = hash(source.name(element)).rotate_left(1);
     for part in std::iter::once(element).chain(children(source, Some(element))) {
@@ -119,6 +120,14 @@ impl Keys {
         let (fields, best) = (fields(source, element), self.entry(source, element).flatten());
         let id = fields.iter().find(|field| field.is_xml_id);
         id.or(fields.iter().find(|field| Some(field.id) == best)).copied()
+    }
+
+    /// For a flat record in a long list, the text that is its key. All else in it is about that text, as a
+    /// translation is about its source, so a record with another such text is another record.
+    pub fn subject(&self, source: &Source, element: usize) -> Option<u64> {
+        let key = self.key(source, element).filter(|key| key.is_text && !key.is_number)?;
+        let is_flat = children(source, Some(element)).all(|child| source.elements[child].next == child + 1);
+        (is_flat && self.certain.binary_search(&key.id).is_ok()).then_some(key.value)
     }
 
     /// The values that none of its siblings should have.

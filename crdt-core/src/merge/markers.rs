@@ -1,9 +1,9 @@
 //! Conflicts written between git's markers.
 
 use super::diff3::{Cut, stretches};
-use super::line_ends;
 use super::outcome::{ClashKind, Outcome};
 use super::tags::changed;
+use crate::LineEnd;
 use crate::order::Order;
 
 impl Outcome {
@@ -29,7 +29,7 @@ impl Outcome {
         conflicts.dedup_by(|inner, outer| inner.span.start < outer.span.end);
         let line_start = |at: usize| text[..at].rfind('\n').map_or(0, |end| end + 1);
         let line_end = |at: usize| text[at..].find('\n').map_or(text.len(), |end| at + end + 1);
-        let newline = line_ends::kind(text).unwrap_or("\n");
+        let newline = LineEnd::of(text).unwrap_or(LineEnd::Lf).as_str();
         let (mut marked, mut done) = (String::new(), 0);
         for group in conflicts.chunk_by(|a, b| !text[a.span.end..b.span.start].contains('\n')) {
             let lines = line_start(group[0].span.start)..line_end(group[group.len() - 1].span.end);

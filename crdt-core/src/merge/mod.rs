@@ -11,7 +11,6 @@ mod duplicates;
 mod hunks;
 mod items;
 mod keys;
-pub(crate) mod line_ends;
 mod markers;
 mod markup;
 mod outcome;
@@ -30,7 +29,7 @@ use tags::spelling;
 use crate::piece::Pieces;
 use crate::reconcile::Source;
 use crate::xml::{self, XmlError};
-use crate::{Result, tag};
+use crate::{LineEnd, Result, tag};
 
 /// Indices into whatever there is one of for each text.
 const BASE: usize = 0;
@@ -54,8 +53,10 @@ fn parse(text: &str) -> Result<Source<'_>, xml::Fault> {
 impl Outcome {
     /// Merges the base, ours and theirs. An error comes with the index of the text that it is in.
     pub fn of(texts: [&str; 3]) -> Result<Self, (usize, XmlError)> {
-        let line_end = spelling(texts.map(line_ends::kind));
-        let converted = texts.map(|text| line_ends::convert(text, line_end));
+        // The kind of line end is merged as one value. A text that mixes the two is left as it is.
+        let line_end = spelling(texts.map(LineEnd::of));
+        let converted =
+            texts.map(|text| LineEnd::of(text).and(line_end).map_or(text.into(), |kind| kind.convert(text)));
         let read = |file: usize| match &*converted[file] {
             "" if file == BASE => Ok(Source::new("", &Pieces::default())),
             text => parse(text).map_err(|fault| (file, fault.locate(text))),
@@ -72,7 +73,10 @@ impl Outcome {
         let pairings = [OURS, THEIRS].map(|side| Pairing::new(&sources[BASE], &sources[side], &keys));
         let finder = Finder::new(&sources, &pairings, &keys);
         let mut out = tree::merge(&sources, &pairings);
-        if let Some(text) = diff3::by_lines(texts)
+        // Lines do not show that what one side removed or moved is what the other moved.
+        let is_displaced = |kind| matches!(kind, ClashKind::Removal | ClashKind::Move);
+        if !out.conflicts.iter().any(|conflict| is_displaced(conflict.kind))
+            && let Some(text) = diff3::by_lines(texts)
             && parse(&text).is_ok_and(|merged| finder.find(&merged).is_empty())
         {
             return Ok(Self::clean(&text));

@@ -203,11 +203,11 @@ impl<'a> Pairing<'a> {
             let bags: Vec<_> = new.iter().map(|&new| Bag::of(side, new)).collect();
             let mut candidates = Vec::new();
             for (i, &was) in old.iter().enumerate() {
-                let bag = Bag::of(base, was);
+                let (bag, subject) = (Bag::of(base, was), keys.subject(base, was));
                 for (j, &now) in new.iter().enumerate() {
                     let likeness = bag.likeness(&bags[j]);
                     let is_candidate = match base.name(was) == side.name(now) {
-                        true => likeness >= ALIKE,
+                        true => likeness >= ALIKE && (subject.is_none() || subject == keys.subject(side, now)),
                         false => {
                             likeness >= RENAMED
                                 && !holds(base, was, side.name(now))

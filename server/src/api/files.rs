@@ -129,19 +129,27 @@ pub async fn put(
             }
             judge.map_or(Ok(()), |judge| validity::require_valid(&judge, &trial.to_xml()))?;
         }
+        let previous = doc.version();
         let (change, clashes) = match base {
             Some(base) => {
                 doc.set_bytes_from(base, &upload.bytes).map(|merged| (merged.change, merged.clashes))?
             }
             None => (doc.set_bytes(&upload.bytes)?, Vec::new()),
         };
-        Ok((StatusCode::OK, merged(change, doc.version(), &clashes)))
+        let mut answer = merged(change, doc.version(), &clashes);
+        if !clashes.is_empty() {
+            answer["previous"] = previous.to_string().into();
+        }
+        Ok((StatusCode::OK, answer))
     };
     room.write(author, app.options.limits.max_history, edit).await
 }
 
 fn merged(change: Option<ChangeId>, version: Version, clashes: &[Clash]) -> Json<Value> {
-    let clash = |Clash { line, column, ours, theirs, .. }: &Clash| json!({ "line": line, "column": column, "ours": ours, "theirs": theirs });
+    let clash = |Clash { line, column, kind, ours, theirs, stands, .. }: &Clash| {
+        let kind = kind.to_string();
+        json!({ "line": line, "column": column, "kind": kind, "ours": ours, "theirs": theirs, "stands": stands })
+    };
     let mut answer = written(change, version);
     answer["clashes"] = clashes.iter().map(clash).collect();
     Json(answer)

@@ -58,6 +58,15 @@ impl WatchedFile {
         Ok(WatchedFile { path, folder, latest, known: None, _lock: lock })
     }
 
+    pub fn path(&self) -> &Path {
+        &self.path
+    }
+
+    /// Makes the next look read the file, as if it had been saved.
+    pub fn forget(&mut self) {
+        self.known = None;
+    }
+
     pub fn look(&mut self) -> io::Result<Found> {
         let now = stamp(&self.path)?;
         self.latest = (now, if now == self.latest.0 { self.latest.1.saturating_add(1) } else { 0 });
@@ -87,7 +96,11 @@ impl WatchedFile {
             fs::set_permissions(&next, metadata.permissions())?;
         }
         let written = stamp(&next)?;
-        if fs::read(&self.path).ok().as_ref() != old {
+        let present = match fs::read(&self.path) {
+            Err(error) if error.kind() == ErrorKind::NotFound => None,
+            present => Some(present?),
+        };
+        if present.as_ref() != old {
             self.known = None;
             return Ok(false);
         }

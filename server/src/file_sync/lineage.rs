@@ -8,8 +8,8 @@ use std::ops::Range;
 use std::path::PathBuf;
 
 use anyhow::{Context, Result, ensure};
-use imara_diff::{Algorithm, Diff, InternedInput};
 
+use super::distance::{differences, distance};
 use super::file::write_durably;
 
 const FORMAT: u32 = 1;
@@ -82,7 +82,8 @@ impl Lineage {
 
     /// The text that `saved` is an edit of. In doubt it is the older, since that undoes nobody's work.
     pub fn base_of(&self, saved: &str) -> String {
-        if saved == self.last {
+        let mut text = self.first.clone();
+        if text == saved || self.deltas.iter().any(|delta| apply(&mut text, delta).is_some() && text == saved) {
             return saved.into();
         }
         // Likeness falls off on both sides of the true base, so the search can close in on it.
@@ -113,64 +114,6 @@ fn apply(text: &mut String, delta: &Delta) -> Option<()> {
     })
 }
 
-/// How much of an edit it takes. Markup counts for little: two people who each add an element write the
-/// same tags. Deleting counts double, so a save must have most of a colleague's words to have seen them.
-fn distance(base: &str, saved: &str) -> usize {
-    let weight = |text: &str, range: Range<usize>| -> usize {
-        let mut end = range.start;
-        let each = words(&text[range]).map(|word| {
-            let before = &text[..end];
-            end += word.len();
-            let name = before.ends_with('<') || before.ends_with("</") || text[end..].starts_with('=');
-            if name || !word.starts_with(char::is_alphanumeric) { 1 } else { 16 * word.len() }
-        });
-        each.sum()
-    };
-    differences(base, saved).into_iter().map(|(old, new)| 2 * weight(base, old) + weight(saved, new)).sum()
-}
-
-/// Where two texts differ, by words within the lines that differ.
-fn differences(old: &str, new: &str) -> Vec<(Range<usize>, Range<usize>)> {
-    let lines = hunks([old, new].map(|text| text.split_inclusive('\n').collect()), [0, 0]);
-    let by_word = |(a, b): (Range<usize>, Range<usize>)| {
-        hunks([&old[a.clone()], &new[b.clone()]].map(|text| words(text).collect()), [a.start, b.start])
-    };
-    lines.into_iter().flat_map(by_word).collect()
-}
-
-/// Compares two runs of pieces that start at the given byte offsets.
-fn hunks([old, new]: [Vec<&str>; 2], starts: [usize; 2]) -> Vec<(Range<usize>, Range<usize>)> {
-    let offsets = [(&old, starts[0]), (&new, starts[1])].map(|(pieces, mut at)| {
-        let ends = pieces.iter().map(|piece| piece.len());
-        let mut offsets = vec![at];
-        for len in ends {
-            at += len;
-            offsets.push(at);
-        }
-        offsets
-    });
-    let mut input = InternedInput::default();
-    input.update_before(old.into_iter());
-    input.update_after(new.into_iter());
-    let bytes = |side: usize, range: Range<u32>| {
-        offsets[side][range.start as usize]..offsets[side][range.end as usize]
-    };
-    Diff::compute(Algorithm::Myers, &input)
-        .hunks()
-        .map(|hunk| (bytes(0, hunk.before), bytes(1, hunk.after)))
-        .collect()
-}
-
-/// Runs of letters and digits, and each other character alone. Scripts with no spaces go by character too.
-fn words(mut text: &str) -> impl Iterator<Item = &str> {
-    std::iter::from_fn(move || {
-        let run = text.find(|c: char| !c.is_alphanumeric() || c >= '\u{e00}').unwrap_or(text.len());
-        let (word, rest) = text.split_at(run.max(text.chars().next()?.len_utf8()));
-        text = rest;
-        Some(word)
-    })
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -195,6 +138,15 @@ mod tests {
     fn correcting_a_colleague_shows_that_they_were_seen() {
         let texts = ["<p></p>", "<p>The quick brwon fox jumps over it</p>"];
         assert_eq!(base(&texts, "<p>The quick brown fox jumps over it</p>"), texts[1]);
+    }
+
+    #[test]
+    fn a_mended_slip_shows_it_too_but_a_near_number_does_not() {
+        let cases = [("recieve", "receive", 1), ("teh", "the", 1), ("rome", "Rome", 1), ("cat", "car", 0), ("8080", "8081", 0)];
+        for (theirs, mine, index) in cases {
+            let texts = ["<p>to </p>", &format!("<p>to {theirs}</p>")];
+            assert_eq!(base(&texts, &format!("<p>to {mine}</p>")), texts[index], "{mine}");
+        }
     }
 
     #[test]

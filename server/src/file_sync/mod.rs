@@ -3,20 +3,24 @@
 //! It acts only while all is saved on the server. Until then the file itself holds the user's work, so
 //! being offline, stopped or killed loses nothing, and no replica need be stored.
 
+mod distance;
 mod file;
+mod git;
 mod lineage;
+mod losses;
+mod save;
+mod session;
 
 use std::path::PathBuf;
 use std::time::Duration;
 
-use anyhow::{Context, Result, bail};
+use anyhow::{Context, Result};
 use crdt_core::sync::Status;
-use crdt_core::{Clash, Doc, Error, Version};
 
 use crate::connection::Connection;
-use crate::{serve, world};
-use file::{Found, WatchedFile};
-use lineage::Lineage;
+use crate::serve;
+use file::WatchedFile;
+use session::Session;
 
 const TICK: Duration = Duration::from_millis(100);
 
@@ -34,17 +38,6 @@ pub struct FileSync {
     author: Option<String>,
 }
 
-struct Session {
-    name: String,
-    file: WatchedFile,
-    lineage: Option<Lineage>,
-    /// A save that has been merged and sent, to become the lineage once the server has it.
-    sent: Option<String>,
-    /// The file holds a save that could not be taken, so it must be left as it is.
-    held: bool,
-    written: Option<Version>,
-}
-
 impl FileSync {
     /// Runs until the process is told to stop, or the server refuses for good.
     pub async fn run(self) -> Result<()> {
@@ -54,7 +47,7 @@ impl FileSync {
         client.set_author(&self.author.or_else(login).unwrap_or_else(|| "coxml sync".into()));
         let mut connection = Connection::new(&self.url, client)?;
         let file = WatchedFile::open(&self.file).with_context(|| format!("cannot sync {name}"))?;
-        let mut session = Session { name, file, lineage: None, sent: None, held: false, written: None };
+        let mut session = Session::new(name, file);
         let (mut stop, mut ticks) = (Box::pin(serve::stop_signal()?), tokio::time::interval(TICK));
         ticks.set_missed_tick_behavior(tokio::time::MissedTickBehavior::Delay);
         let mut online = None;
@@ -84,7 +77,9 @@ impl FileSync {
                     if let Err(error) = session.step(doc, can_edit) {
                         break Err(error.context(format!("cannot sync {}", session.name)));
                     }
-                    if session.lineage.is_some() && online.replace(true) != Some(true) {
+                    if session.is_paused() {
+                        online = None;
+                    } else if session.is_in_step() && online.replace(true) != Some(true) {
                         eprintln!("{}: in step with the shared document", session.name);
                     }
                 }
@@ -94,104 +89,4 @@ impl FileSync {
         connection.close().await;
         outcome
     }
-}
-
-impl Session {
-    fn step(&mut self, doc: &mut Doc, can_edit: bool) -> Result<()> {
-        let found = self.file.look()?;
-        let lineage = match (&mut self.lineage, &found) {
-            (Some(lineage), _) => lineage,
-            (None, Found::Unsettled) => return Ok(()),
-            (lineage, _) => lineage.insert(Self::begin(&self.file, doc, &found)?),
-        };
-        if let Some(text) = self.sent.take() {
-            lineage.restart(text)?;
-        }
-        match found {
-            Found::Unsettled => {}
-            Found::Saved(bytes) => {
-                let taken = take(doc, lineage, &bytes, can_edit);
-                (self.held, self.written) = (taken.is_err(), None);
-                self.report(taken);
-            }
-            Found::Unchanged if self.held || self.written == Some(doc.version()) => {}
-            Found::Unchanged | Found::Missing => {
-                let bytes = doc.to_bytes();
-                // First, so that whatever an editor may have read is known.
-                lineage.push(crdt_core::decode(&bytes)?.into())?;
-                if self.file.replace(bytes)? {
-                    (self.held, self.written) = (false, Some(doc.version()));
-                }
-            }
-        }
-        Ok(())
-    }
-
-    fn begin(file: &WatchedFile, doc: &Doc, found: &Found) -> Result<Lineage> {
-        let (path, bytes) = (file.folder.join("lineage"), doc.to_bytes());
-        if let Found::Saved(local) = found {
-            if let Some(lineage) = Lineage::load(path.clone(), doc.generation())? {
-                return Ok(lineage);
-            }
-            if *local != bytes {
-                bail!(
-                    "it differs from the shared document, and the two have no known past: move it away, or upload it first"
-                );
-            }
-        }
-        Lineage::create(path, doc.generation(), crdt_core::decode(&bytes)?.into())
-    }
-
-    fn report(&mut self, taken: Result<Taken, Error>) {
-        const HELD: &str = "The file is neither sent nor overwritten until it is saved again";
-        let name = &self.name;
-        match taken {
-            Ok(Taken { text, clashes, missed_edits }) => {
-                if missed_edits {
-                    eprintln!("{name}: this save lacked edits by others, which are kept: reload the file");
-                }
-                for Clash { line, column, ours, theirs, .. } in clashes {
-                    eprintln!("{name}:{line}:{column}: your {theirs:?} replaced somebody's new {ours:?}");
-                }
-                self.sent = Some(text);
-            }
-            Err(Error::Xml(error)) => {
-                eprintln!("{name}:{}:{}: {}. {HELD}", error.line, error.column, error.cause)
-            }
-            Err(error) => eprintln!("{name}: {error}. {HELD}"),
-        }
-    }
-}
-
-/// A save that is in the document.
-struct Taken {
-    text: String,
-    clashes: Vec<Clash>,
-    missed_edits: bool,
-}
-
-/// Merges a save into the document, as one change.
-fn take(doc: &mut Doc, lineage: &Lineage, bytes: &[u8], can_edit: bool) -> Result<Taken, Error> {
-    let mut saved = Doc::from_bytes(bytes, 1)?;
-    let text = saved.to_xml();
-    let (base, shared) = (lineage.base_of(&text), doc.to_xml());
-    let mut taken = Taken { missed_edits: base != lineage.last(), clashes: Vec::new(), text };
-    if !can_edit {
-        let refusal = Error::Refused("this link is for viewing only".into());
-        return if taken.text == base { Ok(taken) } else { Err(refusal) };
-    }
-    doc.set_time(world::now());
-    if base == shared {
-        doc.set_bytes(bytes)?;
-        return Ok(taken);
-    }
-    let merged;
-    (merged, taken.clashes) = crdt_core::merge(&base, &shared, &taken.text)?;
-    // As a file, it brings the save's encoding with it. But that must not respell what others wrote.
-    let file = saved.set_xml(&merged).ok().map(|_| saved.to_bytes());
-    match file.filter(|file| crdt_core::decode(file).is_ok_and(|text| text == merged)) {
-        Some(file) => doc.set_bytes(&file)?,
-        None => doc.set_xml(&merged)?,
-    };
-    Ok(taken)
 }

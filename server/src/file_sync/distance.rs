@@ -1,0 +1,86 @@
+//! How far a save is from a text that it may be an edit of.
+
+use std::ops::Range;
+
+use imara_diff::{Algorithm, Diff, InternedInput};
+
+/// What a letter of text counts for, where a piece of markup counts for one.
+const LETTER: usize = 16;
+
+/// How much of an edit it takes. Markup counts for little: two people who each add an element write the
+/// same tags. Deleting counts double, so a save must have most of a colleague's words to have seen them.
+pub fn distance(base: &str, saved: &str) -> usize {
+    let weight = |text: &str, range: Range<usize>| -> usize {
+        let mut end = range.start;
+        let each = words(&text[range]).map(|word| {
+            let before = &text[..end];
+            end += word.len();
+            let name = before.ends_with('<') || before.ends_with("</") || text[end..].starts_with('=');
+            if name || !word.starts_with(char::is_alphanumeric) { 1 } else { LETTER * word.len() }
+        });
+        each.sum()
+    };
+    let cost = |(old, new): (Range<usize>, Range<usize>)| match is_correction(&base[old.clone()], &saved[new.clone()]) {
+        true => LETTER,
+        false => 2 * weight(base, old) + weight(saved, new),
+    };
+    differences(base, saved).into_iter().map(cost).sum()
+}
+
+/// Whether one word is the other with a slip mended: its case, or up to one letter in four, or two letters swapped.
+/// Two people seldom write such words at one place by chance. Numbers that are so close are common.
+fn is_correction(old: &str, new: &str) -> bool {
+    let letters = |word: &str| -> Vec<char> { word.chars().flat_map(char::to_lowercase).collect() };
+    let is_word = |word: &str| !word.is_empty() && word.chars().all(char::is_alphabetic);
+    if !is_word(old) || !is_word(new) {
+        return false;
+    }
+    let (old, new) = (letters(old), letters(new));
+    let start = old.iter().zip(&new).take_while(|(a, b)| a == b).count();
+    let end = old[start..].iter().rev().zip(new[start..].iter().rev()).take_while(|(a, b)| a == b).count();
+    let (was, now) = (&old[start..old.len() - end], &new[start..new.len() - end]);
+    let is_swap = was.len() == 2 && was.iter().eq(now.iter().rev());
+    is_swap || 4 * was.len().max(now.len()) <= old.len().max(new.len())
+}
+
+/// Where two texts differ, by words within the lines that differ.
+pub fn differences(old: &str, new: &str) -> Vec<(Range<usize>, Range<usize>)> {
+    let lines = hunks([old, new].map(|text| text.split_inclusive('\n').collect()), [0, 0]);
+    let by_word = |(a, b): (Range<usize>, Range<usize>)| {
+        hunks([&old[a.clone()], &new[b.clone()]].map(|text| words(text).collect()), [a.start, b.start])
+    };
+    lines.into_iter().flat_map(by_word).collect()
+}
+
+/// Compares two runs of pieces that start at the given byte offsets.
+fn hunks([old, new]: [Vec<&str>; 2], starts: [usize; 2]) -> Vec<(Range<usize>, Range<usize>)> {
+    let offsets = [(&old, starts[0]), (&new, starts[1])].map(|(pieces, mut at)| {
+        let ends = pieces.iter().map(|piece| piece.len());
+        let mut offsets = vec![at];
+        for len in ends {
+            at += len;
+            offsets.push(at);
+        }
+        offsets
+    });
+    let mut input = InternedInput::default();
+    input.update_before(old.into_iter());
+    input.update_after(new.into_iter());
+    let bytes = |side: usize, range: Range<u32>| {
+        offsets[side][range.start as usize]..offsets[side][range.end as usize]
+    };
+    Diff::compute(Algorithm::Myers, &input)
+        .hunks()
+        .map(|hunk| (bytes(0, hunk.before), bytes(1, hunk.after)))
+        .collect()
+}
+
+/// Runs of letters and digits, and each other character alone. Scripts with no spaces go by character too.
+fn words(mut text: &str) -> impl Iterator<Item = &str> {
+    std::iter::from_fn(move || {
+        let run = text.find(|c: char| !c.is_alphanumeric() || c >= '\u{e00}').unwrap_or(text.len());
+        let (word, rest) = text.split_at(run.max(text.chars().next()?.len_utf8()));
+        text = rest;
+        Some(word)
+    })
+}
