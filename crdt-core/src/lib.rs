@@ -41,11 +41,12 @@ mod simulation;
 pub mod sync;
 mod tag;
 mod text;
+mod value;
 mod xml;
 
 pub use doc::{
-    Anchor, Bias, Blame, Change, ChangeQuery, Child, Clash, Doc, LostValue, Mark, Merged, Position, Preview,
-    Repair, UpdateInfo, Value, Vector, inspect, merge,
+    Anchor, Bias, Blame, Change, ChangeQuery, Child, Clash, Displaced, DisplacedKind, Doc, LostValue, Mark,
+    Merged, Position, Preview, Repair, UpdateInfo, Value, Vector, inspect, merge,
 };
 pub use draft::{Committed, Draft, Drafts};
 pub use encoding::decode;

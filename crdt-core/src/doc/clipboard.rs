@@ -57,6 +57,19 @@ impl Doc {
         self.local.clipboard.latest = None;
     }
 
+    /// Whether `patches` may bring deleted elements back.
+    pub(crate) fn may_paste(&self, patches: &[Patch]) -> bool {
+        let Clipboard { cut, latest } = &self.local.clipboard;
+        let mut all = cut.iter().chain(latest.iter().map(|(deleted, _)| deleted));
+        all.any(|deleted| patches.iter().any(|patch| patch.text.contains(&deleted.text)))
+    }
+
+    /// The deletes of the cut that is waiting to be pasted.
+    pub(super) fn cut_deletes(&self) -> Vec<Timestamp> {
+        let deletes = self.local.clipboard.cut.iter().flat_map(|cut| &cut.edges).map(|&(_, delete)| delete);
+        deletes.filter(|&delete| self.engine.counters.has_effect(delete)).collect()
+    }
+
     /// What `patches` paste, if anything. `text` is the result of applying them to the text from `start` on.
     pub(super) fn find_paste(
         &self,

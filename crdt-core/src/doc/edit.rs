@@ -40,16 +40,18 @@ impl Doc {
             return Ok(self.end_change(false));
         }
         let (plan, mut deleted) = (self.checked_plan(patches)?, None);
+        self.local.is_typing = self.local.merges_values;
         let change = self.operate(|doc| match plan {
             Plan::Typing => {
                 patches.iter().rev().for_each(|patch| doc.type_over(patch.from..patch.to, &patch.text))
             }
-            Plan::Tag(edge, open) => doc.rewrite_start_tag(edge, &open),
+            Plan::Tag(edge, open) => doc.rewrite_start_tag(edge, &open, patches),
             Plan::Content(range, text, pieces) => {
                 let paste = doc.find_paste(gesture, patches, range.start, &text);
                 deleted = doc.reconcile(range, &text, &pieces, paste.as_ref());
             }
         });
+        self.local.is_typing = false;
         self.remember_deleted(gesture, deleted);
         Ok(change)
     }
@@ -115,10 +117,11 @@ impl Doc {
         }
     }
 
-    fn rewrite_start_tag(&mut self, edge: EdgeIndex, open: &str) {
+    fn rewrite_start_tag(&mut self, edge: EdgeIndex, open: &str, patches: &[Patch]) {
         let (edges, log) = (&self.engine.edges, &self.engine.log);
         let (old, close) = (edges.spell(Role::Start(edge), log), edges.spell(Role::End(edge), log));
-        let edits = Tag::parse(&old, &close).edits_to(&Tag::parse(open, &close), edges[edge].folded);
+        let mut edits = Tag::parse(&old, &close).edits_to(&Tag::parse(open, &close), edges[edge].folded);
+        edits.iter_mut().for_each(|edit| self.mark_typing(edge, edit, patches));
         let edge = log.stamp(edges[edge].open.start);
         edits.into_iter().for_each(|edit| self.write_tag(edge, edit));
     }

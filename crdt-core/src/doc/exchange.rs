@@ -164,21 +164,26 @@ impl Doc {
         update
     }
 
-    /// Takes in all that `other` has.
+    /// Takes in all that `other` has, and notes the work that the two have [displaced](Self::displaced).
     pub fn merge(&mut self, other: &Doc) -> Result<()> {
-        self.apply(&other.update_for(&self.vector())?)
+        self.receive_unordered(&[&other.update_for(&self.vector())?], &self.unknown_to(other))
     }
 
     /// Applies an update, whole or not at all. Updates may come in any order and twice: one that needs
     /// operations that have not come yet waits for them, unseen.
     pub fn apply(&mut self, update: &[u8]) -> Result<()> {
         self.check_no_transaction()?;
+        self.apply_unsettled(update)?;
+        self.engine.settle();
+        Ok(())
+    }
+
+    pub(super) fn apply_unsettled(&mut self, update: &[u8]) -> Result<()> {
         let mut ready = self.apply_or_hold(update)?;
         while let Some(update) = ready.pop() {
             // Its sender is long gone, so a held update that turns out to be wrong can only be dropped.
             ready.extend(self.apply_or_hold(&update).unwrap_or_default());
         }
-        self.engine.settle();
         Ok(())
     }
 
@@ -208,15 +213,19 @@ impl Doc {
     /// no clock may jump. False if it brought nothing new.
     pub fn apply_in_order(&mut self, update: &[u8]) -> Result<bool> {
         self.check_no_transaction()?;
-        let update = Update::decode(update)?;
-        let runs = self.admit(&update, self.horizon().max(1))?;
+        let is_new = self.integrate_in_order(&Update::decode(update)?)?;
+        self.engine.settle();
+        Ok(is_new)
+    }
+
+    pub(super) fn integrate_in_order(&mut self, update: &Update) -> Result<bool> {
+        let runs = self.admit(update, self.horizon().max(1))?;
         let follows = |clock: u64, (run, _): &(Run, _)| {
             (run.stamp.clock <= clock + 1).then(|| clock.max(run.last().clock))
         };
         runs.iter().try_fold(self.clock(), follows).ok_or(Error::MissingOperations)?;
         let is_new = !runs.is_empty();
-        self.integrate(&update, runs);
-        self.engine.settle();
+        self.integrate(update, runs);
         Ok(is_new)
     }
 

@@ -10,6 +10,7 @@ use crate::order::{Gather, Order};
 use crate::sequence::{Item, Role};
 use crate::tag::TAG;
 use crate::text::width;
+use crate::value::Intent;
 use crate::{ChangeId, Edge, Error, Result, Timestamp, Version, xml};
 
 /// One step as a person sees it: a burst of typing, a paste, an upload, an undo.
@@ -156,10 +157,14 @@ impl Doc {
     pub(super) fn overwriter(&self, run: &Run, change: ChangeId) -> Option<ChangeId> {
         let Op::SetAttr { edge, edit, .. } = &run.op else { return None };
         let winner = self.winning_write(self.engine.element(*edge)?, edit.write()?.0)?;
+        // Typing builds on the typing before it.
+        if Intent::of(edit).is_some() && intent_of(winner).is_some() {
+            return None;
+        }
         self.engine.log.change_at(winner.stamp).filter(|&other| winner.stamp > run.stamp && other != change)
     }
 
-    fn winning_write(&self, edge: u32, name: &str) -> Option<&Run> {
+    pub(super) fn winning_write(&self, edge: u32, name: &str) -> Option<&Run> {
         self.engine
             .writes_of(edge, name)
             .map(|(run, _)| run)
@@ -256,7 +261,7 @@ impl Doc {
             writes.find(|(run, _)| engine.counters.has_effect(run.stamp)).filter(|(run, _)| !is_mine(run))?;
         let mut known = winner;
         for (run, other) in writes {
-            if known.stamp < oldest {
+            if known.stamp < oldest || matches!(intent_of(known), Some(Intent::Merged(_))) {
                 break;
             } else if matches!(known.op, Op::SetAttr { seen, .. } if seen == run.stamp) {
                 known = run;
@@ -267,4 +272,8 @@ impl Doc {
         }
         None
     }
+}
+
+pub(super) fn intent_of(run: &Run) -> Option<Intent> {
+    if let Op::SetAttr { edit, .. } = &run.op { Intent::of(edit) } else { None }
 }

@@ -4,6 +4,7 @@ mod anchor;
 mod change;
 mod clipboard;
 mod collect;
+mod displaced;
 mod edit;
 mod exchange;
 mod history;
@@ -13,25 +14,33 @@ mod plan;
 mod preview;
 #[cfg(test)]
 mod probe;
+mod put_back;
+mod receive;
 mod summary;
 mod transaction;
 mod tree;
 mod tree_edit;
 mod undo;
+mod values;
 mod vector;
 mod version;
 mod window;
 
+use std::collections::BTreeSet;
 use std::ops::Range;
 use std::sync::Arc;
 
+pub(crate) use anchor::InValue;
 pub use anchor::{Anchor, Bias};
 use change::OpenChange;
 pub(crate) use clipboard::Gesture;
+pub use displaced::{Displaced, DisplacedKind};
+pub(crate) use displaced::{LostWrite, Record, Subject};
 pub use exchange::{UpdateInfo, inspect};
 pub use history::{Blame, Change, ChangeQuery, LostValue};
 pub use merge::{Clash, Merged, merge};
 pub use preview::{Mark, Preview};
+pub(crate) use receive::Side;
 pub use tree::{Child, Value};
 pub use tree_edit::Position;
 pub use vector::Vector;
@@ -79,6 +88,12 @@ struct Local {
     clipboard: clipboard::Clipboard,
     /// How many runs [`Doc::take_lost_values`] has looked at.
     runs_told: usize,
+    /// Whether edits of a value's text are marked as typing and merged, and whether one is being made.
+    merges_values: bool,
+    is_typing: bool,
+    /// The other sites at which this person has worked.
+    own_sites: BTreeSet<u64>,
+    records: displaced::Records,
 }
 
 /// A place where the rendering is spelled otherwise than the merged text, which would not be well-formed.

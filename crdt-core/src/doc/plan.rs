@@ -140,7 +140,7 @@ impl Doc {
     }
 
     /// The text of `range` with `patches`, which lie in it, applied.
-    pub(super) fn edited(&self, range: Range<usize>, patches: &[Patch]) -> String {
+    pub(crate) fn edited(&self, range: Range<usize>, patches: &[Patch]) -> String {
         let (mut text, mut at) = (String::new(), range.start);
         for patch in patches {
             text += &self.engine.around(at..patch.from, 0);
@@ -187,7 +187,7 @@ impl Doc {
     }
 
     /// The comment or the like, or the `<a/>`, that `offset` is strictly inside; else the tag or reference.
-    pub(super) fn token_around(&self, offset: usize) -> Option<Range<usize>> {
+    pub(crate) fn token_around(&self, offset: usize) -> Option<Range<usize>> {
         let engine = &self.engine;
         let (cursor, shown) = engine.seek(offset)?;
         let item = &engine.sequence[cursor];

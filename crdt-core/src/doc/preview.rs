@@ -4,6 +4,7 @@ use std::collections::BTreeSet;
 use std::iter::successors;
 
 use super::Doc;
+use super::history::intent_of;
 use crate::op::{Op, Run};
 use crate::order::Gather;
 use crate::sequence::Role;
@@ -41,6 +42,9 @@ impl Doc {
         let runs = self.operations_of(change)?;
         let mut overridden_by: BTreeSet<_> =
             runs.iter().filter_map(|run| self.overwriter(run, change)).gather();
+        if !patches.is_empty() && runs.iter().all(|run| intent_of(run).is_some()) {
+            overridden_by.clear();
+        }
         if patches.is_empty() && after.clock() > self.clock() {
             overridden_by.extend(self.overriders(&runs).into_iter().filter(|&other| other != change));
         }

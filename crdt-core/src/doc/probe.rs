@@ -22,4 +22,11 @@ impl Doc {
     pub(crate) fn force_effect(&mut self, operation: Timestamp, on: bool) {
         self.operate(|doc| doc.set_effect(operation, operation.clock + 1, on));
     }
+
+    /// The value that a record's lost value lost to.
+    pub(crate) fn winner_over(&self, id: &str) -> Option<String> {
+        let record = self.records().iter().find(|record| record.id == id)?;
+        let super::Subject::Value(lost) = &record.work else { return None };
+        self.value_of(&self.attribute_of(lost)?, lost.standing)
+    }
 }

@@ -1,11 +1,13 @@
 //! Saying in a few words what a change did.
 
 use super::Doc;
+use super::history::intent_of;
 use super::undo::changes_begun;
 use crate::op::{Atom, Op, Run};
 use crate::order::Order;
 use crate::sequence::{EdgeIndex, Role};
 use crate::tag::TagEdit;
+use crate::value::Intent;
 use crate::{NodeKind, Timestamp, xml};
 
 const MAX_QUOTED_CHARS: usize = 40;
@@ -27,6 +29,17 @@ fn quoted(text: &str) -> String {
     }
 }
 
+/// Whether `next` gives the same attribute another value, as each key typed in a value does.
+fn writes_again(run: &Run, next: &Run) -> bool {
+    match (&run.op, &next.op) {
+        (Op::SetAttr { edge, edit, .. }, Op::SetAttr { edge: other, edit: again, .. }) => {
+            matches!((&**edit, &**again), (TagEdit::Set { name, .. }, TagEdit::Set { name: same, .. }) if name == same)
+                && edge == other
+        }
+        _ => false,
+    }
+}
+
 impl Doc {
     pub(super) fn summary(&self, runs: &[Run]) -> String {
         if runs[0].stamp.clock == 1 {
@@ -37,8 +50,9 @@ impl Doc {
 
     fn undo_summary(&self, runs: &[Run]) -> Option<String> {
         let log = &self.engine.log;
+        let Op::Count { .. } = runs[0].op else { return None };
         let mut targets = Vec::new();
-        for run in runs {
+        for run in runs.iter().filter(|run| !matches!(intent_of(run), Some(Intent::Restored(_)))) {
             let Op::Count { first, last, amount } = run.op else { return None };
             // Undoing an undo counts on that undo too, which says nothing more.
             let edits =
@@ -70,7 +84,8 @@ impl Doc {
     }
 
     fn edit_summary(&self, runs: &[Run]) -> String {
-        let mut phrases: Vec<_> = runs.iter().filter_map(|run| self.phrase(run)).collect();
+        let mut phrases: Vec<_> =
+            runs.chunk_by(writes_again).filter_map(|same| self.phrase(&same[same.len() - 1])).collect();
         let (typed, erased) = self.net_text(runs);
         let is_layout =
             !phrases.is_empty() && [&typed, &erased].iter().all(|text| text.chars().all(xml::is_space));

@@ -236,11 +236,11 @@ impl Doc {
         }
     }
 
-    fn stamp_before(&self, offset: usize) -> Timestamp {
+    pub(super) fn stamp_before(&self, offset: usize) -> Timestamp {
         self.engine.log.stamp(self.engine.atom_before(offset))
     }
 
-    fn offset_of(&self, position: Position) -> Result<usize> {
+    pub(super) fn offset_of(&self, position: Position) -> Result<usize> {
         Ok(match position {
             Position::First(edge) => self.engine.span(self.shown_element(edge)?.1).end,
             Position::Last(edge) => self.engine.span(self.shown_element(edge)?.2).start,
@@ -263,7 +263,7 @@ impl Doc {
     }
 
     /// The patch that inserts `source` at `offset`, and unfolds an `<a/>` for it.
-    fn insertion(&self, offset: usize, source: &str) -> Patch {
+    pub(super) fn insertion(&self, offset: usize, source: &str) -> Patch {
         let folded = self.holder(offset).filter(|&edge| self.engine.edges[edge].folded);
         match folded
             .and_then(|edge| Some((self.engine.edges.tag(edge, &self.engine.log), self.engine.extent(edge)?)))

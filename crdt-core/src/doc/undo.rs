@@ -8,6 +8,9 @@ use crate::{ChangeId, Error, Result, Timestamp};
 impl Doc {
     /// Makes the document as if `change` had never been made, and keeps all later work. The undo is a change
     /// of its own, which can be undone too. `None` if it was undone already.
+    ///
+    /// What a [`Client`](crate::sync::Client) typed in an attribute's value is taken out of it by a new write, if
+    /// later writes have built on it. Any other write of a value stays overridden by a later one.
     pub fn undo(&mut self, change: ChangeId) -> Result<Option<ChangeId>> {
         self.switch(&[change], false)
     }
@@ -87,8 +90,24 @@ impl Doc {
             }
         }
         self.end_change(false);
-        Ok(self
-            .operate(|doc| switches.into_iter().for_each(|(first, end, on)| doc.set_effect(first, end, on))))
+        let targets = switches.iter().flat_map(|&(first, end, _)| self.engine.log.overlapping(first, end));
+        let values =
+            self.touched_by(targets.map(|(_, run)| run).filter(|run| !matches!(run.op, Op::Count { .. })));
+        let values: Vec<_> = values
+            .into_iter()
+            .map(|(attribute, writes)| (self.standing(&attribute), attribute, writes.made))
+            .collect();
+        Ok(self.operate(|doc| {
+            let clock = doc.clock();
+            switches.into_iter().for_each(|(first, end, on)| doc.set_effect(first, end, on));
+            if doc.clock() == clock {
+                return;
+            }
+            for (head, attribute, switched) in values {
+                doc.restore_value(&attribute, head, &switched);
+                doc.explain_value(&attribute, head);
+            }
+        }))
     }
 
     /// Whether `next` is its site's first operation from `from` on.

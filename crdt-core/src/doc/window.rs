@@ -183,16 +183,15 @@ impl Doc {
         (start, start.plus(open.len() as u32))
     }
 
-    pub(super) fn write_tag(&mut self, edge: Timestamp, edit: TagEdit) {
+    pub(super) fn write_tag(&mut self, edge: Timestamp, mut edit: TagEdit) {
         let Engine { edges, log, .. } = &self.engine;
         let Some(index) = self.engine.element(edge) else { return };
         let seen = match edit.write() {
-            Some((name, _)) => {
-                self.engine.writes_of(index, name).next_back().map_or(edge, |(run, _)| run.stamp)
-            }
+            Some((name, _)) => self.winning_write(index, name).map_or(edge, |run| run.stamp),
             None if edges.tag(index, log).is_spelled_as(&edit) => return,
             None => edge,
         };
+        self.mark_typing(index, &mut edit, &[]);
         self.push_op(Op::SetAttr { edge, edit: Box::new(edit), seen });
     }
 }

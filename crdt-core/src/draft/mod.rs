@@ -1,5 +1,6 @@
 //! Half-typed markup, held above a [`Doc`] until it parses.
 
+mod escape;
 mod expected;
 #[cfg(test)]
 mod tests;
@@ -8,7 +9,9 @@ use std::ops::Range;
 
 use crate::doc::Gesture;
 use crate::order::Order;
-use crate::{ChangeId, Doc, Patch, Result};
+use crate::text::{byte_offset, width};
+use crate::{ChangeId, Doc, Patch, Result, xml};
+use escape::{Bare, bare_characters};
 use expected::Expected;
 
 /// How many other drafts are tried as the missing half of the newest one.
@@ -38,8 +41,9 @@ pub struct Drafts {
     /// In order, with some of the document's text between any two.
     list: Vec<Draft>,
     edits: u64,
-    /// How the newest edit was made.
+    /// How the newest edit was made, and the shown text that it inserted.
     gesture: Gesture,
+    inserted: Vec<Range<usize>>,
 }
 
 /// A stretch of the shown text that stands in for a stretch of the document.
@@ -109,6 +113,13 @@ impl Drafts {
 
     fn record(&mut self, gesture: Gesture, patches: &[Patch]) {
         (self.edits, self.gesture) = (self.edits + 1, gesture);
+        let mut grown = 0;
+        let inserted = patches.iter().map(|patch| {
+            let (start, len) = (patch.from.saturating_add_signed(grown), width(&patch.text));
+            grown += len.cast_signed() - (patch.to - patch.from).cast_signed();
+            start..start + len
+        });
+        self.inserted = inserted.collect();
         // From the end, so that the offsets still to be used never move.
         let mut passed = Vec::new();
         for patch in patches.iter().rev() {
@@ -148,7 +159,7 @@ impl Drafts {
                 self.groups().into_iter().find(|group| doc.check_edits(&self.patches(group)).is_ok())
         {
             let patches = self.patches(&group);
-            let expected = Expected::of(doc, &patches)?;
+            let expected = Expected::of(doc, &patches);
             if let Some(earlier) = done.change.or(continuing) {
                 doc.continue_change(earlier);
             }
@@ -156,7 +167,7 @@ impl Drafts {
             let gesture = if is_newest { self.gesture } else { Gesture::Edit };
             done.change = doc.edit_by(gesture, &patches)?.or(done.change);
             self.remove_committed(&group);
-            done.surprise = expected.map(|expected| expected.difference(doc)).transpose()?.flatten();
+            done.surprise = expected.and_then(|expected| expected.difference(doc));
         }
         // Markup that is typed key by key is new, even if it comes to read as what was deleted before.
         if done.change.is_none() && !self.list.is_empty() {
@@ -211,9 +222,55 @@ impl Drafts {
         doc.check_edits(&patches).err()
     }
 
+    /// The patches to the shown text that write `&amp;` and `&lt;` where an `&` or a `<` cannot be markup. Make
+    /// them as the next [`edit`](Self::edit), so that prose is not held back as a draft.
+    ///
+    /// That is so once the newest edit has put something after it that fits no reference or tag, or if nothing
+    /// follows it in its draft and it was pasted or `caret` has left.
+    pub fn escapes(&self, doc: &Doc, caret: usize) -> Vec<Patch> {
+        let mut patches = Vec::new();
+        for draft in &self.list {
+            let start = draft.replaces.start;
+            let before = doc
+                .token_around(start)
+                .and_then(|token| doc.slice(token.start..start).ok())
+                .unwrap_or_default();
+            let text = before.clone() + &String::from_utf16_lossy(&draft.text);
+            let is_pasted = self.gesture == Gesture::Paste && draft.edit == self.edits;
+            let is_finished = is_pasted || !(draft.shown_at..=draft.shown().end).contains(&caret);
+            // Offsets only grow, so each is counted on from the one before.
+            let (mut byte, mut from) = (before.len(), draft.shown_at);
+            for Bare { at, shown_by } in
+                bare_characters(&text).into_iter().filter(|bare| bare.at >= before.len())
+            {
+                from += width(&text[std::mem::replace(&mut byte, at)..at]);
+                let is_new = |by: usize| {
+                    self.inserted.iter().any(|range| range.contains(&(from + width(&text[at..by]))))
+                };
+                if shown_by.map_or(is_finished, is_new) {
+                    patches.push(Patch { from, to: from + 1, text: xml::escape_text(&text[at..=at]) });
+                }
+            }
+        }
+        patches
+    }
+
+    /// If all the drafts are inside attribute values, the length of the shortest of those; else 0. A commit sends
+    /// each value whole, so an editor does well to gather several keys in a long one.
+    pub fn value_len(&self, doc: &Doc) -> usize {
+        let len = |Draft { replaces, .. }: &Draft| {
+            let token = doc.token_around(replaces.start)?;
+            let tag = doc.slice(token.clone()).ok().filter(|tag| !xml::tag_name(tag).is_empty())?;
+            let at = byte_offset(&tag, replaces.start - token.start)?;
+            xml::attribute_at(&tag, at).map(|(_, value, _)| value.len())
+        };
+        self.list.iter().map(|draft| len(draft).unwrap_or(0)).min().unwrap_or(0)
+    }
+
     /// Takes in a patch that something else made to the document. Returns the patch for the shown
     /// text, and the text of any drafts whose surroundings it removed, to be offered back.
     pub fn follow(&mut self, patch: &Patch) -> (Patch, Vec<String>) {
+        self.inserted.clear();
         let (from, to) = (patch.from, patch.to);
         let end = from + patch.text.encode_utf16().count();
         let moved = |offset: usize| offset - to + end;

@@ -124,6 +124,19 @@ impl Edges {
             .map_or_else(|| self.born_tag(edge, log), |history| Cow::Borrowed(&history.tag))
     }
 
+    /// An element's tag with all its writes. Settling does not keep that up while the element has no tags.
+    pub fn latest_tag(&self, edge: EdgeIndex, log: &Log, counters: &Counters) -> Tag {
+        let mut tag = self.tag(edge, log).into_owned();
+        let unplayed =
+            self.histories.get(&edge).map_or(&[][..], |history| &history.writes[history.replayed..]);
+        for run in unplayed.iter().map(|&write| &log.runs[write]) {
+            if let (Op::SetAttr { edit, .. }, true) = (&run.op, counters.has_effect(run.stamp)) {
+                tag.apply(edit);
+            }
+        }
+        tag
+    }
+
     /// Replaces the tag that an element was born with, before any write.
     pub fn set_born_tag(&mut self, edge: EdgeIndex, tag: Tag) {
         self[edge].foldable = tag.empty.is_some();

@@ -7,6 +7,7 @@
 //! The engine trusts its input, and knows nothing of changes, authors or formats on the wire.
 
 mod edges;
+mod hiding;
 mod place;
 mod reach;
 mod read;
@@ -19,6 +20,7 @@ mod view;
 use std::collections::BTreeMap;
 
 pub(crate) use edges::Edges;
+pub(crate) use hiding::{Hider, Hiders};
 use replay::Replay;
 use structure::Structure;
 pub(crate) use survivors::{Survivor, SurvivorRole, Survivors};

@@ -64,6 +64,20 @@ impl Engine {
         self.replay.applied.get(&stamp).is_some_and(|step| step.effects.is_empty())
     }
 
+    /// What each applied step did.
+    pub(super) fn effects(&self) -> impl Iterator<Item = (Timestamp, &Effect)> {
+        self.replay
+            .applied
+            .iter()
+            .flat_map(|(&stamp, step)| step.effects.iter().map(move |effect| (stamp, effect)))
+    }
+
+    /// The structural operations after `stamp` that have a result, in order.
+    pub fn steps_after(&self, stamp: Timestamp) -> impl Iterator<Item = Timestamp> {
+        let later = self.replay.applied.range((Excluded(stamp), Unbounded));
+        later.filter(|(_, step)| !step.effects.is_empty()).map(|(&stamp, _)| stamp)
+    }
+
     /// Rolls back the later steps that depend on something done at `turn`, and returns its reach then.
     pub(super) fn clear_way(&mut self, turn: Timestamp, reach: impl Fn(&Self) -> Reach) -> Reach {
         loop {

@@ -10,6 +10,8 @@ use crate::log::Log;
 use crate::op::Atom;
 use crate::sequence::{EdgeIndex, Item, Role};
 use crate::text::width;
+use crate::value::{self, Splice};
+use crate::xml;
 
 #[derive(Clone, Default)]
 pub(crate) struct View {
@@ -19,6 +21,8 @@ pub(crate) struct View {
     pub repairs: BTreeMap<Atom, String>,
     /// `None` while nobody listens.
     pub patches: Option<Vec<Patch>>,
+    /// How values have been edited since the last settling, each by its element's start marker and its name.
+    pub value_edits: Vec<(Atom, String, Vec<Splice>)>,
     pub(super) doubts: Doubts,
 }
 
@@ -65,6 +69,32 @@ impl Hunk {
         self.old.clear();
         self.new.clear();
     }
+
+    /// Adds the respelling of the start tag at `marker`. What its values' edits kept is left out of the patches.
+    fn push_tag(&mut self, marker: Atom, old: &str, new: &str, view: &mut View) {
+        let (mut old_end, mut new_end) = (0, 0);
+        for was in xml::attributes(old) {
+            let edits = view.value_edits.iter().position(|(at, name, _)| *at == marker && name == was.name);
+            let Some((_, _, splices)) = edits.map(|index| view.value_edits.swap_remove(index)) else {
+                continue;
+            };
+            let Some(now) = xml::attributes(new).find(|now| now.name == was.name) else { continue };
+            let (old_at, new_at) = (xml::offset_in(old, was.value), xml::offset_in(new, now.value));
+            if new_at < new_end || !value::fits(&splices, was.value, now.value) {
+                continue;
+            }
+            for (kept, start) in value::kept(&splices, was.value.len()) {
+                self.old.push_str(&old[old_end..old_at + kept.start]);
+                self.new.push_str(&new[new_end..new_at + start]);
+                (old_end, new_end) = (old_at + kept.end, new_at + start + kept.len());
+                let next = self.from + (width(&self.new) + width(&was.value[kept])) as u32;
+                self.flush(view);
+                self.from = next;
+            }
+        }
+        self.old.push_str(&old[old_end..]);
+        self.new.push_str(&new[new_end..]);
+    }
 }
 
 /// Elements that may have to change between `<a/>` and `<a></a>`.
@@ -93,6 +123,7 @@ impl Engine {
             edges.extend(offsets.into_iter().filter_map(opened_before));
             edges.into_iter().for_each(|edge| self.refold(edge));
         }
+        self.view.value_edits.clear();
     }
 
     /// Settles items that were just written in one piece, and of which none is hidden.
@@ -143,7 +174,9 @@ impl Engine {
             if old != new {
                 doubts.note(item, before, old, &new, dtd, !view.repairs.is_empty());
             }
-            if view.patches.is_some() {
+            if view.value_edits.iter().any(|(marker, ..)| *marker == item.at) {
+                hunk.push_tag(item.at, &String::from(old), &new, view);
+            } else if view.patches.is_some() {
                 hunk.old.push_str(old);
                 hunk.new.push_str(&new);
             }

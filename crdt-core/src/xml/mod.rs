@@ -27,5 +27,5 @@ pub use escape::{escape_attribute, escape_text, unescape, values};
 pub use fault::{Fault, Short, XmlError, describe};
 pub use limits::Limits;
 pub use repair::{Fix, repair};
-pub use tag::{Attribute, attribute_list, attributes, tag_name};
+pub use tag::{Attribute, attribute_at, attribute_list, attributes, offset_in, start_of_value, tag_name};
 pub use token::{Kind, Token, tokens};

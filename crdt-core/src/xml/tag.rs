@@ -46,6 +46,18 @@ pub fn attribute_list(mut rest: &str) -> impl Iterator<Item = Attribute<'_>> {
     })
 }
 
+/// The attribute whose value, with its quotes, holds byte `at` of a tag: its name, that value, and the byte in it.
+pub fn attribute_at(tag: &str, at: usize) -> Option<(&str, &str, usize)> {
+    attributes(tag).find_map(|Attribute { name, value, .. }| {
+        Some((name, value, at.checked_sub(offset_in(tag, value)).filter(|&at| at < value.len())?))
+    })
+}
+
+/// Where the value of an attribute starts in a tag, with its quote.
+pub fn start_of_value(tag: &str, name: &str) -> Option<usize> {
+    attributes(tag).find(|attribute| attribute.name == name).map(|attribute| offset_in(tag, attribute.value))
+}
+
 /// Where `part`, which is a slice of `whole`, starts in it.
 pub fn offset_in(whole: &str, part: &str) -> usize {
     part.as_ptr().addr() - whole.as_ptr().addr()

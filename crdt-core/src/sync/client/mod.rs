@@ -10,6 +10,7 @@ use std::collections::{BTreeMap, VecDeque};
 use super::message::{Hello, PROTOCOL, Profile, Request};
 use super::wire::Wire;
 use super::{Presence, Refusal, RefusalKind};
+use crate::doc::Side;
 use crate::{Clash, Doc, Error, Patch, Result};
 use journal::{Checkpoint, Journal, Note};
 use link::{Link, Phase, Socket};
@@ -42,7 +43,8 @@ pub enum Action {
     Rewritten {
         /// The text as it was here just before.
         before: String,
-        /// Where others had changed the same words, which are all kept, or the same value.
+        /// Where others had changed the same words or value. Both sides' words are kept. Work that could not be,
+        /// such as a value that lost, is [displaced](Doc::displaced).
         clashes: Vec<Clash>,
     },
     /// [`Client::others`] has changed.
@@ -86,6 +88,8 @@ pub struct Client {
     profile: Profile,
     replica: Option<Replica>,
     journal: Option<Journal>,
+    /// The revision of the document's records of displaced work that the journal has.
+    records_stored: u64,
     /// Patches from documents that have been replaced, if patches are recorded.
     patches: Option<Vec<Patch>>,
     actions: VecDeque<Action>,
@@ -113,6 +117,7 @@ impl Client {
             profile: Profile::default(),
             replica: None,
             journal: None,
+            records_stored: 0,
             patches: None,
             actions: VecDeque::new(),
             link: Link::Waiting { until: 0 },
@@ -219,11 +224,33 @@ impl Client {
 
     /// Applies an update of another client with the same token, and sees to it that the server gets it.
     pub fn adopt(&mut self, update: &[u8]) -> Result<()> {
+        self.adopt_by(|replica| replica.adopt(&[update], &Side::default()))
+    }
+
+    /// Takes over the unsent work of another client with the same token, which is gone for good, and its records
+    /// of [displaced](Doc::displaced) work. The records are taken even if the work does not fit this replica yet.
+    pub fn absorb(&mut self, other: &Client) -> Result<()> {
+        let Some(other) = &other.replica else { return Ok(()) };
+        self.adopt_by(|replica| {
+            if replica.doc.generation() != other.doc.generation() {
+                return Err(Error::OtherDocument);
+            }
+            replica.copy_records_of(other);
+            replica.adopt_unsent_of(other)
+        })
+    }
+
+    fn adopt_by(&mut self, adopt: impl FnOnce(&mut Replica) -> Result<()>) -> Result<()> {
         self.take_edits();
-        if self.replica.as_mut().ok_or(Error::MissingOperations)?.adopt(update)? {
-            self.note(|| Note::Unsent(update.to_vec()));
+        let replica = self.replica.as_mut().ok_or(Error::MissingOperations)?;
+        let (before, outcome) = (replica.unsent.len(), adopt(replica));
+        if let Some(journal) = &mut self.journal {
+            replica
+                .unsent
+                .range(before..)
+                .for_each(|unsent| journal.write(&Note::Unsent(unsent.update.clone())));
         }
-        Ok(())
+        outcome
     }
 
     /// Gives up an unsent update that another client has [rewritten](Action::Rewritten) and delivered, lest it
@@ -316,6 +343,7 @@ impl Client {
         if self.journal.as_ref().is_some_and(Journal::needs_checkpoint) {
             self.checkpoint();
         }
+        self.store_records();
         if let Some((bytes, fresh)) = self.journal.as_mut().and_then(Journal::take) {
             return Some(Action::Store { fresh, bytes });
         }
@@ -405,11 +433,23 @@ impl Client {
         journal.write(&Note::Checkpoint(Checkpoint { id: self.id, position, snapshot, unsent }));
         journal.write(&Note::Profile(self.profile.clone()));
         journal.write(&Note::UndoFloor(replica.undo_floor));
+        self.records_stored = 0;
+    }
+
+    fn store_records(&mut self) {
+        let Some(Replica { doc, .. }) = &mut self.replica else { return };
+        doc.forget_restored();
+        if std::mem::replace(&mut self.records_stored, doc.records_revision()) != doc.records_revision()
+            && let Some(journal) = &mut self.journal
+        {
+            journal.write(&Note::Displaced(doc.records().to_vec()));
+        }
     }
 
     fn sign(&mut self) {
-        let author = self.author().to_owned();
+        let (author, can_edit) = (self.author().to_owned(), self.can_edit());
         if let Some(doc) = self.doc_mut() {
+            doc.merge_values(can_edit);
             doc.set_author(&author);
         }
     }

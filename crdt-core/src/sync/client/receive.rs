@@ -19,6 +19,10 @@ impl Client {
         let Link::Up(socket) = &mut self.link else { return };
         socket.heard = now;
         socket.inbox.push(bytes);
+        // Merging a value is a change of this client's own.
+        if let Some(replica) = &mut self.replica {
+            replica.doc.set_time(now / 1000);
+        }
         while let Link::Up(socket) = &mut self.link
             && let Some(response) = socket.inbox.next().transpose()
         {
@@ -38,7 +42,7 @@ impl Client {
             }
             (Response::Snapshot(position, doc), Some(backlog), _) => backlog.snapshot = Some((position, doc)),
             (Response::Log(batch), Some(backlog), _) => backlog.batches.push(batch),
-            (Response::Log(batch), _, Phase::Live) => self.follow(batch)?,
+            (Response::Log(batch), _, Phase::Live) => self.follow(vec![batch])?,
             (Response::Presence(presence), ..) => {
                 self.others.insert(presence.id, presence);
                 self.announce_presence();
@@ -98,30 +102,31 @@ impl Client {
         }
     }
 
-    fn follow(&mut self, batch: Batch) -> Result<()> {
+    fn follow(&mut self, batches: Vec<Batch>) -> Result<()> {
         let replica = self.replica.as_mut().ok_or(corrupt("a log with no snapshot"))?;
-        let (unsent, asked) = (replica.unsent.len(), replica.follow(&batch)?);
+        let (unsent, asked) = (replica.unsent.len(), replica.follow(&batches)?);
         if replica.unsent.len() < unsent {
             (self.failures, self.recoveries) = (0, 0);
         }
         if let Link::Up(socket) = &mut self.link {
             socket.asked |= asked;
         }
-        self.note(|| Note::Log(batch));
+        batches.into_iter().for_each(|batch| self.note(|| Note::Log(batch)));
+        self.take_edits();
         Ok(())
     }
 
     fn catch_up(&mut self, Backlog { welcome, snapshot, batches }: Backlog, now: u64) -> Result<()> {
         self.profile = welcome.profile;
+        self.sign();
         match snapshot {
             Some(snapshot) => self.reload(snapshot, batches, &welcome.stored, now)?,
-            None => batches.into_iter().try_for_each(|batch| self.follow(batch))?,
+            None => self.follow(batches)?,
         }
         let replica = self.replica.as_mut().ok_or(corrupt("a welcome with no snapshot"))?;
         replica.raise_undo_floor(welcome.undo_floor);
         replica.unsent.iter_mut().for_each(|unsent| unsent.in_flight = false);
         (self.recovery, self.presence_changed) = (Recovery::Resume, true);
-        self.sign();
         let profile = self.profile.clone();
         self.note(|| Note::Profile(profile));
         self.note(|| Note::UndoFloor(welcome.undo_floor));
@@ -138,12 +143,14 @@ impl Client {
     ) -> Result<()> {
         // A new site, since a server restored from a backup may have lost the old one's last operations.
         let mut fresh = Replica::load(&snapshot, position, self.new_site())?;
-        missed.iter().try_for_each(|batch| fresh.follow(batch).map(drop))?;
+        fresh.follow(&missed)?;
+        fresh.doc.merge_values(self.can_edit());
         fresh.doc.set_author(self.author());
         fresh.doc.set_time(now / 1000);
 
         if let Some(old) = &mut self.replica {
             stored.iter().for_each(|&(site, clock)| old.acknowledge(site, clock));
+            fresh.copy_records_of(old);
         }
         if let Some(old) = self.replica.as_ref().filter(|old| !old.unsent.is_empty()) {
             match (self.recovery < Recovery::Rewrite).then(|| fresh.with_operations_of(old)).flatten() {
@@ -162,7 +169,8 @@ impl Client {
         }
         fresh.doc.record_patches(self.patches.is_some());
         let untouched = fresh.unsent.is_empty();
-        self.replica = Some(fresh);
+        (self.replica, self.records_stored) = (Some(fresh), 0);
+        self.take_edits();
         if untouched {
             // The relay's bytes will do, which spares saving a large document just as it opens.
             let id = self.id;

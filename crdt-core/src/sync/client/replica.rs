@@ -2,8 +2,9 @@
 
 use std::collections::VecDeque;
 
+use crate::doc::Side;
 use crate::sync::message::{Batch, Entry, Position, Span};
-use crate::{Clash, Doc, Error, Patch, Result};
+use crate::{Clash, Doc, Error, Patch, Result, Timestamp};
 
 pub(super) struct Replica {
     pub doc: Doc,
@@ -36,20 +37,42 @@ impl Replica {
 
     /// Keeps an update that the document already has, until it is acknowledged.
     pub fn keep(&mut self, update: Vec<u8>) -> Result<()> {
-        self.unsent.push_back(Unsent { span: Span::of(&update)?.0, update, in_flight: false });
+        let (span, _) = Span::of(&update)?;
+        self.doc.add_own_site(span.site);
+        self.unsent.push_back(Unsent { span, update, in_flight: false });
         Ok(())
     }
 
-    /// Applies and keeps an update made elsewhere. False if the document had it.
-    pub fn adopt(&mut self, update: &[u8]) -> Result<bool> {
-        if Span::of(update)?.0.first <= self.doc.horizon() {
-            return Err(Error::Collected);
+    /// Applies and keeps updates that this person made elsewhere, without having seen the operations of `unseen`.
+    /// Those that the document had are not kept.
+    pub fn adopt(&mut self, updates: &[&[u8]], unseen: &Side) -> Result<()> {
+        let mut new = Vec::new();
+        for &update in updates {
+            let (span, _) = Span::of(update)?;
+            if span.first <= self.doc.horizon() {
+                return Err(Error::Collected);
+            }
+            self.doc.add_own_site(span.site);
+            new.extend((!self.doc.has(span.site, span.last)).then_some((span, update)));
         }
-        let new = self.doc.apply_in_order(update)?;
-        if new {
-            self.keep(update.to_vec())?;
-        }
-        Ok(new)
+        let outcome = self.doc.receive(updates, unseen);
+        let applied = new.into_iter().filter(|(span, _)| self.doc.has(span.site, span.last));
+        self.unsent.extend(applied.map(|(span, update)| Unsent {
+            span,
+            update: update.to_vec(),
+            in_flight: false,
+        }));
+        outcome
+    }
+
+    /// The same for all that `other` has not sent.
+    pub fn adopt_unsent_of(&mut self, other: &Self) -> Result<()> {
+        let updates: Vec<_> = other.unsent.iter().map(|unsent| &unsent.update[..]).collect();
+        self.adopt(&updates, &self.doc.unknown_to(&other.doc))
+    }
+
+    pub fn copy_records_of(&mut self, other: &Self) {
+        other.doc.records().iter().for_each(|record| self.doc.add_record(record.clone()));
     }
 
     pub fn acknowledge(&mut self, site: u64, clock: u64) {
@@ -66,16 +89,20 @@ impl Replica {
         self.doc.set_undo_floor(self.undo_floor);
     }
 
-    /// Applies the next batch of the log. True if the relay wants to hear that it has arrived.
-    pub fn follow(&mut self, batch: &Batch) -> Result<bool> {
-        let mut asked = false;
-        for entry in &batch.entries {
+    /// Applies the next batches of the log. True if the relay wants to hear that they have arrived.
+    pub fn follow(&mut self, batches: &[Batch]) -> Result<bool> {
+        // Others' updates are taken together, so that a value is merged once however many writes it had.
+        let (mut asked, mut arrived) = (false, Vec::new());
+        for entry in batches.iter().flat_map(|batch| &batch.entries) {
             match *entry {
                 Entry::Update(ref update) => {
-                    self.doc.apply_in_order(update)?;
-                    if !self.unsent.is_empty() {
-                        let (span, _) = Span::of(update)?;
-                        self.acknowledge(span.site, span.last);
+                    let span = if self.unsent.is_empty() { None } else { Some(Span::of(update)?.0) };
+                    match span.filter(|span| self.doc.has(span.site, span.last)) {
+                        Some(own) => {
+                            self.receive(&mut arrived)?;
+                            self.acknowledge(own.site, own.last);
+                        }
+                        None => arrived.push(&update[..]),
                     }
                 }
                 Entry::Floor(bound) | Entry::Seal(bound) => {
@@ -85,18 +112,39 @@ impl Replica {
                 Entry::Collect(bound) => self.collectable = Some(bound),
             }
             // Unsent work that the relay turns down is recovered from the history behind it, so that stays.
-            if let Some(bound) = self.collectable.take_if(|_| self.unsent.is_empty()) {
-                self.doc.collect(bound, bound);
+            if self.collectable.is_some() && self.unsent.is_empty() {
+                self.receive(&mut arrived)?;
+                if let Some(bound) = self.collectable.take_if(|_| self.doc.untaken().is_none()) {
+                    self.doc.collect(bound, bound);
+                }
             }
         }
-        self.position = batch.position;
+        self.receive(&mut arrived)?;
+        self.position = batches.last().map_or(self.position, |batch| batch.position);
         Ok(asked)
+    }
+
+    /// Applies others' updates. They are in the log before all that is unsent, so their authors had not seen that.
+    fn receive(&mut self, arrived: &mut Vec<&[u8]>) -> Result<()> {
+        if arrived.is_empty() {
+            return Ok(());
+        }
+        let unseen = self.unconfirmed();
+        self.doc.receive(&std::mem::take(arrived), &unseen)
+    }
+
+    fn unconfirmed(&self) -> Side {
+        let mut side = Side::default();
+        let unsent =
+            self.unsent.iter().map(|unsent| Timestamp { clock: unsent.span.first, site: unsent.span.site });
+        unsent.chain(self.doc.untaken()).for_each(|first| side.add(first));
+        side
     }
 
     /// This replica with the unsent operations of `old` on top, if they all still fit.
     pub fn with_operations_of(&self, old: &Self) -> Option<Self> {
         let mut both = Self { doc: self.doc.clone(), unsent: VecDeque::new(), ..*self };
-        old.unsent.iter().all(|unsent| both.adopt(&unsent.update).is_ok()).then_some(both)
+        both.adopt_unsent_of(old).is_ok().then_some(both)
     }
 
     /// Makes one new change of what the unsent operations of `old` did to its text.
@@ -107,17 +155,27 @@ impl Replica {
         }
         let (base, theirs) = (old.doc.restricted_to(&stored)?, self.doc.to_xml());
         // Merging as files leaves out what another tab has merged in already.
-        let (mut merged, clashes) = crate::merge(&base.to_xml(), &theirs, &old.doc.to_xml())?;
-        if !clashes.is_empty() {
-            // But there one side's words replace the other's. Merging as operations keeps both.
-            let mut both = base.fork(self.doc.site());
-            both.rewrite(&theirs)?;
-            old.unsent.iter().try_for_each(|unsent| both.apply(&unsent.update))?;
-            merged = both.to_xml();
+        let (merged, clashes) = crate::merge(&base.to_xml(), &theirs, &old.doc.to_xml())?;
+        // But there one side's words replace the other's. Merging as operations keeps both, or says what it cannot.
+        let both = old.replay_over(&base, &theirs, self.doc.site())?;
+        if clashes.is_empty() && both.records().is_empty() {
+            self.doc.rewrite(&merged)?;
+        } else {
+            self.doc.rewrite(&both.to_xml())?;
+            self.doc.copy_displaced_text(&both);
         }
-        self.doc.rewrite(&merged)?;
         self.doc.take_update().map_or(Ok(()), |update| self.keep(update))?;
         Ok(clashes)
+    }
+
+    /// `base` as `site` would make it `text`, with the unsent operations on top.
+    fn replay_over(&self, base: &Doc, text: &str, site: u64) -> Result<Doc> {
+        let mut both = base.fork(site);
+        both.rewrite(text)?;
+        both.merge_values(true);
+        let updates: Vec<_> = self.unsent.iter().map(|unsent| &unsent.update[..]).collect();
+        both.receive_unordered(&updates, &both.unknown_to(base))?;
+        Ok(both)
     }
 
     /// The patches that have not been taken, and then those that lead to `text`.

@@ -5,4 +5,6 @@ mod editor;
 mod formats;
 mod network;
 mod peers;
+mod people;
+mod person;
 mod simulation;

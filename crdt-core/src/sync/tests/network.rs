@@ -6,7 +6,7 @@ use crate::sync::relay::{
     Feed, Inbox, Position, Relay, Request, Response, Retention, Rights, Session, Snapshot,
 };
 use crate::sync::{Action, Client, Refusal, Status};
-use crate::{Doc, Limits};
+use crate::{Doc, Limits, Patch};
 
 pub const DAY: u64 = 86_400;
 
@@ -22,6 +22,8 @@ pub struct Site {
     pub journal: Vec<u8>,
     /// The text as rebuilt from patches alone.
     pub mirror: Vec<u16>,
+    /// The patches that it was made from, for a test to take.
+    pub patches: Vec<Patch>,
     pub reachable: bool,
     pub credential: u64,
     pub can_edit: bool,
@@ -88,13 +90,14 @@ impl Network {
         client.record_patches();
         client.keep_journal();
         let mirror = client.doc().map(|doc| doc.to_xml().encode_utf16().collect()).unwrap_or_default();
-        let (journal, author, pipe) = Default::default();
+        let (journal, patches, author, pipe) = Default::default();
         let (rewrites, received, sent) = Default::default();
         let (reachable, credential, can_edit) = (true, 7, true);
         self.sites.push(Site {
             client,
             journal,
             mirror,
+            patches,
             reachable,
             credential,
             can_edit,
@@ -197,6 +200,7 @@ impl Network {
         let site = &mut self.sites[index];
         for patch in site.client.take_patches() {
             site.mirror.splice(patch.from..patch.to, patch.text.encode_utf16());
+            site.patches.push(patch);
         }
     }
 
