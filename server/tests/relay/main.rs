@@ -14,6 +14,7 @@ mod formats;
 mod history;
 mod limits;
 mod operating;
+mod release_1;
 mod syncing;
 mod typists;
 mod validity;
