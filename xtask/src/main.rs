@@ -4,6 +4,7 @@ mod bench;
 mod dist;
 mod install;
 mod relay;
+mod release_1;
 mod test;
 mod web;
 

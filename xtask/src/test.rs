@@ -6,7 +6,7 @@ use anyhow::{Result, bail};
 use xshell::{Shell, cmd};
 
 use crate::relay::Relay;
-use crate::{install, server_binary, web};
+use crate::{install, release_1, server_binary, web};
 
 type Stage = fn(&Shell) -> Result<()>;
 const STAGES: [(&str, Stage); 4] = [("lint", lint), ("rust", rust), ("accept", accept), ("browser", browser)];
@@ -89,5 +89,6 @@ fn browser(sh: &Shell) -> Result<()> {
     let mut files = sh.read_dir("tests")?;
     files.retain(|file| file.to_string_lossy().ends_with(".test.ts"));
     let tests = cmd!(sh, "node --import tsx --test --test-concurrency=1 --test-reporter=spec {files...}");
-    Ok(tests.env("COXML_BINARY", server_binary("debug")).run()?)
+    let release_1 = release_1::npm_package(sh)?.map(|package| ("COXML_RELEASE_1", package));
+    Ok(tests.env("COXML_BINARY", server_binary("debug")).envs(release_1).run()?)
 }

@@ -1,0 +1,83 @@
+// Release 1's npm package edits beside today's, through today's server.
+import assert from "node:assert/strict";
+import { join } from "node:path";
+import { type TestContext, test } from "node:test";
+import { setTimeout as sleep } from "node:timers/promises";
+import { pathToFileURL } from "node:url";
+import * as today from "coxml";
+import { eventually } from "./support/eventually.js";
+import { ProxySwitch } from "./support/proxy-switch.js";
+import { RandomAuthor, seeded, startingText, type Undoable } from "./support/random-author.js";
+import { Server } from "./support/server.js";
+
+const PACKAGE = process.env.COXML_RELEASE_1;
+const skip =
+  !PACKAGE && "COXML_RELEASE_1 is not set: `cargo xtask test` builds release 1 if git has its history";
+
+const FIRST_SEED = Number(process.env.COXML_SEED ?? 0);
+const SEEDS = Number(process.env.COXML_SEEDS ?? (process.env.COXML_SEED ? 1 : 10));
+const ROUNDS = 3;
+const STEPS = 40;
+
+async function editTogether(t: TestContext, server: Server, seed: number, collect: boolean): Promise<void> {
+  const release1: typeof today = await import(pathToFileURL(join(`${PACKAGE}`, "dist/index.js")).href);
+  const random = seeded(seed);
+  const name = `${seed}.xml`;
+  const packages = Object.entries({ old: release1, new: today });
+  await server.put(name, startingText(packages.map(([author]) => author)));
+  const undoable: Undoable[] = [];
+  const people = await Promise.all(
+    packages.map(async ([author, { connect }]) => {
+      const proxy = await ProxySwitch.start(t, server.url);
+      const live = await connect(`${proxy.url}/d/${name}`, { author });
+      t.after(() => live.close());
+      const setOnline = (online: boolean) => {
+        proxy.setOnline(online);
+        if (online) live.retry();
+      };
+      return { live, proxy, setOnline, author: new RandomAuthor(live.doc, author, random, undoable) };
+    }),
+  );
+
+  for (let round = 0; round < ROUNDS; round++) {
+    for (let step = 0; step < STEPS; step++) {
+      // Nothing arrives within a step, so the edits in it are concurrent.
+      for (const { author, proxy, setOnline } of people) {
+        author.act();
+        if (random(proxy.online ? 20 : 6) === 0) setOnline(!proxy.online);
+      }
+      await sleep(random(8));
+    }
+    for (const { setOnline } of people) setOnline(true);
+    let xml = "";
+    await eventually(async () => {
+      xml = await server.get(name);
+      for (const { live } of people) assert.deepEqual([live.status.state, live.doc.toXml()], ["saved", xml]);
+      return true;
+    }, true);
+
+    assert.equal(release1.Doc.fromXml(xml).toXml(), xml);
+    for (const [word, shows] of people.flatMap(({ author }) => [...author.words]))
+      assert.equal(xml.split(word).length - 1, shows ? 1 : 0, `"${word}" in ${xml}`);
+    if (collect)
+      await eventually(
+        async () => (await (await server.call("POST", `docs/${name}/collect`)).json()).collected,
+        true,
+      );
+
+    // A replica that comes now starts from a snapshot that today's server wrote.
+    const newcomer = await release1.connect(server.link(name));
+    const loaded = newcomer.doc.toXml();
+    newcomer.close();
+    assert.equal(loaded, xml);
+  }
+}
+
+for (const collect of [false, true]) {
+  const title = `release 1 and today end with the same bytes, with ${collect ? "collection" : "undo"}`;
+  test(title, { skip }, async (t) => {
+    const server = await Server.start(t, `--undo-window=${collect ? "0s" : "forever"}`);
+    for (let seed = FIRST_SEED; seed < FIRST_SEED + SEEDS; seed++)
+      await t.test(`seed ${seed}`, (t) => editTogether(t, server, seed, collect));
+  });
+}

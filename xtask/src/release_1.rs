@@ -1,0 +1,45 @@
+//! Builds release 1 from git history, for the tests that run it beside today's code.
+
+use std::path::{Path, PathBuf};
+
+use anyhow::Result;
+use xshell::{Shell, cmd};
+
+use crate::target_dir;
+
+const COMMIT: &str = "2d4c91a3fbd88507b8196f3a9b2bbd2467bdffa8";
+
+/// The folder of release 1's npm package, built on first use. There is none without that commit.
+pub fn npm_package(sh: &Shell) -> Result<Option<PathBuf>> {
+    let source = target_dir().join("release-1");
+    let built = source.join("npm-package-built");
+    if !sh.path_exists(&built) {
+        if cmd!(sh, "git cat-file -e {COMMIT}").quiet().ignore_stderr().run().is_err() {
+            eprintln!(
+                "release 1 is not built: git has no commit {COMMIT} here (try `git fetch --unshallow`)"
+            );
+            return Ok(None);
+        }
+        unpack(sh, &source)?;
+        let _inside = sh.push_dir(&source);
+        // Its own recipe, which goes on working however today's layout and wasm-bindgen change.
+        cmd!(sh, "cargo xtask web --release").env_remove("CARGO_TARGET_DIR").run()?;
+        sh.remove_path("target")?;
+        sh.write_file(&built, "")?;
+    }
+    Ok(Some(source.join("web-client")))
+}
+
+/// Puts the source in `source`, with a copy of today's build folders so that dependencies are not compiled again.
+fn unpack(sh: &Shell, source: &Path) -> Result<()> {
+    sh.remove_path(source)?;
+    let target = sh.create_dir(source.join("target"))?;
+    let builds = ["web", "xtask"].map(|name| target_dir().join(name));
+    for build in builds.iter().filter(|build| build.exists()) {
+        cmd!(sh, "cp -Rp {build} {target}").run()?;
+    }
+    let archive = target.join("source.tar");
+    cmd!(sh, "git archive --output {archive} {COMMIT}").run()?;
+    // With the commit's own times, Cargo would take today's crates in the copy for release 1's, already built.
+    Ok(cmd!(sh, "tar -xmf {archive} -C {source}").run()?)
+}
