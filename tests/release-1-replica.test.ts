@@ -39,6 +39,16 @@ async function editTogether(t: TestContext, server: Server, seed: number, collec
     }),
   );
 
+  /** Waits until both replicas and the server have the same text, and gives it. */
+  const agreed = async () => {
+    let xml = "";
+    await eventually(async () => {
+      xml = await server.get(name);
+      for (const { live } of people) assert.deepEqual([live.status.state, live.doc.toXml()], ["saved", xml]);
+    }, undefined);
+    return xml;
+  };
+
   for (let round = 0; round < ROUNDS; round++) {
     for (let step = 0; step < STEPS; step++) {
       // Nothing arrives within a step, so the edits in it are concurrent.
@@ -49,12 +59,11 @@ async function editTogether(t: TestContext, server: Server, seed: number, collec
       await sleep(random(8));
     }
     for (const { setOnline } of people) setOnline(true);
-    let xml = "";
-    await eventually(async () => {
-      xml = await server.get(name);
-      for (const { live } of people) assert.deepEqual([live.status.state, live.doc.toXml()], ["saved", xml]);
-      return true;
-    }, true);
+    // Two hyphens that meet in the comment are ill-formed, and each replica must repair them alike.
+    const at = (await agreed()).indexOf("<!-- ") + "<!-- note".length - round;
+    for (const { live } of people) live.doc.edit(at, at, "-");
+    const xml = await agreed();
+    for (const { live } of people) assert.notDeepEqual(live.doc.repairs(), []);
 
     assert.equal(release1.Doc.fromXml(xml).toXml(), xml);
     for (const [word, shows] of people.flatMap(({ author }) => [...author.words]))

@@ -47,7 +47,7 @@ export class RandomAuthor {
       this.typeText,
       this.typeText,
       this.typeValue,
-      this.typeAside,
+      this.typeInScrap,
       this.restructure,
       this.undo,
     ];
@@ -69,12 +69,9 @@ export class RandomAuthor {
     else this.words.set(word, true);
   }
 
-  /** Types what need not survive: in a scrap, or a hyphen in the comment, where two that meet need a repair. */
-  private typeAside(): void {
+  private typeInScrap(): void {
     const scrap = this.pickElement((element) => element.name === "scrap");
     if (scrap) this.undoable.push({ change: this.doc.insertText({ last: scrap }, "<é>") });
-    const at = this.doc.toXml().indexOf("<!-- ") + "<!-- ".length;
-    if (this.doc.slice(at, at + 1) !== "-") this.doc.edit(at, at, this.random(2) ? "-" : "x");
   }
 
   private restructure(): void {
