@@ -42,11 +42,12 @@ mod simulation;
 pub mod sync;
 mod tag;
 mod text;
+mod value;
 mod xml;
 
 pub use doc::{
-    Anchor, Bias, Blame, Change, ChangeQuery, Child, Doc, LostValue, Mark, Merged, Position, Preview, Repair,
-    UpdateInfo, Value, Vector, inspect,
+    Anchor, Bias, Blame, Change, ChangeQuery, Child, Displaced, DisplacedKind, Doc, LostValue, Mark, Merged,
+    Position, Preview, Repair, UpdateInfo, Value, Vector, inspect,
 };
 pub use draft::{Committed, Draft, Drafts};
 pub use encoding::{LineEnd, MergedFile, SideError, decode, merge_files};
