@@ -325,38 +325,6 @@ fn a_repair_is_told_goes_with_its_cause_and_can_be_edited_as_shown() {
 }
 
 #[test]
-fn merging_files_never_blends_or_doubles() {
-    let cases = [
-        ("<w>600</w>", "<w>6000</w>", "<w>800</w>", "<w>800</w>", 1),
-        ("<w>600</w>", "<w>800</w>", "<w>6000</w>", "<w>6000</w>", 1),
-        ("<v>1.5</v>", "<v>2.5</v>", "<v>1.7</v>", "<v>1.7</v>", 1),
-        ("<e a='1'/>", "<e a='2'/>", "<e a='3'/>", "<e a='3'/>", 1),
-        ("<e a='1'/>", "<e a='2'/>", "<e a='2' b='1'/>", "<e a='2' b='1'/>", 0),
-        ("<r><a/></r>", "<r><a/><b/></r>", "<r><a/><b/><c/></r>", "<r><a/><b/><c/></r>", 0),
-        ("<p>a b c</p>", "<p>a <i>b</i> c</p>", "<p>a <i>b</i> c d</p>", "<p>a <i>b</i> c d</p>", 0),
-        (
-            "<r><p>a b</p></r>",
-            "<r><p>a</p><p> b</p></r>",
-            "<r><p>a</p><p> b c</p></r>",
-            "<r><p>a</p><p> b c</p></r>",
-            0,
-        ),
-        ("<p>a, b c, d</p>", "<p>a, new d</p>", "<p>a, new b c, d</p>", "<p>a, new d</p>", 0),
-        ("<p>a, b c, d</p>", "<p>a, new b c, d</p>", "<p>a, new d</p>", "<p>a, new d</p>", 0),
-        ("<r><p>old</p></r>", "<r><p>old and new</p></r>", "<r></r>", "<r></r>", 1),
-    ];
-    for (base, ours, theirs, expected, clashes) in cases {
-        let (merged, found) = merge(base, ours, theirs).unwrap();
-        assert_eq!((merged.as_str(), found.len()), (expected, clashes), "{ours} and {theirs}");
-    }
-    let (_, clashes) = merge("<r>\n<w>600</w></r>", "<r>\n<w>640</w></r>", "<r>\n<w>800</w></r>").unwrap();
-    assert_eq!(
-        (clashes[0].line, clashes[0].column, &*clashes[0].ours, &*clashes[0].theirs),
-        (2, 4, "640", "800")
-    );
-}
-
-#[test]
 fn an_unknown_base_or_change_or_document_is_an_error() {
     let (mut doc, _) = pair("<p/>");
     assert_eq!(doc.set_xml_from("99-1".parse().unwrap(), "<q/>").unwrap_err(), Error::UnknownVersion);

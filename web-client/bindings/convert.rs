@@ -124,6 +124,7 @@ to_js! {
     LostValue: |lost| object(&[("attribute", &lost.attribute), ("change", &lost.change), ("by", &lost.by)]);
     Clash: |clash| object(&[
         ("line", &clash.line), ("column", &clash.column), ("ours", &clash.ours), ("theirs", &clash.theirs),
+        ("kind", &clash.kind.to_string()), ("stands", &clash.stands),
     ]);
     Blame: |span| object(&[
         ("from", &span.from), ("to", &span.to), ("change", &span.change), ("author", &span.author), ("time", &span.time),

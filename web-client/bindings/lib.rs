@@ -5,6 +5,7 @@ mod convert;
 mod doc;
 mod drafts;
 mod history;
+mod merge;
 mod tree;
 
 use crdt_core::Doc;

@@ -4,4 +4,4 @@ import init from "../generated/core.js";
 
 await init({ module_or_path: wasm() });
 
-export { Drafts, Replica } from "../generated/core.js";
+export { Drafts, mergeTexts, Replica } from "../generated/core.js";

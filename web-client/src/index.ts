@@ -1,5 +1,6 @@
 export { type ChangeQuery, Doc } from "./doc.js";
 export { ConnectionError, type ConnectOptions, connect, type Live } from "./live.js";
+export { type Merged, merge } from "./merge.js";
 export type { Position, XmlNode } from "./tree.js";
 export type {
   Anchor,

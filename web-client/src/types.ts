@@ -75,12 +75,15 @@ export interface Repair {
   reason: string;
 }
 
-/** A place where two sides changed the same words differently. */
+/** A place where two sides made changes that do not go together. */
 export interface Clash {
   line: number;
   column: number;
+  kind: "value" | "content" | "removal" | "move" | "duplicate" | "malformed";
   ours: string;
   theirs: string;
+  /** What the merged text has there. */
+  stands: string;
 }
 
 export type Status =

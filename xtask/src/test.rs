@@ -81,6 +81,11 @@ fn accept(sh: &Shell) -> Result<()> {
             None => eprintln!("skipped {suite}: COXML_CORPUS is not set"),
         }
     }
+    // The real merges come with the program that judges them, which stands beside the corpus.
+    match sh.var_os("COXML_CORPUS").map(|corpus| PathBuf::from(corpus).join("../tools/accept-merge")) {
+        Some(judge) => results.push(cmd!(sh, "python3 {judge}").arg(server_binary("debug")).run()),
+        None => eprintln!("skipped accept-merge: COXML_CORPUS is not set"),
+    }
     Ok(results.into_iter().collect::<Result<(), _>>()?)
 }
 

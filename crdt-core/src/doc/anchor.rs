@@ -174,9 +174,4 @@ impl Doc {
         };
         engine.is_veiled_at(cursor).then(|| engine.log.stamp(sequence[cursor].at))
     }
-
-    /// The offset right after an atom.
-    pub(super) fn offset_after(&self, atom: Timestamp) -> Option<usize> {
-        self.resolve(&Anchor { atom, units: u32::MAX, in_value: None })
-    }
 }

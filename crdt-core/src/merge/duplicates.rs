@@ -1,172 +1,218 @@
 //! Finding what a merged text has twice because each side brought it once.
 
-use super::items::{Bag, children, hash, is_same_but_for_layout, items};
+use super::items::{Bag, children, has_words, hash, is_same_but_for_layout};
 use super::keys::Keys;
 use super::outcome::{ClashKind, Outcome};
 use super::pairing::{ALIKE, MAX_COMPARISONS, Pairing};
-use super::{OURS, THEIRS};
+use super::{OURS, THEIRS, declarations};
 use crate::order::Order;
 use crate::reconcile::{Source, Span, hash_on};
 use crate::xml::{self, is_space};
 
-/// Two elements of a merged text that should be one: ours, and theirs.
+/// Two elements whose keys differ are one addition only if they share this many per cent of their words.
+const ALIKE_WITH_KEYS: usize = 80;
+/// Records of one kind share many words. Two are versions of each other only if they are more alike than they are
+/// to a third, by this many per cent.
+const MARGIN: usize = 10;
+/// That third is looked for among this many siblings on each side.
+const NEIGHBOURS: usize = 50;
+
+/// Two parts of a merged text that should be one: ours, and theirs.
 pub(super) struct Duplicate {
     spans: [Span; 2],
-    /// They are equal and have a key, so one of them can go.
+    /// Whether each holds only what its side added, so that it can go without loss.
+    is_new: [bool; 2],
+    /// They are equal and have a key, so one is enough.
     is_redundant: bool,
+}
+
+/// Sorted hashes, with repeats.
+struct Hashes(Vec<u64>);
+
+impl Hashes {
+    fn new(mut hashes: Vec<u64>) -> Self {
+        hashes.order();
+        Self(hashes)
+    }
+
+    fn count(&self, hash: u64) -> usize {
+        self.0.partition_point(|&other| other <= hash) - self.0.partition_point(|&other| other < hash)
+    }
+
+    fn has(&self, hash: u64) -> bool {
+        self.count(hash) > 0
+    }
+}
+
+/// What is known of one side.
+struct Side<'a> {
+    source: &'a Source<'a>,
+    /// The hashes of all its elements, of those that it added, and of those that hold nothing older either.
+    present: Hashes,
+    added: Hashes,
+    new: Hashes,
+    /// The keys that it repeats itself.
+    repeated: Hashes,
 }
 
 pub(super) struct Finder<'a> {
     keys: &'a Keys,
-    /// For each side, sorted: the hashes of all its elements, of those that it added, and its own repeated keys.
-    present: [Vec<u64>; 2],
-    added: [Vec<u64>; 2],
-    repeated: [Vec<u64>; 2],
-}
-
-fn has(sorted: &[u64], hash: u64) -> bool {
-    sorted.binary_search(&hash).is_ok()
-}
-
-fn count(sorted: &[u64], hash: u64) -> usize {
-    sorted.partition_point(|&other| other <= hash) - sorted.partition_point(|&other| other < hash)
-}
-
-fn sorted(mut hashes: Vec<u64>) -> Vec<u64> {
-    hashes.order();
-    hashes
+    sides: [Side<'a>; 2],
 }
 
 /// Each key that an element shares with an earlier sibling, or `xml:id` with any earlier element, and those two.
 fn repeats(source: &Source, keys: &Keys) -> Vec<(u64, usize, usize)> {
     let mut all = Vec::new();
-    for (index, element) in source.elements.iter().enumerate() {
-        let id = xml::attributes(source.tags(index)[0]).find(|attribute| attribute.name == "xml:id");
-        all.extend(id.map(|id| (hash(id.unquoted()), None, index)));
-        // Where nothing shows that a name may repeat, it is a key. But a label with its own content is a record.
-        let label =
-            xml::attributes(source.tags(index)[0]).next().filter(|_| !source.is_blank(&element.content()));
-        let label = label.map_or("", |label| label.value).as_bytes();
-        let name = keys.is_single(source, index).then(|| hash_on(hash(source.name(index)), label));
-        let values = keys.unique_values(source, index).into_iter().chain(name);
-        all.extend(values.map(|value| (value, element.parent, index)));
+    for parent in 0..source.elements.len() {
+        // In prose, the same name or term may well be marked up twice.
+        let has_keys = source.elements[parent].next > parent + 1 && !has_words(source, parent);
+        for child in children(source, Some(parent)) {
+            let attributes = || xml::attributes(source.tags(child)[0]);
+            all.extend(
+                attributes().find(|a| a.name == "xml:id").map(|id| (hash(id.unquoted()), None, child)),
+            );
+            if has_keys {
+                // Where nothing shows that a name may repeat, it is a key. But content with a label is a record.
+                let label =
+                    attributes().next().filter(|_| !source.is_blank(&source.elements[child].content()));
+                let name =
+                    hash_on(hash(source.name(child)), label.map_or("", |label| label.value).as_bytes());
+                let mut values = keys.unique_values(source, child);
+                values.extend(keys.is_single(source, child).then_some(name));
+                values.into_iter().for_each(|value| all.push((value, Some(parent), child)));
+            }
+        }
     }
     all.order();
+    all.dedup();
     let same = all.windows(2).filter(|two| (two[0].0, two[0].1) == (two[1].0, two[1].1));
     same.map(|two| (two[0].0, two[0].2, two[1].2)).collect()
 }
 
 impl<'a> Finder<'a> {
-    pub fn new(sources: &[Source; 3], pairings: &[Pairing; 2], keys: &'a Keys) -> Self {
-        let hashes = |side: usize, only_added: bool| {
-            let all = sources[side].elements.iter().zip(&pairings[side - OURS].origin);
-            sorted(all.filter(|(_, origin)| !only_added || origin.is_none()).map(|(e, _)| e.hash).collect())
+    pub fn new(sources: &'a [Source; 3], pairings: &[Pairing; 2], keys: &'a Keys) -> Self {
+        let side = |side: usize| {
+            let (source, origin) = (&sources[side], &pairings[side - OURS].origin);
+            let (mut present, mut added, mut new, mut next_old) =
+                (Vec::new(), Vec::new(), Vec::new(), usize::MAX);
+            for (index, element) in source.elements.iter().enumerate().rev() {
+                next_old = if origin[index].is_some() { index } else { next_old };
+                present.push(element.hash);
+                added.extend((next_old > index).then_some(element.hash));
+                new.extend((next_old >= element.next).then_some(element.hash));
+            }
+            let repeated = repeats(source, keys).iter().map(|repeat| repeat.0).collect();
+            let [present, added, new, repeated] = [present, added, new, repeated].map(Hashes::new);
+            Side { source, present, added, new, repeated }
         };
-        let repeated = |side: usize| sorted(repeats(&sources[side], keys).iter().map(|r| r.0).collect());
-        let sides = [OURS, THEIRS];
-        Self {
-            keys,
-            present: sides.map(|side| hashes(side, false)),
-            added: sides.map(|side| hashes(side, true)),
-            repeated: sides.map(repeated),
-        }
+        Self { keys, sides: [side(OURS), side(THEIRS)] }
     }
 
     pub fn find(&self, merged: &Source) -> Vec<Duplicate> {
-        let repeats = repeats(merged, self.keys);
-        let all = sorted(repeats.iter().map(|repeat| repeat.0).collect());
+        let ([ours, theirs], repeats) = (&self.sides, repeats(merged, self.keys));
+        let all = Hashes::new(repeats.iter().map(|repeat| repeat.0).collect());
         let hash = |element: usize| merged.elements[element].hash;
         let mut pairs = Vec::new();
         for (key, first, second) in repeats {
-            let is_inherited = self.repeated.iter().any(|own| count(own, key) >= count(&all, key));
-            let is_swapped = !has(&self.present[0], hash(first)) || !has(&self.present[1], hash(second));
-            pairs.extend((!is_inherited).then_some(if is_swapped {
-                (second, first)
-            } else {
-                (first, second)
-            }));
+            if ours.repeated.count(key).max(theirs.repeated.count(key)) < all.count(key) {
+                let is_swapped = !ours.present.has(hash(first)) && theirs.present.has(hash(first))
+                    || !theirs.present.has(hash(second)) && ours.present.has(hash(second));
+                pairs.push(if is_swapped { (second, first) } else { (first, second) });
+            }
         }
-        if self.added.iter().all(|added| !added.is_empty()) {
-            (0..merged.elements.len()).for_each(|parent| self.find_alike(merged, parent, &mut pairs));
+        for parent in 0..merged.elements.len() {
+            // A parent that is as one side has it was not put together by the merge.
+            if !ours.present.has(hash(parent)) && !theirs.present.has(hash(parent)) {
+                self.find_alike(merged, parent, &mut pairs);
+            }
         }
         pairs.order();
         pairs.dedup();
-        let duplicate = |(ours, theirs): (usize, usize)| {
-            let [a, b] = [ours, theirs].map(|element| &merged.elements[element]);
-            let is_redundant = a.parent == b.parent
-                && self.keys.key(merged, ours).is_some()
+        let mut duplicates = Vec::new();
+        for (first, second) in pairs {
+            let [a, b] = [first, second].map(|element| &merged.elements[element]);
+            let is_new = [(ours, a), (theirs, b)].map(|(side, element)| {
+                side.new.has(element.hash) && !element.parent.is_some_and(|parent| has_words(merged, parent))
+            });
+            let is_redundant = is_new == [true; 2]
+                && a.parent == b.parent
+                && (self.keys.key(merged, first).is_some() || self.keys.is_single(merged, first))
                 && is_same_but_for_layout(merged.at(&a.span()), merged.at(&b.span()));
             let with_lead = |span: Span| merged.text[..span.start].trim_end_matches(is_space).len()..span.end;
-            Duplicate { spans: [a.span(), b.span()].map(with_lead), is_redundant }
-        };
-        pairs.into_iter().map(duplicate).collect()
+            duplicates.push(Duplicate { spans: [a.span(), b.span()].map(with_lead), is_new, is_redundant });
+        }
+        for spans in declarations::doubled(merged, [ours.source, theirs.source]) {
+            duplicates.push(Duplicate { spans, is_new: [true; 2], is_redundant: false });
+        }
+        duplicates
     }
 
     /// Finds children of `parent`, one added by each side, that are more like each other than like the rest.
     fn find_alike(&self, merged: &Source, parent: usize, pairs: &mut Vec<(usize, usize)>) {
-        let hash = |element: usize| merged.elements[element].hash;
         let siblings: Vec<_> = children(merged, Some(parent)).collect();
-        let is_added = |side: usize, element: usize| has(&self.added[side], hash(element));
-        let [ours, theirs] = [0, 1].map(|side| -> Vec<usize> {
-            (0..siblings.len()).filter(|&index| is_added(side, siblings[index])).collect()
-        });
-        let comparisons = ours.len().saturating_mul(theirs.len());
-        // A parent that is as one side has it was not put together by the merge.
-        if !(1..=MAX_COMPARISONS).contains(&comparisons)
-            || self.present.iter().any(|all| has(all, hash(parent)))
-        {
+        let hash = |index: usize| merged.elements[siblings[index]].hash;
+        let is_added = |side: usize, index: usize| self.sides[side].added.has(hash(index));
+        let [ours, theirs] =
+            [0, 1].map(|side| -> Vec<usize> { (0..siblings.len()).filter(|&i| is_added(side, i)).collect() });
+        if ours.is_empty() || theirs.is_empty() {
             return;
         }
-        let is_prose = items(merged, Some(parent)).iter().any(|item| item.is_word());
+        let is_prose = has_words(merged, parent);
         let bags: Vec<_> = siblings.iter().map(|&element| Bag::of(merged, element)).collect();
-        let hashes = sorted(siblings.iter().map(|&element| hash(element)).collect());
+        let hashes = Hashes::new((0..siblings.len()).map(hash).collect());
+        let name = |index: usize| merged.name(siblings[index]);
+        let are_versions = |i: usize, j: usize| {
+            let likeness = bags[i].likeness(&bags[j]);
+            let has_key = |i: usize| self.keys.key(merged, siblings[i]).is_some_and(|key| !key.is_number);
+            let is_as_close = |k: usize| {
+                let least = || bags[k].likeness(&bags[i]).min(bags[k].likeness(&bags[j]));
+                k != i && k != j && name(k) == name(i) && least() + MARGIN > likeness
+            };
+            likeness >= ALIKE
+                && (likeness >= ALIKE_WITH_KEYS || !has_key(i) || !has_key(j))
+                && !(i.saturating_sub(NEIGHBOURS)..siblings.len().min(i + NEIGHBOURS)).any(is_as_close)
+        };
+        // Of very many additions, each is compared only with those near it.
+        let reach = (MAX_COMPARISONS / ours.len()).max(1);
         for &i in &ours {
-            for &j in &theirs {
-                let (a, b) = (siblings[i], siblings[j]);
-                // In prose, two people may well mark up the same name or term in two places.
-                if i == j || merged.name(a) != merged.name(b) || is_prose && i.abs_diff(j) > 1 {
+            let near = theirs.partition_point(|&j| j < i);
+            for &j in &theirs[near.saturating_sub(reach)..theirs.len().min(near + reach + 1)] {
+                if i == j || name(i) != name(j) || is_prose && !is_adjacent(merged, siblings[i], siblings[j])
+                {
                     continue;
                 }
-                let is_duplicate = if hash(a) == hash(b) {
-                    let most = self.present.iter().map(|all| count(all, hash(a))).max().unwrap_or(0);
-                    i < j && bags[i].len() > 0 && count(&hashes, hash(a)) > most
+                let is_duplicate = if hash(i) == hash(j) {
+                    let is_more = |side: &Side| hashes.count(hash(i)) > side.added.count(hash(i));
+                    let is_novel = |side: &Side| side.present.count(hash(i)) == side.added.count(hash(i));
+                    i < j
+                        && bags[i].len() > 0
+                        && self.sides.iter().all(|side| is_more(side) && is_novel(side))
                 } else {
-                    let likeness = bags[i].likeness(&bags[j]);
-                    let is_as_close = |k: usize| {
-                        k != i
-                            && k != j
-                            && merged.name(siblings[k]) == merged.name(a)
-                            && bags[k].likeness(&bags[i]).min(bags[k].likeness(&bags[j])) + MARGIN > likeness
-                    };
-                    let [key, other] =
-                        [a, b].map(|element| self.keys.key(merged, element).filter(|key| !key.is_number));
-                    likeness >= if key.is_some() && other.is_some() { ALIKE_WITH_KEYS } else { ALIKE }
-                        && !is_added(1, a)
-                        && !is_added(0, b)
-                        && !(0..siblings.len()).any(is_as_close)
+                    !is_added(1, i) && !is_added(0, j) && are_versions(i, j)
                 };
-                pairs.extend(is_duplicate.then_some((a, b)));
+                pairs.extend(is_duplicate.then_some((siblings[i], siblings[j])));
             }
         }
     }
 }
 
-/// Two elements whose keys differ are one addition only if they share this many per cent of their words.
-const ALIKE_WITH_KEYS: usize = 80;
-/// Records of one kind share many words. Two are versions of each other only if they are more alike than either is
-/// to a third, by this many per cent.
-const MARGIN: usize = 10;
+/// Whether only white space lies between two siblings.
+fn is_adjacent(source: &Source, a: usize, b: usize) -> bool {
+    source.is_blank(&(source.elements[a.min(b)].close.end..source.elements[a.max(b)].open.start))
+}
 
 /// Takes out the second of two equal elements, and makes the other duplicates conflicts, in which both stand.
-pub(super) fn settle(out: &mut Outcome, duplicates: Vec<Duplicate>) {
+pub(super) fn resolve(out: &mut Outcome, duplicates: Vec<Duplicate>) {
     let (text, mut redundant) = (std::mem::take(&mut out.text), Vec::new());
-    for Duplicate { spans: [ours, theirs], is_redundant } in duplicates {
-        let report = [&text[ours.clone()], &text[theirs.clone()]];
+    for Duplicate { spans, is_new, is_redundant } in duplicates {
+        let report = spans.each_ref().map(|span| &text[span.clone()]);
+        let [ours, theirs] = [0, 1].map(|side| if is_new[side] { "" } else { report[side] });
+        let [first, second] = spans;
         if is_redundant {
-            redundant.push((theirs, ""));
+            redundant.push((second, ""));
         } else {
-            out.mark(ClashKind::Duplicate, ours, [report[0], ""], None);
-            out.mark(ClashKind::Duplicate, theirs, ["", report[1]], Some(report));
+            out.mark(ClashKind::Duplicate, first, [report[0], ours], None);
+            out.mark(ClashKind::Duplicate, second, [theirs, report[1]], Some(report));
         }
     }
     redundant.order_by_key(|edit| edit.0.start);

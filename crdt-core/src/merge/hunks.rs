@@ -48,6 +48,10 @@ impl<'a> Hunk<'a> {
         self.items.iter().all(|items| items.is_empty())
     }
 
+    pub fn has_rival_additions(&self) -> bool {
+        self.entries.iter().all(|entries| entries.iter().any(|entry| entry.is_new))
+    }
+
     fn of(&self, side: usize) -> &[Entry<'a>] {
         &self.entries[side - OURS]
     }

@@ -92,6 +92,12 @@ pub(super) fn children<'a>(source: &'a Source, parent: Option<usize>) -> impl It
     std::iter::successors(inside(first), move |&child| inside(source.elements[child].next))
 }
 
+/// Whether `parent` has text of its own, and not only white space between its children.
+pub(super) fn has_words(source: &Source, parent: usize) -> bool {
+    let nodes = source.nodes(&source.elements[parent].content());
+    nodes.iter().any(|node| matches!(node, Node::Text(span) if !source.is_blank(span)))
+}
+
 /// The words of an element's texts and values, as sorted hashes. Names are left out: all records share them.
 pub(super) struct Bag(Vec<u64>);
 

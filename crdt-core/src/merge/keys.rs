@@ -27,21 +27,27 @@ fn fields(source: &Source, element: usize) -> Vec<Field> {
     let mut fields = Vec::new();
     let mut add = |owner: u64, name: &str, value: &str, is_xml_id| {
         let (id, is_number) = (hash_on(owner, name.as_bytes()), !value.contains(char::is_alphabetic));
-        fields.push(Field { id, value: hash_on(id.rotate_left(1), value.as_bytes()), is_number, is_xml_id, is_text: name.is_empty() });
+        fields.push(Field {
+            id,
+            value: hash_on(id.rotate_left(1), value.as_bytes()),
+            is_number,
+            is_xml_id,
+            is_text: name.is_empty(),
+        });
     };
     let own = hash(source.name(element)).rotate_left(1);
     for part in std::iter::once(element).chain(children(source, Some(element))) {
         let (node, is_child) = (&source.elements[part], part != element);
         let owner = if is_child { hash_on(own, source.name(part).as_bytes()).rotate_left(1) } else { own };
+        for attribute in xml::attributes(source.tags(part)[0]).filter(|a| !a.name.starts_with("xmlns")) {
+            add(owner, attribute.name, attribute.unquoted(), !is_child && attribute.name == "xml:id");
+        }
         if is_child
             && node.kind == NodeKind::Element
             && node.next == part + 1
             && !source.is_blank(&node.content())
         {
             add(owner, "", source.at(&node.content()), false);
-        }
-        for attribute in xml::attributes(source.tags(part)[0]).filter(|a| !a.name.starts_with("xmlns")) {
-            add(owner, attribute.name, attribute.unquoted(), !is_child && attribute.name == "xml:id");
         }
     }
     fields

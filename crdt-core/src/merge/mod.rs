@@ -6,6 +6,7 @@
 //! not well-formed. A merge by lines that passes the same checks is preferred, since users compare with git.
 
 mod blend;
+mod declarations;
 mod diff3;
 mod duplicates;
 mod hunks;
@@ -16,6 +17,8 @@ mod markup;
 mod outcome;
 mod pairing;
 mod tags;
+#[cfg(test)]
+mod tests;
 mod tree;
 
 use diff3::Cut;
@@ -87,7 +90,7 @@ impl Outcome {
         let Ok(duplicates) = parse(&out.text).map(|merged| finder.find(&merged)) else {
             return Ok(Self::whole(ClashKind::Malformed, texts));
         };
-        duplicates::settle(&mut out, duplicates);
+        duplicates::resolve(&mut out, duplicates);
         Ok(out)
     }
 

@@ -207,7 +207,9 @@ impl<'a> Pairing<'a> {
                 for (j, &now) in new.iter().enumerate() {
                     let likeness = bag.likeness(&bags[j]);
                     let is_candidate = match base.name(was) == side.name(now) {
-                        true => likeness >= ALIKE && (subject.is_none() || subject == keys.subject(side, now)),
+                        true => {
+                            likeness >= ALIKE && (subject.is_none() || subject == keys.subject(side, now))
+                        }
                         false => {
                             likeness >= RENAMED
                                 && !holds(base, was, side.name(now))

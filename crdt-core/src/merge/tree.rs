@@ -168,6 +168,7 @@ impl<'a> Merger<'a> {
             let hunk = Hunk::new(&items, kept, next, at);
             self.hunk(&hunk, is_value, parents[BASE].is_none());
             run.is_restructured |= !hunk.is_empty();
+            run.has_rival_additions |= hunk.has_rival_additions();
 
             let stable = [BASE, OURS, THEIRS].map(|file| &items[file][at[file]]);
             let texts = [BASE, OURS, THEIRS].map(|file| sources[file].at(&stable[file].span));
@@ -207,7 +208,7 @@ impl<'a> Merger<'a> {
 
     /// Pairing elements does not see wraps and splits. So a run with conflicts gets a second try, tag by tag.
     fn retry_as_markup(&mut self, run: &Run, items: [&[Item]; 3]) {
-        if run.is_restructured && self.out.conflicts.len() > run.conflicts {
+        if run.has_rival_additions || run.is_restructured && self.out.conflicts.len() > run.conflicts {
             let spans = items.map(extent);
             let is_foreign = |side: usize| {
                 let (pairing, inside) = (self.pairing(side), self.sources[BASE].starting_in(&spans[BASE]));
@@ -236,11 +237,19 @@ struct Run {
     conflicts: usize,
     /// Whether any item was added or removed.
     is_restructured: bool,
+    /// Whether both sides added at one place, as they do if both split one element.
+    has_rival_additions: bool,
 }
 
 impl Run {
     fn new(first: [usize; 3], out: &Outcome) -> Self {
-        Self { first, start: out.text.len(), conflicts: out.conflicts.len(), is_restructured: false }
+        Self {
+            first,
+            start: out.text.len(),
+            conflicts: out.conflicts.len(),
+            is_restructured: false,
+            has_rival_additions: false,
+        }
     }
 }
 

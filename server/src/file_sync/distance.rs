@@ -20,7 +20,10 @@ pub fn distance(base: &str, saved: &str) -> usize {
         });
         each.sum()
     };
-    let cost = |(old, new): (Range<usize>, Range<usize>)| match is_correction(&base[old.clone()], &saved[new.clone()]) {
+    let cost = |(old, new): (Range<usize>, Range<usize>)| match is_correction(
+        &base[old.clone()],
+        &saved[new.clone()],
+    ) {
         true => LETTER,
         false => 2 * weight(base, old) + weight(saved, new),
     };

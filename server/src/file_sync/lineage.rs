@@ -83,7 +83,8 @@ impl Lineage {
     /// The text that `saved` is an edit of. In doubt it is the older, since that undoes nobody's work.
     pub fn base_of(&self, saved: &str) -> String {
         let mut text = self.first.clone();
-        if text == saved || self.deltas.iter().any(|delta| apply(&mut text, delta).is_some() && text == saved) {
+        if text == saved || self.deltas.iter().any(|delta| apply(&mut text, delta).is_some() && text == saved)
+        {
             return saved.into();
         }
         // Likeness falls off on both sides of the true base, so the search can close in on it.
@@ -142,7 +143,13 @@ mod tests {
 
     #[test]
     fn a_mended_slip_shows_it_too_but_a_near_number_does_not() {
-        let cases = [("recieve", "receive", 1), ("teh", "the", 1), ("rome", "Rome", 1), ("cat", "car", 0), ("8080", "8081", 0)];
+        let cases = [
+            ("recieve", "receive", 1),
+            ("teh", "the", 1),
+            ("rome", "Rome", 1),
+            ("cat", "car", 0),
+            ("8080", "8081", 0),
+        ];
         for (theirs, mine, index) in cases {
             let texts = ["<p>to </p>", &format!("<p>to {theirs}</p>")];
             assert_eq!(base(&texts, &format!("<p>to {mine}</p>")), texts[index], "{mine}");

@@ -34,7 +34,8 @@ mod tests {
     #[test]
     fn only_the_latest_copies_are_kept() {
         let folder = tempfile::tempdir().unwrap();
-        let copies: Vec<_> = (0..=KEPT as u8).map(|n| keep(folder.path(), &[n], b"shared").unwrap()).collect();
+        let copies: Vec<_> =
+            (0..=KEPT as u8).map(|n| keep(folder.path(), &[n], b"shared").unwrap()).collect();
         assert!(!copies[0].exists());
         assert_eq!(fs::read(copies[1].join("yours")).unwrap(), [1]);
     }

@@ -21,7 +21,11 @@ impl Save {
     /// The text that the document gets if this is an edit of `base`, and the clashes.
     pub fn merge(&self, base: &str, doc: &Doc) -> Result<(String, Vec<Clash>), Error> {
         let shared = doc.to_xml();
-        if base == shared { Ok((self.text.clone(), Vec::new())) } else { crdt_core::merge(base, &shared, &self.text) }
+        if base == shared {
+            Ok((self.text.clone(), Vec::new()))
+        } else {
+            crdt_core::merge(base, &shared, &self.text)
+        }
     }
 
     /// Makes `merged` the document's text, as one change.

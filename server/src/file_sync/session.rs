@@ -231,7 +231,9 @@ impl Session {
             Ok(()) => self.hold = None,
             Err(error) => {
                 match error.downcast()? {
-                    Error::Xml(error) => eprintln!("{}:{}:{}: {}. {HELD}", self.name, error.line, error.column, error.cause),
+                    Error::Xml(error) => {
+                        eprintln!("{}:{}:{}: {}. {HELD}", self.name, error.line, error.column, error.cause)
+                    }
                     error => eprintln!("{}: {error}. {HELD}", self.name),
                 }
                 self.hold = Some(Hold::Refused);
@@ -241,11 +243,20 @@ impl Session {
         Ok(())
     }
 
-    fn take(&mut self, doc: &mut Doc, lineage: &Lineage, mut save: Save, bytes: &[u8], can_edit: bool) -> Result<()> {
+    fn take(
+        &mut self,
+        doc: &mut Doc,
+        lineage: &Lineage,
+        mut save: Save,
+        bytes: &[u8],
+        can_edit: bool,
+    ) -> Result<()> {
         let name = &self.name;
         let base = match &self.stale {
             // Only once the others' edits were written back can the person have removed them again.
-            Some(Stale::Unedited { text, seen }) if *text == save.text && self.written.is_some() => seen.clone(),
+            Some(Stale::Unedited { text, seen }) if *text == save.text && self.written.is_some() => {
+                seen.clone()
+            }
             _ => lineage.base_of(&save.text),
         };
         let is_edited = base != save.text;
@@ -260,7 +271,11 @@ impl Session {
             for clash in &clashes {
                 let sides = ["the shared text", "your save"];
                 let (line, column) = (clash.line, clash.column);
-                eprintln!("{name}:{line}:{column}: {}. {}", describe(clash, sides), what_stands(clash, sides));
+                eprintln!(
+                    "{name}:{line}:{column}: {}. {}",
+                    describe(clash, sides),
+                    what_stands(clash, sides)
+                );
             }
             copies.inspect(|copies| eprintln!("{name}: both texts are kept whole in {}", copies.display()));
         } else if is_edited {

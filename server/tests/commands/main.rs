@@ -1,6 +1,7 @@
 //! The commands that work on files.
 
 mod check;
+mod driver;
 mod merge;
 mod xmllint;
 

@@ -4,13 +4,13 @@ use std::process::Command;
 
 use crate::{COXML, Outcome, corpus, coxml, folder, run};
 
-fn git(folder: &Path, arguments: &[&str]) -> Outcome {
+pub fn git(folder: &Path, arguments: &[&str]) -> Outcome {
     let mut git = Command::new("git");
     git.env("GIT_CONFIG_GLOBAL", "/dev/null").env("GIT_CONFIG_NOSYSTEM", "1").current_dir(folder);
     run(git.args(["-c", "user.name=Test", "-c", "user.email=test@example.org"]).args(arguments))
 }
 
-/// Merges two branches in a repository that is set up as the manual says.
+/// Merges two branches in a repository that is set up without markers.
 fn git_merge(base: &[u8], ours: &[u8], theirs: &[u8]) -> (Outcome, Vec<u8>) {
     let folder = folder(&[(".gitattributes", "*.xml merge=coxml\n")]);
     let (folder, file) = (folder.path(), folder.path().join("my play.xml"));
@@ -64,6 +64,16 @@ fn an_ill_formed_side_leaves_ours_as_it_was() {
         outcome.err
     );
     assert_eq!(merged, b"<a>ours</a>");
+}
+
+#[test]
+fn the_message_says_what_stands() {
+    let files =
+        [("base", "<r><a>one</a></r>"), ("ours", "<r></r>"), ("theirs", "<r><a>one \u{9b}more</a></r>")];
+    let outcome = coxml(folder(&files), "merge base ours theirs --label -x.xml");
+    let message = "-x.xml:1:4: one side removed what the other changed or moved: ours has nothing, and theirs has \
+                   \"<a>one \\u{9b}more</a>\". The result has nothing here\n";
+    assert_eq!((outcome.code, &*outcome.out, &*outcome.err), (1, "<r></r>", message));
 }
 
 #[test]

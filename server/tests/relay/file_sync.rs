@@ -1,90 +1,15 @@
 //! `coxml sync`, between a file that an editor saves and a document that others edit.
 
-use std::fs::{self, File};
+use std::fs;
 use std::os::unix::fs::PermissionsExt;
-use std::process::{Child, Command};
 
 use serde_json::json;
-use tempfile::TempDir;
 
-use crate::common::{COXML, Server, eventually};
+use crate::common::Server;
+use crate::desk::Desk;
 use crate::durability::fails;
 use crate::history::change;
 use crate::{TEXT, serving};
-
-/// A folder in which `a.xml` is being synced.
-struct Desk {
-    folder: TempDir,
-    link: String,
-    process: Option<Child>,
-}
-
-impl Desk {
-    fn new(server: &Server, name: &str) -> Self {
-        Self { folder: TempDir::new().unwrap(), link: server.link(name), process: None }
-    }
-
-    async fn in_step(server: &Server, name: &str) -> Self {
-        let mut desk = Self::new(server, name);
-        desk.start();
-        desk.hears("in step").await;
-        desk
-    }
-
-    fn command(&self) -> Command {
-        let mut command = Command::new(COXML);
-        command.args(["sync", "a.xml", &self.link, "--author", "Ada"]).current_dir(&self.folder);
-        command
-    }
-
-    fn start(&mut self) {
-        let log = File::create(self.folder.path().join("log")).unwrap();
-        self.process = Some(self.command().stderr(log).spawn().unwrap());
-    }
-
-    fn kill(&mut self) {
-        if let Some(mut process) = self.process.take() {
-            _ = process.kill();
-            _ = process.wait();
-        }
-    }
-
-    fn read(&self, name: &str) -> Vec<u8> {
-        fs::read(self.folder.path().join(name)).unwrap_or_default()
-    }
-
-    fn save(&self, bytes: impl AsRef<[u8]>) {
-        fs::write(self.folder.path().join("a.xml"), bytes).unwrap();
-    }
-
-    fn save_by_rename(&self, text: &str) {
-        let temporary = self.folder.path().join("a.xml.tmp");
-        fs::write(&temporary, text).unwrap();
-        fs::rename(temporary, self.folder.path().join("a.xml")).unwrap();
-    }
-
-    async fn holds(&self, bytes: impl AsRef<[u8]>) {
-        eventually(async || self.read("a.xml") == bytes.as_ref()).await;
-    }
-
-    async fn hears(&self, words: &str) {
-        eventually(async || String::from_utf8_lossy(&self.read("log")).contains(words)).await;
-    }
-
-    async fn agrees(&self, server: &Server, bytes: impl AsRef<[u8]>) {
-        eventually(async || server.get("a.xml").await.body == bytes.as_ref()).await;
-        self.holds(bytes).await;
-    }
-}
-
-impl Drop for Desk {
-    fn drop(&mut self) {
-        self.kill();
-        if std::thread::panicking() {
-            eprintln!("{}", String::from_utf8_lossy(&[self.read("log"), self.read("a.xml")].concat()));
-        }
-    }
-}
 
 #[tokio::test]
 async fn saves_go_up_and_edits_come_down_and_the_file_keeps_its_mode() {
@@ -203,4 +128,90 @@ async fn a_file_is_never_overwritten_for_want_of_a_past_a_right_or_a_document() 
     viewer.hears("a.xml is kept as it is: this document was deleted").await;
     assert_eq!(viewer.process.take().unwrap().wait().unwrap().code(), Some(2));
     assert_eq!(viewer.read("a.xml"), b"<mine/>");
+}
+
+#[tokio::test]
+async fn a_file_opened_afresh_corrects_a_colleagues_word() {
+    let server = serving("").await;
+    let desk = Desk::in_step(&server, "a.xml").await;
+    change(&server, "Bob", "four", "four recieve").await;
+    desk.holds(TEXT.replace("four", "four recieve")).await;
+    desk.save(TEXT.replace("four", "four receive"));
+    desk.agrees(&server, TEXT.replace("four", "four receive")).await;
+}
+
+#[tokio::test]
+async fn the_same_save_again_removes_what_it_was_told_of_and_no_more() {
+    let server = serving("").await;
+    let desk = Desk::in_step(&server, "a.xml").await;
+    let spammed = TEXT.replace("</doc>", "<p>spam</p></doc>");
+    change(&server, "Bob", "</doc>", "<p>spam</p></doc>").await;
+    desk.holds(&spammed).await;
+    desk.save(TEXT);
+    desk.hears("same save again").await;
+    desk.agrees(&server, &spammed).await;
+    change(&server, "Bob", "one", "1").await;
+    desk.holds(spammed.replace("one", "1")).await;
+    desk.save(TEXT);
+    desk.agrees(&server, TEXT.replace("one", "1")).await;
+}
+
+#[tokio::test]
+async fn a_stale_save_with_edits_removes_nothing_however_often_it_is_made_or_sync_restarts() {
+    let server = serving("").await;
+    let mut desk = Desk::in_step(&server, "a.xml").await;
+    change(&server, "Bob", "four", "four five").await;
+    desk.holds(TEXT.replace("four", "four five")).await;
+    desk.kill();
+    desk.start();
+    desk.hears("in step").await;
+    for times in 1..=3 {
+        desk.save(TEXT.replace("one", "1"));
+        desk.hears_times("reload", times).await;
+        desk.agrees(&server, TEXT.replace("one", "1").replace("four", "four five")).await;
+    }
+}
+
+#[tokio::test]
+async fn what_loses_a_conflict_is_named_and_kept() {
+    let server = serving("").await;
+    let desk = Desk::in_step(&server, "a.xml").await;
+    let (shared, mine) = (TEXT.replace("<p>four</p>", ""), TEXT.replace("four", "four and more"));
+    change(&server, "Bob", "<p>four</p>", "").await;
+    desk.holds(&shared).await;
+    desk.save(&mine);
+    desk.hears("your save has \"<p>four and more</p>\". The result has nothing here").await;
+    desk.hears(".a.xml.coxml/conflicts/1").await;
+    desk.agrees(&server, &shared).await;
+    let copies = ["yours", "shared"].map(|name| desk.read(&format!(".a.xml.coxml/conflicts/1/{name}")));
+    assert_eq!(copies, [mine.into_bytes(), shared.into_bytes()]);
+}
+
+#[tokio::test]
+async fn the_file_and_the_document_each_keep_their_line_ends() {
+    let server = Server::start("");
+    let (text, crlf) = ("<r>\n<a/>\n</r>\n", |text: &str| text.replace('\n', "\r\n"));
+    server.put("a.xml", text).await.json();
+    let mut desk = Desk::new(&server, "a.xml");
+    desk.save(crlf(text));
+    desk.start();
+    desk.hears("in step").await;
+    change(&server, "Bob", "<a/>", "<a/>\n<bob/>").await;
+    desk.holds(crlf("<r>\n<a/>\n<bob/>\n</r>\n")).await;
+    desk.save(crlf("<r>\n<ada/>\n<a/>\n</r>\n"));
+    let both = "<r>\n<ada/>\n<a/>\n<bob/>\n</r>\n";
+    desk.holds(crlf(both)).await;
+    assert_eq!(server.get("a.xml").await.text(), both);
+}
+
+#[tokio::test]
+async fn a_failed_read_is_tried_again() {
+    let server = serving("").await;
+    let desk = Desk::in_step(&server, "a.xml").await;
+    let [file, link] = ["a.xml", "link"].map(|name| desk.folder.path().join(name));
+    std::os::unix::fs::symlink(desk.folder.path(), &link).unwrap();
+    fs::rename(link, file).unwrap();
+    desk.hears("Trying again").await;
+    desk.save_by_rename(&TEXT.replace("one", "1"));
+    desk.agrees(&server, TEXT.replace("one", "1")).await;
 }

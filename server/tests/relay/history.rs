@@ -25,7 +25,11 @@ async fn a_script_merges_its_edit_with_what_was_typed_meanwhile() {
 
     let script = server.with("Coxml-Base", &base);
     assert_eq!(script.put("a.xml", TEXT.replace("four", "4")).await.json()["clashes"], json!([]));
-    let clash = &script.put("a.xml", TEXT.replace("one", "eins")).await.json()["clashes"][0];
+    let answer = script.put("a.xml", TEXT.replace("one", "eins")).await.json();
+    let clash = &answer["clashes"][0];
+    assert_eq!((&clash["kind"], &clash["stands"]), (&json!("content"), &json!("eins")));
+    let previous = server.get(&format!("a.xml?version={}", answer["previous"].as_str().unwrap())).await;
+    assert!(previous.text().contains("uno"));
     assert!(clash["line"] == 1 && clash.to_string().contains("uno") && clash.to_string().contains("eins"));
     user.sees("<doc><p>eins two typed three</p><p>4</p></doc>").await;
 

@@ -7,9 +7,11 @@ mod cluster;
 mod collection;
 #[path = "../common/mod.rs"]
 mod common;
+mod desk;
 mod documents;
 mod durability;
 mod file_sync;
+mod file_sync_git;
 mod formats;
 mod history;
 mod limits;

@@ -3,6 +3,7 @@
 use std::collections::VecDeque;
 
 use crate::doc::Side;
+use crate::merge::Outcome;
 use crate::sync::message::{Batch, Entry, Position, Span};
 use crate::{Clash, Doc, Error, Patch, Result, Timestamp};
 
@@ -155,17 +156,20 @@ impl Replica {
         }
         let (base, theirs) = (old.doc.restricted_to(&stored)?, self.doc.to_xml());
         // Merging as files leaves out what another tab has merged in already.
-        let (merged, clashes) = crate::merge(&base.to_xml(), &theirs, &old.doc.to_xml())?;
+        let own = old.doc.to_xml();
+        let mut merged = Outcome::of([&base.to_xml(), &theirs, &own]).map_err(|(_, error)| error)?;
         // But there one side's words replace the other's. Merging as operations keeps both, or says what it cannot.
         let both = old.replay_over(&base, &theirs, self.doc.site())?;
-        if clashes.is_empty() && both.records().is_empty() {
-            self.doc.rewrite(&merged)?;
-        } else {
-            self.doc.rewrite(&both.to_xml())?;
+        let is_replayed = !merged.keeps_everything() || !both.records().is_empty();
+        if is_replayed {
+            merged = merged.restate(both.to_xml(), [&theirs, &own]);
+        }
+        self.doc.rewrite(&merged.text)?;
+        if is_replayed {
             self.doc.copy_displaced_text(&both);
         }
         self.doc.take_update().map_or(Ok(()), |update| self.keep(update))?;
-        Ok(clashes)
+        Ok(merged.clashes())
     }
 
     /// `base` as `site` would make it `text`, with the unsent operations on top.
