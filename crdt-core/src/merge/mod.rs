@@ -26,6 +26,7 @@ use duplicates::Finder;
 use keys::Keys;
 pub(crate) use outcome::Outcome;
 pub use outcome::{Clash, ClashKind};
+use outcome::Conflict;
 use pairing::Pairing;
 use tags::spelling;
 
@@ -76,10 +77,8 @@ impl Outcome {
         let pairings = [OURS, THEIRS].map(|side| Pairing::new(&sources[BASE], &sources[side], &keys));
         let finder = Finder::new(&sources, &pairings, &keys);
         let mut out = tree::merge(&sources, &pairings);
-        // Lines do not show that what one side removed or moved is what the other moved.
-        let is_displaced = |kind| matches!(kind, ClashKind::Removal | ClashKind::Move);
-        if !out.conflicts.iter().any(|conflict| is_displaced(conflict.kind))
-            && let Some(text) = diff3::by_lines(texts)
+        if let Some(text) = diff3::by_lines(texts)
+            && !out.is_hidden_by(&text)
             && parse(&text).is_ok_and(|merged| finder.find(&merged).is_empty())
         {
             return Ok(Self::clean(&text));
@@ -92,6 +91,14 @@ impl Outcome {
         };
         duplicates::resolve(&mut out, duplicates);
         Ok(out)
+    }
+
+    /// Whether a merge by lines passes over one of these conflicts, by keeping an element that one side removed, or
+    /// by having it in both places that it was moved to.
+    fn is_hidden_by(&self, lines: &str) -> bool {
+        let has = |conflict: &Conflict| conflict.choices.iter().all(|own| lines.contains(own.trim_start()));
+        let of_kind = |kind| self.conflicts.iter().filter(move |conflict| conflict.kind == kind);
+        of_kind(ClashKind::Removal).any(has) || of_kind(ClashKind::Move).filter(|moved| has(moved)).count() > 1
     }
 
     /// One conflict, between the two whole texts.
