@@ -2,7 +2,7 @@
 import assert from "node:assert/strict";
 import { execFileSync } from "node:child_process";
 import { test } from "node:test";
-import { type ChangeEvent, ConnectionError, connect, Doc } from "coxml";
+import { type ChangeEvent, ConnectionError, connect, Doc, type XmlNode } from "coxml";
 import { eventually } from "./support/eventually.js";
 import { Server } from "./support/server.js";
 
@@ -170,3 +170,69 @@ test("connect says why it cannot", async (t) => {
   await server.kill();
   await assert.rejects(connect(server.link("doc.xml")), /cannot be reached/);
 });
+
+test("a transaction that throws leaves no trace in forks, saves, nodes or the transaction around it", () => {
+  const doc = Doc.fromXml("<p>one</p>");
+  const copies: Doc[] = [];
+  let lost: XmlNode | undefined;
+  const fail = () =>
+    doc.transact(() => {
+      lost = doc.addElement({ last: doc.root }, "lost");
+      copies.push(doc.fork(), Doc.load(doc.save()));
+      throw new Error("no");
+    });
+  assert.throws(fail, /no/);
+  const kept = doc.addElement({ last: doc.root }, "kept");
+  assert.deepEqual([lost?.exists, lost === kept], [false, false]);
+  for (const copy of copies) {
+    copy.edit(3, 3, "!");
+    copy.merge(doc);
+    doc.merge(copy);
+    assert.equal(copy.toXml(), doc.toXml());
+  }
+  assert.equal(doc.toXml(), "<p>!!one<kept/></p>");
+
+  let mirror = doc.toXml();
+  doc.on("change", ({ patches }) => {
+    for (const { from, to, text } of patches) mirror = mirror.slice(0, from) + text + mirror.slice(to);
+  });
+  const change = doc.transact(() => {
+    kept.rename("first");
+    assert.throws(fail, /no/);
+    doc.transact(() => kept.setAttribute("n", "1"));
+  });
+  assert.deepEqual([doc.toXml(), mirror], Array(2).fill('<p>!!one<first n="1"/></p>'));
+  doc.undo(change);
+  assert.equal(doc.toXml(), "<p>!!one<kept/></p>");
+});
+
+test("cut and paste move an element, however much is typed between them", () => {
+  const a = Doc.fromXml("<p><b>one</b> two</p>");
+  const b = a.fork();
+  b.edit(9, 9, "!");
+  a.cut(3, 13);
+  a.edit(7, 7, " three ");
+  a.paste(14, 14, "<b>one</b>");
+  a.merge(b);
+  assert.equal(a.toXml(), "<p> two three <b>one!</b></p>");
+});
+
+for (const [way, sync] of Object.entries({
+  merge: (to: Doc, from: Doc) => to.merge(from),
+  apply: (to: Doc, from: Doc) => to.apply(from.updateFor(to.vector())),
+}))
+  test(`${way} reports displaced work, which can be put back`, () => {
+    const ben = Doc.fromXml("<doc><p>one</p></doc>", { author: "Ben" });
+    const ada = ben.fork();
+    ada.setAuthor("Ada");
+    ada.edit(11, 11, " two");
+    ben.root.children[0]?.remove();
+    const heard: number[] = [];
+    ben.on("displaced", ({ length }) => heard.push(length));
+    sync(ben, ada);
+    const [{ id, ...work }] = ben.displaced();
+    const expected = { kind: "hidden", text: " two", author: "Ada", by: "Ben", element: "p", offset: 5 };
+    assert.deepEqual(work, { ...expected, attribute: undefined });
+    ben.putBack(id);
+    assert.deepEqual([ben.toXml(), heard], ["<doc><p>one two</p></doc>", [1, 0]]);
+  });

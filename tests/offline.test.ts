@@ -167,3 +167,23 @@ test("a browser that refuses storage is reported, and editing goes on", async (t
   await ada.typeAfter("one", "!");
   await eventually(() => server.get("doc.xml"), "<r><a>one!</a><b>two</b></r>");
 });
+
+test("storing goes on after the site's data is cleared, and the browser is asked to keep it", async (t) => {
+  const { server, ada, agreeOn } = await together(t, "<p>one</p>");
+  await ada.page.evaluate("navigator.storage.persist = async () => (window.askedToPersist = true)");
+  await server.kill();
+  await ada.expectStatus("Offline");
+  await ada.typeAfter("one", " two");
+  await eventually(() => ada.page.evaluate("window.askedToPersist"), true);
+
+  const session = await ada.page.context().newCDPSession(ada.page);
+  await session.send("Storage.clearDataForOrigin", { origin: server.url, storageTypes: "indexeddb" });
+  await ada.type(" three");
+  await eventually(() => ada.page.evaluate(async () => (await indexedDB.databases()).length), 1);
+  await eventually(() => ada.page.getByText("cannot keep an offline copy").count(), 0);
+
+  await ada.page.goto("about:blank");
+  await server.start();
+  await ada.open(server.link("doc.xml"));
+  await agreeOn("<p>one two three</p>");
+});

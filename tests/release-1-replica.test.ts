@@ -6,7 +6,7 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { pathToFileURL } from "node:url";
 import * as today from "coxml";
 import { eventually } from "./support/eventually.js";
-import { ProxySwitch } from "./support/proxy-switch.js";
+import { LinkProxy } from "./support/proxy.js";
 import { RandomAuthor, seeded, startingText, type Undoable } from "./support/random-author.js";
 import { Server } from "./support/server.js";
 
@@ -28,7 +28,7 @@ async function editTogether(t: TestContext, server: Server, seed: number, collec
   const undoable: Undoable[] = [];
   const people = await Promise.all(
     packages.map(async ([author, { connect }]) => {
-      const proxy = await ProxySwitch.start(t, server.url);
+      const proxy = await LinkProxy.start(t, server.url);
       const live = await connect(`${proxy.url}/d/${name}`, { author });
       t.after(() => live.close());
       const setOnline = (online: boolean) => {

@@ -14,8 +14,7 @@ const DATABASE = join(ROOT, "tests/fixtures/browser-1.sqlite");
 /** Stands for the server's origin, whose port differs at each run. */
 const ORIGIN = "http://coxml.invalid";
 
-// biome-ignore lint/complexity/useLiteralKeys: no other test reaches into a server's folder.
-const dataFolder = (server: Server) => join(server["folder"], "data");
+const dataFolder = (server: Server) => join(server.folder, "data");
 
 /** The record of how the fixture was made, at release 1's commit. It is frozen. */
 async function writeFixture(t: TestContext): Promise<void> {

@@ -2,7 +2,7 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
 import { eventually } from "./support/eventually.js";
-import { together } from "./support/user.js";
+import { apart, together } from "./support/user.js";
 
 test("half-typed markup stays a local draft while other edits flow", async (t) => {
   const { ada, ben, agreeOn } = await together(t, "<p>one two</p>");
@@ -155,4 +155,51 @@ test("cutting and pasting an element moves it, with what a colleague typed there
   await ada.press("Control+v");
   await ben.page.context().setOffline(false);
   await agreeOn("<r><b>second</b><a>first of all</a></r>");
+});
+
+test("a bare & or < in prose is escaped, and holds nothing back", async (t) => {
+  const { ada, agreeOn } = await apart(t, '<p n="">x</p>');
+  await ada.select("x");
+  await ada.type("Smith & Sons sold it. Then 1 < 2 and a<b, said AT&T. &#169; &amp; <i>so</i> ");
+  let text = "Smith &amp; Sons sold it. Then 1 &lt; 2 and a&lt;b, said AT&amp;T. &#169; &amp; <i>so</i> ";
+  await agreeOn(`<p n="">${text}</p>`);
+
+  await ada.page.evaluate(() => navigator.clipboard.writeText("R&D"));
+  await ada.press("Control+v");
+  text += "R&amp;D";
+  await agreeOn(`<p n="">${text}</p>`);
+
+  await ada.typeAfter('n="', "a&b<c Q&A");
+  await ada.expectStatus("Draft");
+  await ada.select("Smith");
+  await agreeOn(`<p n="a&amp;b&lt;c Q&amp;A">${text}</p>`);
+});
+
+test("leaving with a draft warns, and leaving with none does not", async (t) => {
+  const { ada } = await together(t, "<p>one</p>");
+  const asked: string[] = [];
+  ada.page.on("dialog", (dialog) => {
+    asked.push(dialog.type());
+    return dialog.accept();
+  });
+  await ada.typeAfter("one", " two");
+  await ada.reload();
+  assert.deepEqual(asked, []);
+  await ada.typeAfter("two", "<hi ");
+  await ada.reload("Draft");
+  assert.deepEqual(asked, ["beforeunload"]);
+});
+
+test("an element that is deleted and typed again later is not taken for a move", async (t) => {
+  const { server, ada, agreeOn } = await together(t, "<p>one<lb/>two</p>");
+  await ada.select("<lb/>");
+  await ada.press("Delete");
+  const keys = " and on".repeat(7);
+  await ada.typeAfter("two", `${keys}<lb/>`);
+  await agreeOn(`<p>onetwo${keys}<lb/></p>`);
+  const { changes } = await (await server.call("GET", "docs/doc.xml/changes")).json();
+  assert.equal(changes[0].summary, "added lb");
+  const deleted = changes.find(({ summary }) => summary === "deleted lb");
+  await server.call("POST", `docs/doc.xml/changes/${deleted.id}/undo`);
+  await agreeOn(`<p>one<lb/>two${keys}<lb/></p>`);
 });

@@ -14,6 +14,10 @@ impl Counters {
         self.0.range((stamp.site, 0)..=(stamp.site, stamp.clock)).next_back().map_or(1, |(_, &count)| count)
     }
 
+    pub fn is_empty(&self) -> bool {
+        self.0.is_empty()
+    }
+
     pub fn has_effect(&self, stamp: Timestamp) -> bool {
         self.get(stamp) > 0
     }

@@ -38,7 +38,7 @@ export class Server {
   private process: ChildProcess | undefined;
 
   private constructor(
-    private readonly folder: string,
+    readonly folder: string,
     private readonly flags: string[],
   ) {}
 

@@ -5,6 +5,7 @@ import type { EditorView } from "@codemirror/view";
 import type { Browser, BrowserContextOptions, Locator, Page } from "playwright-core";
 import { launchChromium } from "./chromium.js";
 import { eventually, PATIENCE_MS } from "./eventually.js";
+import { LinkProxy } from "./proxy.js";
 import { Server } from "./server.js";
 
 let browser: Promise<Browser> | undefined;
@@ -119,8 +120,8 @@ export class User {
     await this.type(keys);
   }
 
-  type(keys: string): Promise<void> {
-    return this.page.keyboard.type(keys);
+  type(keys: string, delay = 0): Promise<void> {
+    return this.page.keyboard.type(keys, { delay });
   }
 
   async press(key: string, times = 1): Promise<void> {
@@ -142,16 +143,43 @@ export class User {
   }
 }
 
+/** Waits until the editors and the server hold exactly this. */
+function agreement(server: Server, users: User[]) {
+  return async (expected: string) => {
+    await Promise.all(users.map((user) => user.expectText(expected.replaceAll("\r\n", "\n"))));
+    await eventually(() => server.get("doc.xml"), expected);
+  };
+}
+
 /** A server with `doc.xml`, and Ada and Ben in it. */
 export async function together(t: TestContext, xml: string | Buffer, ...flags: string[]) {
   const server = await Server.start(t, ...flags);
   await server.put("doc.xml", xml);
   const join = async (name: string) => (await User.arrive(t, name)).open(server.link("doc.xml"));
   const [ada, ben] = await Promise.all([join("Ada"), join("Ben")]);
-  /** Waits until both editors and the server hold exactly this. */
-  const agreeOn = async (expected: string) => {
-    await Promise.all([ada, ben].map((user) => user.expectText(expected.replaceAll("\r\n", "\n"))));
-    await eventually(() => server.get("doc.xml"), expected);
+  return { server, ada, ben, agreeOn: agreement(server, [ada, ben]) };
+}
+
+const ONE_WAY_MS = 30;
+
+/** The same, each on a slow link of their own. */
+export async function apart(t: TestContext, xml: string | Buffer, ...flags: string[]) {
+  const server = await Server.start(t, ...flags);
+  await server.put("doc.xml", xml);
+  const join = async (name: string) => {
+    const link = await LinkProxy.start(t, server.url, ONE_WAY_MS);
+    const user = await (await User.arrive(t, name)).open(`${link.url}/d/doc.xml`);
+    const goOffline = () => {
+      link.setOnline(false);
+      return user.expectStatus(/^Offline/);
+    };
+    const comeBack = async () => {
+      link.setOnline(true);
+      await user.page.evaluate(() => dispatchEvent(new Event("online")));
+      await user.expectStatus(/Saved|Draft/);
+    };
+    return Object.assign(user, { link, goOffline, comeBack });
   };
-  return { server, ada, ben, agreeOn };
+  const [ada, ben] = await Promise.all([join("Ada"), join("Ben")]);
+  return { server, ada, ben, agreeOn: agreement(server, [ada, ben]) };
 }

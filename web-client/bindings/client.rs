@@ -79,6 +79,10 @@ impl Replica {
         Ok(array(self.live()?.unsent()))
     }
 
+    pub fn absorb(&mut self, other: &mut Replica) -> Result<()> {
+        Ok(self.live()?.absorb(other.live()?)?)
+    }
+
     pub fn disown(&mut self, update: &[u8]) -> Result<()> {
         Ok(self.live()?.disown(update)?)
     }

@@ -4,7 +4,7 @@ use std::fmt::{Display, Write};
 use std::ops::Range;
 use std::str::FromStr;
 
-use crdt_core::{Blame, Change, ChangeId, Clash, Edge, Error, LostValue, Mark, Patch, Preview, Repair};
+use crdt_core::{Blame, Change, ChangeId, Clash, Edge, Error, Mark, Patch, Preview, Repair};
 use js_sys::{Array, JsString, Object, Reflect};
 use wasm_bindgen::prelude::*;
 
@@ -121,7 +121,6 @@ to_js! {
     Patch: |patch| new_patch(patch.from, patch.to, string(&patch.text));
     Mark: |mark| object(&[("from", &mark.from), ("to", &mark.to), ("removed", &mark.removed)]);
     Repair: |repair| object(&[("offset", &repair.offset), ("reason", &repair.reason)]);
-    LostValue: |lost| object(&[("attribute", &lost.attribute), ("change", &lost.change), ("by", &lost.by)]);
     Clash: |clash| object(&[
         ("line", &clash.line), ("column", &clash.column), ("ours", &clash.ours), ("theirs", &clash.theirs),
     ]);

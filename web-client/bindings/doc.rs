@@ -103,6 +103,14 @@ impl Replica {
         edited(self.editing()?.edit(offset(from)?..offset(to)?, text))
     }
 
+    pub fn cut(&mut self, from: f64, to: f64) -> Edited {
+        edited(self.editing()?.cut(offset(from)?..offset(to)?))
+    }
+
+    pub fn paste(&mut self, from: f64, to: f64, text: &str) -> Edited {
+        edited(self.editing()?.paste(offset(from)?..offset(to)?, text))
+    }
+
     #[wasm_bindgen(js_name = editAll)]
     pub fn edit_all(&mut self, patches: Vec<JsPatch>) -> Edited {
         edited(self.editing()?.edit_all(&convert::patches(&patches)?))

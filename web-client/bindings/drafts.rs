@@ -32,8 +32,25 @@ impl Drafts {
     }
 
     pub fn edit(&mut self, patches: Vec<JsPatch>) -> Result<()> {
-        self.0.edit(&convert::patches(&patches)?);
-        Ok(())
+        convert::patches(&patches).map(|patches| self.0.edit(&patches))
+    }
+
+    pub fn cut(&mut self, patches: Vec<JsPatch>) -> Result<()> {
+        convert::patches(&patches).map(|patches| self.0.cut(&patches))
+    }
+
+    pub fn paste(&mut self, patches: Vec<JsPatch>) -> Result<()> {
+        convert::patches(&patches).map(|patches| self.0.paste(&patches))
+    }
+
+    #[wasm_bindgen(unchecked_return_type = "T.Patch[]")]
+    pub fn escapes(&self, replica: &Replica, caret: usize) -> Result<JsValue> {
+        Ok(array(self.0.escapes(replica.doc()?, caret)))
+    }
+
+    #[wasm_bindgen(js_name = valueLength)]
+    pub fn value_len(&self, replica: &Replica) -> Result<usize> {
+        Ok(self.0.value_len(replica.doc()?))
     }
 
     #[wasm_bindgen(unchecked_return_type = "{ change?: T.ChangeId, surprise?: T.Patch }")]

@@ -58,9 +58,4 @@ impl Replica {
     pub fn blame(&self, from: f64, to: f64) -> Result<JsValue> {
         Ok(self.doc()?.blame(offset(from)?..offset(to)?).to_js())
     }
-
-    #[wasm_bindgen(js_name = takeLostValues, unchecked_return_type = "T.LostValue[]")]
-    pub fn take_lost_values(&mut self) -> Result<JsValue> {
-        Ok(self.doc_mut()?.take_lost_values().to_js())
-    }
 }

@@ -2,6 +2,7 @@
 
 mod client;
 mod convert;
+mod displaced;
 mod doc;
 mod drafts;
 mod history;

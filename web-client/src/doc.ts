@@ -1,7 +1,18 @@
 import { Replica } from "./core.js";
 import { Emitter } from "./emitter.js";
 import { type Position, placeOf, XmlNode } from "./tree.js";
-import type { Anchor, Blame, Change, ChangeEvent, ChangeId, Mark, Patch, Preview, Repair } from "./types.js";
+import type {
+  Anchor,
+  Blame,
+  Change,
+  ChangeEvent,
+  ChangeId,
+  Displaced,
+  Mark,
+  Patch,
+  Preview,
+  Repair,
+} from "./types.js";
 
 export interface ChangeQuery {
   /** Start after this change, to get the next page. */
@@ -13,19 +24,27 @@ export interface ChangeQuery {
   limit?: number;
 }
 
+interface DocEvents {
+  change: ChangeEvent;
+  /** `displaced()` gives something else now. */
+  displaced: Displaced[];
+}
+
 /**
  * A replica of an XML document, with its history.
  *
  * Offsets are UTF-16 units into `toXml()`. An edit returns its change, or undefined if it changed
  * nothing. One that would leave the text ill-formed throws, and changes nothing.
  */
-export class Doc extends Emitter<{ change: ChangeEvent }> {
+export class Doc extends Emitter<DocEvents> {
   /** @internal */
   readonly replica: Replica;
   /** @internal */
   readonly nodes = new Map<string, XmlNode>();
   private observed = false;
-  private inTransaction = false;
+  private openTransactions = 0;
+  /** Stands for the displaced work that listeners last heard of. */
+  private reported = "";
   private readonly undelivered: ChangeEvent[] = [];
 
   /** @internal */
@@ -97,6 +116,16 @@ export class Doc extends Emitter<{ change: ChangeEvent }> {
     return this.announce(true, this.replica.edit(from, to, text));
   }
 
+  /** Deletes a span, and remembers its elements until they are pasted or something else is cut. */
+  cut(from: number, to: number): ChangeId | undefined {
+    return this.announce(true, this.replica.cut(from, to));
+  }
+
+  /** As `edit`. If `text` is what was last cut, its elements are moved, with what others have typed in them. */
+  paste(from: number, to: number, text: string): ChangeId | undefined {
+    return this.announce(true, this.replica.paste(from, to, text));
+  }
+
   /** Makes several replacements at once, such as both tags of a wrap. They are sorted and disjoint. */
   editAll(patches: readonly Patch[]): ChangeId | undefined {
     return this.announce(true, this.replica.editAll([...patches]));
@@ -107,20 +136,23 @@ export class Doc extends Emitter<{ change: ChangeEvent }> {
     return this.announce(true, this.replica.setXml(xml));
   }
 
-  /** Makes one change, and one event, of all that `edits` does. If it throws, nothing is changed. */
+  /**
+   * Makes one change, and one event, of all that `edits` does. If it throws, nothing is changed. Inside another
+   * transaction it joins that one's change, and returns undefined.
+   */
   transact(edits: () => void): ChangeId | undefined {
-    if (this.inTransaction) return void edits();
     this.replica.begin();
-    this.inTransaction = true;
+    this.openTransactions++;
     try {
       edits();
     } catch (error) {
       this.replica.rollback();
       throw error;
     } finally {
-      this.inTransaction = false;
+      this.openTransactions--;
     }
-    return this.announce(true, this.replica.commit());
+    const change = this.replica.commit();
+    return this.openTransactions > 0 ? undefined : this.announce(true, change);
   }
 
   /** The root element. */
@@ -215,8 +247,27 @@ export class Doc extends Emitter<{ change: ChangeEvent }> {
     return this.replica.repairs();
   }
 
-  /** Calls `listener` after each change, local or not, until the returned function is called. */
-  override on(type: "change", listener: (event: ChangeEvent) => void): () => void {
+  /** The displaced work that this replica knows of, and that is not back in the document. Oldest first. */
+  displaced(): Displaced[] {
+    return this.replica.displaced();
+  }
+
+  /** Puts displaced work back, as one change. Hidden work comes back with the element that hid it. */
+  putBack(id: string): ChangeId | undefined {
+    return this.announce(true, this.replica.putBack(id));
+  }
+
+  /** Forgets a record of displaced work. */
+  dismiss(id: string): void {
+    this.replica.dismiss(id);
+    this.announce(false);
+  }
+
+  /** Calls `listener` after each change, local or not, or as work is displaced, until the result is called. */
+  override on<Type extends keyof DocEvents>(
+    type: Type,
+    listener: (event: DocEvents[Type]) => void,
+  ): () => void {
     if (!this.observed) this.replica.recordPatches();
     this.observed = true;
     return super.on(type, listener);
@@ -224,14 +275,24 @@ export class Doc extends Emitter<{ change: ChangeEvent }> {
 
   /** @internal Tells the listeners what has happened since last time. */
   announce(local: boolean, change?: ChangeId): ChangeId | undefined {
-    if (!this.observed || this.inTransaction) return change;
+    if (!this.observed || this.openTransactions > 0) return change;
     const patches = this.replica.takePatches();
-    if (patches.length === 0 && change === undefined) return change;
+    const isNews = patches.length > 0 || change !== undefined;
     // A listener may edit. Every listener must still hear the events in the order they happened.
-    if (this.undelivered.push({ patches, local, change }) === 1) {
+    if (isNews && this.undelivered.push({ patches, local, change }) === 1) {
       for (const event of this.undelivered) this.emit("change", event);
       this.undelivered.length = 0;
     }
+    // This person's own edits displace nothing, so typing need not pay for the question.
+    if (!local || this.reported) this.reportDisplaced();
     return change;
+  }
+
+  private reportDisplaced(): void {
+    const displaced = this.displaced();
+    const summary = displaced.map(({ id, text }) => id + text).join("\0");
+    if (summary === this.reported) return;
+    this.reported = summary;
+    this.emit("displaced", displaced);
   }
 }

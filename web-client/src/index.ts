@@ -8,6 +8,7 @@ export type {
   ChangeEvent,
   ChangeId,
   Clash,
+  Displaced,
   Mark,
   NodeKind,
   Patch,

@@ -85,6 +85,7 @@ export class Live extends Emitter<LiveEvents> {
     replica.setToken(api.token ?? "");
     replica.setAuthor(api.author ?? "");
     this.doc.on("change", () => this.announcing || this.soon());
+    this.doc.on("displaced", () => this.announcing || this.soon());
     tab?.on("update", () => this.pump());
     const { signal } = this.closing;
     globalThis.addEventListener?.("online", () => this.retry(), { signal });

@@ -75,6 +75,26 @@ export interface Repair {
   reason: string;
 }
 
+/** Somebody's work that was hidden or overridden by a change whose author had not seen it. */
+export interface Displaced {
+  /** What `putBack` and `dismiss` take. */
+  id: string;
+  /** It is in an element that was taken away; or it is a wrap, a move or a value that lost to another. */
+  kind: "hidden" | "wrap" | "move" | "value";
+  /** The work as source text: the words, the value, or the element that was to be made or moved. */
+  text: string;
+  /** Whose work it is. */
+  author: string;
+  /** Whose change displaced it. */
+  by: string;
+  /** The name of the element that it was in or about. It is empty for a comment. */
+  element: string;
+  /** For a value, its attribute. `@tag` is the element's name. */
+  attribute: string | undefined;
+  /** Where it would be in the text. */
+  offset: number;
+}
+
 /** A place where two sides changed the same words differently. */
 export interface Clash {
   line: number;
@@ -112,11 +132,4 @@ export type Action =
 export interface Draft extends Patch {
   shown: Span;
   edit: number;
-}
-
-/** @internal One of this replica's attribute values that lost to a concurrent one. */
-export interface LostValue {
-  attribute: string;
-  change: ChangeId;
-  by: ChangeId;
 }

@@ -118,7 +118,9 @@ impl Doc {
     /// The displaced work that this replica knows of and that is not back in the document, oldest first.
     ///
     /// Of two changes made at the same time, a [`Client`](crate::sync::Client) learns what they did to each other
-    /// if its own reaches the relay later. [`merge`](Self::merge) learns it of all that it brings together.
+    /// if its own reaches the relay later, and often otherwise. [`merge`](Self::merge) learns it of all that it
+    /// brings together. [`apply`](Self::apply) cannot know what the sender had seen, so it learns of work that
+    /// arrives in what this replica has hidden, and of this replica's work that is newer than what hides it.
     pub fn displaced(&self) -> Vec<Displaced> {
         let describe = |record: &Record| Displaced {
             id: record.id.clone(),
@@ -205,8 +207,10 @@ impl Doc {
                 let items = || {
                     self.atoms_of(parts).flat_map(|atoms| engine.items_of(atoms)).map(|(cursor, _)| cursor)
                 };
-                items().any(|cursor| engine.is_veiled_at(cursor))
-                    || items().all(|cursor| engine.sequence[cursor].width == 0)
+                let is_hidden = |cursor| engine.sequence[cursor].width == 0;
+                items().any(|cursor| engine.is_veiled_at(cursor) || engine.is_lost_tag(cursor))
+                    || items().all(is_hidden)
+                    || items().any(|cursor| is_hidden(cursor) && !engine.hiders().of(cursor).is_empty())
             }
             Subject::Wrap(step) | Subject::Move(step, _) => {
                 step.clock <= log.horizon || log.index_of(*step).is_none() || self.is_overridden(*step)
@@ -316,6 +320,10 @@ impl Doc {
                 Role::Text { .. } | Role::Reference { .. } => text += log.slice(atoms.clone()),
                 Role::Inert => text
                     .extend(engine.element(log.stamp(item.at)).map(|edge| self.latest_tag(edge).open(false))),
+                // The two halves of `<a/>` make sense only together.
+                Role::Start(edge) if engine.edges[edge].folded => text
+                    .extend([Role::Start(edge), Role::End(edge)].map(|role| engine.edges.spell(role, log))),
+                Role::End(edge) if engine.edges[edge].folded => {}
                 role => text += &engine.edges.spell(role, log),
             }
             let is_content = |role| {

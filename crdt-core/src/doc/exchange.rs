@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use super::{Doc, Vector};
+use super::{Doc, Side, Vector};
 use crate::codec::Update;
 use crate::log::{Log, partition_from_end};
 use crate::op::{Op, Run};
@@ -170,28 +170,33 @@ impl Doc {
     }
 
     /// Applies an update, whole or not at all. Updates may come in any order and twice: one that needs
-    /// operations that have not come yet waits for them, unseen.
-    pub fn apply(&mut self, update: &[u8]) -> Result<()> {
+    /// operations that have not come yet waits for them, unseen. Notes the work that it shows to be
+    /// [displaced](Self::displaced).
+    pub fn apply(&mut self, bytes: &[u8]) -> Result<()> {
         self.check_no_transaction()?;
-        self.apply_unsettled(update)?;
+        let update = Update::decode(bytes)?;
+        if self.may_displace(&update) {
+            return self.receive_unordered(&[bytes], &Side::default());
+        }
+        self.apply_unsettled(&update, bytes)?;
         self.engine.settle();
         Ok(())
     }
 
-    pub(super) fn apply_unsettled(&mut self, update: &[u8]) -> Result<()> {
-        let mut ready = self.apply_or_hold(update)?;
-        while let Some(update) = ready.pop() {
+    pub(super) fn apply_unsettled(&mut self, update: &Update, bytes: &[u8]) -> Result<()> {
+        let mut ready = self.apply_or_hold(update, bytes)?;
+        while let Some(bytes) = ready.pop() {
             // Its sender is long gone, so a held update that turns out to be wrong can only be dropped.
-            ready.extend(self.apply_or_hold(&update).unwrap_or_default());
+            let released = Update::decode(&bytes).and_then(|update| self.apply_or_hold(&update, &bytes));
+            ready.extend(released.unwrap_or_default());
         }
         Ok(())
     }
 
     /// Returns the held updates that waited for this one.
-    fn apply_or_hold(&mut self, bytes: &[u8]) -> Result<Vec<Vec<u8>>> {
-        let update = Update::decode(bytes)?;
-        match self.admit(&update, self.horizon().max(1)) {
-            Ok(runs) => self.integrate(&update, runs),
+    fn apply_or_hold(&mut self, update: &Update, bytes: &[u8]) -> Result<Vec<Vec<u8>>> {
+        match self.admit(update, self.horizon().max(1)) {
+            Ok(runs) => self.integrate(update, runs),
             Err(Obstacle::Lacks(stamp)) if self.held.bytes + bytes.len() <= MAX_HELD_BYTES => {
                 self.held.bytes += bytes.len() + HELD_OVERHEAD;
                 self.held.updates.entry((stamp.site, stamp.clock)).or_default().push(bytes.into());

@@ -4,6 +4,7 @@ mod anchor;
 mod change;
 mod clipboard;
 mod collect;
+mod detect;
 mod displaced;
 mod edit;
 mod exchange;

@@ -255,8 +255,8 @@ impl Drafts {
         patches
     }
 
-    /// If all the drafts are inside attribute values, the length of the shortest of those; else 0. A commit sends
-    /// each value whole, so an editor does well to gather several keys in a long one.
+    /// The length of the attribute value that the newest edit is in, or 0. A commit sends each value whole, so an
+    /// editor does well to gather several keys in a long one.
     pub fn value_len(&self, doc: &Doc) -> usize {
         let len = |Draft { replaces, .. }: &Draft| {
             let token = doc.token_around(replaces.start)?;
@@ -264,7 +264,7 @@ impl Drafts {
             let at = byte_offset(&tag, replaces.start - token.start)?;
             xml::attribute_at(&tag, at).map(|(_, value, _)| value.len())
         };
-        self.list.iter().map(|draft| len(draft).unwrap_or(0)).min().unwrap_or(0)
+        self.list.iter().filter(|draft| draft.edit == self.edits).find_map(len).unwrap_or(0)
     }
 
     /// Takes in a patch that something else made to the document. Returns the patch for the shown

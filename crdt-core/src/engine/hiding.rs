@@ -50,27 +50,29 @@ impl Engine {
         hiders
     }
 
-    /// What is hidden by deletes whose element had lost a tag by their turn, so that they cover a stretch of its
-    /// parent instead: each delete, and the atoms of a text or of an edge's start tag. O(structural operations).
-    pub fn covered_by_deletes(&self) -> Vec<(Timestamp, Range<Atom>)> {
-        let covered = self.effects().filter_map(|(operation, effect)| match effect {
-            Effect::HidText(atoms) => Some((operation, atoms.clone())),
-            Effect::HidEdge(edge) => Some((operation, self.edges[*edge].open.clone()))
-                .filter(|(_, tag)| self.start_of_delete(operation) != Some(tag.start)),
-            _ => None,
-        });
-        covered.collect()
+    /// All the atoms that are in the rendering. O(items).
+    pub fn shown_atoms(&self) -> Vec<Range<Atom>> {
+        self.sequence
+            .iter_from(self.sequence.find(0))
+            .filter(|item| item.width > 0)
+            .map(Item::atoms)
+            .collect()
     }
 
-    /// The start marker that a delete names.
-    pub fn start_of_delete(&self, delete: Timestamp) -> Option<Atom> {
-        let Op::Del { start, .. } = self.log.runs[self.log.index_of(delete)?].op else { return None };
-        self.log.atom(start)
+    /// Whether anything has been restructured or undone.
+    pub fn may_hide_edges(&self) -> bool {
+        self.effects().next().is_some() || !self.counters.is_empty()
     }
 
     /// Whether the item is a tag of a hidden edge, or lies inside one.
     pub fn is_veiled_at(&self, cursor: Cursor) -> bool {
         self.sequence[cursor].veiled || self.sequence.before(cursor).veils > 0
+    }
+
+    /// Whether the item is the start tag of an element that has no tags now.
+    pub fn is_lost_tag(&self, cursor: Cursor) -> bool {
+        let item = &self.sequence[cursor];
+        item.role == Role::Inert && self.edges.named(item.at).is_some()
     }
 
     /// The items that hold `atoms`, each with its share of them.
@@ -89,12 +91,12 @@ impl Engine {
 impl Hiders<'_> {
     /// All that hides the item at `cursor`, innermost first. Erasures are not among them.
     pub fn of(&self, cursor: Cursor) -> Vec<Hider> {
-        let Engine { sequence, edges, log, .. } = self.engine;
+        let Engine { sequence, log, .. } = self.engine;
         let item = &sequence[cursor];
         let hider = |operation, target| Hider { operation, target, undid: None };
         let mut found: Vec<_> =
             self.of_text(item).map(|(atoms, operation)| hider(*operation, atoms.start)).collect();
-        if item.role == Role::Inert && edges.named(item.at).is_some() {
+        if self.engine.is_lost_tag(cursor) {
             found.extend(self.untags.get(&item.at).map(|&operation| hider(operation, item.at)));
             found.extend(self.undo_of(item.at));
             // A split fails if the element that it splits has lost its tags.

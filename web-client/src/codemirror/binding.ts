@@ -4,6 +4,7 @@ import {
   EditorSelection,
   type Extension,
   Facet,
+  MapMode,
   Prec,
   type Text,
   Transaction,
@@ -13,13 +14,18 @@ import { Drafts } from "../core.js";
 import type { Live } from "../live.js";
 import type { Anchor, ChangeEvent, ChangeId, Draft, Patch, Span } from "../types.js";
 import { messageOf } from "../ui/format.js";
+import { Batching } from "./batching.js";
 import { Burst } from "./burst.js";
 import { draftMarks, type MarkedDraft, setDrafts } from "./draft-marks.js";
 import { LineEnds } from "./line-ends.js";
 import { addOrphans, orphans } from "./orphans.js";
+import { endStranding, isTypingInPanel, keepText, strand, stranded, strandedCursor } from "./stranded.js";
 
 /** How often a composition is checked for its end, which browsers report in different ways. */
 const COMPOSITION_POLL_MS = 50;
+
+/** What follows this in an anchor says which character of a value it is at. Release 1 cannot read that part. */
+const IN_VALUE = "@";
 
 /** Marks a transaction that shows what has already happened to the document. */
 export const fromDoc = Annotation.define<true>();
@@ -41,15 +47,17 @@ const initialLines = Facet.define<LineEnds>();
  */
 export class Binding {
   readonly live: Live;
-  /** The main selection, as it can be told to others. */
+  /** The main selection, by anchors that follow it through moves. */
   selection: { anchor: Anchor; head: Anchor } | undefined;
   private readonly pending = new Drafts();
   private readonly burst = new Burst();
+  private readonly batching = new Batching();
   private lines: LineEnds | undefined;
   /** Patches that wait for a composition to end, which a change to its line would break off. */
   private held: Patch[] = [];
   private committing = false;
-  private kept = false;
+  /** The drafts as they were last stored. */
+  private kept: KeptDraft[] = [];
   private timer: ReturnType<typeof setTimeout> | undefined;
   private stop: (() => void) | undefined;
   private destroyed = false;
@@ -58,6 +66,8 @@ export class Binding {
     this.live = view.state.facet(connection)[0] as Live;
     const [lines] = view.state.facet(initialLines);
     if (lines) this.attach(lines);
+    // In the capturing phase, to come before the connection is closed.
+    addEventListener("pagehide", this.flush, true);
     // A view takes no transaction while it is being built.
     queueMicrotask(() => this.destroyed || this.start());
   }
@@ -70,7 +80,14 @@ export class Binding {
 
   static extension(live: Live): Extension {
     const settle = EditorView.updateListener.of((update) => Binding.of(update.view).settle(update));
-    return [connection.of(live), plugin, Prec.highest(settle), draftMarks, orphans(live)];
+    return [
+      connection.of(live),
+      plugin,
+      Prec.highest(settle),
+      draftMarks,
+      strandedCursor(live),
+      orphans(live),
+    ];
   }
 
   /** For a view that is made with the text in it, which costs less than filling it. */
@@ -118,21 +135,37 @@ export class Binding {
   }
 
   /** Types a kept draft again, or offers its text if its place has changed. */
-  restore({ length, text, ...anchors }: KeptDraft): void {
-    const [from, to] = [this.live.doc.resolve(anchors.from), this.live.doc.resolve(anchors.to)];
-    if (from === undefined || to === undefined || to - from !== length) {
+  restore({ length, text, ...anchors }: KeptDraft, select = true): void {
+    const { doc } = this.live;
+    const [from, to] = [doc.resolve(anchors.from), doc.resolve(anchors.to)];
+    if (
+      from === undefined ||
+      to === undefined ||
+      to - from !== length ||
+      doc.replica.isHidden(anchors.from)
+    ) {
       if (text) this.view.dispatch({ effects: addOrphans.of([text]) });
       return;
     }
     const [span, insert] = [this.toPositions({ from, to }), this.view.state.toText(text)];
-    this.view.dispatch({ changes: { ...span, insert }, selection: { anchor: span.from + insert.length } });
+    const selection = select ? { anchor: span.from + insert.length } : undefined;
+    this.view.dispatch({ changes: { ...span, insert }, selection });
   }
+
+  /** Shares at once the keys that are being gathered in a long value. */
+  readonly flush = (): void => {
+    if (!this.batching.isWaiting) return;
+    this.batching.end();
+    this.commit();
+  };
 
   update(update: ViewUpdate): void {
     for (const transaction of update.transactions) {
       if (!this.lines || transaction.annotation(fromDoc)) continue;
       this.burst.observe(transaction);
-      if (transaction.docChanged) this.pending.edit(this.lines.edit(transaction.changes, transaction.newDoc));
+      if (!transaction.docChanged) continue;
+      this.pending[gestureOf(transaction)](this.lines.edit(transaction.changes, transaction.newDoc));
+      this.batching.noteKey();
     }
   }
 
@@ -140,6 +173,12 @@ export class Binding {
     this.destroyed = true;
     this.stop?.();
     clearTimeout(this.timer);
+    removeEventListener("pagehide", this.flush, true);
+    if (!this.batching.isWaiting || this.held.length > 0 || !this.live.canEdit) return;
+    const { doc, tab } = this.live;
+    const { change } = this.pending.commit(doc.replica, undefined);
+    tab?.note({ drafts: this.pending.list().map((draft) => this.keep(draft)) });
+    doc.announce(true, change);
   }
 
   private attach(lines: LineEnds): LineEnds {
@@ -154,7 +193,7 @@ export class Binding {
     const shown = this.view.state.doc;
     const changes = shown.eq(lines.shown) ? [] : { from: 0, to: shown.length, insert: lines.shown };
     const kept = (tab?.notes.drafts ?? []) as KeptDraft[];
-    this.kept = kept.length > 0;
+    this.kept = kept;
     this.view.dispatch({ changes, selection: { anchor: 0 }, annotations: fromDoc.of(true), filter: false });
     for (const draft of kept) this.restore(draft);
   }
@@ -167,6 +206,13 @@ export class Binding {
       this.commit();
     } else if (update.selectionSet && this.held.length === 0) {
       this.publishSelection();
+      const isOwn = update.transactions.some((transaction) => !transaction.annotation(fromDoc));
+      if (isOwn && this.kept.length > 0 && !this.view.compositionStarted && !this.draftAtCursor()) {
+        this.flush();
+        this.escapeProse();
+      }
+    } else if (update.focusChanged && !this.view.hasFocus) {
+      this.flush();
     }
   }
 
@@ -175,29 +221,56 @@ export class Binding {
     if (this.view.compositionStarted) {
       // What an input method shows while composing is not yet what the person means to write.
       this.timer = setTimeout(() => this.commit(), COMPOSITION_POLL_MS);
-      if (this.held.length === 0) this.showDrafts();
+      if (this.held.length === 0) this.keepDrafts();
       return;
     }
-    this.show(this.held.splice(0));
+    this.show(this.held.splice(0), false);
+    const wait = this.batching.wait(this.pending.valueLength(this.live.doc.replica));
+    if (wait > 0) this.timer = setTimeout(() => this.commit(), wait);
+    const failure = wait > 0 ? undefined : this.write();
+    // That is an edit, so it has led to a commit of its own.
+    if (this.escapeProse()) return;
+    const hadDrafts = this.kept.length > 0;
+    this.keepDrafts();
+    if (wait === 0 && (hadDrafts || this.kept.length > 0)) this.markDrafts(failure);
+    this.publishSelection();
+  }
+
+  /** Writes the drafts that parse to the document. Returns the reason if that is refused. */
+  private write(): string | undefined {
     const { doc } = this.live;
-    let failure: string | undefined;
+    this.batching.end();
     try {
       const { change, surprise } = this.burst.commit(this.pending.list(), (continuing?: ChangeId) =>
         this.pending.commit(doc.replica, continuing),
       );
-      if (surprise) this.show([surprise]);
+      if (surprise) this.show([surprise], true);
       this.committing = true;
       doc.announce(true, change);
+      return undefined;
     } catch (error) {
-      failure = messageOf(error);
+      return messageOf(error);
     } finally {
       this.committing = false;
     }
-    this.showDrafts(failure);
-    this.publishSelection();
   }
 
-  private follow({ patches }: ChangeEvent): void {
+  /** Writes `&amp;` and `&lt;` for the characters that can no longer begin markup. True if there were any. */
+  private escapeProse(): boolean {
+    const { lines, view } = this;
+    const cursor = lines?.toOffset(view.state.selection.main.head) ?? 0;
+    const escapes = this.pending.escapes(this.live.doc.replica, cursor);
+    const changes = escapes.map((patch) => ({ ...this.shownSpan(patch), insert: patch.text }));
+    if (changes.length > 0) view.dispatch({ changes, userEvent: "input.escape", filter: false });
+    return changes.length > 0;
+  }
+
+  private draftAtCursor(): Draft | undefined {
+    const { head } = this.view.state.selection.main;
+    return this.drafts.find(({ shown }) => shown.from <= head && head <= shown.to);
+  }
+
+  private follow({ patches, local }: ChangeEvent): void {
     if (this.committing) {
       // The view has this event's text already. Any that follow are other listeners' edits.
       this.committing = false;
@@ -205,43 +278,92 @@ export class Binding {
       this.held = this.held.concat(patches);
       queueMicrotask(() => this.destroyed || this.commit());
     } else {
-      this.show(patches);
+      this.show(patches, local);
     }
   }
 
   private wouldBreakComposition(patches: readonly Patch[]): boolean {
     const { state, compositionStarted } = this.view;
-    if (!compositionStarted || !this.kept) return false;
+    if (!compositionStarted || this.kept.length === 0) return false;
     const line = state.doc.lineAt(state.selection.main.head);
     const [start, end] = [this.toOffset(line.from), this.toOffset(line.to)];
     return patches.length > 1 || patches.some(({ from, to }) => from <= end && to >= start);
   }
 
-  private show(patches: readonly Patch[]): void {
+  /** `isOwn` if the person at this view made the patches, and so knows where their cursor goes. */
+  private show(patches: readonly Patch[], isOwn: boolean): void {
     const { lines, view } = this;
     if (!lines || patches.length === 0) return;
-    const lost: string[] = [];
+    const [lost, atCursor] = [[] as string[], this.kept.length > 0 ? this.draftAtCursor()?.text : undefined];
     const steps = patches.map((patch) => {
       const followed = this.pending.follow(patch);
       lost.push(...followed.orphans);
       const { length } = lines.shown;
       return ChangeSet.of(lines.follow(followed.shown), length);
     });
-    const changes = compose(steps);
+    const [changes, head, kept] = [compose(steps), this.selection?.head, this.kept];
     view.dispatch({
       changes,
       selection: this.selectionIfMoved(changes),
-      effects: lost.length > 0 ? addOrphans.of(lost) : [],
+      effects: head !== undefined && !isOwn && this.hasLostPlace(head, changes) ? strand.of(head) : [],
       annotations: [fromDoc.of(true), Transaction.remote.of(true), Transaction.addToHistory.of(false)],
       filter: false,
     });
     // Not at once: the document may be ahead of the events that have been delivered.
-    if (this.kept) queueMicrotask(() => this.destroyed || this.commit());
+    queueMicrotask(() => {
+      if (this.destroyed) return;
+      for (const text of lost) this.rescue(text, kept, text === atCursor);
+      this.resume();
+      if (kept.length > 0) this.commit();
+      // An anchor in a value is followed through every write since it was made, so a new one is cheaper.
+      else if (isOwn || head?.includes(IN_VALUE)) this.publishSelection();
+    });
+  }
+
+  private hasLostPlace(head: Anchor, changes: ChangeSet): boolean {
+    const { doc } = this.live;
+    if (doc.replica.isHidden(head)) return true;
+    // Collection may have purged the place before this replica heard of the change.
+    return (
+      changes.touchesRange(this.view.state.selection.main.head) === "cover" && doc.resolve(head) === undefined
+    );
+  }
+
+  private isCursorReplaced(changes: ChangeSet): boolean {
+    return changes.mapPos(this.view.state.selection.main.head, -1, MapMode.TrackBefore) === null;
+  }
+
+  /** Finds a place for a draft whose surroundings have been moved or removed. */
+  private rescue(text: string, kept: KeptDraft[], isAtCursor: boolean): void {
+    const { view } = this;
+    const draft = kept.find((draft) => draft.text === text);
+    if (isAtCursor && view.state.field(stranded))
+      view.dispatch({ effects: keepText.of({ text, focus: view.hasFocus }) });
+    else if (draft) this.restore(draft, isAtCursor);
+    else view.dispatch({ effects: addOrphans.of([text]) });
+  }
+
+  /** Once a stranded cursor's element is back, returns the cursor to it and types what was kept. */
+  private resume(): void {
+    const { view } = this;
+    const { anchor, text = "" } = view.state.field(stranded) ?? {};
+    const from = anchor && !this.live.doc.replica.isHidden(anchor) ? this.locate(anchor) : undefined;
+    if (from === undefined) return;
+    const [insert, hadFocus] = [view.state.toText(text), isTypingInPanel(view)];
+    view.dispatch({
+      changes: { from, insert },
+      selection: { anchor: from + insert.length },
+      effects: endStranding.of(null),
+      userEvent: "input.type",
+      scrollIntoView: text !== "",
+      filter: false,
+    });
+    if (hadFocus) view.focus();
   }
 
   /** A move is a deletion and an insertion to CodeMirror, which would leave the selection behind. */
   private selectionIfMoved(changes: ChangeSet): EditorSelection | undefined {
-    if (changes.touchesRange(this.view.state.selection.main.head) !== "cover") return undefined;
+    if (!this.isCursorReplaced(changes)) return undefined;
     const [anchor, head] = [this.locate(this.selection?.anchor), this.locate(this.selection?.head)];
     return anchor === undefined || head === undefined ? undefined : EditorSelection.single(anchor, head);
   }
@@ -252,18 +374,24 @@ export class Binding {
     const end = doc.anchor(this.toOffset(to));
     const start = empty ? end : doc.anchor(this.toOffset(from), "right");
     this.selection = head === to ? { anchor: start, head: end } : { anchor: end, head: start };
-    this.live.setPresence({ selection: this.selection });
+    const shared = (anchor: Anchor) => anchor.split(IN_VALUE)[0];
+    this.live.setPresence({
+      selection: { anchor: shared(this.selection.anchor), head: shared(this.selection.head) },
+    });
   }
 
-  private showDrafts(failure?: string): void {
-    const { drafts, view } = this;
-    if (drafts.length === 0 && !this.kept) return;
-    this.kept = drafts.length > 0;
-    this.live.tab?.note({ drafts: drafts.map((draft) => this.keep(draft)) });
-    if (view.compositionStarted) return;
-    const problem = failure ?? (this.kept ? this.pending.problem(this.live.doc.replica) : undefined) ?? "";
+  private keepDrafts(): void {
+    const drafts = this.pending.list();
+    if (drafts.length === 0 && this.kept.length === 0) return;
+    this.kept = drafts.map((draft) => this.keep(draft));
+    this.live.tab?.note({ drafts: this.kept });
+  }
+
+  private markDrafts(failure: string | undefined): void {
+    const { drafts } = this;
+    const problem = failure ?? this.pending.problem(this.live.doc.replica) ?? "";
     const marked = drafts.map(({ shown }): MarkedDraft => ({ ...shown, problem }));
-    view.dispatch({ effects: setDrafts.of(marked) });
+    this.view.dispatch({ effects: setDrafts.of(marked) });
   }
 
   private shownSpan({ from, to }: Span): Span {
@@ -272,6 +400,12 @@ export class Binding {
 }
 
 const plugin = ViewPlugin.fromClass(Binding);
+
+/** Dragging a selection needs no gesture: it is one edit, in which the core finds the move. */
+function gestureOf(transaction: Transaction): "cut" | "paste" | "edit" {
+  if (transaction.isUserEvent("delete.cut")) return "cut";
+  return transaction.isUserEvent("input.paste") ? "paste" : "edit";
+}
 
 /** By halves, since one after the other would take quadratic time for a file's worth of patches. */
 function compose(steps: ChangeSet[]): ChangeSet {

@@ -13,6 +13,8 @@ export class Burst {
   private moved = false;
 
   observe(transaction: Transaction): void {
+    // An escape that the editor supplies belongs to the key that called for it.
+    if (transaction.isUserEvent("input.escape")) return;
     if (transaction.docChanged) this.keystroke = KEYSTROKES.some((event) => transaction.isUserEvent(event));
     else if (transaction.selection && !transaction.newSelection.eq(transaction.startState.selection))
       this.moved = true;

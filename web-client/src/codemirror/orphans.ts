@@ -2,6 +2,7 @@ import { type Extension, StateEffect, StateField } from "@codemirror/state";
 import { EditorView, type Panel, showPanel } from "@codemirror/view";
 import type { Live } from "../live.js";
 import { button, h } from "../ui/dom.js";
+import { abandonedText, stranded } from "./stranded.js";
 
 export const addOrphans = StateEffect.define<string[]>();
 const dropFirst = StateEffect.define();
@@ -26,18 +27,26 @@ function offer(view: EditorView, text: string): Panel {
 export function orphans(live: Live): Extension {
   const texts = StateField.define<string[]>({
     create: () => (live.tab?.notes.orphans ?? []) as string[],
-    update(texts, { effects }) {
-      const added = effects.find((effect) => effect.is(addOrphans));
-      if (added) return [...texts, ...added.value];
-      return effects.some((effect) => effect.is(dropFirst)) ? texts.slice(1) : texts;
+    update(texts, transaction) {
+      const { effects } = transaction;
+      const added = effects.flatMap((effect) => (effect.is(addOrphans) ? effect.value : []));
+      const abandoned = abandonedText(transaction);
+      if (abandoned) added.push(abandoned);
+      const kept = effects.some((effect) => effect.is(dropFirst)) ? texts.slice(1) : texts;
+      return added.length > 0 ? [...kept, ...added] : kept;
     },
     provide: (field) => showPanel.from(field, ([text]) => (text ? (view) => offer(view, text) : null)),
   });
   return [
     texts,
     EditorView.updateListener.of(({ state, startState }) => {
-      if (state.field(texts) !== startState.field(texts, false))
-        live.tab?.note({ orphans: state.field(texts) });
+      // After a reload, a stranded cursor's text is offered like any other.
+      const kept = state.field(stranded)?.text;
+      if (
+        state.field(texts) !== startState.field(texts, false) ||
+        kept !== startState.field(stranded, false)?.text
+      )
+        live.tab?.note({ orphans: state.field(texts).concat(kept || []) });
     }),
     EditorView.baseTheme({
       ".cm-orphan": {

@@ -212,6 +212,7 @@ export class Editor {
   }
 
   async run(command: Command): Promise<void> {
+    this.binding.flush();
     if (command.edits && this.readOnly) this.notices.toast("You can view this document, but not edit it.");
     else await this.attempt(() => command.run());
   }

@@ -22,12 +22,17 @@ export class Notices {
   }
 
   /** Shows, replaces or, with no message, removes the banner on one subject. */
-  banner(subject: string, message?: string, ...actions: HTMLElement[]): void {
+  banner(subject: string, message?: string | Child[], ...actions: HTMLElement[]): void {
     const old = this.shown.get(subject);
-    const banner = h("div", { className: "banner", role: "alert" }, h("span", {}, message), ...actions);
+    const banner = h(
+      "div",
+      { className: "banner", role: "alert" },
+      h("span", {}, ...[message].flat()),
+      ...actions,
+    );
     if (message && old?.textContent === banner.textContent) return;
-    old?.remove();
-    if (message) this.shown.set(subject, this.banners.appendChild(banner));
+    if (message) this.shown.set(subject, this.banners.insertBefore(banner, old ?? null));
     else this.shown.delete(subject);
+    old?.remove();
   }
 }

@@ -2,6 +2,7 @@ import type { Feature } from "../editor/editor.js";
 import { basics } from "./basics.js";
 import { breadcrumb } from "./breadcrumb.js";
 import { completion } from "./completion.js";
+import { displaced } from "./displaced.js";
 import { download } from "./download.js";
 import { history } from "./history/index.js";
 import { manage } from "./manage.js";
@@ -34,6 +35,7 @@ export const features: Feature[] = [
   schema,
   history,
   merges,
+  displaced,
   breadcrumb,
   people,
   share,

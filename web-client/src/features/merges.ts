@@ -1,7 +1,6 @@
 import type { Feature } from "../editor/editor.js";
 import { button } from "../ui/dom.js";
 import { throttle } from "../ui/timing.js";
-import { showChange } from "./history/index.js";
 
 const CHECK_MS = 1000;
 
@@ -17,13 +16,6 @@ export const merges: Feature = {
     }
 
     function check(): void {
-      for (const { attribute, by } of doc.replica.takeLostValues()) {
-        const message = `${doc.change(by)?.author || "Someone"} set ${attribute} at the same time as you, and their value stands.`;
-        notices.toast(
-          message,
-          button("Show in history", () => showChange(editor, by)),
-        );
-      }
       const [first, ...rest] = doc.repairs();
       if (!first) return void notices.banner("repairs");
       const others = rest.length > 0 ? ` (and ${rest.length} more)` : "";

@@ -1,5 +1,6 @@
 import { EditorView, ViewPlugin } from "@codemirror/view";
 import { markedDrafts } from "../codemirror/draft-marks.js";
+import { stranded } from "../codemirror/stranded.js";
 import type { Editor, Feature } from "../editor/editor.js";
 import { button, h, refill, withCode } from "../ui/dom.js";
 
@@ -17,6 +18,8 @@ function describe({ live, binding, view }: Editor): [label: string, tone: Tone, 
       `Your edits are kept ${where} until the server is back`,
     ];
   }
+  if (view.state.field(stranded)?.text)
+    return ["Draft", "warn", "The text above the source has no place yet"];
   if (marked) return ["Draft", "warn", "The marked text is shared as soon as it is well-formed"];
   if (status.state === "connecting") return ["Connecting", "busy", ""];
   if (status.state === "saving" || binding.drafts.length > 0) return ["Saving", "busy", ""];
@@ -55,7 +58,10 @@ export const status: Feature = {
     }
 
     function warnIfAtRisk(event: BeforeUnloadEvent): void {
-      if (live.storageError && (live.hasUnsent || editor.binding.drafts.length > 0)) event.preventDefault();
+      editor.binding.flush();
+      // This browser keeps a draft, but its author may well believe that the others have it.
+      const hasUnshared = editor.binding.drafts.length > 0 || view.state.field(stranded)?.text;
+      if (hasUnshared || (live.storageError && live.hasUnsent)) event.preventDefault();
     }
 
     show();

@@ -49,7 +49,7 @@ function showRewrite({ live, notices }: Editor, { before, clashes }: LiveEvents[
   if (clashes.length === 0) return void notices.toast(merged);
   const lines = [...new Set(clashes.map(({ line }) => line))].slice(0, 10).join(", ");
   notices.toast(
-    `${merged} Someone had changed the same words, and yours stand (line ${lines}).`,
+    `${merged} Someone had changed the same place (line ${lines}). Both sides' words are kept, and whatever could not be is offered back above.`,
     button("Download my earlier copy", () => saveFile(live.name, before)),
   );
 }

@@ -1,3 +1,5 @@
+import { Emitter } from "../emitter.js";
+
 /** The version of the layout below. The journal's bytes carry a version of their own. */
 const VERSION = 1;
 
@@ -12,6 +14,8 @@ export interface Copy {
   credential: number;
   written: number;
   hasUnsent: boolean;
+  /** Whether its journal has records of displaced work. Release 1 left this out. */
+  hasDisplaced?: boolean;
   notes: Notes;
 }
 
@@ -23,29 +27,41 @@ export interface Write {
 }
 
 /** IndexedDB: `copies` by id, and in `journals` the records of each copy, in order. */
-export class Shelf {
-  private constructor(private readonly database: IDBDatabase) {
-    database.onversionchange = () => database.close();
-  }
+export class Shelf extends Emitter<{ closed: undefined }> {
+  /** Undefined once the browser has closed the connection, as it does when the site's data is cleared. */
+  private database: IDBDatabase | undefined;
 
   static async open(): Promise<Shelf> {
+    const shelf = new Shelf();
+    await shelf.connect();
+    return shelf;
+  }
+
+  private async connect(): Promise<IDBDatabase> {
     const request = indexedDB.open("coxml", VERSION);
     request.onupgradeneeded = () => {
       request.result.createObjectStore("copies", { keyPath: "id" }).createIndex("link", "link");
       request.result.createObjectStore("journals");
     };
-    return new Shelf(await result(request));
+    const database = await result(request);
+    database.onversionchange = database.onclose = () => {
+      database.close();
+      if (this.database === database) this.database = undefined;
+      this.emit("closed", undefined);
+    };
+    this.database = database;
+    return database;
   }
 
   /** Those of one document, or of all. */
-  copies(link?: string): Promise<Copy[]> {
-    return result(this.database.transaction("copies").objectStore("copies").index("link").getAll(link));
+  async copies(link?: string): Promise<Copy[]> {
+    const database = this.database ?? (await this.connect());
+    return result(database.transaction("copies").objectStore("copies").index("link").getAll(link));
   }
 
   async journal(id: string): Promise<Uint8Array> {
-    const records = await result(
-      this.database.transaction("journals").objectStore("journals").getAll(all(id)),
-    );
+    const database = this.database ?? (await this.connect());
+    const records = await result(database.transaction("journals").objectStore("journals").getAll(all(id)));
     return new Uint8Array(await new Blob(records).arrayBuffer());
   }
 
@@ -71,9 +87,10 @@ export class Shelf {
     });
   }
 
-  private change(requests: (copies: IDBObjectStore, journals: IDBObjectStore) => void): Promise<void> {
+  private async change(requests: (copies: IDBObjectStore, journals: IDBObjectStore) => void): Promise<void> {
+    const database = this.database ?? (await this.connect());
     return new Promise((resolve, reject) => {
-      const transaction = this.database.transaction(["copies", "journals"], "readwrite");
+      const transaction = database.transaction(["copies", "journals"], "readwrite");
       transaction.oncomplete = () => resolve();
       transaction.onabort = () => reject(transaction.error);
       try {

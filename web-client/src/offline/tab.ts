@@ -7,6 +7,9 @@ import { type Copy, type Notes, Shelf } from "./shelf.js";
 
 const RETRY_MS = 5000;
 const LINGER_MS = 1000;
+/** Lets the browser finish clearing before the database is made again. */
+const REOPEN_MS = 200;
+const CLEARED = "its storage was cleared";
 
 /** What a tab tells the others: its new edit, or the updates that it has delivered as one new change. */
 type News = { edit: Uint8Array } | { rewritten: Uint8Array[] };
@@ -39,6 +42,8 @@ export class Tab extends Emitter<{ update: undefined }> {
   ) {
     super();
     if (shelf) replica.keepJournal();
+    // At once, since there may be unsent work and no further key to find the loss by.
+    shelf?.on("closed", () => this.failed(CLEARED, REOPEN_MS));
     this.channel = new BroadcastChannel(`coxml ${copy.credential} ${copy.link}`);
     this.channel.onmessage = ({ data }) => this.hear(data);
     addEventListener("pagehide", this.markForReload);
@@ -71,11 +76,11 @@ export class Tab extends Emitter<{ update: undefined }> {
     const unreadable: Found[] = [];
     for (const found of all) {
       const { copy, lock } = found;
-      const needed = !tab || copy.hasUnsent;
+      const needed = !tab || copy.hasUnsent || (lock && copy.hasDisplaced);
       const replica = needed ? await restore(shelf, found) : undefined;
       if (needed && !replica) unreadable.push(found);
       else if (replica && !tab) tab = lock ? resume(replica, copy, lock) : await start(replica);
-      else if (tab?.adopt(replica?.unsent() ?? [])) tab.absorb(found);
+      else if (!replica || tab?.takeWork(replica, lock !== undefined)) tab?.absorb(found);
       else if (replica && lock) {
         tab?.takeDrafts(copy);
         strays.push(resume(replica, { ...copy, notes: {} }, lock));
@@ -103,7 +108,7 @@ export class Tab extends Emitter<{ update: undefined }> {
     if (this.state === "storing") this.records.push(record);
     this.dirty = true;
     // What the server has too can wait, so that a colleague's keys do not cost a write each.
-    if (fresh || this.copy.hasUnsent || this.replica.hasUnsent()) this.soon();
+    if (fresh || this.copy.hasUnsent || this.copy.hasDisplaced || this.replica.hasUnsent()) this.soon();
     else this.flushLater();
   }
 
@@ -126,10 +131,12 @@ export class Tab extends Emitter<{ update: undefined }> {
   flush(): void {
     if (!this.dirty || this.state !== "storing" || !this.shelf) return;
     const { copy, fresh, records, next } = this;
-    Object.assign(copy, { written: Date.now(), hasUnsent: this.replica.hasUnsent() });
+    const [hasUnsent, hasDisplaced] = [this.replica.hasUnsent(), this.replica.displaced().length > 0];
+    Object.assign(copy, { written: Date.now(), hasUnsent, hasDisplaced });
+    if (hasUnsent) askToPersist();
     [this.records, this.fresh, this.dirty, this.next] = [[], false, false, next + records.length];
     this.shelf.write({ copy, fresh, records }, next).then(
-      (whole) => (whole ? this.stored() : this.failed("its storage was cleared", 0)),
+      (whole) => (whole ? this.stored() : this.failed(CLEARED, 0)),
       (error) =>
         this.failed(
           error?.name === "QuotaExceededError" ? "its storage is full" : messageOf(error),
@@ -195,6 +202,17 @@ export class Tab extends Emitter<{ update: undefined }> {
     }
   }
 
+  /** A tab that is still open keeps its own records of displaced work. */
+  private takeWork(other: Replica, isClosed: boolean): boolean {
+    if (!isClosed) return this.adopt(other.unsent());
+    try {
+      this.replica.absorb(other);
+      return true;
+    } catch {
+      return false;
+    }
+  }
+
   private absorb(found: Found): void {
     if (!found.lock) return;
     this.takeDrafts(found.copy);
@@ -241,4 +259,12 @@ async function restore(shelf: Shelf, { copy, lock }: Found): Promise<Replica | u
     console.warn("A stored copy of this document could not be read:", error);
     return undefined;
   }
+}
+
+let hasAsked = false;
+
+/** Asks the browser, once, not to evict the site's storage. Firefox asks the person, so it waits for an edit. */
+function askToPersist(): void {
+  if (!hasAsked) navigator.storage?.persist?.().catch(() => {});
+  hasAsked = true;
 }

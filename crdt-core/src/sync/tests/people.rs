@@ -29,9 +29,10 @@ struct Account {
     /// The keys that were offered back or dismissed, and those that were ever in a record.
     reported: BTreeSet<char>,
     disturbed: BTreeSet<char>,
-    /// The keys of words that began as drafts. A draft takes its place only once it parses, which may be in the
-    /// middle of a word that a colleague is typing just there.
-    drafted: BTreeSet<char>,
+    /// The keys of values that were put back. Two people may do that at once, and then they stand twice.
+    put_back: BTreeSet<char>,
+    /// For each key, the keys that someone had in sight when they inserted it. They may have put it among those.
+    beside: BTreeMap<char, BTreeSet<char>>,
     changes: Vec<ChangeId>,
 }
 
@@ -81,7 +82,7 @@ impl Room {
         action: impl FnOnce(&mut Person, &mut Doc) -> Option<ChangeId>,
     ) -> Option<ChangeId> {
         let (person, doc) = (&mut self.people[site], self.net.sites[site].client.doc_mut().unwrap());
-        let before = person.text();
+        let (before, shared) = (person.text(), counts(&doc.to_xml()));
         let change = action(person, doc);
         let patches = doc.take_patches();
         self.account.reported.extend(keys_of(&person.follow(doc, &patches)));
@@ -98,8 +99,10 @@ impl Room {
                 self.account.revived.extend(back.map(|&key| (*removal, key)));
             }
         }
-        for (key, change) in keys_of(&doc.to_xml()).zip(change.into_iter().cycle()) {
-            self.account.written.entry(key).or_insert(change);
+        for (key, _) in counts(&doc.to_xml()).into_iter().filter(|(key, count)| shared.get(key) < Some(count))
+        {
+            self.account.beside.entry(key).or_default().extend(shared.keys());
+            change.inspect(|&change| _ = self.account.written.entry(key).or_insert(change));
         }
         self.net.sites[site].mirror = doc.to_xml().encode_utf16().collect();
         self.net.poll(site);
@@ -163,9 +166,6 @@ impl Room {
             3..8 => format!(" {word}"),
             _ => word,
         };
-        if keys.contains(['&', '<']) {
-            self.account.drafted.extend(keys_of(&keys));
-        }
         self.people[site].start_typing(self.net.doc(site), from..to, &keys);
         self.press_key(site);
     }
@@ -185,6 +185,7 @@ impl Room {
             self.account.reported.extend(keys_of(&displaced.text));
         }
         self.trace(site, &format!("tries action {kind}"));
+        let target = dice.pick(&recent);
         let replaced = displaced.as_ref().and_then(|displaced| self.net.doc(site).winner_over(&displaced.id));
         let change = self.act(site, |person, doc| {
             let text = doc.to_xml();
@@ -212,16 +213,21 @@ impl Room {
                 15 => doc.join(edge?, doc.edge_at(range?.end + dice.below(3))?).map(drop),
                 16 => doc.edit(at..at, "<p k=\"\">new</p>").map(drop),
                 17 => doc.set_attr(edge?, "k", dice.pick(&[None, Some("whole value")])?).map(drop),
-                18..20 => doc.undo(dice.pick(&recent)?).map(drop),
-                20 => doc.redo(dice.pick(&recent)?).map(drop),
-                21..23 => doc.put_back(&displaced?.id).map(drop),
-                23 => Ok(doc.dismiss(&displaced?.id)),
+                18..20 => doc.undo(target?).map(drop),
+                20 => doc.redo(target?).map(drop),
+                21..23 => doc.put_back(&displaced.as_ref()?.id).map(drop),
+                23 => displaced.as_ref().map(|displaced| doc.dismiss(&displaced.id)).map(Ok)?,
                 _ => Ok(()),
             };
             doc.last_change().filter(|_| doc.version() != version)
         });
+        if let (18..20, Some(_)) = (kind, change) {
+            let undone = self.account.written.iter().filter(|&(_, &writer)| Some(writer) == target);
+            self.account.removed.push((change, undone.map(|(&key, _)| key).collect()));
+        }
         // Whoever puts a value back chooses it over the one that won, even if its element is out of sight by now.
         if let (21..23, Some(_), Some(replaced)) = (kind, change, replaced) {
+            self.account.put_back.extend(displaced.iter().flat_map(|displaced| keys_of(&displaced.text)));
             let text = self.people[site].text();
             self.account
                 .removed
@@ -249,7 +255,7 @@ impl Room {
         while std::mem::replace(&mut text, self.net.converge()) != text {
             (0..self.people.len()).for_each(|site| self.follow(site));
         }
-        let Account { typed, removed, revived, written, mut reported, disturbed, drafted, .. } = self.account;
+        let Account { typed, removed, revived, mut reported, disturbed, put_back, beside, .. } = self.account;
         for (site, person) in self.people.iter().enumerate() {
             reported.extend(keys_of(&person.unshared()));
             self.net
@@ -268,19 +274,18 @@ impl Room {
             .collect();
         let lost: String = typed
             .iter()
-            .filter(|key| stands(&written.get(key).copied()))
             .filter(|key| !text.contains(**key) && !gone.contains(key) && !reported.contains(key))
             .collect();
         assert_eq!(lost, "", "typing was lost without a word from {text:?}");
 
         for span in stretches(&text, true) {
             let value = String::from_utf16(&text.encode_utf16().collect::<Vec<_>>()[span]).unwrap();
-            assert!(counts(&value).values().all(|&count| count == 1), "typing was doubled in {value:?}");
+            let is_single = |(key, count)| count == 1 || put_back.contains(&key);
+            assert!(counts(&value).into_iter().all(is_single), "typing was doubled in {value:?}");
         }
-        // A caret that moves under its owner tears the word that they are typing.
+        // Words that people type in one place at the same time must not be shuffled together.
         let touched = |key| {
             removed.iter().any(|(_, keys)| keys.contains(key))
-                || !stands(&written.get(key).copied())
                 || disturbed.contains(key)
                 || reported.contains(key)
         };
@@ -290,8 +295,11 @@ impl Room {
             // Markup may have been put into it, since others see it before it is finished.
             let is_whole_at = |(at, _)| {
                 let keys = keys_of(text[at..].split('<').next().unwrap());
+                let is_meant = |key: &char| {
+                    beside.get(key).is_some_and(|seen| word.chars().any(|own| seen.contains(&own)))
+                };
                 word.chars()
-                    .zip(keys.filter(|key| word.contains(*key) || !drafted.contains(key)))
+                    .zip(keys.filter(|key| word.contains(*key) || !is_meant(key)))
                     .all(|(a, b)| a == b)
             };
             // A split or a comment may have made a second copy of it as far as it had got.

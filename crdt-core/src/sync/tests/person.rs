@@ -71,6 +71,19 @@ impl Person {
             self.orphans.push(key);
             return None;
         }
+        let previous = (key as u32 - 1) as u16;
+        if is_key(key)
+            && (key as u32 - '一' as u32) % WORD_LEN > 0
+            && self.shown.contains(&previous)
+            && self.orphans.is_empty()
+        {
+            assert_eq!(
+                self.shown[self.selection.end - 1],
+                previous,
+                "the caret moved before {key} in {:?}",
+                self.text()
+            );
+        }
         let typed = Patch { from: self.selection.start, to: self.selection.end, text: key.into() };
         self.selection = typed.from + 1..typed.from + 1;
         self.edit(vec![typed], Drafts::edit);
@@ -132,7 +145,7 @@ impl Person {
             self.splice(&shown);
             let end = shown.from + shown.text.encode_utf16().count();
             let map = |at: usize| if at <= shown.from { at } else { at.max(shown.to) - shown.to + end };
-            is_covered |= shown.from < self.selection.end && self.selection.end < shown.to;
+            is_covered |= shown.from < self.selection.end && self.selection.end <= shown.to;
             // A selection is given up here, since a key would replace what its owner has not seen.
             self.selection = map(self.selection.end)..map(self.selection.end);
         }

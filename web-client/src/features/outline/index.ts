@@ -1,6 +1,7 @@
 import { EditorView, type ViewUpdate } from "@codemirror/view";
 import styles from "../../../../static/styles/outline.css";
 import { markedDrafts } from "../../codemirror/draft-marks.js";
+import { stranded } from "../../codemirror/stranded.js";
 import type { Editor, Feature } from "../../editor/editor.js";
 import type { Panel } from "../../editor/panels.js";
 import { arrange, h, iconButton } from "../../ui/dom.js";
@@ -49,10 +50,12 @@ class Outline {
     this.refresh();
   }
 
-  edited({ changes, startState }: ViewUpdate): void {
+  edited({ changes, startState, state, view }: ViewUpdate): void {
+    // An earlier listener has made a further edit, of which this one has heard first.
+    if (state.doc !== view.state.doc) return this.refreshSoon();
     // Any key may be the one that makes a draft parse.
     let markup = startState.field(markedDrafts).length > 0;
-    this.typed = new Set([...this.typed].map((position) => changes.mapPos(position)));
+    this.typed = new Set([...this.typed].map((position) => changes.mapPos(Math.min(position, changes.length))));
     changes.iterChanges((from, to, start, _end, inserted) => {
       markup ||=
         to - from + inserted.length > LONGEST_TYPED || /[<>]/.test(startState.sliceDoc(from, to) + inserted);
@@ -60,7 +63,9 @@ class Outline {
     });
     if (markup) this.refreshSoon();
     else this.relabelLater();
-    if (this.below.matches(":focus-within")) this.followSoon();
+    if (!this.below.matches(":focus-within")) return;
+    this.inspector?.follow(changes);
+    this.followSoon();
   }
 
   close(): void {
@@ -92,13 +97,16 @@ class Outline {
   private inspect(): void {
     const { editor, inspector } = this;
     // It stays with its element while someone types in it, wherever their edits take the cursor.
-    const busy = inspector?.dom.matches(":focus-within") && inspector.element.exists;
-    if (inspector && (busy || inspector.element === editor.element)) {
+    const hadFocus = this.below.matches(":focus-within");
+    if (inspector && ((hadFocus && inspector.element.exists) || inspector.element === editor.element)) {
       inspector.refresh();
     } else {
       this.inspector = new Inspector(editor, editor.element);
       arrange(this.below, [this.inspector.dom]);
     }
+    // Keys must not go nowhere because their field has gone. The source keeps those of a stranded cursor.
+    if (hadFocus && !this.below.matches(":focus-within") && editor.view.state.field(stranded))
+      editor.view.focus();
   }
 }
 

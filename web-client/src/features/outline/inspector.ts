@@ -1,3 +1,4 @@
+import type { ChangeDesc } from "@codemirror/state";
 import type { Editor } from "../../editor/editor.js";
 import { nodesIn } from "../../editor/siblings.js";
 import type { XmlNode } from "../../tree.js";
@@ -5,41 +6,41 @@ import type { Span } from "../../types.js";
 import { arrange, fill, h, iconButton } from "../../ui/dom.js";
 import { icons } from "../../ui/icons.js";
 import { gapsOf } from "../structure/layout.js";
+import { textSubject, valueSubject } from "./subjects.js";
 import { TextField } from "./text-field.js";
 
 const MOST_CHILDREN = 200;
 const MOST_FIELDS = 30;
 const LONGEST_TEXT = 20_000;
 
-/** An input that is written when it is left, and never overwritten while someone types in it. */
-class Field {
+/** The element's name. It is written when the field is left, since half a name is seldom meant. */
+class NameField {
   readonly dom: HTMLInputElement;
   private known: string | undefined;
 
   constructor(
     private readonly editor: Editor,
-    label: string,
-    write: (value: string) => void,
+    element: XmlNode,
   ) {
-    const onchange = () => editor.attempt(() => write(this.dom.value));
-    this.dom = h("input", { ariaLabel: label, dir: "auto", spellcheck: false, onchange });
+    const onchange = () => editor.attempt(() => element.rename(this.dom.value.trim()));
+    this.dom = h("input", { ariaLabel: "Name of the element", dir: "auto", spellcheck: false, onchange });
   }
 
-  show(value: string): void {
+  show(name: string): void {
     this.dom.readOnly = this.editor.readOnly;
-    const untouched = this.known === undefined || this.dom.value === this.known.replace(/[\r\n]/g, "");
-    if (untouched || !this.dom.matches(":focus")) this.dom.value = value;
-    this.known = value;
+    const untouched = this.known === undefined || this.dom.value === this.known;
+    if (untouched || !this.dom.matches(":focus")) this.dom.value = name;
+    this.known = name;
   }
 }
 
 /** One element's name, attributes and text, for editing with no angle brackets. */
 export class Inspector {
   readonly dom: HTMLElement;
-  private readonly name: Field;
+  private readonly name: NameField;
   private readonly table = h("tbody");
   private readonly texts = h("div", { className: "inspector-texts" });
-  private readonly rows = new Map<string, { dom: HTMLElement; value: Field; remove: HTMLElement }>();
+  private readonly rows = new Map<string, { dom: HTMLElement; value: TextField; remove: HTMLElement }>();
   /** By the child that each follows, or for the first, by the element itself. */
   private readonly fields = new Map<XmlNode, TextField>();
   private readonly offers = h("datalist", { id: "coxml-offers" });
@@ -49,7 +50,7 @@ export class Inspector {
     private readonly editor: Editor,
     readonly element: XmlNode,
   ) {
-    this.name = new Field(editor, "Name of the element", (name) => element.rename(name.trim()));
+    this.name = new NameField(editor, element);
     this.adder = this.newAdder();
     this.suggest(this.name.dom, () => editor.vocabulary.elements(element.range, element.content));
     const table = h("table", { ariaLabel: "Attributes" }, this.table);
@@ -71,7 +72,7 @@ export class Inspector {
     this.adder.hidden = editor.readOnly;
     arrange(
       this.table,
-      [...element.attributes].map(([name, value]) => this.row(name, value)),
+      [...element.attributes.keys()].map((name) => this.row(name)),
     );
 
     const { children, gaps } = this.parts();
@@ -85,6 +86,11 @@ export class Inspector {
       this.texts,
       fields.slice(0, MOST_FIELDS).map((after) => this.textAfter(after)),
     );
+  }
+
+  follow(changes: ChangeDesc): void {
+    for (const field of this.fields.values()) field.follow(changes);
+    for (const { value } of this.rows.values()) value.follow(changes);
   }
 
   /** Only one field has the focus, so they all share one list. */
@@ -106,12 +112,13 @@ export class Inspector {
     );
   }
 
-  private row(name: string, value: string): HTMLElement {
+  private row(name: string): HTMLElement {
     const { element, editor } = this;
     let row = this.rows.get(name);
     if (!row) {
-      const field = new Field(editor, `Value of ${name}`, (typed) => element.setAttribute(name, typed));
-      this.suggest(field.dom, () => this.valuesOf(name));
+      const input = h("input", { ariaLabel: `Value of ${name}`, dir: "auto", spellcheck: false });
+      const field = new TextField(editor, input, valueSubject(editor.doc, element, name));
+      this.suggest(input, () => this.valuesOf(name));
       const remove = iconButton(`Remove ${name}`, icons.close, () =>
         editor.attempt(() => element.removeAttribute(name)),
       );
@@ -119,7 +126,7 @@ export class Inspector {
       row = { dom, value: field, remove };
       this.rows.set(name, row);
     }
-    row.value.show(value);
+    row.value.refresh();
     row.remove.hidden = editor.readOnly;
     return row.dom;
   }
@@ -131,7 +138,9 @@ export class Inspector {
       const { children, gaps } = this.parts();
       return after === element || children.includes(after) ? gaps[children.indexOf(after) + 1] : undefined;
     };
-    const field = this.fields.get(after) ?? new TextField(editor, element, locate);
+    const field =
+      this.fields.get(after) ??
+      new TextField(editor, h("textarea", { dir: "auto", rows: 1 }), textSubject(element, locate));
     this.fields.set(after, field);
     field.dom.placeholder = field.dom.ariaLabel =
       after === element ? "Text" : `Text after ${after.name || after.kind}`;

@@ -1,88 +1,167 @@
+import type { ChangeDesc } from "@codemirror/state";
+import { addOrphans } from "../../codemirror/orphans.js";
+import { keepText, stranded } from "../../codemirror/stranded.js";
 import type { Editor } from "../../editor/editor.js";
-import type { XmlNode } from "../../tree.js";
 import type { Patch, Span } from "../../types.js";
-import { h } from "../../ui/dom.js";
-import { escapeXml, unescapeXml } from "../../ui/format.js";
-import { isSelfClosing } from "../structure/layout.js";
+
+/** A stretch of the source that a field shows as plain text. */
+export interface Subject {
+  /** Where it is in the document now. A quote or a tag follows it. */
+  locate(): Span | undefined;
+  /** How a character or a reference of the source reads in the field. */
+  read(unit: string): string;
+  /** Plain text as source. */
+  escape(text: string): string;
+  /** Writes the field's whole text, if the source has no place for it yet. True if it did. */
+  create?(text: string): boolean;
+}
 
 /** Source text, cut into what cannot be divided. */
-const units = (source: string): string[] => source.match(/&[^;]*;|\r\n|./gsu) ?? [];
-const plain = (unit: string) => (unit === "\r\n" ? "\n" : unescapeXml(unit));
+const units = (source: string): string[] => source.match(/&[^;&\s]*;|./gsu) ?? [];
 
-function difference(before: string, after: string): Patch {
+/** The least patch that replaces at least `selected`, which settles where a doubled letter was typed. */
+function difference(before: string, after: string, selected: Span = { from: before.length, to: 0 }): Patch {
   const shortest = Math.min(before.length, after.length);
   let [start, end] = [0, 0];
-  while (start < shortest && before[start] === after[start]) start++;
-  while (end < shortest - start && before.at(-1 - end) === after.at(-1 - end)) end++;
+  while (start < Math.min(shortest, selected.from) && before[start] === after[start]) start++;
+  const mostEnd = Math.min(shortest - start, before.length - selected.to);
+  while (end < mostEnd && before.at(-1 - end) === after.at(-1 - end)) end++;
   return { from: start, to: before.length - end, text: after.slice(start, after.length - end) };
 }
 
-/** A stretch of an element's text, edited as plain text, key by key, beside colleagues. */
+/** An element's text or an attribute's value, edited as plain text, key by key, beside colleagues. */
 export class TextField {
-  readonly dom = h("textarea", { dir: "auto", rows: 1 });
-  /** What the field held when it last agreed with the document. */
+  /** What the field held when it last agreed with the view, and that text's source and position there. */
   private agreed = "";
-  private composing = false;
+  private source: string[] = [];
+  private position = 0;
+  /** The field's selection just before the edit that is under way. */
+  private selected: Span | undefined;
+  private state: "idle" | "composing" | "writing" = "idle";
 
-  /** `locate` gives the stretch as it is now. */
   constructor(
     private readonly editor: Editor,
-    private readonly element: XmlNode,
-    private readonly locate: () => Span | undefined,
+    readonly dom: HTMLInputElement | HTMLTextAreaElement,
+    private readonly subject: Subject,
   ) {
     const write = () => void editor.attempt(() => this.write());
-    this.dom.oninput = () => this.composing || write();
-    this.dom.addEventListener("compositionstart", () => {
-      this.composing = true;
+    const noteSelection = () => {
+      if (this.state === "idle") this.selected = this.selection;
+    };
+    dom.addEventListener("focus", () => this.refresh());
+    dom.addEventListener("change", editor.binding.flush);
+    dom.addEventListener("beforeinput", noteSelection);
+    dom.addEventListener("input", () => this.state === "composing" || write());
+    dom.addEventListener("compositionstart", () => {
+      noteSelection();
+      this.state = "composing";
     });
-    this.dom.addEventListener("compositionend", () => {
-      this.composing = false;
-      write();
-    });
+    dom.addEventListener("compositionend", write);
   }
 
   refresh(): void {
-    const span = this.locate();
     this.dom.readOnly = this.editor.readOnly;
-    if (!span || this.composing) return;
-    this.agreed = this.read(span).map(plain).join("");
+    if (this.state !== "idle" || !this.readSource()) return;
+    this.agreed = this.plainText();
     const { from, to, text } = difference(this.dom.value, this.agreed);
     if (from < to || text) this.dom.setRangeText(text, from, to, "preserve");
   }
 
-  private read({ from, to }: Span): string[] {
-    return units(this.editor.doc.slice(from, to));
+  /** Shows a change to the view at once if someone is typing here, and keeps their cursor by its character. */
+  follow(changes: ChangeDesc): void {
+    if (this.state !== "idle" || !this.dom.matches(":focus")) return;
+    const { from, to } = this.selection;
+    const start = changes.mapPos(this.toPosition(from), from < to ? 1 : -1);
+    const end = changes.mapPos(this.toPosition(to), -1);
+    const [before, wasMoved] = [this.agreed, changes.touchesRange(this.position) === "cover"];
+    this.refresh();
+    if (this.agreed === before || wasMoved) return;
+    const direction = this.dom.selectionDirection ?? undefined;
+    this.dom.setSelectionRange(this.toIndex(Math.min(start, end)), this.toIndex(end), direction);
+  }
+
+  private get selection(): Span {
+    return { from: this.dom.selectionStart ?? 0, to: this.dom.selectionEnd ?? 0 };
+  }
+
+  /** Reads from the view, which has this person's keys before the document does. False if the stretch is gone. */
+  private readSource(): boolean {
+    const { view, binding } = this.editor;
+    const span = this.subject.locate();
+    if (!span) return false;
+    this.position = binding.toPosition(span.from);
+    // By the character after it, so that a draft at its very end is inside.
+    this.source = units(view.state.sliceDoc(this.position, binding.toPosition(span.to + 1) - 1));
+    return true;
+  }
+
+  private plainText(): string {
+    return this.source.map((unit) => this.subject.read(unit)).join("");
+  }
+
+  /** The boundaries between units, each as an index into the field and as a position in the view. */
+  private *boundaries(): Generator<{ index: number; position: number }> {
+    let [index, position] = [0, this.position];
+    yield { index, position };
+    for (const unit of this.source) {
+      [index, position] = [index + this.subject.read(unit).length, position + unit.length];
+      yield { index, position };
+    }
+  }
+
+  private toPosition(index: number): number {
+    for (const boundary of this.boundaries()) if (boundary.index >= index) return boundary.position;
+    return this.position;
+  }
+
+  private toIndex(position: number): number {
+    for (const boundary of this.boundaries()) if (boundary.position >= position) return boundary.index;
+    return this.agreed.length;
   }
 
   private write(): void {
-    const { view, binding } = this.editor;
-    const mine = difference(this.agreed, this.dom.value);
-    const span = this.locate();
-    if (!span) return;
-    if (isSelfClosing(this.element)) {
-      this.element.setText(this.dom.value);
+    const mine = difference(this.agreed, this.dom.value, this.selected);
+    [this.state, this.selected] = ["writing", undefined];
+    try {
+      if (!this.readSource()) this.keepElsewhere(mine.text);
+      else if (!this.subject.create?.(this.dom.value)) this.type(mine);
+    } finally {
+      this.state = "idle";
       this.refresh();
-      return;
     }
-    const source = this.read(span);
-    const current = source.map(plain).join("");
-    // A colleague may have typed here since the field was last refreshed.
+  }
+
+  /** The element or the attribute has just been taken away, and the field is about to go too. */
+  private keepElsewhere(text: string): void {
+    const { view } = this.editor;
+    this.agreed = this.dom.value;
+    const isStranded = view.state.field(stranded) !== undefined;
+    view.dispatch({ effects: isStranded ? keepText.of({ text, focus: true }) : addOrphans.of([text]) });
+  }
+
+  private type(mine: Patch): void {
+    const current = this.plainText();
+    // A colleague may have typed here during a composition.
     const theirs = difference(this.agreed, current);
     const moved = (at: number) =>
       at <= theirs.from ? at : Math.max(at, theirs.to) + current.length - this.agreed.length;
     const [start, end] = [moved(mine.from), moved(mine.to)];
 
     // Whole units are replaced: what is left of one that was cut is written again, as text.
-    let [from, to, shownFrom, shownTo] = [span.from, span.from, 0, 0];
-    for (const unit of source) {
-      if (shownFrom === shownTo && shownFrom + plain(unit).length <= start)
-        [from, shownFrom] = [from + unit.length, shownFrom + plain(unit).length];
-      else if (shownTo >= end) break;
-      [to, shownTo] = [to + unit.length, shownTo + plain(unit).length];
+    let first = { index: 0, position: this.position };
+    let last = first;
+    for (last of this.boundaries()) {
+      if (last.index <= start) first = last;
+      if (last.index >= end) break;
     }
-    const text = current.slice(shownFrom, start) + mine.text + current.slice(end, shownTo);
-    const insert = escapeXml(text);
-    view.dispatch({ changes: { ...binding.toPositions({ from, to }), insert }, userEvent: "input.type" });
-    this.refresh();
+    const insert = this.subject.escape(
+      current.slice(first.index, start) + mine.text + current.slice(end, last.index),
+    );
+    // The source's cursor goes along, so that it is stranded here if a colleague takes this place away.
+    this.editor.view.dispatch({
+      changes: { from: first.position, to: last.position, insert },
+      selection: { anchor: first.position + insert.length },
+      userEvent: "input.type",
+    });
   }
 }

@@ -2,20 +2,25 @@ import { once } from "node:events";
 import { type AddressInfo, connect, createServer, type Socket } from "node:net";
 import type { Lifetime } from "./server.js";
 
-/** A TCP proxy that takes one client offline while the server goes on for the others. */
-export class ProxySwitch {
+/** One person's link to the server, as a TCP proxy: it delays each way, and can be cut while others go on. */
+export class LinkProxy {
   url = "";
   online = true;
+  /** The bytes that the client has sent. */
+  sent = 0;
   private readonly sockets = new Set<Socket>();
 
-  static async start(t: Lifetime, serverUrl: string): Promise<ProxySwitch> {
-    const proxy = new ProxySwitch();
+  static async start(t: Lifetime, serverUrl: string, delayMs = 0): Promise<LinkProxy> {
+    const proxy = new LinkProxy();
     const { hostname, port } = new URL(serverUrl);
     const listener = createServer({ noDelay: true }, (client) => {
       if (!proxy.online) return void client.destroy();
       const server = connect({ host: hostname, port: Number(port), noDelay: true });
-      proxy.forward(client, server);
-      proxy.forward(server, client);
+      client.on("data", ({ length }) => {
+        proxy.sent += length;
+      });
+      proxy.forward(client, server, delayMs);
+      proxy.forward(server, client, delayMs);
     });
     t.after(() => {
       proxy.setOnline(false);
@@ -32,10 +37,12 @@ export class ProxySwitch {
     if (!online) for (const socket of this.sockets) socket.destroy();
   }
 
-  private forward(from: Socket, to: Socket): void {
+  private forward(from: Socket, to: Socket, delayMs: number): void {
     this.sockets.add(from);
     from.on("error", () => to.destroy());
     from.on("close", () => this.sockets.delete(from));
-    from.pipe(to);
+    // Timers of one length fire in the order that they were set.
+    from.on("data", (bytes) => setTimeout(() => to.write(bytes), delayMs));
+    from.on("end", () => setTimeout(() => to.end(), delayMs));
   }
 }

@@ -1,0 +1,33 @@
+/** Shorter values are sent at every key. */
+const LONG_VALUE_BYTES = 2000;
+/** A value waits one millisecond for this many bytes, so a slow typist sends at most about 64 KB a second. */
+const BYTES_PER_MS = 64;
+const LONGEST_PAUSE_MS = 1500;
+/** Someone who never pauses is seen by colleagues after this many pauses' time. */
+const MOST_PAUSES = 4;
+
+/** Every write of an attribute sends its whole value. So keys in a long value are gathered until a pause. */
+export class Batching {
+  private firstKey: number | undefined;
+  private lastKey = 0;
+
+  noteKey(): void {
+    this.lastKey = Date.now();
+    this.firstKey ??= this.lastKey;
+  }
+
+  /** How many milliseconds the keys so far should still wait, in a value of this length. */
+  wait(valueBytes: number): number {
+    if (valueBytes < LONG_VALUE_BYTES || this.firstKey === undefined) return 0;
+    const pause = Math.min(valueBytes / BYTES_PER_MS, LONGEST_PAUSE_MS);
+    return Math.max(0, Math.min(this.lastKey + pause, this.firstKey + MOST_PAUSES * pause) - Date.now());
+  }
+
+  get isWaiting(): boolean {
+    return this.firstKey !== undefined;
+  }
+
+  end(): void {
+    this.firstKey = undefined;
+  }
+}

@@ -1,0 +1,121 @@
+// When a colleague takes away the element that holds the cursor, the cursor is left in its parent, where nothing was
+// meant to go. The cursor is then *stranded*: what is typed is kept in a panel until the element is back.
+import { EditorState, type Extension, StateEffect, StateField, Transaction } from "@codemirror/state";
+import { EditorView, type Panel, showPanel } from "@codemirror/view";
+import type { Live } from "../live.js";
+import type { Anchor } from "../types.js";
+import { button, h } from "../ui/dom.js";
+import { messageOf, sentence } from "../ui/format.js";
+
+interface Stranded {
+  /** Where the cursor was. */
+  anchor: Anchor;
+  /** What has been typed since. The panel opens once there is any attempt to. */
+  text: string | undefined;
+}
+
+export const strand = StateEffect.define<Anchor>();
+export const endStranding = StateEffect.define();
+/** Adds to the kept text. With `focus`, further keys go to the panel. */
+export const keepText = StateEffect.define<{ text: string; focus: boolean }>();
+const setText = StateEffect.define<string>();
+
+export const stranded = StateField.define<Stranded | undefined>({
+  create: () => undefined,
+  update(before, transaction) {
+    let now = movesCursor(transaction) ? undefined : before;
+    for (const effect of transaction.effects) {
+      if (effect.is(strand)) now ??= { anchor: effect.value, text: undefined };
+      else if (effect.is(endStranding)) now = undefined;
+      else if (effect.is(keepText)) now &&= { ...now, text: (now.text ?? "") + effect.value.text };
+      else if (effect.is(setText)) now &&= { ...now, text: effect.value };
+    }
+    return now;
+  },
+});
+
+function movesCursor(transaction: Transaction): boolean {
+  const { selection, startState } = transaction;
+  return !!selection && !transaction.annotation(Transaction.remote) && !selection.eq(startState.selection);
+}
+
+/** The kept text that a transaction leaves with no place, by moving the cursor elsewhere. */
+export function abandonedText(transaction: Transaction): string | undefined {
+  const isSettled = transaction.effects.some((effect) => effect.is(endStranding));
+  return movesCursor(transaction) && !isSettled
+    ? transaction.startState.field(stranded, false)?.text
+    : undefined;
+}
+
+const divertKeys = EditorState.transactionFilter.of((transaction) => {
+  const { startState, changes } = transaction;
+  const isKey = ["input.type", "input.closer", "input.paste", "delete"].some((event) =>
+    transaction.isUserEvent(event),
+  );
+  if (!startState.field(stranded) || !isKey) return transaction;
+  const { head } = startState.selection.main;
+  let text: string | undefined;
+  changes.iterChanges((from, to, _start, _end, inserted) => {
+    if (from <= head && head <= to) text = inserted.toString();
+  });
+  return text === undefined ? transaction : { effects: keepText.of({ text, focus: true }) };
+});
+
+const boxOf = (view: EditorView) => view.dom.querySelector<HTMLTextAreaElement>(".cm-stranded textarea");
+
+/** Whether the person is typing in the panel. */
+export function isTypingInPanel(view: EditorView): boolean {
+  return boxOf(view)?.matches(":focus") ?? false;
+}
+
+function createPanel(view: EditorView, { doc }: Live): Panel {
+  const message = h(
+    "span",
+    {},
+    "A colleague has taken away the place where you were typing. Your text is kept here:",
+  );
+  const box = h("textarea", { ariaLabel: "Text with no place", dir: "auto", rows: 1 });
+  box.oninput = () => view.dispatch({ effects: setText.of(box.value) });
+  const settle = (text: string) => {
+    view.dispatch({ effects: endStranding.of(null) });
+    if (text) view.dispatch(view.state.replaceSelection(text));
+    view.focus();
+  };
+  const bringBack = () => {
+    try {
+      doc.announce(true, doc.replica.reveal(`${view.state.field(stranded)?.anchor}`));
+      view.focus();
+    } catch (error) {
+      message.textContent = sentence(`That did not work: ${messageOf(error)}`);
+    }
+  };
+  const show = () => {
+    const text = view.state.field(stranded)?.text ?? "";
+    if (box.value !== text) box.value = text;
+  };
+  show();
+  const dom = h(
+    "div",
+    { className: "cm-orphan cm-stranded", role: "alert" },
+    message,
+    box,
+    button("Bring the place back", bringBack),
+    button("Insert at the cursor", () => settle(box.value)),
+    button("Discard", () => settle("")),
+  );
+  return { dom, top: true, update: show };
+}
+
+export function strandedCursor(live: Live): Extension {
+  const panel = (view: EditorView) => createPanel(view, live);
+  return [
+    stranded,
+    divertKeys,
+    showPanel.from(stranded, (state) => (state?.text === undefined ? null : panel)),
+    EditorView.updateListener.of(({ view, transactions }) => {
+      if (transactions.some(({ effects }) => effects.some((e) => e.is(keepText) && e.value.focus)))
+        boxOf(view)?.focus();
+    }),
+    EditorView.baseTheme({ ".cm-stranded textarea": { flex: "1 1 12em", font: "inherit" } }),
+  ];
+}

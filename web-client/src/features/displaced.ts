@@ -1,0 +1,87 @@
+import type { Editor, Feature } from "../editor/editor.js";
+import type { Displaced } from "../types.js";
+import { button, type Child, h } from "../ui/dom.js";
+import { shorten } from "../ui/format.js";
+import { throttle } from "../ui/timing.js";
+
+/** More would push the source off the screen. The rest are shown as these are dealt with. */
+const MOST_BANNERS = 3;
+const LONGEST_QUOTE = 4000;
+const REFRESH_MS = 1000;
+
+/** Says whose work it is, where it was, and who displaced it. */
+function describe({ live, view, binding }: Editor, work: Displaced): string {
+  const [isMine, isByMe] = [work.author === live.author, work.by === live.author];
+  const [by, author] = [isByMe ? "You" : work.by || "Someone", isMine ? "you" : work.author || "someone"];
+  const whose = isMine ? "your" : `${author}'s`;
+  const line = `line ${view.state.doc.lineAt(binding.toPosition(work.offset)).number}`;
+  const element = work.element ? `<${work.element}>` : "a comment";
+  switch (work.kind) {
+    case "hidden":
+      return `${by} removed ${element} at ${line} without having seen ${whose} work in it:`;
+    case "wrap":
+      return `${by} changed the same words at ${line}, so ${whose} wrap in ${element} was dropped:`;
+    case "move":
+      return `${by} made a change that overrides ${whose} move of ${element} to ${line}:`;
+    case "value": {
+      const subject = work.attribute === "@tag" ? "the name" : work.attribute;
+      return `${by} changed ${subject} of ${element} at ${line} at the same time as ${author}, and ${whose} version was dropped:`;
+    }
+  }
+}
+
+/** Shows work that a concurrent change hid or overrode, until it is put back or dismissed. */
+export const displaced: Feature = {
+  setup(editor) {
+    const { doc, notices, view } = editor;
+    let shown: string[] = [];
+
+    function reveal(id: string): void {
+      const offset = doc.displaced().find((work) => work.id === id)?.offset;
+      if (offset !== undefined) editor.select({ from: offset, to: offset });
+      view.focus();
+    }
+
+    function showBanner(work: Displaced, more: number): void {
+      const { id } = work;
+      const settle = (action: () => unknown) => () => {
+        void editor.attempt(action);
+        view.focus();
+      };
+      const message: Child[] = [
+        describe(editor, work),
+        h("q", { dir: "auto" }, shorten(work.text, LONGEST_QUOTE) || "(nothing)"),
+        more > 0 && `There ${more === 1 ? "is" : "are"} ${more} more.`,
+      ];
+      const putBack = button(
+        "Put back",
+        settle(() => doc.putBack(id)),
+        "primary",
+      );
+      notices.banner(
+        `displaced ${id}`,
+        message,
+        ...(editor.readOnly ? [] : [putBack]),
+        button("Show where", () => reveal(id)),
+        button(
+          "Dismiss",
+          settle(() => doc.dismiss(id)),
+        ),
+      );
+    }
+
+    function show(): void {
+      const all = doc.displaced();
+      const first = all.slice(0, MOST_BANNERS);
+      for (const id of shown) if (!first.some((work) => work.id === id)) notices.banner(`displaced ${id}`);
+      for (const work of first) showBanner(work, work === first.at(-1) ? all.length - first.length : 0);
+      shown = first.map(({ id }) => id);
+    }
+
+    // The line numbers move as people type.
+    const showLater = throttle(REFRESH_MS, show);
+    doc.on("change", () => shown.length > 0 && showLater());
+    doc.on("displaced", show);
+    show();
+  },
+};
