@@ -140,9 +140,14 @@ impl Doc {
                     // After a split, a join or an unwrap, what was deleted is no longer just that element.
                     let find = |marker| log.atom(marker).map(|atom| engine.sequence.find(atom));
                     let Some((start, end)) = find(start).zip(find(end)) else { continue };
-                    let closes = if let Role::End(edge) = engine.sequence[end].role { Some(edge) } else { None };
-                    if engine.is_lost_tag(start) || closes.is_some() && closes != engine.opened_at(start) {
-                        work.extend(self.parts_between(start, end).into_iter().map(|(_, atoms)| Work::Written(atoms)));
+                    let is_plain = engine.opened_at(start).and_then(|edge| engine.tags(edge)).is_some_and(|(_, own)| {
+                        // A move leaves the old end tag behind, outside the element.
+                        own == end || engine.sequence[end].role == Role::Inert && engine.sequence.compare(own, end).is_lt()
+                    });
+                    if !is_plain {
+                        work.extend(
+                            self.parts_between(start, end).into_iter().map(|(_, atoms)| Work::Written(atoms)),
+                        );
                     }
                 }
                 Op::Move { edge, .. } | Op::Split { edge, .. } => work.extend(element(edge)),
@@ -248,7 +253,9 @@ impl Doc {
             }
         }
         // The record of a wrap has its tags already.
-        hidden.retain(|part| overridden.iter().all(|&(step, _)| step != self.engine.log.turn(part.atoms.start)));
+        hidden.retain(|part| {
+            overridden.iter().all(|&(step, _)| step != self.engine.log.turn(part.atoms.start))
+        });
         self.note_hidden(hidden);
         overridden.into_iter().for_each(|(step, by)| self.note_overridden(step, by));
     }
@@ -263,11 +270,17 @@ impl Doc {
         [held, new]: [&[Run]; 2],
     ) {
         let (engine, hiders, theirs) = (&self.engine, self.engine.hiders(), OnceCell::new());
+        let has_undo = held.iter().any(|run| matches!(run.op, Op::Count { .. }));
         let is_shown_there = |atom| {
             let theirs = theirs.get_or_init(|| self.without(unseen).ok());
             theirs.iter().any(|Doc { engine: other, .. }| {
                 let atom = other.log.atom(engine.log.stamp(atom));
-                atom.is_some_and(|atom| other.sequence[other.sequence.find(atom)].width > 0)
+                let is_undone = |hider: &Hider| !engine.counters.has_effect(hider.operation);
+                atom.map(|atom| other.sequence.find(atom)).is_some_and(|cursor| {
+                    // If this side has brought it back, it does not matter what else hid it there.
+                    other.sequence[cursor].width > 0
+                        || has_undo && other.hiders().of(cursor).iter().any(is_undone)
+                })
             })
         };
         let mut hidden = Vec::new();

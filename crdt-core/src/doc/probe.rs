@@ -23,6 +23,15 @@ impl Doc {
         self.operate(|doc| doc.set_effect(operation, operation.clock + 1, on));
     }
 
+    /// Makes an edit only if the short way takes it.
+    pub(crate) fn try_keystroke(
+        &mut self,
+        range: &std::ops::Range<usize>,
+        text: &str,
+    ) -> Option<crate::ChangeId> {
+        self.keystroke(range, text)
+    }
+
     /// The value that a record's lost value lost to.
     pub(crate) fn winner_over(&self, id: &str) -> Option<String> {
         let record = self.records().iter().find(|record| record.id == id)?;

@@ -130,6 +130,8 @@ impl Doc {
             self.merge_writes(&attribute, &theirs.made);
             // Whoever built on a write while it was being undone has brought its edits back.
             if let Some(ours) = ours.remove(&attribute).filter(|_| self.local.merges_values) {
+                self.note_overridden_undo(&attribute, &ours.switched, &theirs.made);
+                self.note_overridden_undo(&attribute, &theirs.switched, &ours.made);
                 theirs.switched.extend(ours.switched);
                 if !theirs.switched.is_empty() {
                     self.restore_value(&attribute, self.standing(&attribute), &theirs.switched);

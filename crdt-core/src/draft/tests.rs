@@ -207,3 +207,32 @@ fn random_typing_beside_a_colleague_loses_no_key() {
         }
     }
 }
+
+#[test]
+fn an_ampersand_or_a_bracket_is_escaped_once_no_markup_can_follow() {
+    let cases = [
+        ("Smith & Sons", "Smith &amp; Sons"),
+        ("AT&T, && &amp; &#169; &#xA9;", "AT&amp;T, &amp;&amp; &amp; &#169; &#xA9;"),
+        ("1 < 2, a<b, c <= d <3 <> x", "1 &lt; 2, a&lt;b, c &lt;= d &lt;3 &lt;> x"),
+        ("x <y and z too", "x &lt;y and z too"),
+        ("<b n='Q&A <'>&</b>", "<b n='Q&amp;A &lt;'>&amp;</b>"),
+        ("<!-- & < --><![CDATA[& <]]>", "<!-- & < --><![CDATA[& <]]>"),
+        // These may yet be mended as markup.
+        ("<b n=1> ", "<b n=1> "),
+        ("&nbsp; ", "&nbsp; "),
+        ("R&D", "R&D"),
+    ];
+    for (keys, expected) in cases {
+        let mut editor = Editor::open("<p></p>");
+        for key in keys.chars() {
+            let caret = editor.shown.len() - "</p>".len();
+            editor.edit(&[Patch { from: caret, to: caret, text: key.into() }]);
+            let escapes = editor.drafts.escapes(&editor.doc, caret + 1);
+            if !escapes.is_empty() {
+                editor.edit(&escapes);
+            }
+        }
+        assert_eq!(editor.shown(), format!("<p>{expected}</p>"));
+        assert_eq!(editor.drafts.list().is_empty(), keys != expected || keys.starts_with("<!"), "{keys}");
+    }
+}

@@ -14,7 +14,7 @@ use crate::sequence::{Cursor, Item, Role};
 #[derive(Clone, Copy)]
 pub(crate) struct Hider {
     pub operation: Timestamp,
-    /// The start marker of that edge, or the first atom of that text.
+    /// The start marker of that edge, or of the element that held that text.
     pub target: Atom,
     /// If `operation` is an undo, the operation that it undid, which had made the edge.
     pub undid: Option<Timestamp>,
@@ -94,8 +94,12 @@ impl Hiders<'_> {
         let Engine { sequence, log, .. } = self.engine;
         let item = &sequence[cursor];
         let hider = |operation, target| Hider { operation, target, undid: None };
+        let named = |delete| match log.runs[log.index_of(delete)?].op {
+            Op::Del { start, .. } => log.atom(start),
+            _ => None,
+        };
         let mut found: Vec<_> =
-            self.of_text(item).map(|(atoms, operation)| hider(*operation, atoms.start)).collect();
+            self.of_text(item).map(|&(_, delete)| hider(delete, named(delete).unwrap_or(item.at))).collect();
         if self.engine.is_lost_tag(cursor) {
             found.extend(self.untags.get(&item.at).map(|&operation| hider(operation, item.at)));
             found.extend(self.undo_of(item.at));

@@ -1,13 +1,13 @@
-//! What holds of any history in which nothing is moved.
+//! What holds of any history in which nothing is moved, and of any edit.
 
+use std::cell::Cell;
 use std::collections::{BTreeMap, BTreeSet};
 
-use super::for_seeds;
 use super::world::{Settings, World};
-use crate::engine::Engine;
-use crate::op::Op;
+use super::{Dice, for_seeds};
+use crate::op::{Op, Run};
 use crate::sequence::{Item, Sequence};
-use crate::{Doc, Timestamp};
+use crate::{Doc, Patch, Timestamp};
 
 const NO_MOVES: Settings = Settings { moves: false, ..Settings::EVERYTHING };
 
@@ -18,15 +18,17 @@ fn atoms(doc: &Doc, mut wanted: impl FnMut(&Item) -> bool) -> Vec<Timestamp> {
     items.flat_map(Item::atoms).map(|atom| engine.log.stamp(atom)).collect()
 }
 
-/// Whether `atom` lies between the tags named by a delete that is not undone, `except` apart.
-fn is_in_a_delete(doc: &Doc, atom: Timestamp, except: Timestamp) -> bool {
-    let Engine { log, sequence, counters, .. } = doc.engine();
-    let place = |stamp| sequence.find(log.atom(stamp).unwrap());
-    let precedes = |a, b| sequence.compare(place(a), place(b)).is_lt();
-    log.operations()
-        .iter()
-        .filter(|run| run.stamp != except && counters.has_effect(run.stamp))
-        .any(|run| matches!(run.op, Op::Del { start, end } if precedes(start, atom) && precedes(atom, end)))
+/// Hiding an element voids a join of it, and a delete that the join had overridden then holds. This says whether
+/// nothing else hides `atom` in `after`, where an add has been undone that had effect in `before`.
+fn is_in_a_delete_that_a_join_overrode(before: &Doc, after: &Doc, atom: Timestamp) -> bool {
+    let (before, after) = (before.engine(), after.engine());
+    let operations = || after.log.operations().iter();
+    let is_voided =
+        |run: &Run| matches!(run.op, Op::Join { .. }) && !before.failed(run.stamp) && after.failed(run.stamp);
+    let was_overridden =
+        |delete| before.failed(delete) && operations().any(|run| is_voided(run) && run.stamp < delete);
+    let hiders = after.hiders().of(after.sequence.find(after.log.atom(atom).unwrap()));
+    !hiders.is_empty() && hiders.iter().all(|hider| was_overridden(hider.operation))
 }
 
 fn has_moves(doc: &Doc) -> bool {
@@ -58,19 +60,45 @@ fn a_delete_or_an_undone_add_hides_nothing_that_its_author_saw_outside_it() {
             }
         });
         for (operation, (is_add, outside)) in seen_outside {
-            let [shown, without] = [!is_add, is_add].map(|on| {
+            let [after, before] = [!is_add, is_add].map(|on| {
                 let mut doc = world.witness.fork(0);
                 doc.force_effect(operation, on);
-                atoms(&doc, |item| item.width > 0).into_iter().collect::<BTreeSet<_>>()
+                doc
             });
+            let [shown, was_shown] = [&after, &before]
+                .map(|doc| atoms(doc, |item| item.width > 0).into_iter().collect::<BTreeSet<_>>());
             let mut hidden =
-                outside.into_iter().filter(|atom| without.contains(atom) && !shown.contains(atom));
-            // Hiding an element voids a join of it, and a delete that the join had overridden then holds.
-            assert_eq!(
-                hidden.find(|&atom| !is_in_a_delete(&world.witness, atom, operation)),
-                None,
-                "by {operation}"
-            );
+                outside.into_iter().filter(|atom| was_shown.contains(atom) && !shown.contains(atom));
+            let is_exempt = |atom| is_add && is_in_a_delete_that_a_join_overrode(&before, &after, atom);
+            assert_eq!(hidden.find(|&atom| !is_exempt(atom)), None, "by {operation}");
         }
     });
+}
+
+#[test]
+fn the_keystroke_path_makes_the_operations_of_the_general_one() {
+    const KEYS: [&str; 12] = ["", "", "a", " ", "\n", "é", "😎", "]", "]]", "-", "some words", "\r"];
+    let taken = Cell::new(0);
+    for_seeds(100, |seed| {
+        let (mut world, mut dice) = (World::new(seed, Settings::EVERYTHING), Dice(!seed));
+        world.run(dice.below(80));
+        let [mut short, mut general] = [(); 2].map(|()| world.witness.fork(u64::MAX));
+        [&mut short, &mut general].into_iter().for_each(|doc| doc.record_patches(true));
+        for _ in 0..60 {
+            let (range, text) = (dice.range(short.len_utf16(), 3), dice.pick(&KEYS).unwrap());
+            let (before, case) = (short.to_xml(), format!("{text:?} at {range:?}"));
+            let Some(change) = short.try_keystroke(&range, text) else { continue };
+            taken.set(taken.get() + 1);
+            let patch = Patch { from: range.start, to: range.end, text: text.into() };
+            assert_eq!(general.edit_all(&[patch]), Ok(Some(change)), "{case} in {before:?}");
+            assert_eq!(short.to_xml(), general.to_xml(), "{case} in {before:?}");
+            assert_eq!(short.take_update(), general.take_update(), "{case} in {before:?}");
+            let mut mirror: Vec<_> = before.encode_utf16().collect();
+            for Patch { from, to, text } in short.take_patches() {
+                mirror.splice(from..to, text.encode_utf16());
+            }
+            assert_eq!(String::from_utf16(&mirror).unwrap(), short.to_xml(), "{case} in {before:?}");
+        }
+    });
+    assert!(taken.get() > 0, "the keystroke path was never taken");
 }

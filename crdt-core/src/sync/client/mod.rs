@@ -235,7 +235,7 @@ impl Client {
             if replica.doc.generation() != other.doc.generation() {
                 return Err(Error::OtherDocument);
             }
-            replica.copy_records_of(other);
+            replica.copy_records_of(&other.doc);
             replica.adopt_unsent_of(other)
         })
     }

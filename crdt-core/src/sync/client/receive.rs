@@ -149,8 +149,7 @@ impl Client {
         fresh.doc.set_time(now / 1000);
 
         if let Some(old) = &mut self.replica {
-            stored.iter().for_each(|&(site, clock)| old.acknowledge(site, clock));
-            fresh.copy_records_of(old);
+            fresh.acknowledge_for(old, stored);
         }
         if let Some(old) = self.replica.as_ref().filter(|old| !old.unsent.is_empty()) {
             match (self.recovery < Recovery::Rewrite).then(|| fresh.with_operations_of(old)).flatten() {

@@ -71,8 +71,24 @@ impl Replica {
         self.adopt(&updates, &self.doc.unknown_to(&other.doc))
     }
 
-    pub fn copy_records_of(&mut self, other: &Self) {
-        other.doc.records().iter().for_each(|record| self.doc.add_record(record.clone()));
+    pub fn copy_records_of(&mut self, other: &Doc) {
+        other.records().iter().for_each(|record| self.doc.add_record(record.clone()));
+    }
+
+    /// Takes in which of the unsent updates of `old` are in this replica's snapshot, by the last clock of each
+    /// site. `old` never saw them meet the others' operations in the log, so what they displaced is found here.
+    pub fn acknowledge_for(&mut self, old: &mut Self, stored: &[(u64, u64)]) {
+        let (unseen, unsent) = (old.unconfirmed(), old.unsent.len());
+        stored.iter().for_each(|&(site, clock)| old.acknowledge(site, clock));
+        self.copy_records_of(&old.doc);
+        if old.unsent.len() < unsent
+            && let Ok(missed) = self.doc.update_for(&old.doc.vector())
+        {
+            let mut both = old.doc.clone();
+            if both.receive_unordered(&[&missed], &unseen).is_ok() {
+                self.copy_records_of(&both);
+            }
+        }
     }
 
     pub fn acknowledge(&mut self, site: u64, clock: u64) {

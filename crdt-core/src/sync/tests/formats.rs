@@ -1,13 +1,13 @@
 //! What any release stored still opens. The fixtures are frozen: a new format adds its own.
 //!
-//! `cargo test -p crdt-core --lib sync::tests::formats -- --ignored` writes them if both are missing.
+//! `cargo test -p crdt-core --lib sync::tests::formats -- --ignored` writes the newest, if it is missing.
 
 use std::fs::{self, File};
 use std::io::Write;
 
 use super::network::{DAY, Network};
-use crate::Doc;
 use crate::sync::{Client, Peer};
+use crate::{Doc, Position};
 
 fn fixture(name: &str) -> String {
     format!("{}/tests/fixtures/{name}.bin", env!("CARGO_MANIFEST_DIR"))
@@ -15,16 +15,41 @@ fn fixture(name: &str) -> String {
 
 #[test]
 #[ignore = "only for a new format version"]
-fn write_fixtures() {
-    let mut net = Network::new(1, "<p>one two</p>", 0, DAY);
-    let site = net.join();
-    net.replace(site, "one", "saved");
-    net.collect();
-    net.replace(site, "two", "unsent");
-    let mut peer = Peer::new(Doc::from_xml("<p>one two</p>", 1).unwrap(), 5);
-    for (name, bytes) in [("journal-1", net.sites[site].journal.clone()), ("peer-1", peer.invite(2))] {
-        File::create_new(fixture(name)).unwrap().write_all(&bytes).unwrap();
+fn write_fixture() {
+    let mut net = Network::new(1, "<r n='1'><p>one</p><q>two</q><s>three</s><x/></r>", DAY, DAY);
+    let (ada, ben) = (net.join(), net.join());
+    net.set_reachable(ada, false);
+    for (site, name) in [(ben, "Ben"), (ada, "Ada")] {
+        net.sites[site].client.set_author(name);
+        net.replace(site, "n='1'", &format!("n='{name}'"));
     }
+    net.replace(ben, "<p>one</p>", "");
+    net.replace(ben, "two", "<hi>two</hi>");
+    net.replace(ben, "<s>three</s>", "");
+    net.replace(ben, "n='Ben'", "n='2'");
+    net.replace(ada, "one", "one more");
+    let doc = net.doc(ada);
+    let at = |doc: &Doc, text| doc.to_xml().find(text).unwrap();
+    doc.move_to(doc.edge_at(at(doc, "<x/>")).unwrap(), Position::At(at(doc, "three"))).unwrap();
+    doc.wrap(at(doc, "two")..at(doc, "</q>"), "name").unwrap();
+    net.converge();
+    net.replace(ada, "</r>", "unsent</r>");
+    File::create_new(fixture("journal-2")).unwrap().write_all(&net.sites[ada].journal).unwrap();
+}
+
+#[test]
+fn a_journal_of_format_2_gives_its_unsent_and_its_displaced_work() {
+    let mut client = Client::restore(|| 9, &fs::read(fixture("journal-2")).unwrap(), true).unwrap();
+    assert_eq!(client.unsent().count(), 1);
+    let doc = client.doc_mut().unwrap();
+    assert_eq!(doc.to_xml(), "<r n='2'><q><hi>two</hi></q>unsent</r>");
+    let displaced = doc.displaced();
+    assert!(displaced.iter().all(|work| work.author == "Ada" && work.by == "Ben"), "{displaced:?}");
+    displaced.iter().for_each(|work| _ = doc.put_back(&work.id));
+    assert_eq!(
+        doc.to_xml(),
+        "<r n='Ada'><p>one more</p><q><name><hi>two</hi></name></q>unsent<s><x/>three</s></r>"
+    );
 }
 
 #[test]

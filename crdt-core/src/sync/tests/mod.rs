@@ -8,3 +8,4 @@ mod peers;
 mod people;
 mod person;
 mod simulation;
+mod values;
