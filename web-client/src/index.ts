@@ -9,6 +9,7 @@ export type {
   ChangeEvent,
   ChangeId,
   Clash,
+  Displaced,
   Mark,
   NodeKind,
   Patch,

@@ -17,8 +17,7 @@ const CORPUS_SUITES: [(&str, &str, &str); 5] = [
     ("conformance", "xmlconf", "100"),
     ("histories", "history", "100"),
     ("merges", "merges", "100"),
-    // Git reverts by lines and coxml by words, so a few right answers differ.
-    ("reverts", "history", "95"),
+    ("reverts", "history", "100"),
 ];
 
 pub fn run(sh: &Shell, chosen: &[&str]) -> Result<()> {

@@ -25,8 +25,14 @@ impl Outcome {
         let mut conflicts: Vec<_> = self.conflicts.iter().collect();
         conflicts
             .order_by_key(|conflict| (conflict.span.start, !conflict.span.is_empty(), !conflict.span.end));
-        // The choice for an element holds for all that is in it.
-        conflicts.dedup_by(|inner, outer| inner.span.start < outer.span.end);
+        // The choice for an element holds for all that is in it, unless it is the same for both sides.
+        conflicts.dedup_by(|inner, outer| {
+            let is_inside = inner.span.start < outer.span.end;
+            if is_inside && outer.choices[0] == outer.choices[1] {
+                *outer = inner;
+            }
+            is_inside
+        });
         let line_start = |at: usize| text[..at].rfind('\n').map_or(0, |end| end + 1);
         let line_end = |at: usize| text[at..].find('\n').map_or(text.len(), |end| at + end + 1);
         let newline = LineEnd::of(text).unwrap_or(LineEnd::Lf).as_str();
