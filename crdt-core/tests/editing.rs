@@ -1,8 +1,6 @@
 //! What people do to a document, and what they expect of it.
 
-use crdt_core::{
-    Bias, ChangeId, ChangeQuery, Child, Doc, Edge, Error, Identity, NodeKind, Patch, Position, merge,
-};
+use crdt_core::{Bias, ChangeId, ChangeQuery, Child, Doc, Edge, Error, Identity, NodeKind, Patch, Position};
 
 fn pair(xml: &str) -> (Doc, Doc) {
     let ada = Doc::from_xml(xml, Identity { site: 1, author: "Ada".into(), time: 100 }).unwrap();

@@ -140,10 +140,13 @@ impl Doc {
                     // After a split, a join or an unwrap, what was deleted is no longer just that element.
                     let find = |marker| log.atom(marker).map(|atom| engine.sequence.find(atom));
                     let Some((start, end)) = find(start).zip(find(end)) else { continue };
-                    let is_plain = engine.opened_at(start).and_then(|edge| engine.tags(edge)).is_some_and(|(_, own)| {
-                        // A move leaves the old end tag behind, outside the element.
-                        own == end || engine.sequence[end].role == Role::Inert && engine.sequence.compare(own, end).is_lt()
-                    });
+                    let is_plain =
+                        engine.opened_at(start).and_then(|edge| engine.tags(edge)).is_some_and(|(_, own)| {
+                            // A move leaves the old end tag behind, outside the element.
+                            own == end
+                                || engine.sequence[end].role == Role::Inert
+                                    && engine.sequence.compare(own, end).is_lt()
+                        });
                     if !is_plain {
                         work.extend(
                             self.parts_between(start, end).into_iter().map(|(_, atoms)| Work::Written(atoms)),

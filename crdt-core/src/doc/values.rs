@@ -281,12 +281,19 @@ impl Doc {
 
     /// Undoing a write of the whole value brings back the one before it. If the other side has meanwhile `made`
     /// writes on top of the undone one, that earlier value loses.
-    pub(super) fn note_overridden_undo(&mut self, attribute: &Attribute, switched: &[Timestamp], made: &[Timestamp]) {
+    pub(super) fn note_overridden_undo(
+        &mut self,
+        attribute: &Attribute,
+        switched: &[Timestamp],
+        made: &[Timestamp],
+    ) {
         let has_effect = |stamp| self.engine.counters.has_effect(stamp);
         let is_whole = |stamp| self.write(attribute, stamp, None).intent.is_none();
         let undone = switched.iter().copied().filter(|&stamp| !has_effect(stamp) && is_whole(stamp)).min();
         let Some(undone) = undone else { return };
-        let is_on_top = |write: &Timestamp| has_effect(*write) && self.write(attribute, *write, None).parents.contains(&undone);
+        let is_on_top = |write: &Timestamp| {
+            has_effect(*write) && self.write(attribute, *write, None).parents.contains(&undone)
+        };
         let Some(winner) = made.iter().copied().find(is_on_top) else { return };
         let writes = self.engine.writes_of(attribute.element, &attribute.name).map(|(run, _)| run.stamp);
         let earlier = { writes }.rfind(|&stamp| stamp < undone && has_effect(stamp)).unwrap_or(BIRTH);

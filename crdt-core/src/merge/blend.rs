@@ -32,7 +32,7 @@ impl Outcome {
             {
                 numbers.push((span.clone(), own));
             }
-            known.push(span.clone());
+            known.push(conflict.span.clone());
             let is_intact =
                 conflict.span.len() < span.len() && !own.is_empty() && conflict.choices[0].contains('=');
             let found = out.text[span.clone()].find(own).filter(|_| is_intact);
@@ -40,14 +40,27 @@ impl Outcome {
             out.conflicts.push(Conflict { span, ..conflict });
         }
         known.order_by_key(|span| span.start);
+        known.dedup_by(|next, joined| {
+            let touches = next.start <= joined.end;
+            joined.end = if touches { joined.end.max(next.end) } else { joined.end };
+            touches
+        });
         let is_known = |span: &Span| {
+            let text = &self.text[span.clone()];
+            let end = span.start + text.trim_end().len();
+            let span = end - text.trim().len()..end;
             let before = &known[..known.partition_point(|known| known.start <= span.start)];
-            before.iter().rev().any(|known| span.end <= known.end)
+            before.last().is_some_and(|known| span.end <= known.end)
         };
         let to_sides = sides.map(|side| words.differences(&Cut::words(side)));
         for (own, span) in &differences {
-            if !is_known(span) && !is_same_but_for_layout(&self.text[own.clone()], &out.text[span.clone()]) {
-                let choices = [0, 1].map(|side| &sides[side][project(own, &to_sides[side])]);
+            if !is_known(own) && !is_same_but_for_layout(&self.text[own.clone()], &out.text[span.clone()]) {
+                let mut choices = [0, 1].map(|side| &sides[side][project(own, &to_sides[side])]);
+                // What moved is not at this place on its own side, and must be named all the same.
+                let lost = self.text[own.clone()].trim();
+                if !choices.iter().any(|choice| choice.contains(lost)) {
+                    choices[usize::from(!sides[0].contains(lost))] = lost;
+                }
                 out.mark(ClashKind::Content, span.clone(), choices, Some(choices));
             }
         }

@@ -4,7 +4,7 @@ use super::items::{Bag, children, has_words, hash, is_same_but_for_layout};
 use super::keys::Keys;
 use super::outcome::{ClashKind, Outcome};
 use super::pairing::{ALIKE, MAX_COMPARISONS, Pairing};
-use super::{OURS, THEIRS, declarations};
+use super::{BASE, OURS, THEIRS, declarations};
 use crate::order::Order;
 use crate::reconcile::{Source, Span, hash_on};
 use crate::xml::{self, is_space};
@@ -35,6 +35,10 @@ impl Hashes {
         Self(hashes)
     }
 
+    fn of(source: &Source) -> Self {
+        Self::new(source.elements.iter().map(|element| element.hash).collect())
+    }
+
     fn count(&self, hash: u64) -> usize {
         self.0.partition_point(|&other| other <= hash) - self.0.partition_point(|&other| other < hash)
     }
@@ -57,6 +61,7 @@ struct Side<'a> {
 
 pub(super) struct Finder<'a> {
     keys: &'a Keys,
+    base: Hashes,
     sides: [Side<'a>; 2],
 }
 
@@ -93,19 +98,26 @@ impl<'a> Finder<'a> {
     pub fn new(sources: &'a [Source; 3], pairings: &[Pairing; 2], keys: &'a Keys) -> Self {
         let side = |side: usize| {
             let (source, origin) = (&sources[side], &pairings[side - OURS].origin);
-            let (mut present, mut added, mut new, mut next_old) =
-                (Vec::new(), Vec::new(), Vec::new(), usize::MAX);
+            let (mut added, mut new, mut next_old) = (Vec::new(), Vec::new(), usize::MAX);
             for (index, element) in source.elements.iter().enumerate().rev() {
                 next_old = if origin[index].is_some() { index } else { next_old };
-                present.push(element.hash);
                 added.extend((next_old > index).then_some(element.hash));
                 new.extend((next_old >= element.next).then_some(element.hash));
             }
             let repeated = repeats(source, keys).iter().map(|repeat| repeat.0).collect();
-            let [present, added, new, repeated] = [present, added, new, repeated].map(Hashes::new);
-            Side { source, present, added, new, repeated }
+            let [added, new, repeated] = [added, new, repeated].map(Hashes::new);
+            Side { source, present: Hashes::of(source), added, new, repeated }
         };
-        Self { keys, sides: [side(OURS), side(THEIRS)] }
+        Self { keys, base: Hashes::of(&sources[BASE]), sides: [side(OURS), side(THEIRS)] }
+    }
+
+    /// Whether `merged` keeps an element that one side removed, or doubles one. A merge by lines does if it moved.
+    pub fn has_surplus(&self, merged: &Source) -> bool {
+        let all = Hashes::of(merged);
+        all.0.iter().any(|&hash| {
+            let [ours, theirs] = [0, 1].map(|side| self.sides[side].present.count(hash));
+            self.base.count(hash) == 1 && ours.max(theirs) == 1 && all.count(hash) > ours.min(theirs)
+        })
     }
 
     pub fn find(&self, merged: &Source) -> Vec<Duplicate> {
@@ -128,11 +140,15 @@ impl<'a> Finder<'a> {
         }
         pairs.order();
         pairs.dedup();
+        let is_prose: Vec<_> = match pairs.is_empty() {
+            true => Vec::new(),
+            false => (0..merged.elements.len()).map(|parent| has_words(merged, parent)).collect(),
+        };
         let mut duplicates = Vec::new();
         for (first, second) in pairs {
             let [a, b] = [first, second].map(|element| &merged.elements[element]);
             let is_new = [(ours, a), (theirs, b)].map(|(side, element)| {
-                side.new.has(element.hash) && !element.parent.is_some_and(|parent| has_words(merged, parent))
+                side.new.has(element.hash) && !element.parent.is_some_and(|parent| is_prose[parent])
             });
             let is_redundant = is_new == [true; 2]
                 && a.parent == b.parent

@@ -60,14 +60,15 @@ impl<'a> Hunk<'a> {
         self.of(side).iter().filter(|entry| entry.is_new).collect()
     }
 
+    /// The other side's entries for the items of the base that `entry` replaces.
+    fn rivals(&self, entry: &Entry) -> &[Entry<'a>] {
+        let all = self.of(other(entry.side));
+        let rest = &all[all.partition_point(|rival| rival.old.end <= entry.old.start)..];
+        &rest[..rest.partition_point(|rival| rival.old.start < entry.old.end)]
+    }
+
     fn keeps_all(&self, side: usize) -> bool {
         self.of(side).len() - self.added(side).len() == self.items[BASE].len()
-    }
-}
-
-impl Entry<'_> {
-    fn overlaps(&self, other: &Entry) -> bool {
-        self.old.start < other.old.end && other.old.start < self.old.end
     }
 }
 
@@ -104,14 +105,16 @@ impl<'a> Merger<'a> {
         same.retain(|&(i, j)| self.origin(added[0][i]).is_some() || self.is_same(added[0][i], added[1][j]));
         let stretches: Vec<_> = gaps(&same, (added[0].len(), added[1].len())).collect();
         let own = |(i, j): &(Span, Span)| added[0][i.clone()].iter().chain(&added[1][j.clone()]).copied();
-        // What takes the place of an element may be a new version of it, which the other side has not seen.
+        let mut replacements: Vec<_> = stretches.iter().flat_map(own).collect();
+        replacements.order_by_key(|entry| (entry.side, entry.old.start));
+        replacements.dedup_by_key(|entry| (entry.side, entry.old.start));
+        // What takes the place of an element may be a new version of it, so the other side must have left it alone.
         let is_contested = |new: &Entry| {
-            let rivals = hunk.of(other(new.side)).iter().filter(|rival| rival.overlaps(new));
-            rivals.filter(|rival| !rival.is_new && !self.loses_edits(rival)).count() < new.old.len()
-                || hunk.added(other(new.side)).iter().any(|rival| rival.overlaps(new))
+            let rivals = hunk.rivals(new);
+            rivals.len() < new.old.len() || rivals.iter().any(|rival| rival.is_new || self.loses_edits(rival))
         };
         let kind = if choices.contains(&"") { ClashKind::Removal } else { ClashKind::Content };
-        if stretches.iter().flat_map(own).any(is_contested) || is_outermost && !edited.is_empty() {
+        if replacements.into_iter().any(is_contested) || is_outermost && !edited.is_empty() {
             return self.out.push_conflict(kind, choices, choices[1]);
         }
         let mut edited = Some(edited);
@@ -156,7 +159,13 @@ impl<'a> Merger<'a> {
         // Ours gives way only where theirs has other words for the same ones.
         let theirs = hunk.added(THEIRS);
         let mut standing = hunk.added(OURS);
-        standing.retain(|ours| !theirs.iter().any(|theirs| theirs.overlaps(ours)));
+        let mut last = (usize::MAX, false);
+        standing.retain(|ours| {
+            if last.0 != ours.old.start {
+                last = (ours.old.start, hunk.rivals(ours).iter().any(|theirs| theirs.is_new));
+            }
+            !last.1
+        });
         if standing.len() <= theirs.len() && standing.iter().zip(&theirs).all(|(a, b)| self.is_same(a, b)) {
             standing.clear();
         }

@@ -71,12 +71,20 @@ fn word_len(text: &str, has_literals: bool) -> usize {
     text.len()
 }
 
+/// The names, attributes and words of some source.
+fn parts(text: &str) -> impl Iterator<Item = &str> {
+    text.split(|c| is_space(c) || c == '<' || c == '>').filter(|part| !part.is_empty())
+}
+
 /// Whether two stretches of source differ at most in how they are laid out.
 pub(super) fn is_same_but_for_layout(a: &str, b: &str) -> bool {
-    fn parts(text: &str) -> impl Iterator<Item = &str> {
-        text.split(|c| is_space(c) || c == '<' || c == '>').filter(|part| !part.is_empty())
-    }
     a == b || hash(a) == hash(b) && parts(a).eq(parts(b))
+}
+
+/// Whether they differ at most in layout and in order.
+pub(super) fn is_same_but_for_order(a: &str, b: &str) -> bool {
+    let sum = |text| parts(text).map(hash).fold(0, u64::wrapping_add);
+    sum(a) == sum(b)
 }
 
 /// Of all but the white space.

@@ -26,13 +26,12 @@ use duplicates::Finder;
 use keys::Keys;
 pub(crate) use outcome::Outcome;
 pub use outcome::{Clash, ClashKind};
-use outcome::Conflict;
 use pairing::Pairing;
 use tags::spelling;
 
 use crate::piece::Pieces;
 use crate::reconcile::Source;
-use crate::xml::{self, XmlError};
+use crate::xml::{self, Kind, XmlError};
 use crate::{LineEnd, Result, tag};
 
 /// Indices into whatever there is one of for each text.
@@ -77,9 +76,11 @@ impl Outcome {
         let pairings = [OURS, THEIRS].map(|side| Pairing::new(&sources[BASE], &sources[side], &keys));
         let finder = Finder::new(&sources, &pairings, &keys);
         let mut out = tree::merge(&sources, &pairings);
+        // Lines may be laid out and ordered otherwise than a clean merge of the trees, but must have the same.
         if let Some(text) = diff3::by_lines(texts)
-            && !out.is_hidden_by(&text)
-            && parse(&text).is_ok_and(|merged| finder.find(&merged).is_empty())
+            && (!out.conflicts.is_empty() || items::is_same_but_for_order(&out.text, &text))
+            && parse(&text)
+                .is_ok_and(|merged| finder.find(&merged).is_empty() && !finder.has_surplus(&merged))
         {
             return Ok(Self::clean(&text));
         }
@@ -93,14 +94,6 @@ impl Outcome {
         Ok(out)
     }
 
-    /// Whether a merge by lines passes over one of these conflicts, by keeping an element that one side removed, or
-    /// by having it in both places that it was moved to.
-    fn is_hidden_by(&self, lines: &str) -> bool {
-        let has = |conflict: &Conflict| conflict.choices.iter().all(|own| lines.contains(own.trim_start()));
-        let of_kind = |kind| self.conflicts.iter().filter(move |conflict| conflict.kind == kind);
-        of_kind(ClashKind::Removal).any(has) || of_kind(ClashKind::Move).filter(|moved| has(moved)).count() > 1
-    }
-
     /// One conflict, between the two whole texts.
     fn whole(kind: ClashKind, [_, ours, theirs]: [&str; 3]) -> Self {
         let mut out = Self::default();
@@ -111,6 +104,16 @@ impl Outcome {
     /// Makes the text well-formed as a replica would, and each repair a conflict.
     fn repair(&mut self, sources: &[Source; 3]) {
         let Ok(tokens) = xml::tokens(&self.text).collect::<Result<Vec<_>, _>>() else { return };
+        // A made-up root would be of no use in a file, so that fault is left to be a conflict of the whole texts.
+        let mut depth = 0;
+        let is_root = |token: &&xml::Token| {
+            let is_root = depth == 0 && matches!(token.kind, Kind::Start | Kind::Empty);
+            depth += i32::from(token.kind == Kind::Start) - i32::from(token.kind == Kind::End);
+            is_root
+        };
+        if tokens.iter().filter(is_root).count() != 1 {
+            return;
+        }
         let uri = |prefix: &str| {
             let tags =
                 sources.iter().flat_map(|source| (0..source.elements.len()).map(|e| source.tags(e)[0]));

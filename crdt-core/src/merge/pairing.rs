@@ -1,9 +1,9 @@
 //! Which element of one side is which element of the base: by key, then by content, then by place.
 
-use super::items::{Bag, Item, content, hash, items};
+use super::items::{Bag, Item, content, extent, hash, items};
 use super::keys::Keys;
 use crate::order::Order;
-use crate::reconcile::{Source, Unique, gaps, hash_on, matching};
+use crate::reconcile::{Source, Span, Unique, gaps, hash_on, matching};
 use crate::{NodeKind, xml};
 
 /// Elements that share this many per cent of their words are taken for versions of each other.
@@ -30,6 +30,8 @@ pub(super) struct Pairing<'a> {
     pub moved: Vec<bool>,
     /// Elements of the base that could be either of two on the side, and so are neither.
     doubtful: Vec<bool>,
+    /// The elements that the base and the side each have once, unchanged.
+    twins: Unique,
     /// The items that stay in place in the whole text, and then in each changed element of the base.
     kept: Vec<Kept>,
     /// Pairs whose content is still to be paired, each with its depth.
@@ -39,6 +41,7 @@ pub(super) struct Pairing<'a> {
 impl<'a> Pairing<'a> {
     pub fn new(base: &'a Source<'a>, side: &'a Source<'a>, keys: &'a Keys) -> Self {
         let count = base.elements.len();
+        let hashes = |source: &'a Source| source.elements.iter().map(|element| element.hash).zip(0..);
         let mut pairing = Self {
             base,
             side,
@@ -47,6 +50,7 @@ impl<'a> Pairing<'a> {
             origin: vec![None; side.elements.len()],
             moved: vec![false; count],
             doubtful: vec![false; count],
+            twins: Unique::new(hashes(base), hashes(side)),
             kept: vec![Vec::new(); count + 1],
             pending: vec![(None, None, 0)],
         };
@@ -108,11 +112,11 @@ impl<'a> Pairing<'a> {
         self.link_shifted_values(&old, &new);
         self.link_unique(&old, &new, &|source, element| Some(source.elements[element].hash));
         self.link_unique(&old, &new, &|source, element| {
-            let text = source.at(&source.elements[element].content());
-            let is_telling = text.trim_matches(xml::is_space).contains([' ', '<']);
-            is_telling.then(|| hash_on(hash(source.name(element)), text.as_bytes()))
+            telling_content(source, element).map(|text| hash_on(hash(source.name(element)), text.as_bytes()))
         });
         self.link_unique(&old, &new, &key);
+        let spans = [extent(was), extent(now)];
+        let [old, new] = self.without_wrapped([old, new], &spans);
         self.link_unique(&old, &new, &|source, element| {
             let node = &source.elements[element];
             let is_root = node.parent.is_none() && node.kind == NodeKind::Element;
@@ -121,9 +125,25 @@ impl<'a> Pairing<'a> {
         });
         let kept = self.align(was, now);
         for (old, new) in gaps(&kept, (was.len(), now.len())) {
-            self.link_alike(&elements(&was[old]), &elements(&now[new]));
+            let [old, new] = self.without_wrapped([elements(&was[old]), elements(&now[new])], &spans);
+            self.link_alike(&old, &new);
         }
         self.align(was, now)
+    }
+
+    /// Leaves out the elements that stand unchanged deeper in the other one of `spans`. They were wrapped or unwrapped,
+    /// and must not be paired with whatever has their name or place now.
+    fn without_wrapped(&self, mut lists: [Vec<usize>; 2], spans: &[Span; 2]) -> [Vec<usize>; 2] {
+        let sources = [self.base, self.side];
+        for (own, list) in lists.iter_mut().enumerate() {
+            list.retain(|&element| {
+                let twins = self.twins.get(sources[own].elements[element].hash);
+                let twin = twins.map(|(old, new)| sources[1 - own].elements[[new, old][own]].open.start);
+                !twin.is_some_and(|at| spans[1 - own].contains(&at))
+                    || telling_content(sources[own], element).is_none()
+            });
+        }
+        lists
     }
 
     /// Links the elements that are still free, and that alone have their mark on each side.
@@ -178,10 +198,23 @@ impl<'a> Pairing<'a> {
             (_, Some(element)) => source.elements[element].hash,
             _ => hash(source.at(&item.span)),
         };
-        let mut kept = matching(
-            was.iter().map(|item| id(base, item, item.element.filter(|&old| self.partner[old].is_some()))),
-            now.iter().map(|item| id(side, item, item.element.and_then(|new| self.origin[new]))),
-        );
+        let old: Vec<_> = was
+            .iter()
+            .map(|item| id(base, item, item.element.filter(|&old| self.partner[old].is_some())))
+            .collect();
+        let new: Vec<_> =
+            now.iter().map(|item| id(side, item, item.element.and_then(|new| self.origin[new]))).collect();
+        // Edits follow an element that moves, and not words that do. So if the words are all there, they stay.
+        let words = |items: &[Item]| -> Vec<_> { (0..items.len()).filter(|&i| items[i].is_word()).collect() };
+        let (old_words, new_words) = (words(was), words(now));
+        let is_same_text = old_words.iter().map(|&i| old[i]).eq(new_words.iter().map(|&j| new[j]));
+        let anchors: Kept = old_words.into_iter().zip(new_words).filter(|_| is_same_text).collect();
+        let mut kept = Vec::new();
+        for (i, j) in gaps(&anchors, (old.len(), new.len())) {
+            let between = matching(old[i.clone()].iter().copied(), new[j.clone()].iter().copied());
+            kept.extend(between.into_iter().map(|pair| (i.start + pair.0, j.start + pair.1)));
+            kept.extend((i.end < old.len()).then_some((i.end, j.end)));
+        }
         kept.retain(|&(i, j)| match was[i].element.zip(now[j].element) {
             Some((old, new)) => {
                 self.link(old, new);
@@ -266,6 +299,12 @@ impl<'a> Pairing<'a> {
             }
         }
     }
+}
+
+/// The content, if it is more than a value, which another element could have by chance.
+fn telling_content<'a>(source: &Source<'a>, element: usize) -> Option<&'a str> {
+    let text = source.at(&source.elements[element].content()).trim_matches(xml::is_space);
+    text.contains(|c| c == '<' || xml::is_space(c)).then_some(text)
 }
 
 fn elements(items: &[Item]) -> Vec<usize> {

@@ -82,7 +82,7 @@ impl<'a> Merger<'a> {
             let Some(old) = pairing.origin[new].filter(|&old| pairing.moved[old] && start >= done) else {
                 continue;
             };
-            let is_followed = self.is_followed(side, old) && !self.merged[old];
+            let is_followed = self.is_followed(side, old) && !self.merged[old] && self.depth < MAX_DEPTH;
             if !is_followed && rival.partner[old].is_some() && !rival.moved[old] {
                 continue;
             }
