@@ -14,7 +14,7 @@ use crate::{Clash, Doc, XmlError};
 pub struct MergedFile {
     /// The merged file.
     pub bytes: Vec<u8>,
-    /// In document order. Their places do not count the lines that markers add.
+    /// In document order. With markers, each is placed at its marker.
     pub clashes: Vec<Clash>,
     /// Why the files were merged by lines, if they were.
     pub not_xml: Option<SideError>,
@@ -46,7 +46,7 @@ impl std::error::Error for SideError {}
 pub fn merge_files(files: [&[u8]; 3], marker_size: Option<usize>) -> Result<MergedFile, SideError> {
     let render = |outcome: &Outcome| match marker_size {
         Some(size) => outcome.with_markers(size),
-        None => outcome.text.clone(),
+        None => (outcome.text.clone(), outcome.clashes()),
     };
     let merge = |texts: [&str; 3]| {
         let (outcome, not_xml) = match Outcome::of(texts).map_err(|(side, error)| SideError { side, error }) {
@@ -54,7 +54,8 @@ pub fn merge_files(files: [&[u8]; 3], marker_size: Option<usize>) -> Result<Merg
             Err(error) if marker_size.is_some() => (Outcome::of_lines(texts), Some(error)),
             Err(error) => return Err(error),
         };
-        Ok((render(&outcome), outcome.clashes(), not_xml))
+        let (text, clashes) = render(&outcome);
+        Ok((text, clashes, not_xml))
     };
     let decode = |side: usize| read(files[side]).map_err(|error| SideError { side, error });
     let unreadable = match (|| Ok([decode(0)?, decode(1)?, decode(2)?]))() {
@@ -76,9 +77,8 @@ pub fn merge_files(files: [&[u8]; 3], marker_size: Option<usize>) -> Result<Merg
     }
     // Lines can be merged without knowing their encoding: each byte stands for one character.
     let texts = files.map(|file| file.iter().map(|&byte| char::from(byte)).collect::<String>());
-    let outcome = Outcome::of_lines(texts.each_ref().map(|text| &**text));
-    let bytes = render(&outcome).chars().map(|c| c as u8).collect();
-    Ok(MergedFile { bytes, clashes: outcome.clashes(), not_xml: Some(unreadable) })
+    let (text, clashes) = render(&Outcome::of_lines(texts.each_ref().map(|text| &**text)));
+    Ok(MergedFile { bytes: text.chars().map(|c| c as u8).collect(), clashes, not_xml: Some(unreadable) })
 }
 
 /// Writes `text` in the form of the side that changed the encoding, or else in ours.

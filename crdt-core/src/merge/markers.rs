@@ -1,7 +1,7 @@
 //! Conflicts written between git's markers.
 
 use super::diff3::{Cut, stretches};
-use super::outcome::{ClashKind, Outcome};
+use super::outcome::{Clash, ClashKind, Outcome};
 use super::tags::changed;
 use crate::LineEnd;
 use crate::order::Order;
@@ -19,8 +19,9 @@ impl Outcome {
         out
     }
 
-    /// The text with markers of `size` characters around the lines that depend on which side is chosen.
-    pub fn with_markers(&self, size: usize) -> String {
+    /// The text with markers of `size` characters around the lines that depend on which side is chosen,
+    /// and the clashes, each placed at a marker.
+    pub fn with_markers(&self, size: usize) -> (String, Vec<Clash>) {
         let text = &*self.text;
         let mut conflicts: Vec<_> = self.conflicts.iter().collect();
         conflicts
@@ -37,6 +38,8 @@ impl Outcome {
         let line_end = |at: usize| text[at..].find('\n').map_or(text.len(), |end| at + end + 1);
         let newline = LineEnd::of(text).unwrap_or(LineEnd::Lf).as_str();
         let (mut marked, mut done) = (String::new(), 0);
+        // For each group of conflicts, its first line in the text, and where its first marker is written.
+        let (mut places, mut line) = (Vec::new(), 1);
         for group in conflicts.chunk_by(|a, b| !text[a.span.end..b.span.start].contains('\n')) {
             let lines = line_start(group[0].span.start)..line_end(group[group.len() - 1].span.end);
             let [ours, theirs] = [0, 1].map(|side| {
@@ -52,6 +55,9 @@ impl Outcome {
             if differences.is_empty() {
                 differences.push((0..ours.len(), 0..theirs.len()));
             }
+            line += text[done..lines.start].matches('\n').count();
+            places.push((line, marked.len() + differences[0].0.start));
+            line += text[lines.clone()].matches('\n').count();
             let mut at = 0;
             for (in_ours, in_theirs) in differences {
                 marked.push_str(&ours[std::mem::replace(&mut at, in_ours.end)..in_ours.start]);
@@ -65,6 +71,14 @@ impl Outcome {
             marked.push_str(&ours[at..]);
             done = lines.end;
         }
-        marked + &text[done..]
+        marked.push_str(&text[done..]);
+
+        let (mut clashes, mut counted, mut line) = (self.clashes(), 0, 1);
+        for clash in &mut clashes {
+            let at = places[places.partition_point(|place| place.0 <= clash.line).saturating_sub(1)].1;
+            line += marked[std::mem::replace(&mut counted, at)..at].matches('\n').count();
+            (clash.line, clash.column) = (line, 1);
+        }
+        (marked, clashes)
     }
 }

@@ -146,7 +146,11 @@ fn a_clean_merge_has_each_word_once_and_any_other_names_the_new_words_that_it_la
 fn choosing_one_side_at_every_marker_keeps_all_that_it_added() {
     for_seeds(3_000, |seed| {
         let texts = random_texts(seed);
-        let marked = Outcome::of(texts.each_ref().map(|text| &**text)).unwrap().with_markers(7);
+        let (marked, clashes) = Outcome::of(texts.each_ref().map(|text| &**text)).unwrap().with_markers(7);
+        assert!(
+            clashes.iter().all(|clash| marked.lines().nth(clash.line - 1) == Some("<<<<<<< ours")),
+            "{marked}"
+        );
         for (side, mark) in [(1, 'o'), (2, 't')] {
             let mut section = 0;
             let is_chosen = |line: &&str| match ["<<<<<<<", "=======", ">>>>>>>"]
@@ -183,5 +187,57 @@ fn an_upload_names_the_new_words_that_it_lacks() {
         found.extend(clashes.iter().flat_map(|clash| [words(&clash.ours), words(&clash.theirs)].concat()));
         let is_named = |word: &&str| word.starts_with('b') || found.contains(word);
         assert!(expected(&texts).iter().all(is_named), "{texts:#?} gave {text:?} {clashes:#?}");
+    });
+}
+
+#[test]
+fn any_well_formed_texts_merge_into_one() {
+    const BASE: &str = "<?xml version='1.0'?>\n<!DOCTYPE r [<!ENTITY e 'é'>]>\n<r xmlns:p='u'>\n<!-- a - b -->\n\
+                        <p:a k='1' j=\"é\"/>\n<a k='2'>]] &e; > é。ü</a>\n<a><![CDATA[ ]] > ]]><?pi a ? > ?></a></r>\n";
+    let pieces = [
+        " ",
+        "\n",
+        "\r\n",
+        "-",
+        "]",
+        ">",
+        "é",
+        "\u{a0}",
+        "。",
+        "&e;",
+        "<a/>",
+        "<p:a k='1'/>",
+        "<a xml:id='i'>é</a>",
+        " n='3'",
+        "<!--é-->",
+        "<!ENTITY f '>'>",
+        "'",
+        "",
+    ];
+    for_seeds(1_000, |seed| {
+        let mut dice = Dice(seed);
+        let mut edited = |text: &str| {
+            let mut text = text.to_owned();
+            for _ in 0..dice.below(12) {
+                let start = text.floor_char_boundary(dice.below(text.len()));
+                let len = dice.pick(&[0, 0, 1, 2, 6, 12, 30]).unwrap();
+                let rest = &text[text.floor_char_boundary(start + len)..];
+                let next = [&text[..start], dice.pick(&pieces).unwrap(), rest].concat();
+                text = if super::parse(&next).is_ok() { next } else { text };
+            }
+            text
+        };
+        let base = edited(BASE);
+        let texts = [&*base, &edited(&base), &edited(&base)];
+        let outcome = Outcome::of(texts).unwrap();
+        assert!(super::parse(&outcome.text).is_ok(), "{texts:#?}");
+        let (marked, clashes) = outcome.with_markers(7);
+        assert_eq!(marked.contains("<<<<<<< ours"), !clashes.is_empty(), "{texts:#?}");
+
+        let mut doc = Doc::from_xml(texts[0], 1).unwrap();
+        let version = doc.version();
+        doc.rewrite(texts[1]).unwrap();
+        let uploaded = doc.set_xml_from(version, texts[2]).unwrap();
+        assert!(!uploaded.clashes.is_empty() || doc.to_xml() == outcome.text, "{texts:#?}");
     });
 }

@@ -260,7 +260,7 @@ impl Session {
             _ => lineage.base_of(&save.text),
         };
         let is_edited = base != save.text;
-        if !is_edited && (self.is_rereading || self.hold == Some(Hold::Replaced)) {
+        if !is_edited && (self.is_returning || self.hold == Some(Hold::Replaced)) {
             return Ok(());
         }
         if can_edit {

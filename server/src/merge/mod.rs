@@ -101,8 +101,8 @@ pub(crate) fn what_stands(clash: &Clash, [ours, theirs]: [&str; 2]) -> String {
     match &clash.stands {
         _ if clash.kind == ClashKind::Duplicate => "The result has both".into(),
         text if text.is_empty() => "The result has nothing here".into(),
-        text if *text == clash.theirs => format!("The result has {theirs}"),
-        text if *text == clash.ours => format!("The result has {ours}"),
+        text if *text == clash.theirs => format!("The result has what {theirs} has"),
+        text if *text == clash.ours => format!("The result has what {ours} has"),
         text => format!("The result has {}", quote(text)),
     }
 }

@@ -157,6 +157,19 @@ async fn the_same_save_again_removes_what_it_was_told_of_and_no_more() {
 }
 
 #[tokio::test]
+async fn a_removal_made_while_sync_was_stopped_is_told_of_too() {
+    let server = serving("").await;
+    let mut desk = Desk::in_step(&server, "a.xml").await;
+    change(&server, "Bob", "four", "four spam").await;
+    desk.holds(TEXT.replace("four", "four spam")).await;
+    desk.kill();
+    desk.save(TEXT);
+    desk.start();
+    desk.hears("same save again").await;
+    desk.agrees(&server, TEXT.replace("four", "four spam")).await;
+}
+
+#[tokio::test]
 async fn a_stale_save_with_edits_removes_nothing_however_often_it_is_made_or_sync_restarts() {
     let server = serving("").await;
     let mut desk = Desk::in_step(&server, "a.xml").await;
