@@ -114,8 +114,7 @@ test("whoever's attribute value loses is told, and can bring it back", async (t)
   await server.start();
   await eventually(async () => (await ada.text()) === (await ben.text()), true);
   const [loser, value] = (await ada.text()).includes("ada") ? [ben, "ben"] : [ada, "ada"];
-  await loser.button("Show in history").click();
-  await loser.button("Undo").click();
+  await loser.button("Put back").click();
   await eventually(() => server.get("doc.xml"), `<r n="${value}"/>`);
 });
 

@@ -15,8 +15,9 @@ use crate::sequence::{Cursor, EdgeIndex, Role};
 enum Work {
     /// Text, or new markup.
     Written(Range<Atom>),
-    /// An element that was moved, joined or brought back, with all that it holds.
-    Element(EdgeIndex),
+    /// An element that was moved, joined or brought back, with all that it holds. The marker that ended it then
+    /// still bounds that if it is unwrapped.
+    Element(EdgeIndex, Atom),
     /// A start tag that was written to.
     Tag(EdgeIndex),
     /// A wrap or a move, which has a result or not.
@@ -84,7 +85,7 @@ impl Doc {
                     Work::Written(atoms) => engine.items_of(atoms).for_each(|(at, atoms)| {
                         watch(Work::Written(atoms.clone()), engine.sequence[at].width > 0, atoms.start)
                     }),
-                    Work::Element(edge) | Work::Tag(edge) => {
+                    Work::Element(edge, _) | Work::Tag(edge) => {
                         watch(work, engine.extent(edge).is_some(), engine.edges[edge].open.start)
                     }
                     Work::Step(stamp) if self.is_overridden(stamp) => {}
@@ -113,7 +114,11 @@ impl Doc {
 
     fn work_of(&self, run: &Run) -> Vec<Work> {
         let (engine, log) = (&self.engine, &self.engine.log);
-        let element = |edge| engine.edge(edge).map(Work::Element);
+        let element = |edge| {
+            engine.edge(edge).map(|edge| {
+                Work::Element(edge, engine.edges[edge].end.unwrap_or(engine.edges[edge].close.start))
+            })
+        };
         let done = |run: &Run| match run.op {
             Op::Text { .. } | Op::Add { .. } => [Some(Work::Written(run.atoms())), None],
             Op::SetAttr { edge, .. } => [engine.edge(edge).map(Work::Tag), None],
@@ -140,10 +145,13 @@ impl Doc {
                     // After a split, a join or an unwrap, what was deleted is no longer just that element.
                     let find = |marker| log.atom(marker).map(|atom| engine.sequence.find(atom));
                     let Some((start, end)) = find(start).zip(find(end)) else { continue };
-                    let is_plain = engine.opened_at(start).and_then(|edge| engine.tags(edge)).is_some_and(|(_, own)| {
-                        // A move leaves the old end tag behind, outside the element.
-                        own == end || engine.sequence[end].role == Role::Inert && engine.sequence.compare(own, end).is_lt()
-                    });
+                    let is_plain =
+                        engine.opened_at(start).and_then(|edge| engine.tags(edge)).is_some_and(|(_, own)| {
+                            // A move leaves the old end tag behind, outside the element.
+                            own == end
+                                || engine.sequence[end].role == Role::Inert
+                                    && engine.sequence.compare(own, end).is_lt()
+                        });
                     if !is_plain {
                         work.extend(
                             self.parts_between(start, end).into_iter().map(|(_, atoms)| Work::Written(atoms)),
@@ -202,7 +210,7 @@ impl Doc {
             Work::Written(ref atoms) => {
                 self.engine.items_of(atoms.clone()).any(|(cursor, _)| self.engine.sequence[cursor].width == 0)
             }
-            Work::Element(edge) | Work::Tag(edge) => self.engine.extent(edge).is_none(),
+            Work::Element(edge, _) | Work::Tag(edge) => self.engine.extent(edge).is_none(),
             Work::Step(stamp) => self.is_overridden(stamp),
         };
         candidates.retain(is_out_of_sight);
@@ -313,9 +321,10 @@ impl Doc {
                 .filter(|&(cursor, _)| sequence[cursor].role != Role::Inert)
                 .collect(),
             Work::Tag(edge) => vec![start_tag(edge)],
-            Work::Element(edge) => match engine.tags(edge) {
+            Work::Element(edge, end) => match engine.tags(edge) {
                 Some((start, end)) => self.parts_between(start, end),
-                None => vec![start_tag(edge)],
+                None => [vec![start_tag(edge)], self.parts_between(start_tag(edge).0, sequence.find(end))]
+                    .concat(),
             },
             Work::Step(_) => Vec::new(),
         };

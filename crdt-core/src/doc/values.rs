@@ -1,6 +1,7 @@
 //! Keeping everyone's typing in one attribute value: see [`crate::value`].
 
 use std::collections::{BTreeMap, BTreeSet};
+use std::iter::successors;
 
 use super::Doc;
 use super::displaced::LostEdits;
@@ -70,8 +71,8 @@ impl Doc {
         self.write(attribute, stamp, self.born_value(attribute).as_deref()).value.map(Into::into)
     }
 
-    /// `heads` and their ancestors in timestamp order, back to the latest write before `end` that they all
-    /// descend from.
+    /// `heads` and their ancestors in timestamp order, back to the latest write that they all descend from. With
+    /// `end`, that write is before it and has effect.
     fn writes_since<'a>(
         &'a self,
         attribute: &Attribute,
@@ -84,7 +85,9 @@ impl Doc {
         let mut writes = Vec::new();
         while let Some(stamp) = frontier.pop_last() {
             let write = self.write(attribute, stamp, born);
-            if !frontier.is_empty() || end.is_some_and(|end| stamp >= end) {
+            if !frontier.is_empty()
+                || end.is_some_and(|end| stamp >= end || !self.engine.counters.has_effect(stamp))
+            {
                 frontier.extend(&write.parents);
             }
             writes.push(write);
@@ -281,15 +284,23 @@ impl Doc {
 
     /// Undoing a write of the whole value brings back the one before it. If the other side has meanwhile `made`
     /// writes on top of the undone one, that earlier value loses.
-    pub(super) fn note_overridden_undo(&mut self, attribute: &Attribute, switched: &[Timestamp], made: &[Timestamp]) {
+    pub(super) fn note_overridden_undo(
+        &mut self,
+        attribute: &Attribute,
+        switched: &[Timestamp],
+        made: &[Timestamp],
+    ) {
         let has_effect = |stamp| self.engine.counters.has_effect(stamp);
         let is_whole = |stamp| self.write(attribute, stamp, None).intent.is_none();
         let undone = switched.iter().copied().filter(|&stamp| !has_effect(stamp) && is_whole(stamp)).min();
         let Some(undone) = undone else { return };
-        let is_on_top = |write: &Timestamp| has_effect(*write) && self.write(attribute, *write, None).parents.contains(&undone);
+        let is_on_top = |write: &Timestamp| {
+            has_effect(*write) && self.write(attribute, *write, None).parents.contains(&undone)
+        };
         let Some(winner) = made.iter().copied().find(is_on_top) else { return };
-        let writes = self.engine.writes_of(attribute.element, &attribute.name).map(|(run, _)| run.stamp);
-        let earlier = { writes }.rfind(|&stamp| stamp < undone && has_effect(stamp)).unwrap_or(BIRTH);
+        let mut ancestors =
+            successors(Some(undone), |&write| self.write(attribute, write, None).parents.first().copied());
+        let earlier = ancestors.find(|&write| has_effect(write)).unwrap_or(BIRTH);
         let (standing, value) = (self.standing(attribute), self.value_of(attribute, earlier));
         self.note_lost_edits(attribute, LostEdits { losers: vec![undone], winner, standing, value });
     }

@@ -290,12 +290,22 @@ impl<'a> History<'a> {
         for c in &self.characters {
             explained[c.id] |= c.erasures.iter().any(|erasure| is_typed(erasure.cause));
         }
+        // If a replacement has itself been replaced, undoing it must not put the old text beside the newest:
+        // 600, then 640, then 800, would become 600800.
+        let is_erased = |c: &Character| {
+            c.erasures.iter().any(|erasure| !restores(erasure.cause) && counts(erasure.cause))
+        };
+        let mut is_overridden = vec![None; self.writes.len()];
+        for c in &self.characters {
+            *is_overridden[c.writer].get_or_insert(true) &= is_erased(c);
+        }
         let mut wanted: Vec<_> = self.origins.iter().map(|&writer| counts(writer)).collect();
         let from = self.version(from);
         let mut copies = vec![None; wanted.len()];
         for (at, c) in self.characters.iter().enumerate() {
-            let erases = |erasure: &Erasure| !restores(erasure.cause) && counts(erasure.cause);
-            wanted[c.id] &= !c.erasures.iter().any(erases);
+            let stays_erased =
+                |erasure: &Erasure| !restores(erasure.cause) && is_overridden[erasure.cause] == Some(true);
+            wanted[c.id] &= !is_erased(c) && !c.erasures.iter().any(stays_erased);
             if c.is_in(&from) || copies[c.id].is_none() && explained[c.id] {
                 copies[c.id] = Some(at);
             }

@@ -72,6 +72,21 @@ fn two_people_who_undo_one_word_at_once_get_the_old_text_once() {
 }
 
 #[test]
+fn undoing_a_replacement_that_was_itself_replaced_changes_nothing_until_that_is_undone_too() {
+    let mut net = room("<rect size='600 1'/>");
+    let first = type_over(&mut net, ADA, ["'", "600"], "640");
+    net.settle();
+    let second = type_over(&mut net, BEN, ["'", "640"], "800");
+    net.settle();
+    type_over(&mut net, CY, [" 1", ""], "0");
+    net.settle();
+    net.doc(ADA).undo(first).unwrap();
+    assert_eq!(net.converge(), "<rect size='800 10'/>");
+    net.doc(BEN).undo(second).unwrap();
+    assert_eq!(net.converge(), "<rect size='600 10'/>");
+}
+
+#[test]
 fn whole_values_are_never_blended_and_the_loser_can_be_put_back() {
     let mut net = room("<server port='8'/>");
     for (site, port) in [(ADA, "80"), (BEN, "443")] {
