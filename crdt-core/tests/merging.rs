@@ -2,8 +2,11 @@
 
 use crdt_core::{Clash, ClashKind, Doc, LineEnd, merge, merge_files};
 
-/// Each case of `merges.txt` in both orders: its title, its three texts, and its other lines.
-fn cases() -> Vec<(&'static str, [String; 3], Vec<(&'static str, String)>)> {
+/// A title, the three texts, and each line as its verb and the rest.
+type Case = (&'static str, [String; 3], Vec<(&'static str, String)>);
+
+/// Each case of `merges.txt`, in both orders.
+fn cases() -> Vec<Case> {
     let mut cases = Vec::new();
     for block in include_str!("merges.txt").split("\n# ").skip(1) {
         let (title, lines) = block.split_once('\n').unwrap();

@@ -3,7 +3,8 @@
 use super::items::{Bag, children, has_words, hash, is_same_but_for_layout};
 use super::keys::Keys;
 use super::outcome::{ClashKind, Outcome};
-use super::pairing::{ALIKE, MAX_COMPARISONS, Pairing};
+use super::pairing::Pairing;
+use super::siblings::{ALIKE, MAX_COMPARISONS};
 use super::{BASE, OURS, THEIRS, declarations};
 use crate::order::Order;
 use crate::reconcile::{Source, Span, hash_on};

@@ -111,6 +111,15 @@ pub(super) struct Bag(Vec<u64>);
 
 impl Bag {
     pub fn of(source: &Source, element: usize) -> Self {
+        Self::new(source, element, true)
+    }
+
+    /// Without the element's own attributes.
+    pub fn inside(source: &Source, element: usize) -> Self {
+        Self::new(source, element, false)
+    }
+
+    fn new(source: &Source, element: usize, with_tag: bool) -> Self {
         let mut words = Vec::new();
         let mut add = |text: &str| {
             for word in text.split(|c: char| !c.is_alphanumeric()).filter(|word| !word.is_empty()) {
@@ -118,7 +127,9 @@ impl Bag {
             }
         };
         for index in element..source.elements[element].next {
-            xml::attributes(source.tags(index)[0]).for_each(|attribute| add(attribute.value));
+            if with_tag || index > element {
+                xml::attributes(source.tags(index)[0]).for_each(|attribute| add(attribute.value));
+            }
             for node in source.nodes(&source.elements[index].content()) {
                 if let Node::Text(span) = node {
                     add(source.at(&span));

@@ -68,6 +68,8 @@ pub(super) struct Keys {
     repeating: Vec<(u64, Option<u64>)>,
     /// The fields that tell many siblings apart. Sorted.
     certain: Vec<u64>,
+    /// Those, and for each name the best field and the best one with letters. Sorted.
+    unique: Vec<u64>,
 }
 
 impl Keys {
@@ -80,7 +82,7 @@ impl Keys {
             }
         }
         members.order();
-        let mut keys = Self { repeating: Vec::new(), certain: Vec::new() };
+        let mut keys = Self { repeating: Vec::new(), certain: Vec::new(), unique: Vec::new() };
         for namesakes in members.chunk_by(|a, b| a.0 == b.0) {
             let (mut seen, mut count) = (Vec::new(), 0);
             let groups = namesakes.chunk_by(|a, b| (a.1, a.2) == (b.1, b.2)).filter(|group| group.len() > 1);
@@ -88,11 +90,13 @@ impl Keys {
                 count += group.len();
                 for &(_, file, _, index) in group {
                     let fields = fields(&sources[file], index).into_iter().enumerate();
-                    seen.extend(fields.map(|(place, field)| (field.id, number, field.value, index, place)));
+                    seen.extend(
+                        fields.map(|(place, field)| (field.id, number, field.value, field.is_number, place)),
+                    );
                 }
             }
             seen.order();
-            let mut best: Option<Tally> = None;
+            let (mut best, mut label) = (None::<Tally>, None::<Tally>);
             for all in seen.chunk_by(|a, b| a.0 == b.0) {
                 let repeats =
                     all.windows(2).filter(|two| (two[0].1, two[0].2) == (two[1].1, two[1].2)).count();
@@ -102,11 +106,17 @@ impl Keys {
                 let is_usual = 2 * tally.values > count && tally.values <= count;
                 if is_usual && tally.repeats * VALUES_PER_REPEAT <= tally.values {
                     keys.certain.extend((tally.values >= VALUES_FOR_OTHER_KEYS).then_some(tally.id));
-                    best = best.filter(|best| best.place <= tally.place).or(Some(tally));
+                    let earlier =
+                        |best: Option<Tally>| best.filter(|best| best.place <= tally.place).or(Some(tally));
+                    best = earlier(best);
+                    label = if all.iter().any(|one| one.3) { label } else { earlier(label) };
                 }
             }
+            keys.unique.extend(best.iter().chain(&label).map(|tally| tally.id));
             keys.repeating.extend((count > 0).then(|| (namesakes[0].0, best.map(|best| best.id))));
         }
+        keys.unique.extend(&keys.certain);
+        keys.unique.order();
         keys.certain.order();
         keys
     }
@@ -138,8 +148,7 @@ impl Keys {
 
     /// The values that none of its siblings should have.
     pub fn unique_values(&self, source: &Source, element: usize) -> Vec<u64> {
-        let best = self.entry(source, element).flatten();
-        let is_key = |field: &Field| Some(field.id) == best || self.certain.binary_search(&field.id).is_ok();
+        let is_key = |field: &Field| self.unique.binary_search(&field.id).is_ok();
         fields(source, element).into_iter().filter(is_key).map(|field| field.value).collect()
     }
 }

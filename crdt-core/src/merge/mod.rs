@@ -1,7 +1,7 @@
 //! Three-way merges of XML: three texts in, a text and its conflicts out. It knows nothing of replicas.
 //!
 //! Nobody watches such a merge, so in doubt it reports a conflict. Each side's elements are paired with the base's
-//! (`pairing`), by what tells siblings apart in these files (`keys`). The pairs are merged from the root down
+//! (`pairing`, `siblings`), by what tells siblings apart in these files (`keys`). The pairs are merged from the root down
 //! (`tree`, `tags`, `hunks`). The result is then read again, for what it has twice (`duplicates`) and for what is
 //! not well-formed. A merge by lines that passes the same checks is preferred, since users compare with git.
 
@@ -16,6 +16,7 @@ mod markers;
 mod markup;
 mod outcome;
 mod pairing;
+mod siblings;
 mod tags;
 #[cfg(test)]
 mod tests;
