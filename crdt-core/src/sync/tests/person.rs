@@ -73,7 +73,7 @@ impl Person {
         }
         let previous = (key as u32 - 1) as u16;
         if is_key(key)
-            && (key as u32 - '一' as u32) % WORD_LEN > 0
+            && !(key as u32 - '一' as u32).is_multiple_of(WORD_LEN)
             && self.shown.contains(&previous)
             && self.orphans.is_empty()
         {

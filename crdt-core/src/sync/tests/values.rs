@@ -21,7 +21,7 @@ fn type_over(net: &mut Network, site: usize, [before, old]: [&str; 2], keys: &st
     let start = net.text(site).find(&[before, old].concat()).unwrap() + before.len();
     let (doc, mut change) = (net.doc(site), None);
     for (index, key) in keys.char_indices() {
-        change.inspect(|&change| _ = doc.continue_change(change));
+        change.inspect(|&change| doc.continue_change(change));
         let end = start + if index == 0 { old.len() } else { index };
         change = doc.edit(start + index..end, &key.to_string()).unwrap();
     }
