@@ -123,6 +123,7 @@ to_js! {
     Repair: |repair| object(&[("offset", &repair.offset), ("reason", &repair.reason)]);
     Clash: |clash| object(&[
         ("line", &clash.line), ("column", &clash.column), ("ours", &clash.ours), ("theirs", &clash.theirs),
+        ("kind", &clash.kind.to_string()), ("stands", &clash.stands),
     ]);
     Blame: |span| object(&[
         ("from", &span.from), ("to", &span.to), ("change", &span.change), ("author", &span.author), ("time", &span.time),

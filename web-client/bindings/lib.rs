@@ -6,6 +6,7 @@ mod displaced;
 mod doc;
 mod drafts;
 mod history;
+mod merge;
 mod tree;
 
 use crdt_core::Doc;

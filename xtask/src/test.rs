@@ -17,8 +17,7 @@ const CORPUS_SUITES: [(&str, &str, &str); 5] = [
     ("conformance", "xmlconf", "100"),
     ("histories", "history", "100"),
     ("merges", "merges", "100"),
-    // Git reverts by lines and coxml by words, so a few right answers differ.
-    ("reverts", "history", "95"),
+    ("reverts", "history", "100"),
 ];
 
 pub fn run(sh: &Shell, chosen: &[&str]) -> Result<()> {
@@ -80,6 +79,11 @@ fn accept(sh: &Shell) -> Result<()> {
             }
             None => eprintln!("skipped {suite}: COXML_CORPUS is not set"),
         }
+    }
+    // The real merges come with the program that judges them, which stands beside the corpus.
+    match sh.var_os("COXML_CORPUS").map(|corpus| PathBuf::from(corpus).join("../tools/accept-merge")) {
+        Some(judge) => results.push(cmd!(sh, "python3 {judge}").arg(server_binary("debug")).run()),
+        None => eprintln!("skipped accept-merge: COXML_CORPUS is not set"),
     }
     Ok(results.into_iter().collect::<Result<(), _>>()?)
 }

@@ -86,7 +86,11 @@ impl Doc {
     pub(crate) fn rewrite(&mut self, xml: &str) -> Result<Option<ChangeId>> {
         self.check_room(xml.len())?;
         let pieces = Pieces::of_document(xml).map_err(|fault| fault.locate(xml))?;
-        Ok(self.operate(|doc| doc.reconcile(0..doc.len_utf16(), xml, &pieces, None)))
+        Ok(self.operate(|doc| {
+            let earlier = doc.engine.log.operations().len();
+            doc.reconcile(0..doc.len_utf16(), xml, &pieces, None);
+            doc.replace_hidden_space(earlier);
+        }))
     }
 
     fn check_patches(&self, patches: &[Patch]) -> Result<()> {
