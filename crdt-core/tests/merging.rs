@@ -118,6 +118,15 @@ fn an_upload_never_runs_two_numbers_together() {
 }
 
 #[test]
+fn an_upload_keeps_both_of_two_edits_that_only_touch() {
+    let mut doc = Doc::from_xml("<p>keep this, drop that, and end</p>", 1).unwrap();
+    let version = doc.version();
+    doc.set_xml("<p>keep this, and end</p>").unwrap();
+    let merged = doc.set_xml_from(version, "<p>keep this, NEW drop that, and end</p>").unwrap();
+    assert_eq!((&*doc.to_xml(), merged.clashes.len()), ("<p>keep this, NEW and end</p>", 1));
+}
+
+#[test]
 fn a_translation_is_not_given_to_another_source() {
     let file = |source: &str, translation: &str| {
         let rest: String = ('a'..='j').map(|c| format!("<m><s>Word {c}</s><t/></m>")).collect();

@@ -11,7 +11,7 @@ use crate::reconcile::Span;
 impl Outcome {
     /// Whether it has all of both sides' work, so that no other result can be better.
     pub fn keeps_everything(&self) -> bool {
-        self.conflicts.iter().all(|conflict| conflict.kind == ClashKind::Duplicate)
+        self.conflicts.iter().all(|conflict| conflict.keeps_both)
     }
 
     /// The outcome whose text is `other`. Where that differs outside the conflicts, that is a conflict too.

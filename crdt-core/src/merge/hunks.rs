@@ -166,6 +166,7 @@ impl<'a> Merger<'a> {
             }
             !last.1
         });
+        let gives_way = standing.len() < hunk.added(OURS).len();
         if standing.len() <= theirs.len() && standing.iter().zip(&theirs).all(|(a, b)| self.is_same(a, b)) {
             standing.clear();
         }
@@ -178,6 +179,10 @@ impl<'a> Merger<'a> {
             last = Some(entry.side);
         }
         self.out.push_conflict(ClashKind::Content, choices, &stands);
+        // If each item of the base was kept by one side, the edits only touch.
+        let kept = hunk.entries.iter().flatten().filter(|entry| !entry.is_new).count();
+        let are_apart = is_intact && kept == hunk.items[BASE].len() && !gives_way;
+        self.out.conflicts.last_mut().into_iter().for_each(|conflict| conflict.keeps_both = are_apart);
     }
 
     fn text(&self, entry: &Entry) -> &'a str {

@@ -61,6 +61,8 @@ pub(super) struct Conflict {
     pub choices: [String; 2],
     /// What to report as each side's. A conflict that shows in two places is reported at only one.
     pub report: Option<[String; 2]>,
+    /// Whether what stands has both sides' edits in full.
+    pub keeps_both: bool,
 }
 
 #[derive(Default)]
@@ -95,7 +97,8 @@ impl Outcome {
             let trimmed = texts.map(|text| text.trim_matches(is_space));
             if trimmed == [""; 2] { texts } else { trimmed }.map(Into::into)
         });
-        self.conflicts.push(Conflict { kind, span, choices: choices.map(Into::into), report });
+        let keeps_both = kind == ClashKind::Duplicate;
+        self.conflicts.push(Conflict { kind, span, choices: choices.map(Into::into), report, keeps_both });
     }
 
     /// Replaces disjoint stretches of the text, given in order, and keeps the conflicts in their places.
