@@ -230,7 +230,7 @@ for (const [way, sync] of Object.entries({
     const heard: number[] = [];
     ben.on("displaced", ({ length }) => heard.push(length));
     sync(ben, ada);
-    const [{ id, ...work }] = ben.displaced();
+    const { id, ...work } = ben.displaced()[0] ?? assert.fail("nothing is displaced");
     const expected = { kind: "hidden", text: " two", author: "Ada", by: "Ben", element: "p", offset: 5 };
     assert.deepEqual(work, { ...expected, attribute: undefined });
     ben.putBack(id);

@@ -18,9 +18,9 @@ for (const [way, key] of Object.entries({ deleted: "Delete", "commented out": "C
     await ben.press(key);
     await ben.expectStatus("Saved");
     await ada.comeBack();
-    const told = /Ben removed <p> at line 2 without having seen your work in it:\s+Written at sea\./;
+    const told = /Ben removed <p> at line 2 at the same time as you worked in it:\s+Written at sea\./;
     await eventually(() => notices(ada), told);
-    await eventually(() => notices(ben), /You removed <p> at line 2 without having seen Ada's work/);
+    await eventually(() => notices(ben), /You removed <p> at line 2 at the same time as Ada worked/);
 
     await ada.reload();
     await eventually(() => notices(ada), told);
@@ -32,8 +32,6 @@ for (const [way, key] of Object.entries({ deleted: "Delete", "commented out": "C
 
 test("a notice outlasts its tab, and stays away once dismissed", async (t) => {
   const { ada, ben } = await apart(t, START);
-  const other = await (await ada.newTab()).open(ada.page.url());
-  await other.page.close();
   await ada.goOffline();
   await ada.typeAfter("One.", " More.");
   await ben.select("<p>One.</p>");
@@ -45,7 +43,11 @@ test("a notice outlasts its tab, and stays away once dismissed", async (t) => {
   await ada.page.close();
   await next.open(link);
   await eventually(() => notices(next), /More\./);
+  const other = await (await next.newTab()).open(link);
+  await eventually(() => notices(other), /More\./);
   await next.button("Dismiss").click();
+  await eventually(() => notices(other), "");
+  await other.page.close();
   await next.reload();
   assert.equal(await notices(next), "");
 });
@@ -117,17 +119,21 @@ test("someone who types in an element that is cut is stopped, and follows it whe
 
 test("keys after one's element is deleted change nothing else, and bring it back on request", async (t) => {
   const { ada, ben, agreeOn } = await apart(t, START);
+  await ada.typeAfter("Two.", " Saved.");
+  const start = START.replace("Two.", "Two. Saved.");
   await ada.select("One.", "after");
   await ben.select("<p>One.</p>");
   await ben.press("Delete");
-  await agreeOn(START.replace("<p>One.</p>", ""));
+  await agreeOn(start.replace("<p>One.</p>", ""));
   await ada.press("Backspace");
+  await ada.type("oops");
+  await ada.press("Control+z", 4);
   await ada.type(" Late");
   assert.equal(await keptText(ada), " Late");
-  await agreeOn(START.replace("<p>One.</p>", ""));
+  await agreeOn(start.replace("<p>One.</p>", ""));
   await ada.button("Bring the place back").click();
   await ada.type("r.");
-  await agreeOn(START.replace("One.", "One. Later."));
+  await agreeOn(start.replace("One.", "One. Later."));
 });
 
 test("keys in the outline's field are kept when its element goes, also across a reload", async (t) => {
@@ -188,4 +194,44 @@ test("on a return from beyond the offline limit, both sides' words are kept and 
   await eventually(() => notices(ada), /and three/);
   await ada.button("Put back").click();
   await eventually(() => server.get("doc.xml"), /and three/);
+});
+
+test("words typed into a cut that is not well-formed stay in their element when it is pasted back", async (t) => {
+  const { ada, ben, agreeOn } = await apart(t, START);
+  await ben.select("<q>Two.</q>\n</doc>");
+  await ben.press("Control+x");
+  await ben.expectStatus("Draft");
+  await ada.typeAfter("Two.", " Three");
+  await ben.expectText(/Three/);
+  await ben.press("Control+v");
+  await ada.type(" four.");
+  await agreeOn(START.replace("Two.", "Two. Three four."));
+});
+
+test("words typed into an element that is being typed over are not left in its parent", async (t) => {
+  const { ada, ben, agreeOn } = await apart(t, START);
+  await ben.select("<p>One.</p>");
+  await ben.type("<lb");
+  await ada.typeAfter("One.", " More");
+  await ben.expectText(/More/);
+  await ben.type("/>");
+  await agreeOn(START.replace("<p>One.</p>", "<lb/>"));
+  await eventually(() => notices(ben), /Ada worked in it:\s+More/);
+});
+
+test("when typing keeps an attribute that a colleague removed, the notice says so", async (t) => {
+  const { ada, ben, agreeOn } = await apart(t, '<p n="one"/>');
+  await ada.goOffline();
+  await ada.typeAfter("one", " two");
+  await ben.select(' n="one"');
+  await ben.press("Delete");
+  await ben.expectStatus("Saved");
+  await ada.comeBack();
+  await agreeOn('<p n="one two"/>');
+  await eventually(
+    () => notices(ada),
+    /You changed n .* while Ben removed or emptied it\. The change was kept/,
+  );
+  await ada.button("Remove it after all").click();
+  await agreeOn("<p/>");
 });

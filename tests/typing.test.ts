@@ -164,6 +164,8 @@ test("a bare & or < in prose is escaped, and holds nothing back", async (t) => {
   let text = "Smith &amp; Sons sold it. Then 1 &lt; 2 and a&lt;b, said AT&amp;T. &#169; &amp; <i>so</i> ";
   await agreeOn(`<p n="">${text}</p>`);
 
+  await ada.type("& ");
+  await ada.press("Backspace", 2);
   await ada.page.evaluate(() => navigator.clipboard.writeText("R&D"));
   await ada.press("Control+v");
   text += "R&amp;D";
@@ -199,7 +201,7 @@ test("an element that is deleted and typed again later is not taken for a move",
   await agreeOn(`<p>onetwo${keys}<lb/></p>`);
   const { changes } = await (await server.call("GET", "docs/doc.xml/changes")).json();
   assert.equal(changes[0].summary, "added lb");
-  const deleted = changes.find(({ summary }) => summary === "deleted lb");
+  const deleted = changes.find(({ summary }: { summary: string }) => summary === "deleted lb");
   await server.call("POST", `docs/doc.xml/changes/${deleted.id}/undo`);
   await agreeOn(`<p>one<lb/>two${keys}<lb/></p>`);
 });

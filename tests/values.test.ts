@@ -61,6 +61,11 @@ test("the outline's field is shared key by key, beside someone in the source", a
   await ben.select("fill", "before");
   await Promise.all([ada.type(";opacity:1", KEY_MS), ben.type("stroke:blue;", KEY_MS)]);
   await agreeOn("<rect style='stroke:blue;fill:red;opacity:1' id=\"r\"/>");
+  await ada.press("Control+z");
+  await agreeOn("<rect style='stroke:blue;fill:red' id=\"r\"/>");
+  await ada.press("Control+Shift+z");
+  await agreeOn("<rect style='stroke:blue;fill:red;opacity:1' id=\"r\"/>");
+  await ada.press("End");
   await ada.type(";font:'a&b'\n");
   const xml = "<rect style='stroke:blue;fill:red;opacity:1;font:&apos;a&amp;b&apos;' id=\"r\"/>";
   await agreeOn(xml);

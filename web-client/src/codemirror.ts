@@ -5,6 +5,7 @@ import { steadyCaret } from "./codemirror/caret.js";
 import { closingTags } from "./codemirror/closing-tags.js";
 import { cursors } from "./codemirror/cursors.js";
 import { readOnlyWithoutRights } from "./codemirror/read-only.js";
+import { eraseWholeReference } from "./codemirror/references.js";
 import { ownUndo } from "./codemirror/undo.js";
 import type { Live } from "./live.js";
 
@@ -15,7 +16,15 @@ export { redo, undo } from "./codemirror/undo.js";
  * closing tags, and undo of one's own changes. Leave out CodeMirror's own `history()` and `autoCloseTags`.
  */
 export function collaboration(live: Live): Extension {
-  return [Binding.extension(live), readOnlyWithoutRights(live), cursors, ownUndo, closingTags, steadyCaret];
+  return [
+    Binding.extension(live),
+    readOnlyWithoutRights(live),
+    cursors,
+    ownUndo,
+    closingTags,
+    eraseWholeReference,
+    steadyCaret,
+  ];
 }
 
 /** Whether the view holds half-typed markup, which the document does not have yet. */

@@ -283,7 +283,7 @@ export class Doc extends Emitter<DocEvents> {
       for (const event of this.undelivered) this.emit("change", event);
       this.undelivered.length = 0;
     }
-    // This person's own edits displace nothing, so typing need not pay for the question.
+    // Typing need not pay for the question. A connection asks it after each local edit in any case.
     if (!local || this.reported) this.reportDisplaced();
     return change;
   }

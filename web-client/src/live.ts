@@ -85,7 +85,13 @@ export class Live extends Emitter<LiveEvents> {
     replica.setToken(api.token ?? "");
     replica.setAuthor(api.author ?? "");
     this.doc.on("change", () => this.announcing || this.soon());
-    this.doc.on("displaced", () => this.announcing || this.soon());
+    let displaced = this.doc.displaced();
+    this.doc.on("displaced", (now) => {
+      const dismissed = displaced.map(({ id }) => id).filter((id) => !now.some((work) => work.id === id));
+      if (dismissed.length > 0 && !this.closing.signal.aborted) tab?.share({ rewritten: [], dismissed });
+      displaced = now;
+      if (!this.announcing) this.soon();
+    });
     tab?.on("update", () => this.pump());
     const { signal } = this.closing;
     globalThis.addEventListener?.("online", () => this.retry(), { signal });

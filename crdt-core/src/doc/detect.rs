@@ -5,10 +5,10 @@ use std::ops::Range;
 
 use super::displaced::Hidden;
 use super::{Doc, Side};
-use crate::Timestamp;
 use crate::engine::{Hider, Hiders};
 use crate::op::{Atom, Op, Run};
-use crate::sequence::{Cursor, EdgeIndex, Role};
+use crate::sequence::{Cursor, EdgeIndex, Item, Role};
+use crate::{ChangeId, Patch, Result, Timestamp};
 
 /// What an operation put into the document, which another may hide or override.
 #[derive(Clone)]
@@ -308,6 +308,29 @@ impl Doc {
             }
         }
         self.note_hidden(hidden);
+    }
+
+    /// Makes an edit that its author began before others wrote the stretches `unseen`, which it removes.
+    pub(crate) fn edit_over_unseen(
+        &mut self,
+        patch: Patch,
+        unseen: &[Range<usize>],
+    ) -> Result<Option<ChangeId>> {
+        let parts = unseen.iter().flat_map(|range| self.engine.parts_in(range.clone()));
+        let atoms = |(item, bytes): (&Item, Range<usize>)| match item.is_text() && !item.respelled {
+            true => item.at + bytes.start as Atom..item.at + bytes.end as Atom,
+            false => item.atoms(),
+        };
+        let parts: Vec<_> = parts.map(atoms).collect();
+        let Some(by) = self.edit_all(&[patch])? else { return Ok(None) };
+        let (engine, hiders) = (&self.engine, self.engine.hiders());
+        let hidden = parts.into_iter().map(|atoms| {
+            let cursor = engine.sequence.find(atoms.start);
+            let within = hiders.of(cursor).first().map_or(atoms.start, |hider| hider.target);
+            Hidden { operation: engine.log.turn(atoms.start), by, within, atoms }
+        });
+        self.note_hidden(hidden.collect());
+        Ok(Some(by))
     }
 
     /// The hidden items that some work consists of, without those that were deleted or erased by themselves.

@@ -253,11 +253,10 @@ impl Doc {
             .unwrap_or_default()
     }
 
-    /// The name of the element whose start marker is `atom`, or else of the one around it.
+    /// The name of the element whose start marker is `atom`, or else of the one around it. Empty for a comment.
     fn element_at(&self, atom: Atom) -> String {
         let engine = &self.engine;
-        let own = engine.edges.named(atom).filter(|&edge| engine.edges[edge].kind == NodeKind::Element);
-        let edge = own.or_else(|| engine.parent(engine.sequence.find(atom)));
+        let edge = engine.edges.named(atom).or_else(|| engine.parent(engine.sequence.find(atom)));
         let element = edge.filter(|&edge| engine.edges[edge].kind == NodeKind::Element);
         element.map_or(String::new(), |edge| self.latest_tag(edge).name)
     }

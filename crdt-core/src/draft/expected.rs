@@ -10,7 +10,11 @@ pub(super) struct Expected(String);
 impl Expected {
     /// None for patches that cannot be a paste of what was cut.
     pub fn of(doc: &Doc, patches: &[Patch]) -> Option<Self> {
-        doc.may_paste(patches).then(|| Self(doc.edited(0..doc.len_utf16(), patches)))
+        doc.may_paste(patches).then(|| Self::after(doc, patches))
+    }
+
+    pub fn after(doc: &Doc, patches: &[Patch]) -> Self {
+        Self(doc.edited(0..doc.len_utf16(), patches))
     }
 
     /// The patch from the expected text to the document's.

@@ -2,6 +2,7 @@
 
 mod escape;
 mod expected;
+mod interrupted;
 #[cfg(test)]
 mod tests;
 
@@ -13,6 +14,7 @@ use crate::text::{byte_offset, width};
 use crate::{ChangeId, Doc, Patch, Result, xml};
 use escape::{Bare, bare_characters};
 use expected::Expected;
+use interrupted::{Rejoined, rejoin};
 
 /// How many other drafts are tried as the missing half of the newest one.
 const PARTNERS_TRIED: usize = 4;
@@ -53,6 +55,8 @@ pub struct Draft {
     text: Vec<u16>,
     shown_at: usize,
     edit: u64,
+    /// Whether it was one with the draft before it, until a colleague typed between the two.
+    is_sequel: bool,
 }
 
 /// What [`Drafts::commit`] did.
@@ -61,8 +65,8 @@ pub struct Draft {
 pub struct Committed {
     /// The change that it made, if any draft parsed.
     pub change: Option<ChangeId>,
-    /// How the document differs from what was typed, since a paste can bring back what colleagues
-    /// wrote in the elements that were cut. [Follow](Drafts::follow) it, and commit again.
+    /// How the document differs from what was typed, since what colleagues wrote in an element
+    /// goes where that element goes. [Follow](Drafts::follow) it, and commit again.
     pub surprise: Option<Patch>,
 }
 
@@ -144,7 +148,9 @@ impl Drafts {
         }
         let text =
             head.iter().copied().chain(patch.text.encode_utf16()).chain(tail.iter().copied()).collect();
-        let draft = Draft { replaces: start..end, text, shown_at: patch.from - head.len(), edit: self.edits };
+        let (shown_at, is_sequel) =
+            (patch.from - head.len(), self.list.get(untouched).is_some_and(|first| first.is_sequel));
+        let draft = Draft { replaces: start..end, text, shown_at, edit: self.edits, is_sequel };
         self.list.truncate(untouched);
         self.list.push(draft);
     }
@@ -152,6 +158,9 @@ impl Drafts {
     /// Writes every draft that parses, alone or with others, to `doc` as one change. That change
     /// joins `continuing` where [`Doc::continue_change`] allows it.
     pub fn commit(&mut self, doc: &mut Doc, continuing: Option<ChangeId>) -> Result<Committed> {
+        if let Some(done) = self.commit_interrupted(doc, continuing)? {
+            return Ok(done);
+        }
         self.list.retain(|draft| !draft.changes_nothing(doc));
         let mut done = Committed::default();
         while done.surprise.is_none()
@@ -174,6 +183,29 @@ impl Drafts {
             doc.forget_deleted();
         }
         Ok(done)
+    }
+
+    /// Commits one draft that colleagues have typed into, if it parses as a whole.
+    fn commit_interrupted(
+        &mut self,
+        doc: &mut Doc,
+        continuing: Option<ChangeId>,
+    ) -> Result<Option<Committed>> {
+        let mut end = 0;
+        let found = self.list.chunk_by(|_, next| next.is_sequel).find_map(|parts| {
+            end += parts.len();
+            let whole = (parts.len() > 1).then(|| rejoin(doc, parts)).flatten()?;
+            doc.check_edits(std::slice::from_ref(&whole.patch))
+                .is_ok()
+                .then_some((end - parts.len()..end, whole))
+        });
+        let Some((group, Rejoined { patch, removed })) = found else { return Ok(None) };
+        let group: Vec<_> = group.collect();
+        let expected = Expected::after(doc, &self.patches(&group));
+        continuing.inspect(|&earlier| doc.continue_change(earlier));
+        let change = doc.edit_over_unseen(patch, &removed)?;
+        self.remove_committed(&group);
+        Ok(Some(Committed { change, surprise: expected.difference(doc) }))
     }
 
     /// The sets of drafts worth trying, by index: all; the newest, with and without a recent
@@ -284,7 +316,12 @@ impl Drafts {
                 after.push(Draft { replaces: moved(start.max(to))..moved(stop), ..draft });
             } else if start <= from {
                 if stop > to {
-                    after.push(Draft { replaces: end..moved(stop), text: Vec::new(), ..draft });
+                    after.push(Draft {
+                        replaces: end..moved(stop),
+                        text: Vec::new(),
+                        is_sequel: true,
+                        ..draft
+                    });
                 }
                 before.push(Draft { replaces: start..stop.min(from), ..draft });
             } else if !draft.text.is_empty() {

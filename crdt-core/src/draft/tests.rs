@@ -236,3 +236,30 @@ fn an_ampersand_or_a_bracket_is_escaped_once_no_markup_can_follow() {
         assert_eq!(editor.drafts.list().is_empty(), keys != expected || keys.starts_with("<!"), "{keys}");
     }
 }
+
+#[test]
+fn words_typed_into_a_cut_that_does_not_parse_keep_their_place_when_it_is_pasted_back() {
+    const XML: &str = "<r><u><t>one</t></u><u/></r>";
+    for cut in [6..20, 0..XML.len()] {
+        let mut editor = Editor::open(XML);
+        editor.edit(&[patch(cut.start, cut.end, "")]);
+        editor.colleague_edits(12..12, " t");
+        editor.colleague_edits(14..14, "wo");
+        editor.edit(&[patch(cut.start, cut.start, &XML[cut.clone()])]);
+        assert_eq!([editor.shown(), editor.doc.to_xml()], ["<r><u><t>one two</t></u><u/></r>"; 2]);
+        assert_eq!(editor.doc.displaced(), []);
+    }
+}
+
+#[test]
+fn words_typed_into_an_element_that_is_being_typed_over_go_with_it_and_are_reported() {
+    let mut editor = Editor::open("<r><p>one</p></r>");
+    editor.edit(&[patch(3, 13, "<")]);
+    editor.colleague_edits(9..9, " two");
+    editor.type_after("<r><", "lb/>");
+    assert_eq!([editor.shown(), editor.doc.to_xml()], ["<r><lb/></r>"; 2]);
+    let [work] = editor.doc.displaced().try_into().unwrap();
+    assert_eq!(work.text, " two");
+    editor.doc.put_back(&work.id).unwrap();
+    assert!(editor.doc.to_xml().contains(" two"), "{}", editor.doc.to_xml());
+}

@@ -3,7 +3,7 @@
 use std::io;
 
 use anyhow::{Result, bail};
-use crdt_core::{Doc, Error, LineEnd, Version};
+use crdt_core::{Displaced, Doc, Error, LineEnd, Version};
 
 use super::file::{Found, WatchedFile};
 use super::git::WorkTree;
@@ -84,6 +84,14 @@ impl Session {
 
     /// Looks at the file once. What fails on the disk is tried again at the next look.
     pub fn step(&mut self, doc: &mut Doc, can_edit: bool) -> Result<()> {
+        // A save can cross a colleague's change on its way to the server.
+        for Displaced { id, text, author, by, .. } in doc.displaced() {
+            eprintln!(
+                "{}: a change by {by:?}, made at the same time, hid or overrode {author:?}'s {text:?}",
+                self.name
+            );
+            doc.dismiss(&id);
+        }
         match self.try_step(doc, can_edit) {
             Err(error) if error.is::<io::Error>() => {
                 let failure = format!("{error:#}");

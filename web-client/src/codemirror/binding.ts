@@ -18,8 +18,16 @@ import { Batching } from "./batching.js";
 import { Burst } from "./burst.js";
 import { draftMarks, type MarkedDraft, setDrafts } from "./draft-marks.js";
 import { LineEnds } from "./line-ends.js";
-import { addOrphans, orphans } from "./orphans.js";
-import { endStranding, isTypingInPanel, keepText, strand, stranded, strandedCursor } from "./stranded.js";
+import { orphans } from "./orphans.js";
+import {
+  hasLostPlace,
+  type KeptDraft,
+  keepDraft,
+  rescueDraft,
+  restoreDraft,
+  resumeTyping,
+} from "./places.js";
+import { strand, strandedCursor } from "./stranded.js";
 
 /** How often a composition is checked for its end, which browsers report in different ways. */
 const COMPOSITION_POLL_MS = 50;
@@ -29,14 +37,6 @@ const IN_VALUE = "@";
 
 /** Marks a transaction that shows what has already happened to the document. */
 export const fromDoc = Annotation.define<true>();
-
-/** A draft that can find its place again. */
-export interface KeptDraft {
-  from: Anchor;
-  to: Anchor;
-  length: number;
-  text: string;
-}
 
 const connection = Facet.define<Live>();
 const initialLines = Facet.define<LineEnds>();
@@ -124,34 +124,6 @@ export class Binding {
     return offset === undefined ? undefined : this.toPosition(offset);
   }
 
-  keep({ from, to, text }: Patch): KeptDraft {
-    const { doc } = this.live;
-    return {
-      from: doc.anchor(from, from < to ? "right" : "left"),
-      to: doc.anchor(to),
-      length: to - from,
-      text,
-    };
-  }
-
-  /** Types a kept draft again, or offers its text if its place has changed. */
-  restore({ length, text, ...anchors }: KeptDraft, select = true): void {
-    const { doc } = this.live;
-    const [from, to] = [doc.resolve(anchors.from), doc.resolve(anchors.to)];
-    if (
-      from === undefined ||
-      to === undefined ||
-      to - from !== length ||
-      doc.replica.isHidden(anchors.from)
-    ) {
-      if (text) this.view.dispatch({ effects: addOrphans.of([text]) });
-      return;
-    }
-    const [span, insert] = [this.toPositions({ from, to }), this.view.state.toText(text)];
-    const selection = select ? { anchor: span.from + insert.length } : undefined;
-    this.view.dispatch({ changes: { ...span, insert }, selection });
-  }
-
   /** Shares at once the keys that are being gathered in a long value. */
   readonly flush = (): void => {
     if (!this.batching.isWaiting) return;
@@ -177,7 +149,7 @@ export class Binding {
     if (!this.batching.isWaiting || this.held.length > 0 || !this.live.canEdit) return;
     const { doc, tab } = this.live;
     const { change } = this.pending.commit(doc.replica, undefined);
-    tab?.note({ drafts: this.pending.list().map((draft) => this.keep(draft)) });
+    tab?.note({ drafts: this.pending.list().map((draft) => keepDraft(this.live.doc, draft)) });
     doc.announce(true, change);
   }
 
@@ -195,7 +167,7 @@ export class Binding {
     const kept = (tab?.notes.drafts ?? []) as KeptDraft[];
     this.kept = kept;
     this.view.dispatch({ changes, selection: { anchor: 0 }, annotations: fromDoc.of(true), filter: false });
-    for (const draft of kept) this.restore(draft);
+    for (const draft of kept) restoreDraft(this.view, this, draft);
   }
 
   private settle(update: ViewUpdate): void {
@@ -305,60 +277,23 @@ export class Binding {
     view.dispatch({
       changes,
       selection: this.selectionIfMoved(changes),
-      effects: head !== undefined && !isOwn && this.hasLostPlace(head, changes) ? strand.of(head) : [],
+      effects: head !== undefined && !isOwn && hasLostPlace(view, this, head, changes) ? strand.of(head) : [],
       annotations: [fromDoc.of(true), Transaction.remote.of(true), Transaction.addToHistory.of(false)],
       filter: false,
     });
     // Not at once: the document may be ahead of the events that have been delivered.
     queueMicrotask(() => {
       if (this.destroyed) return;
-      for (const text of lost) this.rescue(text, kept, text === atCursor);
-      this.resume();
+      for (const text of lost) rescueDraft(view, this, text, kept, text === atCursor);
+      resumeTyping(view, this);
       if (kept.length > 0) this.commit();
       // An anchor in a value is followed through every write since it was made, so a new one is cheaper.
       else if (isOwn || head?.includes(IN_VALUE)) this.publishSelection();
     });
   }
 
-  private hasLostPlace(head: Anchor, changes: ChangeSet): boolean {
-    const { doc } = this.live;
-    if (doc.replica.isHidden(head)) return true;
-    // Collection may have purged the place before this replica heard of the change.
-    return (
-      changes.touchesRange(this.view.state.selection.main.head) === "cover" && doc.resolve(head) === undefined
-    );
-  }
-
   private isCursorReplaced(changes: ChangeSet): boolean {
     return changes.mapPos(this.view.state.selection.main.head, -1, MapMode.TrackBefore) === null;
-  }
-
-  /** Finds a place for a draft whose surroundings have been moved or removed. */
-  private rescue(text: string, kept: KeptDraft[], isAtCursor: boolean): void {
-    const { view } = this;
-    const draft = kept.find((draft) => draft.text === text);
-    if (isAtCursor && view.state.field(stranded))
-      view.dispatch({ effects: keepText.of({ text, focus: view.hasFocus }) });
-    else if (draft) this.restore(draft, isAtCursor);
-    else view.dispatch({ effects: addOrphans.of([text]) });
-  }
-
-  /** Once a stranded cursor's element is back, returns the cursor to it and types what was kept. */
-  private resume(): void {
-    const { view } = this;
-    const { anchor, text = "" } = view.state.field(stranded) ?? {};
-    const from = anchor && !this.live.doc.replica.isHidden(anchor) ? this.locate(anchor) : undefined;
-    if (from === undefined) return;
-    const [insert, hadFocus] = [view.state.toText(text), isTypingInPanel(view)];
-    view.dispatch({
-      changes: { from, insert },
-      selection: { anchor: from + insert.length },
-      effects: endStranding.of(null),
-      userEvent: "input.type",
-      scrollIntoView: text !== "",
-      filter: false,
-    });
-    if (hadFocus) view.focus();
   }
 
   /** A move is a deletion and an insertion to CodeMirror, which would leave the selection behind. */
@@ -383,7 +318,7 @@ export class Binding {
   private keepDrafts(): void {
     const drafts = this.pending.list();
     if (drafts.length === 0 && this.kept.length === 0) return;
-    this.kept = drafts.map((draft) => this.keep(draft));
+    this.kept = drafts.map((draft) => keepDraft(this.live.doc, draft));
     this.live.tab?.note({ drafts: this.kept });
   }
 

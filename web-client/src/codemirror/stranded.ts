@@ -76,6 +76,8 @@ function createPanel(view: EditorView, { doc }: Live): Panel {
   );
   const box = h("textarea", { ariaLabel: "Text with no place", dir: "auto", rows: 1 });
   box.oninput = () => view.dispatch({ effects: setText.of(box.value) });
+  // Ctrl-Z and the editor's other keys would act on the source, far from what is being typed.
+  box.onkeydown = (event) => event.stopPropagation();
   const settle = (text: string) => {
     view.dispatch({ effects: endStranding.of(null) });
     if (text) view.dispatch(view.state.replaceSelection(text));

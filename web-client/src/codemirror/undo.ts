@@ -3,7 +3,8 @@ import { type Command, EditorView, keymap, ViewPlugin } from "@codemirror/view";
 import type { Doc } from "../doc.js";
 import type { ChangeId, Preview } from "../types.js";
 import { names } from "../ui/format.js";
-import { Binding, type KeptDraft } from "./binding.js";
+import { Binding } from "./binding.js";
+import { type KeptDraft, keepDraft, restoreDraft } from "./places.js";
 
 const DEPTH = 500;
 
@@ -74,7 +75,7 @@ class OwnChanges {
     }
     if (typeof entry === "object") {
       stack.pop();
-      this.quietly(() => this.binding.restore(entry));
+      this.quietly(() => restoreDraft(this.view, this.binding, entry));
     } else if (entry) {
       await this.toggle(entry, step);
     }
@@ -109,7 +110,7 @@ class OwnChanges {
     const newest = binding.newestDraft;
     if (!newest) return false;
     const drafts = binding.drafts.filter(({ edit }) => edit === newest.edit);
-    this.stacks.redo.push(...drafts.map((draft) => binding.keep(draft)));
+    this.stacks.redo.push(...drafts.map((draft) => keepDraft(binding.live.doc, draft)));
     const changes = view.state.changes(
       drafts.map(({ from, to, shown }) => ({ ...shown, insert: binding.live.doc.slice(from, to) })),
     );

@@ -261,7 +261,8 @@ export class Editor {
   }
 
   private runKey(event: KeyboardEvent): void {
-    const elsewhere = !event.defaultPrevented && !(event.target as Element).closest("dialog, input");
+    const elsewhere =
+      !event.defaultPrevented && !(event.target as Element).closest("dialog, input:not(.shared)");
     if (elsewhere && runScopeHandlers(this.view, event, "coxml")) event.preventDefault();
   }
 }

@@ -18,13 +18,15 @@ function describe({ live, view, binding }: Editor, work: Displaced): string {
   const element = work.element ? `<${work.element}>` : "a comment";
   switch (work.kind) {
     case "hidden":
-      return `${by} removed ${element} at ${line} without having seen ${whose} work in it:`;
+      return `${by} removed ${element} at ${line} at the same time as ${author} worked in it:`;
     case "wrap":
       return `${by} changed the same words at ${line}, so ${whose} wrap in ${element} was dropped:`;
     case "move":
       return `${by} made a change that overrides ${whose} move of ${element} to ${line}:`;
     case "value": {
       const subject = work.attribute === "@tag" ? "the name" : work.attribute;
+      if (work.text === "")
+        return `${by} changed ${subject} of ${element} at ${line} while ${author} removed or emptied it. The change was kept.`;
       return `${by} changed ${subject} of ${element} at ${line} at the same time as ${author}, and ${whose} version was dropped:`;
     }
   }
@@ -50,11 +52,11 @@ export const displaced: Feature = {
       };
       const message: Child[] = [
         describe(editor, work),
-        h("q", { dir: "auto" }, shorten(work.text, LONGEST_QUOTE) || "(nothing)"),
-        more > 0 && `There ${more === 1 ? "is" : "are"} ${more} more.`,
+        work.text && h("q", { dir: "auto" }, shorten(work.text, LONGEST_QUOTE)),
+        more > 0 && ` There ${more === 1 ? "is" : "are"} ${more} more.`,
       ];
       const putBack = button(
-        "Put back",
+        work.text ? "Put back" : "Remove it after all",
         settle(() => doc.putBack(id)),
         "primary",
       );

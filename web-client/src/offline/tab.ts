@@ -11,8 +11,11 @@ const LINGER_MS = 1000;
 const REOPEN_MS = 200;
 const CLEARED = "its storage was cleared";
 
-/** What a tab tells the others: its new edit, or the updates that it has delivered as one new change. */
-type News = { edit: Uint8Array } | { rewritten: Uint8Array[] };
+/**
+ * What a tab tells the others: its new edit, or the updates that it has delivered as one new change and the
+ * displaced work that it has dealt with. Release 1 reads `rewritten` from all but an edit.
+ */
+type News = { edit: Uint8Array } | { rewritten: Uint8Array[]; dismissed?: string[] };
 
 /** A stored copy, with its lock if its tab has closed. */
 interface Found {
@@ -189,7 +192,10 @@ export class Tab extends Emitter<{ update: undefined }> {
   private hear(news: News): void {
     // An edit that does not fit yet comes through the server instead.
     if ("edit" in news) this.adopt([news.edit]);
-    else for (const update of news.rewritten) this.replica.disown(update);
+    else {
+      for (const update of news.rewritten) this.replica.disown(update);
+      if (this.replica.isLoaded()) for (const id of news.dismissed ?? []) this.replica.dismiss(id);
+    }
     this.emit("update", undefined);
   }
 

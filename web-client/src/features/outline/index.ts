@@ -52,10 +52,15 @@ class Outline {
 
   edited({ changes, startState, state, view }: ViewUpdate): void {
     // An earlier listener has made a further edit, of which this one has heard first.
-    if (state.doc !== view.state.doc) return this.refreshSoon();
+    if (state.doc !== view.state.doc) {
+      this.refreshSoon();
+      return;
+    }
     // Any key may be the one that makes a draft parse.
     let markup = startState.field(markedDrafts).length > 0;
-    this.typed = new Set([...this.typed].map((position) => changes.mapPos(Math.min(position, changes.length))));
+    this.typed = new Set(
+      [...this.typed].map((position) => changes.mapPos(Math.min(position, changes.length))),
+    );
     changes.iterChanges((from, to, start, _end, inserted) => {
       markup ||=
         to - from + inserted.length > LONGEST_TYPED || /[<>]/.test(startState.sliceDoc(from, to) + inserted);

@@ -116,7 +116,13 @@ export class Inspector {
     const { element, editor } = this;
     let row = this.rows.get(name);
     if (!row) {
-      const input = h("input", { ariaLabel: `Value of ${name}`, dir: "auto", spellcheck: false });
+      // Its keys are changes of the document, so Ctrl-Z in it is the editor's.
+      const input = h("input", {
+        className: "shared",
+        ariaLabel: `Value of ${name}`,
+        dir: "auto",
+        spellcheck: false,
+      });
       const field = new TextField(editor, input, valueSubject(editor.doc, element, name));
       this.suggest(input, () => this.valuesOf(name));
       const remove = iconButton(`Remove ${name}`, icons.close, () =>

@@ -1,0 +1,87 @@
+// Finding the place of a draft or a cursor again, after a reload or after a colleague has moved or removed it.
+import type { ChangeSet } from "@codemirror/state";
+import type { EditorView } from "@codemirror/view";
+import type { Doc } from "../doc.js";
+import type { Anchor, Patch } from "../types.js";
+import type { Binding } from "./binding.js";
+import { addOrphans } from "./orphans.js";
+import { endStranding, isTypingInPanel, keepText, stranded } from "./stranded.js";
+
+/** A draft that can find its place again. */
+export interface KeptDraft {
+  from: Anchor;
+  to: Anchor;
+  length: number;
+  text: string;
+}
+
+export function keepDraft(doc: Doc, { from, to, text }: Patch): KeptDraft {
+  return {
+    from: doc.anchor(from, from < to ? "right" : "left"),
+    to: doc.anchor(to),
+    length: to - from,
+    text,
+  };
+}
+
+/** Types a kept draft again, or offers its text if its place has changed. */
+export function restoreDraft(view: EditorView, binding: Binding, draft: KeptDraft, select = true): void {
+  const { doc } = binding.live;
+  const [from, to] = [doc.resolve(draft.from), doc.resolve(draft.to)];
+  if (
+    from === undefined ||
+    to === undefined ||
+    to - from !== draft.length ||
+    doc.replica.isHidden(draft.from)
+  ) {
+    if (draft.text) view.dispatch({ effects: addOrphans.of([draft.text]) });
+    return;
+  }
+  const [span, insert] = [binding.toPositions({ from, to }), view.state.toText(draft.text)];
+  const selection = select ? { anchor: span.from + insert.length } : undefined;
+  view.dispatch({ changes: { ...span, insert }, selection });
+}
+
+/** Finds a place for the text of a draft whose surroundings have been moved or removed. */
+export function rescueDraft(
+  view: EditorView,
+  binding: Binding,
+  text: string,
+  kept: KeptDraft[],
+  isAtCursor: boolean,
+): void {
+  const draft = kept.find((draft) => draft.text === text);
+  if (isAtCursor && view.state.field(stranded))
+    view.dispatch({ effects: keepText.of({ text, focus: view.hasFocus }) });
+  else if (draft) restoreDraft(view, binding, draft, isAtCursor);
+  else view.dispatch({ effects: addOrphans.of([text]) });
+}
+
+/** Whether `changes`, which the document has and the view is about to get, strand the cursor at `head`. */
+export function hasLostPlace(
+  view: EditorView,
+  { live: { doc } }: Binding,
+  head: Anchor,
+  changes: ChangeSet,
+): boolean {
+  if (doc.replica.isHidden(head)) return true;
+  // Collection may have purged the place before this replica heard of the change.
+  return changes.touchesRange(view.state.selection.main.head) === "cover" && doc.resolve(head) === undefined;
+}
+
+/** Once a stranded cursor's element is back, returns the cursor to it and types what was kept. */
+export function resumeTyping(view: EditorView, binding: Binding): void {
+  const { anchor, text = "" } = view.state.field(stranded) ?? {};
+  const from = anchor && !binding.live.doc.replica.isHidden(anchor) ? binding.locate(anchor) : undefined;
+  if (from === undefined) return;
+  const [insert, hadFocus] = [view.state.toText(text), isTypingInPanel(view)];
+  view.dispatch({
+    changes: { from, insert },
+    selection: { anchor: from + insert.length },
+    effects: endStranding.of(null),
+    userEvent: "input.type",
+    scrollIntoView: text !== "",
+    filter: false,
+  });
+  if (hadFocus) view.focus();
+}
