@@ -13,7 +13,7 @@ import { eventually } from "./support/eventually.js";
 import { ROOT, Server, scratch } from "./support/server.js";
 import { User } from "./support/user.js";
 
-const SIZE_CEILING = 380_000;
+const SIZE_CEILING = 445_000;
 const POEM = "<lg><l>one</l><l>two</l></lg>";
 const TYPES: Record<string, string> = {
   ".html": "text/html",

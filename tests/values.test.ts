@@ -63,7 +63,7 @@ test("the outline's field is shared key by key, beside someone in the source", a
   await agreeOn("<rect style='stroke:blue;fill:red;opacity:1' id=\"r\"/>");
   await ada.press("Control+z");
   await agreeOn("<rect style='stroke:blue;fill:red' id=\"r\"/>");
-  await ada.press("Control+Shift+z");
+  await ada.press("Control+Shift+Z");
   await agreeOn("<rect style='stroke:blue;fill:red;opacity:1' id=\"r\"/>");
   await ada.press("End");
   await ada.type(";font:'a&b'\n");

@@ -47,6 +47,9 @@ impl Doc {
         }
         if patches.is_empty() && after.clock() > self.clock() {
             overridden_by.extend(self.overriders(&runs).into_iter().filter(|&other| other != change));
+            if overridden_by.is_empty() {
+                overridden_by.extend(runs.last().and_then(|run| self.next_typing(run)));
+            }
         }
         let hides_work_of = self.hidden_authors(&after, &patches, &runs[0]);
         Ok(Preview { patches, overridden_by: overridden_by.into_iter().collect(), hides_work_of })
@@ -66,6 +69,7 @@ impl Doc {
     fn tried(&self, change: ChangeId, undo: bool, undo_floor: u64) -> Result<(Doc, Vec<Patch>)> {
         let mut after = Doc { undo_floor, ..self.clone() };
         after.become_site(self.site(), self.author());
+        // The patches that the replica has yet to give out are not the preview's.
         after.record_patches(false);
         after.record_patches(true);
         if undo { after.undo(change) } else { after.redo(change) }?;
@@ -76,6 +80,18 @@ impl Doc {
         };
         let patches = hunks.into_iter().filter_map(patch).collect();
         Ok((after, patches))
+    }
+
+    /// The first change after a write that typed in the same value, and has effect.
+    fn next_typing(&self, write: &Run) -> Option<ChangeId> {
+        let Op::SetAttr { edge, edit, .. } = &write.op else { return None };
+        let mut writes =
+            self.engine.writes_of(self.engine.element(*edge)?, edit.write()?.0).map(|(run, _)| run);
+        let is_typing = |run: &&Run| intent_of(run).is_some_and(|intent| !intent.is_derived());
+        let next = writes.find(|run| {
+            run.stamp > write.stamp && is_typing(run) && self.engine.counters.has_effect(run.stamp)
+        });
+        self.engine.log.change_at(next?.stamp)
     }
 
     /// The changes with effect that hide, take apart or move again what `runs` acted on.

@@ -75,9 +75,22 @@ function createPanel(view: EditorView, { doc }: Live): Panel {
     "A colleague has taken away the place where you were typing. Your text is kept here:",
   );
   const box = h("textarea", { ariaLabel: "Text with no place", dir: "auto", rows: 1 });
-  box.oninput = () => view.dispatch({ effects: setText.of(box.value) });
-  // Ctrl-Z and the editor's other keys would act on the source, far from what is being typed.
-  box.onkeydown = (event) => event.stopPropagation();
+  const undone: string[] = [];
+  box.oninput = () => {
+    undone.length = 0;
+    view.dispatch({ effects: setText.of(box.value) });
+  };
+  box.onkeydown = (event) => {
+    // The editor's keys would act on the source, far from what is being typed. So would the browser's own undo.
+    event.stopPropagation();
+    const key = event.key.toLowerCase();
+    if (!(event.ctrlKey || event.metaKey) || (key !== "z" && key !== "y")) return;
+    event.preventDefault();
+    const isUndo = key === "z" && !event.shiftKey;
+    if (isUndo && box.value) undone.push(box.value);
+    const text = isUndo ? box.value.trimEnd().replace(/\S*$/, "") : (undone.pop() ?? box.value);
+    view.dispatch({ effects: setText.of(text) });
+  };
   const settle = (text: string) => {
     view.dispatch({ effects: endStranding.of(null) });
     if (text) view.dispatch(view.state.replaceSelection(text));
