@@ -205,3 +205,29 @@ fn edits_deeper_than_the_limit_conflict_and_overflow_nothing() {
     assert_eq!(merged(99), (nested(99, "A b C"), Vec::new()));
     assert_eq!(merged(20_000).1.len(), 1);
 }
+
+#[test]
+fn a_conflict_never_drops_what_both_sides_kept() {
+    let cases = [
+        [
+            "<p>We met John Smith today</p>",
+            "<p>We met <n>John Smith</n> today</p>",
+            "<p>We met John Smyth today</p>",
+        ],
+        ["<p>four five six</p>", "<p>All is new here</p>", "<p>four 5 six</p>"],
+        ["<p>a b c d e f g</p>", "<p>a <i>b c d</i> e f g</p>", "<p>a b c <b>d e f</b> g</p>"],
+        [
+            "<r><a id='x'>one</a><b id='y'>two</b></r>",
+            "<r><a id='x'>one<b id='y'>two</b></a></r>",
+            "<r><b id='y'>two<a id='x'>one</a></b></r>",
+        ],
+    ];
+    for [base, ours, theirs] in cases {
+        let (text, clashes) = merge(base, ours, theirs).unwrap();
+        assert_eq!(text, theirs);
+        assert!(
+            !clashes.is_empty() && clashes.iter().all(|clash| clash.kind != ClashKind::Removal),
+            "{clashes:?}"
+        );
+    }
+}

@@ -151,8 +151,17 @@ impl<'a> Finder<'a> {
             let is_new = [(ours, a), (theirs, b)].map(|(side, element)| {
                 side.new.has(element.hash) && !element.parent.is_some_and(|parent| is_prose[parent])
             });
+            // An element that follows another new one may be the second half of a record, as a key's value is.
+            let follows_new = |element: usize| {
+                let before = children(merged, a.parent).take_while(|&child| child < element).last();
+                before.is_some_and(|before| {
+                    self.sides.iter().any(|side| side.new.has(hash(before)))
+                        && merged.name(before) != merged.name(element)
+                }) && self.keys.key(merged, element).is_none()
+            };
             let is_redundant = is_new == [true; 2]
                 && a.parent == b.parent
+                && !(follows_new(first) && follows_new(second))
                 && (self.keys.key(merged, first).is_some() || self.keys.is_single(merged, first))
                 && is_same_but_for_layout(merged.at(&a.span()), merged.at(&b.span()));
             let with_lead = |span: Span| merged.text[..span.start].trim_end_matches(is_space).len()..span.end;

@@ -117,6 +117,9 @@ impl<'a> Merger<'a> {
         if replacements.into_iter().any(is_contested) || is_outermost && !edited.is_empty() {
             return self.out.push_conflict(kind, choices, choices[1]);
         }
+        if self.shares_half_a_record(&added, &stretches) {
+            return self.out.push_conflict(ClashKind::Content, choices, choices[1]);
+        }
         let mut edited = Some(edited);
         for stretch in &stretches {
             for entry in in_order(own(stretch).chain(edited.take().into_iter().flatten()).collect()) {
@@ -126,7 +129,12 @@ impl<'a> Merger<'a> {
                 } else {
                     let mut choices = [""; 2];
                     choices[entry.side - OURS] = self.sources[entry.side].at(&span);
-                    self.out.push_conflict(ClashKind::Removal, choices, "");
+                    let rival = self.pairing(other(entry.side));
+                    match self.origin(entry).and_then(|old| rival.partner[old]) {
+                        // It was moved and not removed, to a place that could not be followed.
+                        Some(_) => self.out.push_conflict(ClashKind::Move, choices, choices[1]),
+                        None => self.out.push_conflict(ClashKind::Removal, choices, ""),
+                    }
                 }
             }
             if let Some(shared) = added[0].get(stretch.0.end) {
@@ -137,6 +145,19 @@ impl<'a> Merger<'a> {
                 }
             }
         }
+    }
+
+    /// A record may be several siblings, as a key and its value are. So where each side has its own element next
+    /// to one that both added, and that has another name, one copy of the shared element cannot serve both.
+    fn shares_half_a_record(&self, added: &[Vec<&Entry>; 2], stretches: &[(Span, Span)]) -> bool {
+        let name = |entry: &&Entry| entry.item.element.map(|element| self.sources[entry.side].name(element));
+        stretches.iter().filter(|(i, j)| !i.is_empty() && !j.is_empty()).any(|(i, j)| {
+            let before = i.start.checked_sub(1).map(|shared| (shared, [i.start, j.start]));
+            let after = (i.end < added[0].len()).then(|| (i.end, [i.end - 1, j.end - 1]));
+            before.into_iter().chain(after).any(|(shared, own)| {
+                [0, 1].iter().all(|&side| name(&added[side][own[side]]) != name(&added[0][shared]))
+            })
+        })
     }
 
     /// Both sides changed prose, with no unchanged word between their edits.
@@ -159,10 +180,12 @@ impl<'a> Merger<'a> {
         // Ours gives way only where theirs has other words for the same ones.
         let theirs = hunk.added(THEIRS);
         let mut standing = hunk.added(OURS);
-        let mut last = (usize::MAX, false);
+        let (mut last, mut kept) = ((usize::MAX, false), Vec::new());
         standing.retain(|ours| {
             if last.0 != ours.old.start {
                 last = (ours.old.start, hunk.rivals(ours).iter().any(|theirs| theirs.is_new));
+                // If our replacement goes, what theirs kept of the same stretch must stay.
+                kept.extend(hunk.rivals(ours).iter().filter(|theirs| last.1 && !theirs.is_new));
             }
             !last.1
         });
@@ -170,7 +193,9 @@ impl<'a> Merger<'a> {
         if standing.len() <= theirs.len() && standing.iter().zip(&theirs).all(|(a, b)| self.is_same(a, b)) {
             standing.clear();
         }
-        standing.extend(theirs);
+        kept.extend(theirs);
+        kept.order_by_key(|entry| entry.item.span.start);
+        standing.extend(kept);
         let (mut stands, mut last) = (String::new(), None);
         for entry in in_order(standing) {
             let lead = self.sources[entry.side].at(&entry.item.lead);

@@ -16,6 +16,7 @@ mod markers;
 mod markup;
 mod outcome;
 mod pairing;
+mod reorder;
 mod siblings;
 mod tags;
 #[cfg(test)]

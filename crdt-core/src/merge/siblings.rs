@@ -8,7 +8,7 @@ use crate::{NodeKind, xml};
 
 /// Elements that share this many per cent of their words are taken for versions of each other.
 pub(super) const ALIKE: usize = 50;
-/// The same for two elements with different names.
+/// The same for two elements with different names or keys.
 const RENAMED: usize = 80;
 /// Content of this many words under another number was numbered afresh. Less may be the same by chance.
 const WORDS_OVER_A_NUMBER: usize = 3;
@@ -155,14 +155,24 @@ impl<'a> Pairing<'a> {
         let (old, new) = (free(old, &self.partner), free(new, &self.origin));
         if (1..=MAX_COMPARISONS).contains(&old.len().saturating_mul(new.len())) {
             let bags: Vec<_> = new.iter().map(|&new| Bag::of(side, new)).collect();
+            let key =
+                |source, element| keys.key(source, element).filter(|key| !key.is_number).map(|key| key.value);
+            let new_keys: Vec<_> = new.iter().map(|&new| key(side, new)).collect();
             let mut candidates = Vec::new();
             for (i, &was) in old.iter().enumerate() {
                 let (bag, subject) = (Bag::of(base, was), keys.subject(base, was));
+                let old_key = key(base, was);
                 for (j, &now) in new.iter().enumerate() {
                     let likeness = bag.likeness(&bags[j]);
                     let is_candidate = match base.name(was) == side.name(now) {
                         true => {
-                            likeness >= ALIKE && (subject.is_none() || subject == keys.subject(side, now))
+                            likeness
+                                >= if old_key.zip(new_keys[j]).is_some_and(|(a, b)| a != b) {
+                                    RENAMED
+                                } else {
+                                    ALIKE
+                                }
+                                && (subject.is_none() || subject == keys.subject(side, now))
                         }
                         false => {
                             likeness >= RENAMED

@@ -4,6 +4,7 @@ use super::hunks::Hunk;
 use super::items::{Item, content, extent, is_same_but_for_layout, items};
 use super::outcome::{ClashKind, Outcome};
 use super::pairing::{MAX_DEPTH, Pairing};
+use super::reorder::rival_orders;
 use super::tags::{self, changed, spelling};
 use super::{BASE, OURS, THEIRS, markup};
 use crate::reconcile::{Source, Span};
@@ -161,6 +162,7 @@ impl<'a> Merger<'a> {
         }
         let items = [BASE, OURS, THEIRS].map(|file| items(&sources[file], parents[file]));
         let is_value = items.iter().all(|items| items.len() <= 2 && items[0].element.is_none());
+        let (start, conflicts) = (self.out.text.len(), self.out.conflicts.len());
         let (mut next, mut run) = ([0; 3], Run::new([0; 3], &self.out));
         for &(old, ours) in kept[0] {
             let Ok(found) = kept[1].binary_search_by_key(&old, |pair| pair.0) else { continue };
@@ -188,6 +190,13 @@ impl<'a> Merger<'a> {
             if ends_run {
                 run = Run::new(next, &self.out);
             }
+        }
+        let is_reported =
+            self.out.conflicts[conflicts..].iter().any(|conflict| conflict.kind == ClashKind::Move);
+        if let Some([ours, theirs]) = rival_orders(&items, self.pairings).filter(|_| !is_reported) {
+            let choices = [OURS, THEIRS].map(|side| sources[side].at(&spans[side]));
+            let report = [sources[OURS].at(&ours), sources[THEIRS].at(&theirs)];
+            self.out.mark(ClashKind::Move, start..self.out.text.len(), choices, Some(report));
         }
     }
 

@@ -6,6 +6,9 @@ use imara_diff::{Algorithm, Diff, InternedInput};
 
 /// What a letter of text counts for, where a piece of markup counts for one.
 const LETTER: usize = 16;
+/// What it counts to replace one word by another. Were it less for a short word, a stale save would be taken for
+/// an edit of a colleague's text whenever their word is shorter than the one that both replaced.
+const REPLACED_WORD: usize = 8 * LETTER;
 
 /// How much of an edit it takes. Markup counts for little: two people who each add an element write the
 /// same tags. Deleting counts double, so a save must have most of a colleague's words to have seen them.
@@ -20,12 +23,14 @@ pub fn distance(base: &str, saved: &str) -> usize {
         });
         each.sum()
     };
-    let cost = |(old, new): (Range<usize>, Range<usize>)| match is_correction(
-        &base[old.clone()],
-        &saved[new.clone()],
-    ) {
-        true => LETTER,
-        false => 2 * weight(base, old) + weight(saved, new),
+    let cost = |(old, new): (Range<usize>, Range<usize>)| match (&base[old.clone()], &saved[new.clone()]) {
+        (was, now) if is_correction(was, now) => LETTER,
+        (was, now)
+            if !now.is_empty() && words(was).count() == 1 && was.starts_with(char::is_alphanumeric) =>
+        {
+            REPLACED_WORD + weight(saved, new)
+        }
+        _ => 2 * weight(base, old) + weight(saved, new),
     };
     differences(base, saved).into_iter().map(cost).sum()
 }

@@ -40,22 +40,37 @@ fn stamp(path: &Path) -> io::Result<Stamp> {
     }
 }
 
+/// Makes the folder if it is missing, and locks it.
+fn claim(folder: &Path) -> Result<File> {
+    let mut builder = fs::DirBuilder::new();
+    #[cfg(unix)]
+    std::os::unix::fs::DirBuilderExt::mode(&mut builder, 0o700);
+    builder.recursive(true).create(folder)?;
+    fs::write(folder.join(".gitignore"), "*\n")?;
+    let lock = File::create(folder.join("lock"))?;
+    if lock.try_lock().is_err() {
+        bail!("another coxml is syncing it");
+    }
+    Ok(lock)
+}
+
 impl WatchedFile {
     pub fn open(path: &Path) -> Result<WatchedFile> {
         let path = fs::canonicalize(path).or_else(|_| std::path::absolute(path))?;
         let name = path.file_name().filter(|_| !path.is_dir()).context("it is a folder")?;
         let folder = path.with_file_name(format!(".{}.coxml", name.display()));
-        let mut builder = fs::DirBuilder::new();
-        #[cfg(unix)]
-        std::os::unix::fs::DirBuilderExt::mode(&mut builder, 0o700);
-        builder.recursive(true).create(&folder)?;
-        fs::write(folder.join(".gitignore"), "*\n")?;
-        let lock = File::create(folder.join("lock"))?;
-        if lock.try_lock().is_err() {
-            bail!("another coxml is syncing it");
-        }
+        let lock = claim(&folder)?;
         let latest = (stamp(&path)?, PATIENCE);
         Ok(WatchedFile { path, folder, latest, known: None, _lock: lock })
+    }
+
+    /// Makes the folder again if it was removed, as by `git clean`. If the file's own folder went too, as on
+    /// another branch, that is left alone.
+    pub fn restore_folder(&mut self) -> Result<()> {
+        if !self.folder.exists() && self.path.parent().is_some_and(Path::exists) {
+            self._lock = claim(&self.folder)?;
+        }
+        Ok(())
     }
 
     pub fn path(&self) -> &Path {

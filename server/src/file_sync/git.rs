@@ -3,7 +3,7 @@
 use std::fs;
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
-use std::time::SystemTime;
+use std::time::{Duration, SystemTime};
 
 /// What git keeps in its folder while an operation is unfinished, and what to call that.
 const OPERATIONS: [(&str, &str); 5] = [
@@ -27,11 +27,19 @@ fn modified(path: &Path) -> Option<SystemTime> {
 }
 
 /// Runs git beside `file`, and gives what it prints if it succeeds.
-fn git(file: &Path, arguments: &[&str]) -> Option<String> {
+fn output(file: &Path, arguments: &[&str]) -> Option<Vec<u8>> {
     let mut git = Command::new("git");
     git.args(["--no-optional-locks", "--literal-pathspecs"]).args(arguments).current_dir(file.parent()?);
-    let output = git.stdin(Stdio::null()).output().ok().filter(|output| output.status.success())?;
-    Some(String::from_utf8_lossy(&output.stdout).trim_end_matches('\n').into())
+    git.stdin(Stdio::null())
+        .output()
+        .ok()
+        .filter(|output| output.status.success())
+        .map(|output| output.stdout)
+}
+
+/// The same as text.
+fn git(file: &Path, arguments: &[&str]) -> Option<String> {
+    Some(String::from_utf8_lossy(&output(file, arguments)?).trim_end_matches('\n').into())
 }
 
 impl WorkTree {
@@ -88,18 +96,36 @@ impl WorkTree {
 
     /// Whether the file is as git wrote it, and not as a person saved it.
     pub fn wrote_file(&self) -> bool {
-        let is_since_save = |name: &str| modified(&self.git_dir.join(name)) >= modified(&self.file);
+        let saved = modified(&self.file);
         // Git records each file that it writes in the index, just afterwards.
-        let Some(name) = self.name().filter(|_| is_since_save("index")) else { return false };
-        let Some(blob) = git(&self.file, &["hash-object", "--", &name]) else { return false };
-        if self.blob("").as_ref() != Some(&blob) {
+        let Some(name) = self.name().filter(|_| modified(&self.git_dir.join("index")) >= saved) else {
             return false;
-        }
-        // The index is the same if a person saved the file, and then committed or added it.
-        if self.blob("HEAD").as_ref() == Some(&blob) {
+        };
+        let Some(blob) = git(&self.file, &["hash-object", "--", &name]) else { return false };
+        self.blob("").as_ref() == Some(&blob) && self.is_from_history(&blob, saved)
+    }
+
+    /// What git last wrote to the file, if it did so after `time`. The file may have been edited since.
+    pub fn written_after(&self, time: SystemTime) -> Option<Vec<u8>> {
+        let name = self.name().filter(|_| modified(&self.git_dir.join("index")) > Some(time))?;
+        // The index has the time that the file had when git wrote or added it.
+        let entry = git(&self.file, &["ls-files", "--debug", "--", &name])?;
+        let (seconds, nanos) =
+            entry.lines().find_map(|line| line.trim().strip_prefix("mtime: "))?.split_once(':')?;
+        let written = SystemTime::UNIX_EPOCH + Duration::new(seconds.parse().ok()?, nanos.parse().ok()?);
+        let is_gits = written > time && self.is_from_history(&self.blob("")?, Some(written));
+        is_gits.then(|| output(&self.file, &["cat-file", "--filters", &format!(":{name}")])).flatten()
+    }
+
+    /// Whether the index has `blob` from a commit. It also has what a person saved at `time`, and then committed
+    /// or added.
+    fn is_from_history(&self, blob: &str, time: Option<SystemTime>) -> bool {
+        if self.blob("HEAD").as_deref() == Some(blob) {
             let last_step = git(&self.file, &["log", "--walk-reflogs", "-1", "--format=%gs", "HEAD"]);
-            return !(is_since_save("logs/HEAD") && last_step.is_some_and(|step| step.starts_with("commit")));
+            let is_later = modified(&self.git_dir.join("logs/HEAD")) >= time;
+            return !(is_later && last_step.is_some_and(|step| step.starts_with("commit")));
         }
+        let Some(name) = self.name() else { return false };
         let search = ["log", "--all", "-1", "--format=%H", &format!("--find-object={blob}"), "--", &name];
         git(&self.file, &search).is_some_and(|commit| !commit.is_empty())
     }

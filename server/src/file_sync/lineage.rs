@@ -6,6 +6,7 @@ use std::fs::{self, OpenOptions};
 use std::io::{ErrorKind, Write};
 use std::ops::Range;
 use std::path::PathBuf;
+use std::time::SystemTime;
 
 use anyhow::{Context, Result, ensure};
 
@@ -57,6 +58,29 @@ impl Lineage {
         &self.last
     }
 
+    /// When it was last added to.
+    pub fn modified(&self) -> Option<SystemTime> {
+        fs::metadata(&self.path).and_then(|metadata| metadata.modified()).ok()
+    }
+
+    /// Stores it again if its file has been removed.
+    pub fn restore(&self) -> Result<()> {
+        if !self.path.exists() {
+            let mut lines = serde_json::to_string(&(FORMAT, self.generation, &self.first))?;
+            for delta in &self.deltas {
+                lines.extend(["\n", &serde_json::to_string(delta)?]);
+            }
+            write_durably(&self.path, lines.as_bytes())?;
+        }
+        Ok(())
+    }
+
+    /// Whether it has this very text.
+    pub fn has(&self, wanted: &str) -> bool {
+        let mut text = self.first.clone();
+        text == wanted || self.deltas.iter().any(|delta| apply(&mut text, delta).is_some() && text == wanted)
+    }
+
     /// Notes a save. The buffer is at least as new as that from now on.
     pub fn restart(&mut self, text: String) -> Result<()> {
         let next = self.path.with_extension("next");
@@ -82,9 +106,7 @@ impl Lineage {
 
     /// The text that `saved` is an edit of. In doubt it is the older, since that undoes nobody's work.
     pub fn base_of(&self, saved: &str) -> String {
-        let mut text = self.first.clone();
-        if text == saved || self.deltas.iter().any(|delta| apply(&mut text, delta).is_some() && text == saved)
-        {
+        if self.has(saved) {
             return saved.into();
         }
         // Likeness falls off on both sides of the true base, so the search can close in on it.
@@ -154,6 +176,12 @@ mod tests {
             let texts = ["<p>to </p>", &format!("<p>to {theirs}</p>")];
             assert_eq!(base(&texts, &format!("<p>to {mine}</p>")), texts[index], "{mine}");
         }
+    }
+
+    #[test]
+    fn another_word_for_the_one_that_a_colleague_replaced_does_not_show_that_they_were_seen() {
+        let texts = ["<p>four five six</p>", "<p>four BOB six</p>"];
+        assert_eq!(base(&texts, "<p>four ADA six</p>"), texts[0]);
     }
 
     #[test]

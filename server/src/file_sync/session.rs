@@ -106,6 +106,8 @@ impl Session {
     }
 
     fn try_step(&mut self, doc: &mut Doc, can_edit: bool) -> Result<()> {
+        self.file.restore_folder()?;
+        self.lineage.as_ref().filter(|_| self.file.folder.exists()).map_or(Ok(()), Lineage::restore)?;
         if let (Some(lineage), Some(text)) = (&mut self.lineage, &self.sent) {
             lineage.restart(text.clone())?;
             self.sent = None;
@@ -233,6 +235,18 @@ impl Session {
             return Ok(());
         }
         if is_away {
+            return Ok(());
+        }
+        // Git's text was edited before it could be seen. What it lacks must not be taken for this person's removals.
+        let unseen =
+            self.git.as_ref().zip(lineage.modified()).and_then(|(git, time)| git.written_after(time));
+        if let Some(Ok(Save { text, .. })) =
+            unseen.map(|bytes| Save::read(&bytes, LineEnd::of(lineage.last())))
+            && !lineage.has(&text)
+        {
+            lineage.push(text)?;
+            self.pause_for_replacement();
+            self.written = None;
             return Ok(());
         }
         match save.map_err(Into::into).and_then(|save| self.take(doc, lineage, save, bytes, can_edit)) {

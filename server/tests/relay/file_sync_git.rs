@@ -114,3 +114,42 @@ async fn a_persons_save_is_sent_though_git_has_that_text() {
         desk.agrees(&server, TEXT.replace("one", word)).await;
     }
 }
+
+#[tokio::test]
+async fn of_a_text_that_git_wrote_and_a_person_then_edited_only_the_edit_is_sent() {
+    let server = serving("").await;
+    let mut desk = checkout(&server).await;
+    change(&server, "Bob", "four", "four BOB").await;
+    let shared = TEXT.replace("four", "four BOB");
+    desk.holds(&shared).await;
+    let shared = shared.replace("one", "ONE");
+    desk.save(&shared);
+    desk.agrees(&server, &shared).await;
+    desk.hears("in step").await;
+    change(&server, "Bob", "two", "2").await;
+    let shared = shared.replace("two", "2");
+    desk.holds(&shared).await;
+    desk.kill();
+
+    git(&desk, "stash");
+    let edited = TEXT.replace("<doc>", "<doc n='1'>");
+    desk.save(&edited);
+    desk.start();
+    desk.hears("paused: git has replaced the file").await;
+    desk.save(&edited);
+    desk.agrees(&server, shared.replace("<doc>", "<doc n='1'>")).await;
+}
+
+#[tokio::test]
+async fn it_goes_on_after_git_has_cleaned_its_folder_away() {
+    let server = serving("").await;
+    let mut desk = checkout(&server).await;
+    git(&desk, "clean -fdx -e log");
+    change(&server, "Bob", "four", "4").await;
+    desk.holds(TEXT.replace("four", "4")).await;
+    desk.kill();
+    let saved = TEXT.replace("four", "4 5");
+    desk.save(&saved);
+    desk.start();
+    desk.agrees(&server, saved).await;
+}
