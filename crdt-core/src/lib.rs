@@ -22,26 +22,18 @@
 #![forbid(unsafe_code)]
 #![warn(missing_docs)]
 
-mod codec;
-mod counters;
 mod doc;
 mod draft;
-mod encoding;
-mod engine;
 mod error;
-mod id;
-mod log;
+mod file;
 mod merge;
-mod op;
-mod order;
-mod piece;
+mod oplog;
 mod reconcile;
-mod sequence;
 #[cfg(test)]
 mod simulation;
+mod sort;
+mod state;
 pub mod sync;
-mod tag;
-mod text;
 mod value;
 mod xml;
 
@@ -50,10 +42,10 @@ pub use doc::{
     Position, Preview, Repair, UpdateInfo, Value, Vector, inspect,
 };
 pub use draft::{Committed, Draft, Drafts};
-pub use encoding::{LineEnd, MergedFile, SideError, decode, merge_files};
 pub use error::{Error, Result};
-pub use id::{ChangeId, Edge, Identity, Timestamp, Version};
+pub use file::{LineEnd, MergedFile, SideError, decode, merge_files};
 pub use merge::{Clash, ClashKind, merge};
-pub use piece::NodeKind;
-pub use text::Patch;
+pub use oplog::id::{ChangeId, Edge, Identity, Timestamp, Version};
+pub use xml::piece::NodeKind;
+pub use xml::text::Patch;
 pub use xml::{Limits, XmlError};

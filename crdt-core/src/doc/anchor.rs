@@ -5,9 +5,9 @@ use std::str::FromStr;
 
 use super::Doc;
 use super::values::{Attribute, BIRTH};
-use crate::op::{Atom, Op};
-use crate::sequence::{Cursor, Role};
-use crate::text::{byte_offset, width};
+use crate::oplog::op::{Atom, Op};
+use crate::state::sequence::{Cursor, Role};
+use crate::xml::text::{byte_offset, width};
 use crate::xml::{attribute_at, start_of_value};
 use crate::{Error, Result, Timestamp, value};
 

@@ -1,8 +1,8 @@
 //! Making local operations, and grouping them into changes.
 
 use super::{Doc, Local};
-use crate::op::{Begins, Op, Run};
-use crate::piece::Pieces;
+use crate::oplog::op::{Begins, Op, Run};
+use crate::xml::piece::Pieces;
 use crate::{ChangeId, Timestamp};
 
 #[derive(Clone, Copy, Default)]

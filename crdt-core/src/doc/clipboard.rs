@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use super::Doc;
 use crate::reconcile::{Node, Source};
-use crate::text::{byte_offset, width};
+use crate::xml::text::{byte_offset, width};
 use crate::{ChangeId, Patch, Result, Timestamp, xml};
 
 /// What a person did to make an edit.

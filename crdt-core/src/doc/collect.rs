@@ -4,8 +4,8 @@
 //! survives with its ids, and so does whatever a later operation names. The later ones are replayed on that.
 
 use super::Doc;
-use crate::codec::encode_survivors;
-use crate::op::{Op, Run};
+use crate::oplog::codec::encode_survivors;
+use crate::oplog::op::{Op, Run};
 use crate::{Error, Result, Timestamp};
 
 impl Doc {

@@ -5,9 +5,9 @@ use std::ops::Range;
 
 use super::displaced::Hidden;
 use super::{Doc, Side};
-use crate::engine::{Hider, Hiders};
-use crate::op::{Atom, Op, Run};
-use crate::sequence::{Cursor, EdgeIndex, Item, Role};
+use crate::oplog::op::{Atom, Op, Run};
+use crate::state::engine::{Hider, Hiders};
+use crate::state::sequence::{Cursor, EdgeIndex, Item, Role};
 use crate::{ChangeId, Patch, Result, Timestamp};
 
 /// What an operation put into the document, which another may hide or override.

@@ -4,11 +4,11 @@ use std::ops::Range;
 
 use super::values::Attribute;
 use super::{Anchor, Bias, Doc};
-use crate::op::{Atom, Op};
-use crate::order::Order;
-use crate::sequence::{EdgeIndex, Role};
-use crate::tag::Tag;
-use crate::text::{common_prefix, common_suffix};
+use crate::oplog::op::{Atom, Op};
+use crate::sort::Order;
+use crate::state::sequence::{EdgeIndex, Role};
+use crate::xml::tag::Tag;
+use crate::xml::text::{common_prefix, common_suffix};
 use crate::{NodeKind, Timestamp, xml};
 
 /// The most records that a replica keeps. Past it the oldest goes, and its work is then found only in history.

@@ -6,12 +6,12 @@ use super::Doc;
 use super::clipboard::{Deleted, Gesture, Paste};
 use super::plan::Plan;
 use super::window::{Job, Window};
-use crate::op::Op;
-use crate::piece::Pieces;
+use crate::oplog::op::Op;
 use crate::reconcile::{Script, Source};
-use crate::sequence::{EdgeIndex, Role};
-use crate::tag::Tag;
-use crate::text::{byte_offset, first_unit_len};
+use crate::state::sequence::{EdgeIndex, Role};
+use crate::xml::piece::Pieces;
+use crate::xml::tag::Tag;
+use crate::xml::text::{byte_offset, first_unit_len};
 use crate::xml::{self, Fault};
 use crate::{ChangeId, Error, Patch, Result};
 

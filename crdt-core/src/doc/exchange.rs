@@ -3,11 +3,11 @@
 use std::collections::BTreeMap;
 
 use super::{Doc, Side, Vector};
-use crate::codec::Update;
-use crate::log::{Log, partition_from_end};
-use crate::op::{Op, Run};
-use crate::order::Order;
-use crate::piece::Pieces;
+use crate::oplog::codec::Update;
+use crate::oplog::log::{Log, partition_from_end};
+use crate::oplog::op::{Op, Run};
+use crate::sort::Order;
+use crate::xml::piece::Pieces;
 use crate::{Error, Result, Timestamp};
 
 /// The most that a replica holds back for want of earlier operations.

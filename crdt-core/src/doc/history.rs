@@ -5,12 +5,12 @@ use std::ops::Range;
 
 use super::Doc;
 use super::undo::changes_begun;
-use crate::op::{Atom, Begins, Op, Run};
-use crate::order::{Gather, Order};
-use crate::sequence::{Item, Role};
-use crate::tag::TAG;
-use crate::text::width;
+use crate::oplog::op::{Atom, Begins, Op, Run};
+use crate::sort::{Gather, Order};
+use crate::state::sequence::{Item, Role};
 use crate::value::Intent;
+use crate::xml::tag::TAG;
+use crate::xml::text::width;
 use crate::{ChangeId, Edge, Error, Result, Timestamp, Version, xml};
 
 /// One step as a person sees it: a burst of typing, a paste, an upload, an undo.

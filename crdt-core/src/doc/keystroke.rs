@@ -4,9 +4,9 @@ use std::ops::Range;
 
 use super::Doc;
 use crate::ChangeId;
-use crate::op::{Atom, Op};
-use crate::sequence::Cursor;
-use crate::text::first_unit_len;
+use crate::oplog::op::{Atom, Op};
+use crate::state::sequence::Cursor;
+use crate::xml::text::first_unit_len;
 
 /// Whether `text` is well-formed between any characters but `]]` and `>`, and makes no CRLF.
 fn is_plain(text: &str) -> bool {

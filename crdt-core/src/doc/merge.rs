@@ -3,9 +3,9 @@
 use super::Doc;
 use super::window::{Job, Window};
 use crate::merge::Outcome;
-use crate::op::Op;
-use crate::piece::Pieces;
+use crate::oplog::op::Op;
 use crate::reconcile::{Script, Source};
+use crate::xml::piece::Pieces;
 use crate::{ChangeId, Clash, Result, Version};
 
 /// The outcome of [`Doc::set_xml_from`].

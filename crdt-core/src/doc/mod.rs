@@ -47,11 +47,11 @@ pub use tree::{Child, Value};
 pub use tree_edit::Position;
 pub use vector::Vector;
 
-use crate::codec::MAX_TEXT_BYTES;
-use crate::engine::Engine;
-use crate::op::Op;
-use crate::order::Order;
-use crate::piece::Pieces;
+use crate::oplog::codec::MAX_TEXT_BYTES;
+use crate::oplog::op::Op;
+use crate::sort::Order;
+use crate::state::engine::Engine;
+use crate::xml::piece::Pieces;
 use crate::{Error, Identity, Patch, Result, Timestamp};
 
 /// One replica of an XML document.

@@ -3,10 +3,10 @@
 use std::ops::Range;
 
 use super::Doc;
-use crate::piece::Pieces;
-use crate::sequence::{Cursor, EdgeIndex, Role};
-use crate::tag::{declarations, is_one};
-use crate::text::width;
+use crate::state::sequence::{Cursor, EdgeIndex, Role};
+use crate::xml::piece::Pieces;
+use crate::xml::tag::{declarations, is_one};
+use crate::xml::text::width;
 use crate::xml::{self, Fault, Kind};
 use crate::{NodeKind, Patch};
 

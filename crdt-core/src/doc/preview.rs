@@ -5,10 +5,10 @@ use std::iter::successors;
 
 use super::Doc;
 use super::history::intent_of;
-use crate::op::{Op, Run};
-use crate::order::Gather;
-use crate::sequence::Role;
-use crate::text::compose;
+use crate::oplog::op::{Op, Run};
+use crate::sort::Gather;
+use crate::state::sequence::Role;
+use crate::xml::text::compose;
 use crate::{ChangeId, Patch, Result};
 
 /// What undoing or redoing a change would do now.

@@ -2,8 +2,8 @@
 
 use super::Doc;
 use crate::Timestamp;
-use crate::engine::Engine;
-use crate::op::Op;
+use crate::oplog::op::Op;
+use crate::state::engine::Engine;
 
 impl Doc {
     pub(crate) fn engine(&self) -> &Engine {

@@ -5,10 +5,10 @@ use std::iter::successors;
 
 use super::displaced::{GAP, LostWrite, Record, Subject};
 use super::{Anchor, Doc, Position};
-use crate::op::{Op, Run};
-use crate::sequence::{Cursor, EdgeIndex};
-use crate::text::width;
+use crate::oplog::op::{Op, Run};
+use crate::state::sequence::{Cursor, EdgeIndex};
 use crate::value::{self, Intent};
+use crate::xml::text::width;
 use crate::{ChangeId, Edge, Error, Patch, Result, Timestamp, xml};
 
 /// Bringing an element back can let an overridden delete hold, so it may take more than one round.

@@ -4,9 +4,9 @@ use std::collections::BTreeMap;
 
 use super::Doc;
 use super::detect::restructures;
-use crate::codec::Update;
-use crate::op::{Op, Run};
-use crate::order::Gather;
+use crate::oplog::codec::Update;
+use crate::oplog::op::{Op, Run};
+use crate::sort::Gather;
 use crate::{Result, Timestamp};
 
 /// For each of some sites, the clock of the first of its operations that belong to one side. All its later ones

@@ -4,8 +4,8 @@
 //! the hidden white space once more, and so replaces it.
 
 use super::Doc;
-use crate::op::{Op, Run};
-use crate::order::Order;
+use crate::oplog::op::{Op, Run};
+use crate::sort::Order;
 use crate::xml::is_space;
 
 impl Doc {

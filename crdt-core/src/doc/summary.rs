@@ -3,11 +3,11 @@
 use super::Doc;
 use super::history::intent_of;
 use super::undo::changes_begun;
-use crate::op::{Atom, Op, Run};
-use crate::order::Order;
-use crate::sequence::{EdgeIndex, Role};
-use crate::tag::TagEdit;
+use crate::oplog::op::{Atom, Op, Run};
+use crate::sort::Order;
+use crate::state::sequence::{EdgeIndex, Role};
 use crate::value::Intent;
+use crate::xml::tag::TagEdit;
 use crate::{NodeKind, Timestamp, xml};
 
 const MAX_QUOTED_CHARS: usize = 40;
@@ -188,7 +188,7 @@ impl Doc {
 
     fn name_before(&self, edge: EdgeIndex, seen: Timestamp) -> String {
         let (engine, log) = (&self.engine, &self.engine.log);
-        let write = engine.writes_of(edge, crate::tag::TAG).find(|(run, _)| run.stamp == seen);
+        let write = engine.writes_of(edge, crate::xml::tag::TAG).find(|(run, _)| run.stamp == seen);
         write
             .and_then(|(_, name)| name)
             .map_or_else(|| engine.edges.born_tag(edge, log).name.clone(), Into::into)

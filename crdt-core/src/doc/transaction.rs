@@ -5,8 +5,8 @@ use std::borrow::Cow;
 use super::Doc;
 use super::change::OpenChange;
 use super::clipboard::Clipboard;
-use crate::op::Op;
-use crate::piece::Pieces;
+use crate::oplog::op::Op;
+use crate::xml::piece::Pieces;
 use crate::{ChangeId, Result, Timestamp, Version};
 
 /// What a replica was like when a transaction began.

@@ -4,10 +4,10 @@ use std::iter::successors;
 use std::ops::Range;
 
 use super::Doc;
-use crate::op::Op;
-use crate::order::Order;
-use crate::sequence::{Cursor, EdgeIndex, Role};
-use crate::tag::{TAG, declarations};
+use crate::oplog::op::Op;
+use crate::sort::Order;
+use crate::state::sequence::{Cursor, EdgeIndex, Role};
+use crate::xml::tag::{TAG, declarations};
 use crate::{Edge, Error, NodeKind, Result, Timestamp, xml};
 
 /// What an element holds.

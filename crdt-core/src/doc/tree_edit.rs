@@ -4,9 +4,9 @@
 use std::ops::Range;
 
 use super::Doc;
-use crate::op::Op;
-use crate::sequence::{Cursor, EdgeIndex};
-use crate::tag::{Tag, TagEdit};
+use crate::oplog::op::Op;
+use crate::state::sequence::{Cursor, EdgeIndex};
+use crate::xml::tag::{Tag, TagEdit};
 use crate::{ChangeId, Edge, Error, NodeKind, Patch, Result, Timestamp, xml};
 
 /// Where to put something.
@@ -200,7 +200,7 @@ impl Doc {
         let (open, close, _) = state.kind.syntax();
         let source = if state.kind == NodeKind::Element { xml::escape_text(text) } else { text.into() };
         if state.kind != NodeKind::Element
-            && !crate::tag::is_one(state.kind.syntax().2, &[open, text, close].concat())
+            && !crate::xml::tag::is_one(state.kind.syntax().2, &[open, text, close].concat())
         {
             return refuse(format!("that text cannot stand between {open} and {close}"));
         }

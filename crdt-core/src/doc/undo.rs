@@ -1,8 +1,8 @@
 //! Undo and redo of anyone's change, by effect counters.
 
 use super::Doc;
-use crate::op::{Begins, Op, Run};
-use crate::order::Order;
+use crate::oplog::op::{Begins, Op, Run};
+use crate::sort::Order;
 use crate::{ChangeId, Error, Result, Timestamp};
 
 impl Doc {

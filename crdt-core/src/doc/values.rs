@@ -5,12 +5,12 @@ use std::iter::successors;
 
 use super::Doc;
 use super::displaced::LostEdits;
-use crate::op::{Op, Run};
-use crate::order::Gather;
-use crate::sequence::EdgeIndex;
-use crate::tag::{Place, TAG, TagEdit};
-use crate::text::{byte_offset, width};
+use crate::oplog::op::{Op, Run};
+use crate::sort::Gather;
+use crate::state::sequence::EdgeIndex;
 use crate::value::{self, Conflict, History, Intent, Splice, Write};
+use crate::xml::tag::{Place, TAG, TagEdit};
+use crate::xml::text::{byte_offset, width};
 use crate::{Patch, Timestamp, xml};
 
 /// One attribute of one element. The element's name counts as the attribute `@tag`.

@@ -4,8 +4,8 @@ use std::collections::BTreeMap;
 
 use super::Doc;
 use crate::Result;
-use crate::codec::{Reader, Writer};
-use crate::order::Gather;
+use crate::oplog::codec::{Reader, Writer};
+use crate::sort::Gather;
 
 const LETTER: u8 = b'V';
 const VERSION: u8 = 1;

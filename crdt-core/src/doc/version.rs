@@ -4,9 +4,9 @@ use std::collections::BTreeSet;
 
 use super::exchange::Prospect;
 use super::{Doc, Vector};
-use crate::codec::{Snapshot, decode_survivors};
-use crate::engine::Engine;
-use crate::op::Run;
+use crate::oplog::codec::{Snapshot, decode_survivors};
+use crate::oplog::op::Run;
+use crate::state::engine::Engine;
 use crate::{Error, Result, Version};
 
 fn revive(survivors: &[u8]) -> Result<Engine> {

@@ -4,12 +4,12 @@ use std::ops::Range;
 
 use super::Doc;
 use super::clipboard::{Deleted, Paste};
-use crate::engine::Engine;
-use crate::op::{MOVE_TEXT, Op};
-use crate::piece::{Piece, Pieces};
+use crate::oplog::op::{MOVE_TEXT, Op};
 use crate::reconcile::{Action, Node, Script, Source};
-use crate::sequence::Role;
-use crate::tag::TagEdit;
+use crate::state::engine::Engine;
+use crate::state::sequence::Role;
+use crate::xml::piece::{Piece, Pieces};
+use crate::xml::tag::TagEdit;
 use crate::{NodeKind, Timestamp, xml};
 
 /// A balanced stretch of a rendering without repairs, and the ids of what it shows.

@@ -1,6 +1,6 @@
 //! Finding the `&` and `<` in typed text that can only be meant as characters. Offsets are bytes.
 
-use crate::text::in_reference;
+use crate::xml::text::in_reference;
 use crate::xml::{is_name_char, is_qname, is_space};
 
 const SECTIONS: [(&str, &str); 3] = [("<!--", "-->"), ("<![CDATA[", "]]>"), ("<?", "?>")];

@@ -1,6 +1,6 @@
 //! Noticing that an edit gave more than was typed.
 
-use crate::text::{common_prefix, common_suffix, width};
+use crate::xml::text::{common_prefix, common_suffix, width};
 use crate::{Doc, Patch};
 
 /// What the whole text should read afterwards. Bringing elements back can change it anywhere, since operations

@@ -7,8 +7,8 @@
 use std::ops::Range;
 
 use super::Draft;
-use crate::piece::Pieces;
-use crate::text::{common_prefix, common_suffix};
+use crate::xml::piece::Pieces;
+use crate::xml::text::{common_prefix, common_suffix};
 use crate::{Doc, Patch};
 
 /// The parts of one draft as a single edit.

@@ -9,8 +9,8 @@ mod tests;
 use std::ops::Range;
 
 use crate::doc::Gesture;
-use crate::order::Order;
-use crate::text::{byte_offset, width};
+use crate::sort::Order;
+use crate::xml::text::{byte_offset, width};
 use crate::{ChangeId, Doc, Patch, Result, xml};
 use escape::{Bare, bare_characters};
 use expected::Expected;

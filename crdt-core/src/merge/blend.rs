@@ -5,8 +5,8 @@
 use super::diff3::{Cut, project};
 use super::items::is_same_but_for_layout;
 use super::outcome::{ClashKind, Conflict, Outcome};
-use crate::order::Order;
 use crate::reconcile::Span;
+use crate::sort::Order;
 
 impl Outcome {
     /// Whether it has all of both sides' work, so that no other result can be better.

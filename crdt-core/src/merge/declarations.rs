@@ -2,8 +2,8 @@
 
 use super::items::{children, hash};
 use crate::NodeKind;
-use crate::order::Order;
 use crate::reconcile::{Source, Span};
+use crate::sort::Order;
 
 /// The entity declarations of the DOCTYPE, each with the hash of its name, sorted.
 fn entities(source: &Source) -> Vec<(u64, usize, usize)> {

@@ -6,8 +6,8 @@ use super::outcome::{ClashKind, Outcome};
 use super::pairing::Pairing;
 use super::siblings::{ALIKE, MAX_COMPARISONS};
 use super::{BASE, OURS, THEIRS, declarations};
-use crate::order::Order;
 use crate::reconcile::{Source, Span, hash_on};
+use crate::sort::Order;
 use crate::xml::{self, is_space};
 
 /// Two elements whose keys differ are one addition only if they share this many per cent of their words.

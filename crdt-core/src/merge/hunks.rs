@@ -5,8 +5,8 @@ use super::outcome::ClashKind;
 use super::pairing::Kept;
 use super::tree::{Merger, other};
 use super::{BASE, OURS, THEIRS};
-use crate::order::Order;
 use crate::reconcile::{Span, gaps, matching};
+use crate::sort::Order;
 
 /// Some items of the base, each of which at least one side removed, and what each side has in their place.
 pub(super) struct Hunk<'a> {

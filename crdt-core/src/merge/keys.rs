@@ -1,8 +1,8 @@
 //! Learning from the files themselves what tells sibling elements apart.
 
 use super::items::{children, hash};
-use crate::order::Order;
 use crate::reconcile::{Source, hash_on};
+use crate::sort::Order;
 use crate::{NodeKind, xml};
 
 /// A field is a key if at most one in this many of its values repeats a sibling's. Real files have a few slips.

@@ -4,7 +4,7 @@ use super::diff3::{Cut, stretches};
 use super::outcome::{Clash, ClashKind, Outcome};
 use super::tags::changed;
 use crate::LineEnd;
-use crate::order::Order;
+use crate::sort::Order;
 
 impl Outcome {
     /// A merge by lines, for texts that are not XML documents.

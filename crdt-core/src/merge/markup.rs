@@ -2,7 +2,7 @@
 
 use super::diff3::{Cut, stretches};
 use super::tags::changed;
-use crate::piece::Pieces;
+use crate::xml::piece::Pieces;
 use crate::xml::{self, Kind, is_space};
 
 /// The merge of three balanced stretches, if one side changed only tags and the other no tag of its own.

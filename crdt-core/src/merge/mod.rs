@@ -31,10 +31,11 @@ pub use outcome::{Clash, ClashKind};
 use pairing::Pairing;
 use tags::spelling;
 
-use crate::piece::Pieces;
 use crate::reconcile::Source;
+use crate::xml::piece::Pieces;
+use crate::xml::tag;
 use crate::xml::{self, Kind, XmlError};
-use crate::{LineEnd, Result, tag};
+use crate::{LineEnd, Result};
 
 /// Indices into whatever there is one of for each text.
 const BASE: usize = 0;

@@ -1,7 +1,7 @@
 //! A merged text as it is built, with its conflicts.
 
-use crate::order::Order;
 use crate::reconcile::Span;
+use crate::sort::Order;
 use crate::xml::is_space;
 
 /// Something that the two sides of a merge changed in ways that do not go together.

@@ -2,8 +2,8 @@
 
 use super::items::{content, hash, items};
 use super::keys::Keys;
-use crate::order::Order;
 use crate::reconcile::{Source, Unique};
+use crate::sort::Order;
 use crate::{NodeKind, xml};
 
 /// Deeper elements are compared whole. This bounds both the merge's recursion and its time.

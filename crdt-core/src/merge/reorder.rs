@@ -2,8 +2,8 @@
 
 use super::items::{Item, extent};
 use super::pairing::Pairing;
-use crate::order::Order;
 use crate::reconcile::Span;
+use crate::sort::Order;
 
 /// If the sides reorder some of the same children differently, the stretch of each side that holds those.
 ///

@@ -2,8 +2,8 @@
 
 use super::items::{Bag, Item, extent, hash};
 use super::pairing::{Kept, Pairing};
-use crate::order::Order;
 use crate::reconcile::{Source, Span, Unique, gaps, hash_on, matching};
+use crate::sort::Order;
 use crate::{NodeKind, xml};
 
 /// Elements that share this many per cent of their words are taken for versions of each other.

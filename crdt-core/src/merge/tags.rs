@@ -1,7 +1,7 @@
 //! Merging an element's tags: its name, each attribute as a whole, and their spelling.
 
 use super::outcome::{ClashKind, Outcome};
-use crate::order::Order;
+use crate::sort::Order;
 use crate::xml::{self, Attribute};
 
 /// Of the base's, ours and theirs, the one that is changed. `None` if both sides changed it, differently.

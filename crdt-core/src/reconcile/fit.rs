@@ -5,9 +5,9 @@ use std::collections::BTreeMap;
 use super::script::{Action, Script, Step};
 use super::source::{Node, Source, Span};
 use super::words::is_word_char;
-use crate::order::{Gather, Order};
-use crate::text::is_boundary;
+use crate::sort::{Gather, Order};
 use crate::xml::is_space;
+use crate::xml::text::is_boundary;
 
 struct Merger<'a> {
     base: &'a Source<'a>,

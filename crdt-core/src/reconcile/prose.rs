@@ -7,7 +7,7 @@ use super::source::{Node, Source, Span};
 use super::words::{Key, Stream, Word, match_words, push_words};
 use super::{gaps, matching};
 use crate::NodeKind;
-use crate::order::{Gather, Order};
+use crate::sort::{Gather, Order};
 
 /// An element that holds kept words: from the `first` up to before the `end`.
 #[derive(Clone, Copy)]

@@ -4,9 +4,9 @@ use std::collections::BTreeMap;
 
 use super::align::Aligner;
 use super::source::{Node, Source, Span};
-use crate::order::Order;
-use crate::tag::TagEdit;
-use crate::text::first_unit_len;
+use crate::sort::Order;
+use crate::xml::tag::TagEdit;
+use crate::xml::text::first_unit_len;
 
 /// Builds the new text from left to right. Each action leaves the caret after the text that it stands for.
 #[derive(Clone, Debug, PartialEq, Eq)]

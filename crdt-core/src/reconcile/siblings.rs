@@ -6,7 +6,7 @@ use super::align::{Aligner, Unique};
 use super::source::{EMPTY_HASH, Element, Node, Source, Span, elements, hash_on};
 use super::{gaps, matching};
 use crate::NodeKind;
-use crate::order::Order;
+use crate::sort::Order;
 
 /// Comparing each element with each is quadratic. Longer lists are first cut up at unique keys.
 const MAX_COMPARISONS: usize = 2_500;

@@ -2,8 +2,8 @@
 
 use std::ops::Range;
 
-use crate::piece::{Piece, Pieces};
-use crate::tag::Tag;
+use crate::xml::piece::{Piece, Pieces};
+use crate::xml::tag::Tag;
 use crate::{NodeKind, xml};
 
 pub(crate) type Span = Range<usize>;

@@ -6,8 +6,8 @@ use std::ops::Range;
 use super::align::Link;
 use super::source::{Source, Span};
 use super::{gaps, matching};
-use crate::text::{common_prefix, common_suffix, in_reference};
 use crate::xml::is_space;
+use crate::xml::text::{common_prefix, common_suffix, in_reference};
 
 /// Kept text shorter than this, between two longer changes, is taken for chance.
 const STRAY_BYTES: usize = 10;

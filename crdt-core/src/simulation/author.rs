@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use std::ops::Range;
 
 use super::Dice;
-use crate::text::{byte_offset, width};
+use crate::xml::text::{byte_offset, width};
 use crate::{ChangeId, Child, Doc, Edge, Patch, Position, Version, xml};
 
 pub const START: &str = "<?xml version='1.0'?>\r\n<!DOCTYPE r [<!ENTITY e 'x'>]>\n<r xmlns:n='urn:n'>\n \

@@ -3,10 +3,10 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use crate::log::Log;
-use crate::op::{Op, Run};
-use crate::piece::Piece;
-use crate::tag::Tag;
+use crate::oplog::log::Log;
+use crate::oplog::op::{Op, Run};
+use crate::xml::piece::Piece;
+use crate::xml::tag::Tag;
 use crate::{NodeKind, Timestamp};
 
 /// A character or reference, or with no text, a marker.

@@ -5,8 +5,8 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use super::world::{Settings, World};
 use super::{Dice, for_seeds};
-use crate::op::{Op, Run};
-use crate::sequence::{Item, Sequence};
+use crate::oplog::op::{Op, Run};
+use crate::state::sequence::{Item, Sequence};
 use crate::{Doc, Patch, Timestamp};
 
 const NO_MOVES: Settings = Settings { moves: false, ..Settings::EVERYTHING };

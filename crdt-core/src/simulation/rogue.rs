@@ -1,15 +1,18 @@
 //! Somebody whose operations decode, and name atoms that exist, but make no sense.
 
 use super::Dice;
-use crate::op::{MOVE_TEXT, Op};
-use crate::tag::TagEdit;
+use crate::oplog::op::{MOVE_TEXT, Op};
+use crate::xml::tag::TagEdit;
 use crate::{Doc, Timestamp};
 
 pub fn act(doc: &mut Doc, dice: &mut Dice) {
     let engine = doc.engine();
     let written: Vec<_> = engine.log.operations().iter().filter(|run| run.op.writes_text()).collect();
-    let markers: Vec<_> =
-        engine.sequence.iter_from(crate::sequence::Sequence::FIRST).filter(|item| item.is_marker()).collect();
+    let markers: Vec<_> = engine
+        .sequence
+        .iter_from(crate::state::sequence::Sequence::FIRST)
+        .filter(|item| item.is_marker())
+        .collect();
     let mut atom = || match dice.below(3) {
         0 => dice
             .pick(&written)

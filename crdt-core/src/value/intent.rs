@@ -1,13 +1,13 @@
 //! What a write of a value says of how it came about.
 //!
-//! It is kept in the write's [`Place::after`](crate::tag::Place::after), which replay reads only when the
+//! It is kept in the write's [`Place::after`](crate::xml::tag::Place::after), which replay reads only when the
 //! attribute is missing. It starts with `#`, so it names no attribute, and a missing one is then added last.
 
 use std::fmt::Write;
 
 use super::Splice;
 use crate::Timestamp;
-use crate::tag::TagEdit;
+use crate::xml::tag::TagEdit;
 
 /// A write with no intent sets the whole value, as the paper's `SetAttr` does.
 #[derive(Clone, Debug, PartialEq, Eq)]

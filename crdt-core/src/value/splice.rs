@@ -3,8 +3,8 @@
 use std::ops::Range;
 
 use crate::reconcile::matching;
-use crate::text::{common_prefix, common_suffix};
 use crate::xml::is_space;
+use crate::xml::text::{common_prefix, common_suffix};
 
 /// Replaces `old` in the earlier value by `len` bytes, which can be read from the later one.
 #[derive(Clone, Debug, PartialEq, Eq)]

@@ -1,12 +1,12 @@
 //! Well-formedness: what the tokens must satisfy together.
 
+use super::attribute::{offset_in, tag_name};
 use super::chars::is_space;
 use super::cursor::entity_references;
 use super::declaration::Declaration;
 use super::dtd::Dtd;
 use super::fault::{Fault, Short, describe, position};
 use super::scope::Scope;
-use super::tag::{offset_in, tag_name};
 use super::token::{Kind, Token, tokens};
 
 /// Checks a whole document in one pass, showing each token to `visit`.

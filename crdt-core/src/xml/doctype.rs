@@ -3,10 +3,10 @@
 use std::collections::BTreeMap;
 use std::ops::Range;
 
+use super::attribute::offset_in;
 use super::cursor::{Cursor, Reference, entity_references};
 use super::dtd::{Dtd, Entity, MAX_NESTING};
 use super::fault::{Fault, Short, describe};
-use super::tag::offset_in;
 
 /// A DOCTYPE whose syntax is right. [`Dtd::read`] checks its use of entities.
 #[derive(Default)]

@@ -2,10 +2,10 @@
 
 use std::ops::Range;
 
+use super::attribute::{attributes, offset_in};
 use super::cursor::{Cursor, Reference, entity_references};
 use super::doctype;
 use super::dtd::Dtd;
-use super::tag::{attributes, offset_in};
 use super::token::Kind;
 
 /// How many bytes of entities [`unescape`] reads for one value.

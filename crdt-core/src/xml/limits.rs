@@ -1,7 +1,7 @@
 //! Bounds on the shape of a document.
 
+use super::attribute::{attributes, offset_in};
 use super::fault::{Fault, XmlError};
-use super::tag::{attributes, offset_in};
 use super::token::{Kind, tokens};
 
 /// How deep and how wide a document may be. [`Doc`](crate::Doc) takes any shape; this is for servers.

@@ -6,6 +6,7 @@ use std::borrow::Cow;
 use std::collections::{BTreeMap, BTreeSet};
 use std::ops::Range;
 
+use super::attribute::{attributes, offset_in, tag_name};
 use super::chars::{find_forbidden, is_char, is_ncname, is_space, split_prefix};
 use super::check::check_in_scope;
 use super::cursor::entity_references;
@@ -14,9 +15,8 @@ use super::dtd::Dtd;
 use super::escape::escape_attribute;
 use super::fault::Short;
 use super::scope::{Problem, Scope, check_binding};
-use super::tag::{attributes, offset_in, tag_name};
 use super::token::{Kind, Token, tokens};
-use crate::order::Gather;
+use crate::sort::Gather;
 
 /// One character of a merged text, and what to show in its place.
 #[derive(Clone, Debug, PartialEq, Eq)]

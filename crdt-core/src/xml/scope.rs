@@ -2,12 +2,12 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
+use super::attribute::{attributes, tag_name};
 use super::chars::split_prefix;
 use super::dtd::Dtd;
 use super::escape::unescape_within;
 use super::fault::Short;
-use super::tag::{attributes, tag_name};
-use crate::order::Gather;
+use crate::sort::Gather;
 
 const XML: &str = "http://www.w3.org/XML/1998/namespace";
 const XMLNS: &str = "http://www.w3.org/2000/xmlns/";

@@ -1,117 +1,236 @@
-//! Start and end tags.
+//! An element's name, attributes and spelling, and the writes that change them.
 
-use super::chars::{is_name_char, is_space, name_len};
-use super::cursor::Cursor;
-use super::fault::{Fault, Short};
-use crate::order::Order;
+use std::collections::{BTreeMap, BTreeSet};
+use std::ops::Range;
 
-/// An attribute as it is spelled. The four parts, joined, are its source.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Attribute<'a> {
-    /// The space before it.
-    pub lead: &'a str,
-    pub name: &'a str,
-    /// `=` and the space around it.
-    pub equals: &'a str,
-    /// Unresolved, with its quotes.
-    pub value: &'a str,
+use crate::reconcile::matching;
+use crate::sort::Gather;
+use crate::xml::{self, Attribute, Kind};
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(crate) struct Tag {
+    pub name: String,
+    /// As written, each with the space before it.
+    attributes: String,
+    /// Before the `>` of the start tag and of the end tag.
+    spacing: [String; 2],
+    /// The space before `/>`, for an element that is written so while it is empty.
+    pub empty: Option<String>,
 }
 
-impl<'a> Attribute<'a> {
-    pub fn unquoted(&self) -> &'a str {
-        &self.value[1..self.value.len() - 1]
+/// Where an attribute stands in its tag, and how it is spelled there.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(crate) struct Place {
+    /// The attribute before it, or nothing for the first.
+    pub after: String,
+    pub lead: String,
+    pub equals: String,
+}
+
+/// The paper's `SetAttr`. Replayed in timestamp order, the last write of each value wins.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(crate) enum TagEdit {
+    Rename(String),
+    /// `value` has its quotes. `place` is used only if the attribute is not there.
+    Set {
+        name: String,
+        value: String,
+        place: Place,
+    },
+    Remove(String),
+    Respell {
+        name: String,
+        place: Place,
+    },
+    Spacing([String; 2]),
+    Empty(Option<String>),
+}
+
+impl Tag {
+    /// An empty-element tag is cut in two like any element: `<a/` opens it, and `>` closes it.
+    pub fn parse(open: &str, close: &str) -> Self {
+        let name = xml::tag_name(open);
+        let rest = &open[1 + name.len()..open.len() - 1];
+        let (attributes, space) = rest.split_at(rest.trim_end_matches(xml::is_space).len());
+        let (spacing, empty) = match close.strip_prefix("</") {
+            Some(end) => {
+                ([space, &end[end.find(xml::is_space).unwrap_or(end.len() - 1)..end.len() - 1]], None)
+            }
+            None => (["", ""], Some(space.to_owned())),
+        };
+        Self { name: name.into(), attributes: attributes.into(), spacing: spacing.map(Into::into), empty }
+    }
+
+    pub fn open(&self, folded: bool) -> String {
+        match &self.empty {
+            Some(space) if folded => ["<", &self.name, &self.attributes, space, "/"].concat(),
+            _ => ["<", &self.name, &self.attributes, &self.spacing[0], ">"].concat(),
+        }
+    }
+
+    pub fn close(&self, folded: bool) -> String {
+        if folded && self.empty.is_some() {
+            ">".into()
+        } else {
+            ["</", &self.name, &self.spacing[1], ">"].concat()
+        }
+    }
+
+    /// The range of an attribute in `self.attributes`, and of its value.
+    fn find(&self, name: &str) -> Option<(Range<usize>, Range<usize>)> {
+        let mut end = 0;
+        xml::attribute_list(&self.attributes).find_map(|a| {
+            let start = end;
+            end += a.lead.len() + a.name.len() + a.equals.len() + a.value.len();
+            (a.name == name).then(|| (start..end, end - a.value.len()..end))
+        })
+    }
+
+    /// With its quotes.
+    pub fn value(&self, name: &str) -> Option<&str> {
+        self.find(name).map(|(_, value)| &self.attributes[value])
+    }
+
+    fn insert(&mut self, name: &str, value: &str, place: &Place) {
+        let at = match &*place.after {
+            "" => 0,
+            after => self.find(after).map_or(self.attributes.len(), |(whole, _)| whole.end),
+        };
+        self.attributes.insert_str(at, &[&*place.lead, name, &place.equals, value].concat());
+    }
+
+    fn remove(&mut self, name: &str) -> Option<String> {
+        let (whole, value) = self.find(name)?;
+        let value = self.attributes[value].to_owned();
+        self.attributes.replace_range(whole, "");
+        Some(value)
+    }
+
+    pub fn apply(&mut self, edit: &TagEdit) {
+        match edit {
+            TagEdit::Rename(name) => self.name.clone_from(name),
+            TagEdit::Set { name, value, place } => match self.find(name) {
+                Some((_, old)) => self.attributes.replace_range(old, value),
+                None => self.insert(name, value, place),
+            },
+            TagEdit::Remove(name) => drop(self.remove(name)),
+            TagEdit::Respell { name, place } => {
+                if let Some(value) = self.remove(name) {
+                    self.insert(name, &value, place);
+                }
+            }
+            TagEdit::Spacing(spacing) => self.spacing.clone_from(spacing),
+            TagEdit::Empty(space) => self.empty.clone_from(space),
+        }
+    }
+
+    /// The write that gives an attribute this value, in its own quotes. A new one is laid out as the last is.
+    pub fn setting(&self, name: &str, value: &str) -> TagEdit {
+        let last = xml::attribute_list(&self.attributes).last();
+        let model = self.value(name).or(last.as_ref().map(|last| last.value));
+        let quote = if model.is_some_and(|value| value.starts_with('\'')) { '\'' } else { '"' };
+        let (after, lead) = last.map_or(("", " "), |last| (last.name, last.lead));
+        let place = Place { after: after.into(), lead: lead.into(), equals: "=".into() };
+        TagEdit::Set {
+            name: name.into(),
+            value: format!("{quote}{}{quote}", xml::escape_attribute(value, quote)),
+            place,
+        }
+    }
+
+    pub fn spacing_edit(&self) -> TagEdit {
+        TagEdit::Spacing(self.spacing.clone())
+    }
+
+    /// Whether `edit` asks for a spelling that the tag has, perhaps unseen, already.
+    pub fn is_spelled_as(&self, edit: &TagEdit) -> bool {
+        matches!(edit, TagEdit::Spacing(spacing) if *spacing == self.spacing)
+            || matches!(edit, TagEdit::Empty(space) if *space == self.empty)
+    }
+
+    /// The writes that turn this tag into `new`, both parsed from text. Text does not show how a
+    /// folded element would be spaced, or a filled one folded, so some may ask for what is so.
+    pub fn edits_to(&self, new: &Tag, new_is_empty: bool) -> Vec<TagEdit> {
+        let mut edits = Vec::new();
+        if self.name != new.name {
+            edits.push(TagEdit::Rename(new.name.clone()));
+        }
+        if self.attributes != new.attributes {
+            attribute_edits(&self.attributes, &new.attributes, &mut edits);
+        }
+        if new.empty.is_none() && (self.empty.is_some() || self.spacing != new.spacing) {
+            edits.push(new.spacing_edit());
+        }
+        if new_is_empty && (new.empty.is_none() || self.empty != new.empty) {
+            edits.push(TagEdit::Empty(new.empty.clone()));
+        }
+        edits
     }
 }
 
-/// The name in a start, empty or end tag.
-pub fn tag_name(tag: &str) -> &str {
-    let rest = tag.strip_prefix("</").or_else(|| tag.strip_prefix('<')).unwrap_or(tag);
-    &rest[..name_len(rest)]
-}
-
-/// The attributes of a lexically right tag, whose last `>` may be cut off.
-pub fn attributes(tag: &str) -> impl Iterator<Item = Attribute<'_>> {
-    attribute_list(tag.get(1 + tag_name(tag).len()..).unwrap_or_default())
-}
-
-/// The same for what follows the tag's name.
-pub fn attribute_list(mut rest: &str) -> impl Iterator<Item = Attribute<'_>> {
-    std::iter::from_fn(move || {
-        let (lead, tail) = rest.split_at(rest.bytes().position(|byte| !is_space(byte.into()))?);
-        let (name, tail) = tail.split_at(Some(name_len(tail)).filter(|&len| len > 0)?);
-        let (equals, tail) = tail.split_at(tail.bytes().position(|byte| byte == b'"' || byte == b'\'')?);
-        let (value, tail) = tail.split_at(memchr::memchr(tail.as_bytes()[0], &tail.as_bytes()[1..])? + 2);
-        rest = tail;
-        Some(Attribute { lead, name, equals, value })
-    })
-}
-
-/// The attribute whose value, with its quotes, holds byte `at` of a tag: its name, that value, and the byte in it.
-pub fn attribute_at(tag: &str, at: usize) -> Option<(&str, &str, usize)> {
-    attributes(tag).find_map(|Attribute { name, value, .. }| {
-        Some((name, value, at.checked_sub(offset_in(tag, value)).filter(|&at| at < value.len())?))
-    })
-}
-
-/// Where the value of an attribute starts in a tag, with its quote.
-pub fn start_of_value(tag: &str, name: &str) -> Option<usize> {
-    attributes(tag).find(|attribute| attribute.name == name).map(|attribute| offset_in(tag, attribute.value))
-}
-
-/// Where `part`, which is a slice of `whole`, starts in it.
-pub fn offset_in(whole: &str, part: &str) -> usize {
-    part.as_ptr().addr() - whole.as_ptr().addr()
-}
-
-/// Reads a start or empty tag. `names` is scratch space.
-pub fn read_start<'a>(cursor: &mut Cursor<'a>, names: &mut Vec<&'a str>) -> Result<(), Fault> {
-    let start = cursor.at;
-    cursor.at += 1;
-    if !cursor.rest().starts_with(is_name_char) {
-        return Err(cursor
-            .fault(start, "a literal `<` must be written `&lt;`; a tag has its name right after it".into()));
+fn attribute_edits(old: &str, new: &str, edits: &mut Vec<TagEdit>) {
+    let (old, new): (Vec<_>, Vec<_>) =
+        (xml::attribute_list(old).collect(), xml::attribute_list(new).collect());
+    let in_order = matching(old.iter().map(|a| a.name), new.iter().map(|a| a.name));
+    let in_order: BTreeSet<_> = in_order.into_iter().map(|(_, new)| new).gather();
+    let mut old: BTreeMap<_, _> = old.into_iter().map(|a| (a.name, a)).gather();
+    for (i, now) in new.iter().enumerate() {
+        let after = new[..i].last().map_or("", |before| before.name);
+        let place = || Place { after: after.into(), lead: now.lead.into(), equals: now.equals.into() };
+        let was = old.remove(now.name);
+        let respelled = |was: &Attribute| was.lead != now.lead || was.equals != now.equals;
+        if was.as_ref().is_some_and(|was| respelled(was) || !in_order.contains(&i)) {
+            edits.push(TagEdit::Respell { name: now.name.into(), place: place() });
+        }
+        if was.is_none_or(|was| was.value != now.value) {
+            edits.push(TagEdit::Set { name: now.name.into(), value: now.value.into(), place: place() });
+        }
     }
-    if cursor.qname("the name of an element")?.starts_with("xmlns:") {
-        return Err(Fault::new(start + 1, "an element cannot have the prefix `xmlns`"));
+    edits.extend(old.into_keys().map(|name| TagEdit::Remove(name.into())));
+}
+
+/// The paper's name for the attribute that holds an element's name.
+pub(crate) const TAG: &str = "@tag";
+
+impl TagEdit {
+    /// The attribute that it writes and the value, if it is more than spelling.
+    pub fn write(&self) -> Option<(&str, Option<&str>)> {
+        match self {
+            TagEdit::Rename(name) => Some((TAG, Some(name))),
+            TagEdit::Set { name, value, .. } => Some((name, Some(value))),
+            TagEdit::Remove(name) => Some((name, None)),
+            _ => None,
+        }
     }
-    names.clear();
-    loop {
-        let spaced = cursor.space();
-        if cursor.eat(">") || cursor.eat("/>") {
-            break;
+
+    /// Whether it leaves any tag lexically right.
+    pub fn is_sound(&self) -> bool {
+        let blank = |text: &str| text.chars().all(xml::is_space);
+        let reads_back = |name: &str, value: &str, place: &Place| {
+            let tag = ["<a", &place.lead, name, &place.equals, value, ">"].concat();
+            is_one(Kind::Start, &tag)
+                && xml::attributes(&tag).next().is_some_and(|a| {
+                    (a.lead, a.name, a.equals, a.value) == (&*place.lead, name, &*place.equals, value)
+                })
+        };
+        match self {
+            TagEdit::Rename(name) => xml::is_qname(name) && is_one(Kind::Start, &format!("<{name}>")),
+            TagEdit::Set { name, value, place } => reads_back(name, value, place),
+            TagEdit::Remove(_) => true,
+            TagEdit::Respell { name, place } => reads_back(name, "''", place),
+            TagEdit::Spacing(spacing) => spacing.iter().all(|space| blank(space)),
+            TagEdit::Empty(space) => space.as_deref().is_none_or(blank),
         }
-        if cursor.eat("/") {
-            return Err(cursor.expected("`>` after `/`"));
-        }
-        if !spaced {
-            return Err(cursor.expected("a space, or `>` to end the tag"));
-        }
-        if !cursor.rest().starts_with(is_name_char) {
-            return Err(cursor.expected("an attribute, or `>` to end the tag"));
-        }
-        let name = cursor.qname("the name of an attribute")?;
-        cursor.space();
-        if !cursor.eat("=") {
-            return Err(cursor.expected(&format!("`=` and a value after `{}`", Short(name))));
-        }
-        cursor.space();
-        cursor.value()?;
-        names.push(name);
-    }
-    // Lengths first: they mostly differ, and cost nothing to compare.
-    names.order_by_key(|name| (name.len(), *name));
-    match names.windows(2).find(|pair| pair[0] == pair[1]) {
-        Some(pair) => {
-            let later = offset_in(cursor.text, pair[0]).max(offset_in(cursor.text, pair[1]));
-            Err(Fault::new(later, format!("the attribute `{}` is given twice", Short(pair[0]))))
-        }
-        None => Ok(()),
     }
 }
 
-pub fn read_end(cursor: &mut Cursor) -> Result<(), Fault> {
-    cursor.at += "</".len();
-    cursor.qname("the name of an element")?;
-    cursor.space();
-    cursor.one_of(&[">"], "`>` to end the tag").map(drop)
+/// Whether `text` is a single token of this kind.
+pub(crate) fn is_one(kind: Kind, text: &str) -> bool {
+    matches!(xml::tokens(text).next(), Some(Ok(token)) if token.kind == kind && token.range.end == text.len())
+}
+
+/// The namespace declarations of a start tag.
+pub(crate) fn declarations(tag: &str) -> impl Iterator<Item = (&str, &str)> {
+    let attributes = tag.contains("xmlns").then(|| xml::attributes(tag)).into_iter().flatten();
+    attributes.filter(|a| a.name == "xmlns" || a.name.starts_with("xmlns:")).map(|a| (a.name, a.value))
 }

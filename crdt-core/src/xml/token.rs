@@ -9,7 +9,7 @@ use super::chars::find_forbidden;
 use super::cursor::Cursor;
 use super::declaration::Declaration;
 use super::fault::{Fault, describe};
-use super::{doctype, tag};
+use super::{attribute, doctype};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub enum Kind {
@@ -115,7 +115,7 @@ impl<'a> Lexer<'a> {
         let rest = cursor.rest();
         match rest.as_bytes() {
             [b'&', ..] => cursor.reference().map(|_| Kind::Reference),
-            [b'<', b'/', ..] => tag::read_end(cursor).map(|()| Kind::End),
+            [b'<', b'/', ..] => attribute::read_end(cursor).map(|()| Kind::End),
             [b'<', b'?', ..] if Declaration::starts(rest) => Declaration::read(cursor).map(|_| Kind::Pi),
             [b'<', b'?', ..] => cursor.pi().map(|()| Kind::Pi),
             [b'<', b'!', ..] if rest.starts_with("<!--") => cursor.comment().map(|()| Kind::Comment),
@@ -128,7 +128,7 @@ impl<'a> Lexer<'a> {
                 ..Fault::new(cursor.at, "`<!` can only begin `<!--`, `<![CDATA[` or `<!DOCTYPE`, in capitals")
             }),
             _ => {
-                tag::read_start(cursor, &mut self.names)?;
+                attribute::read_start(cursor, &mut self.names)?;
                 Ok(if cursor.text[..cursor.at].ends_with("/>") { Kind::Empty } else { Kind::Start })
             }
         }

@@ -3,10 +3,10 @@
 use std::ops::Range;
 
 use super::Engine;
-use crate::op::{Atom, Op, Run};
-use crate::piece::{Piece, Pieces};
-use crate::sequence::{Cursor, Item, MAX_TEXT, Role};
-use crate::text::width;
+use crate::oplog::op::{Atom, Op, Run};
+use crate::state::sequence::{Cursor, Item, MAX_TEXT, Role};
+use crate::xml::piece::{Piece, Pieces};
+use crate::xml::text::width;
 use crate::{NodeKind, Patch, Timestamp};
 
 /// A large fragment is placed so many items at a time, which then stay in the cache.

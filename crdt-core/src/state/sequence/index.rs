@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use super::NodeIndex;
-use crate::op::Atom;
+use crate::oplog::op::Atom;
 
 const BUCKET: Atom = if cfg!(test) { 16 } else { 1024 };
 

@@ -7,8 +7,8 @@ use std::ops::Range;
 use super::Engine;
 use super::structure::Effect;
 use crate::Timestamp;
-use crate::op::{Atom, Op, Run};
-use crate::sequence::{Cursor, Item, Role};
+use crate::oplog::op::{Atom, Op, Run};
+use crate::state::sequence::{Cursor, Item, Role};
 
 /// An operation that hides an edge or some text, or that took an element's tags away.
 #[derive(Clone, Copy)]

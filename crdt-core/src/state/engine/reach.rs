@@ -3,9 +3,9 @@
 use std::iter::successors;
 
 use super::Engine;
-use crate::op::{Atom, Op};
-use crate::order::Order;
-use crate::sequence::{EdgeIndex, Item};
+use crate::oplog::op::{Atom, Op};
+use crate::sort::Order;
+use crate::state::sequence::{EdgeIndex, Item};
 
 const NONE: Atom = Atom::MAX;
 

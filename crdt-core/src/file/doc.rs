@@ -4,8 +4,8 @@ use super::charset::{Charset, label};
 use super::format::Format;
 use super::read::{Exception, File, read};
 use super::write::{check_known, write};
-use crate::order::Order;
-use crate::text::width;
+use crate::sort::Order;
+use crate::xml::text::width;
 use crate::xml::{Fault, Short};
 use crate::{Bias, ChangeId, Doc, Identity, Merged, Result, Version};
 

@@ -4,7 +4,7 @@ use std::cmp::Ordering;
 use std::iter::successors;
 
 use super::{Cursor, Finger, Item, NodeIndex, Sequence, Summary};
-use crate::op::Atom;
+use crate::oplog::op::Atom;
 
 impl Sequence {
     pub const FIRST: Cursor = Cursor { leaf: 0, index: 0 };

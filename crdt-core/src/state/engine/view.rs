@@ -6,12 +6,12 @@ use std::collections::BTreeMap;
 use super::Engine;
 use super::repair::Doubts;
 use crate::Patch;
-use crate::log::Log;
-use crate::op::Atom;
-use crate::sequence::{EdgeIndex, Item, Role};
-use crate::text::width;
+use crate::oplog::log::Log;
+use crate::oplog::op::Atom;
+use crate::state::sequence::{EdgeIndex, Item, Role};
 use crate::value::{self, Splice};
 use crate::xml;
+use crate::xml::text::width;
 
 #[derive(Clone, Default)]
 pub(crate) struct View {

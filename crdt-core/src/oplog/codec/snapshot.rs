@@ -6,9 +6,9 @@ use miniz_oxide::inflate::decompress_to_vec_with_limit;
 use super::bytes::{Reader, Writer, corrupt};
 use super::update::{Sites, Update};
 use super::{MAX_CLOCK, MAX_TEXT_BYTES};
-use crate::engine::{Survivor, SurvivorRole, Survivors};
-use crate::piece::{Piece, Pieces};
-use crate::tag::is_one;
+use crate::state::engine::{Survivor, SurvivorRole, Survivors};
+use crate::xml::piece::{Piece, Pieces};
+use crate::xml::tag::is_one;
 use crate::xml::{self, Kind};
 use crate::{NodeKind, Result, Timestamp};
 

@@ -1,6 +1,6 @@
 //! Offsets into source text, and patches to it.
 
-use crate::order::Order;
+use crate::sort::Order;
 use std::ops::Range;
 
 /// Replaces the source text from `from` to `to`, both in UTF-16 units.

@@ -6,11 +6,11 @@
 use std::ops::Range;
 
 use super::Engine;
-use crate::op::Atom;
-use crate::piece::{Piece, Pieces};
-use crate::sequence::{Cursor, EdgeIndex, Item, Role, Sequence, Summary};
-use crate::tag::{declarations, is_one};
-use crate::text::width;
+use crate::oplog::op::Atom;
+use crate::state::sequence::{Cursor, EdgeIndex, Item, Role, Sequence, Summary};
+use crate::xml::piece::{Piece, Pieces};
+use crate::xml::tag::{declarations, is_one};
+use crate::xml::text::width;
 use crate::xml::{self, Dtd, Fix, Kind, Token};
 use crate::{NodeKind, Patch, Timestamp};
 

@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use crate::Timestamp;
-use crate::tag::TagEdit;
+use crate::xml::tag::TagEdit;
 
 /// A byte of all the text that a replica's operations wrote, numbered in order of arrival.
 /// It is this replica's short name for the byte's [`Timestamp`].

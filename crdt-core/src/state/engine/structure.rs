@@ -6,8 +6,8 @@ use std::collections::BTreeMap;
 use std::ops::Range;
 
 use super::Engine;
-use crate::op::{Atom, Op};
-use crate::sequence::{Cursor, EdgeIndex, Item, Role};
+use crate::oplog::op::{Atom, Op};
+use crate::state::sequence::{Cursor, EdgeIndex, Item, Role};
 use crate::{NodeKind, Timestamp};
 
 /// One thing that an operation did, with what it takes to roll it back.

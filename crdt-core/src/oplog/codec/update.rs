@@ -4,9 +4,9 @@ use std::collections::BTreeMap;
 
 use super::bytes::{Reader, Writer, corrupt};
 use super::{MAX_CLOCK, MAX_TEXT_BYTES};
-use crate::op::{Atom, Begins, MOVE_TEXT, Op, Run};
-use crate::order::Gather;
-use crate::piece::{Piece, Pieces};
+use crate::oplog::op::{Atom, Begins, MOVE_TEXT, Op, Run};
+use crate::sort::Gather;
+use crate::xml::piece::{Piece, Pieces};
 use crate::{Error, NodeKind, Result, Timestamp, xml};
 
 const LETTER: u8 = b'U';

@@ -4,9 +4,9 @@ use std::iter::successors;
 use std::ops::Range;
 
 use super::Engine;
-use crate::op::Atom;
-use crate::sequence::{Cursor, EdgeIndex, Item, Role, Sequence};
-use crate::text::byte_offset;
+use crate::oplog::op::Atom;
+use crate::state::sequence::{Cursor, EdgeIndex, Item, Role, Sequence};
+use crate::xml::text::byte_offset;
 
 impl Engine {
     pub fn len(&self) -> usize {

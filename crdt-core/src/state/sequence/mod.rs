@@ -9,7 +9,7 @@ use std::ops::Range;
 use index::Index;
 pub(crate) use item::{EdgeIndex, Item, MAX_TEXT, Role, Summary};
 
-use crate::op::Atom;
+use crate::oplog::op::Atom;
 
 type NodeIndex = u32;
 

@@ -5,11 +5,11 @@ use std::collections::BTreeMap;
 use std::ops::{Index, IndexMut, Range};
 
 use super::Engine;
-use crate::counters::Counters;
-use crate::log::Log;
-use crate::op::{Atom, Op, Run};
-use crate::sequence::{Cursor, EdgeIndex, Role};
-use crate::tag::Tag;
+use crate::oplog::counters::Counters;
+use crate::oplog::log::Log;
+use crate::oplog::op::{Atom, Op, Run};
+use crate::state::sequence::{Cursor, EdgeIndex, Role};
+use crate::xml::tag::Tag;
 use crate::{NodeKind, Timestamp};
 
 /// A late or undone write costs the writes after it, and at most so many before it.

@@ -11,8 +11,8 @@ use super::Engine;
 use super::reach::Reach;
 use super::structure::Effect;
 use crate::Timestamp;
-use crate::op::Atom;
-use crate::order::Order;
+use crate::oplog::op::Atom;
+use crate::sort::Order;
 
 /// So few later steps are rolled back sooner than searched.
 const FEW_STEPS: usize = if cfg!(test) { 0 } else { 8 };

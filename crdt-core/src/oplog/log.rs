@@ -3,8 +3,8 @@
 use std::collections::BTreeMap;
 use std::ops::Range;
 
-use crate::op::{Atom, Op, Run};
-use crate::order::Order;
+use crate::oplog::op::{Atom, Op, Run};
+use crate::sort::Order;
 use crate::{ChangeId, Timestamp};
 
 /// Parts the texts of two runs, so that consecutive atoms always belong to one run.

@@ -2,7 +2,7 @@
 
 use std::ops::{AddAssign, Range};
 
-use crate::op::Atom;
+use crate::oplog::op::Atom;
 
 /// Bounds the cost of finding an offset in text that is not ASCII.
 pub(crate) const MAX_TEXT: u32 = if cfg!(test) { 24 } else { 1024 };

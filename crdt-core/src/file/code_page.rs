@@ -7,7 +7,7 @@ use encoding_rs::{DecoderResult, EUC_KR, Encoding, GBK, SHIFT_JIS, WINDOWS_874, 
 use super::format::Format;
 use super::read::{Exception, File, after, not_in};
 use super::write::{check, reference};
-use crate::order::Gather;
+use crate::sort::Gather;
 
 pub struct CodePage {
     name: String,

@@ -2,7 +2,7 @@
 
 use super::bytes::{Reader, Writer, corrupt};
 use crate::Result;
-use crate::tag::{Place, TagEdit};
+use crate::xml::tag::{Place, TagEdit};
 
 impl Writer {
     pub(super) fn tag_edit(&mut self, edit: &TagEdit) {

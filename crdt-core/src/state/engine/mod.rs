@@ -27,12 +27,12 @@ pub(crate) use survivors::{Survivor, SurvivorRole, Survivors};
 use view::View;
 
 use crate::Timestamp;
-use crate::counters::Counters;
-use crate::log::Log;
-use crate::op::{Atom, Op, Run};
-use crate::piece::Pieces;
-use crate::sequence::Sequence;
+use crate::oplog::counters::Counters;
+use crate::oplog::log::Log;
+use crate::oplog::op::{Atom, Op, Run};
+use crate::state::sequence::Sequence;
 use crate::xml::Dtd;
+use crate::xml::piece::Pieces;
 
 #[derive(Clone)]
 pub(crate) struct Engine {

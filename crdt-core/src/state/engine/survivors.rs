@@ -4,10 +4,10 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::ops::Range;
 
 use super::Engine;
-use crate::op::{Atom, Begins, Op, Run};
-use crate::order::Order;
-use crate::sequence::{Item, Role, Sequence};
-use crate::tag::{Tag, TagEdit};
+use crate::oplog::op::{Atom, Begins, Op, Run};
+use crate::sort::Order;
+use crate::state::sequence::{Item, Role, Sequence};
+use crate::xml::tag::{Tag, TagEdit};
 use crate::{NodeKind, Timestamp};
 
 #[derive(Clone, Debug, PartialEq, Eq)]

@@ -1,0 +1,4 @@
+//! The state that the operations lead to.
+
+pub mod engine;
+pub mod sequence;
