@@ -27,6 +27,7 @@ mod draft;
 mod error;
 mod file;
 mod merge;
+mod merge_files;
 mod oplog;
 mod reconcile;
 #[cfg(test)]
@@ -43,9 +44,10 @@ pub use doc::{
 };
 pub use draft::{Committed, Draft, Drafts};
 pub use error::{Error, Result};
-pub use file::{LineEnd, MergedFile, SideError, decode, merge_files};
+pub use file::decode;
 pub use merge::{Clash, ClashKind, merge};
+pub use merge_files::{MergedFile, SideError, merge_files};
 pub use oplog::id::{ChangeId, Edge, Identity, Timestamp, Version};
 pub use xml::piece::NodeKind;
 pub use xml::text::Patch;
-pub use xml::{Limits, XmlError};
+pub use xml::{Limits, LineEnd, XmlError};

@@ -8,6 +8,7 @@ use super::format::Format;
 use super::read::{Exception, File, after, not_in};
 use super::write::{check, reference};
 use crate::sort::Gather;
+use crate::xml::XmlError;
 
 pub struct CodePage {
     name: String,
@@ -72,7 +73,7 @@ impl CodePage {
         bounds
     }
 
-    pub fn read(&self, bytes: &[u8]) -> Result<File<'static>, crate::XmlError> {
+    pub fn read(&self, bytes: &[u8]) -> Result<File<'static>, XmlError> {
         let mut decoder = self.encoding.new_decoder_without_bom_handling();
         let mut text = String::with_capacity(3 * bytes.len() + 16);
         if let (DecoderResult::Malformed(bad, later), read) =

@@ -9,12 +9,12 @@ mod code_page;
 mod doc;
 mod format;
 mod line_end;
-mod merge;
 mod read;
 #[cfg(test)]
 mod tests;
 mod write;
 
-pub use line_end::LineEnd;
-pub use merge::{MergedFile, SideError, merge_files};
+pub(crate) use charset::label;
 pub use read::decode;
+pub(crate) use read::{File, read};
+pub(crate) use write::write;

@@ -1,9 +1,9 @@
 //! Finding the entities that both sides declared. Only the first declaration counts, so the other would be lost.
 
 use super::items::{children, hash};
-use crate::NodeKind;
 use crate::reconcile::{Source, Span};
 use crate::sort::Order;
+use crate::xml::NodeKind;
 
 /// The entity declarations of the DOCTYPE, each with the hash of its name, sorted.
 fn entities(source: &Source) -> Vec<(u64, usize, usize)> {

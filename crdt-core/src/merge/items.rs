@@ -1,9 +1,8 @@
 //! An element's content as the units that are merged, words and child nodes, and how to compare them.
 
-use crate::NodeKind;
 use crate::reconcile::{EMPTY_HASH, Node, Source, Span, hash_on};
 use crate::sort::Order;
-use crate::xml::{self, is_space};
+use crate::xml::{self, NodeKind, is_space};
 
 /// A word or a child node, with the white space before it.
 #[derive(Clone)]

@@ -3,7 +3,7 @@
 use super::items::{children, hash};
 use crate::reconcile::{Source, hash_on};
 use crate::sort::Order;
-use crate::{NodeKind, xml};
+use crate::xml::{self, NodeKind};
 
 /// A field is a key if at most one in this many of its values repeats a sibling's. Real files have a few slips.
 const VALUES_PER_REPEAT: usize = 20;

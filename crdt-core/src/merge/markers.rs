@@ -3,8 +3,8 @@
 use super::diff3::{Cut, stretches};
 use super::outcome::{Clash, ClashKind, Outcome};
 use super::tags::changed;
-use crate::LineEnd;
 use crate::sort::Order;
+use crate::xml::LineEnd;
 
 impl Outcome {
     /// A merge by lines, for texts that are not XML documents.

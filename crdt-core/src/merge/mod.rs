@@ -31,11 +31,11 @@ pub use outcome::{Clash, ClashKind};
 use pairing::Pairing;
 use tags::spelling;
 
+use crate::error::Result;
 use crate::reconcile::Source;
 use crate::xml::piece::Pieces;
 use crate::xml::tag;
-use crate::xml::{self, Kind, XmlError};
-use crate::{LineEnd, Result};
+use crate::xml::{self, Kind, LineEnd, XmlError};
 
 /// Indices into whatever there is one of for each text.
 const BASE: usize = 0;

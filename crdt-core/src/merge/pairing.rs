@@ -4,7 +4,7 @@ use super::items::{content, hash, items};
 use super::keys::Keys;
 use crate::reconcile::{Source, Unique};
 use crate::sort::Order;
-use crate::{NodeKind, xml};
+use crate::xml::{self, NodeKind};
 
 /// Deeper elements are compared whole. This bounds both the merge's recursion and its time.
 pub(super) const MAX_DEPTH: usize = 100;

@@ -4,7 +4,7 @@ use super::items::{Bag, Item, extent, hash};
 use super::pairing::{Kept, Pairing};
 use crate::reconcile::{Source, Span, Unique, gaps, hash_on, matching};
 use crate::sort::Order;
-use crate::{NodeKind, xml};
+use crate::xml::{self, NodeKind};
 
 /// Elements that share this many per cent of their words are taken for versions of each other.
 pub(super) const ALIKE: usize = 50;

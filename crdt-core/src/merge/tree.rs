@@ -8,7 +8,7 @@ use super::reorder::rival_orders;
 use super::tags::{self, changed, spelling};
 use super::{BASE, OURS, THEIRS, markup};
 use crate::reconcile::{Source, Span};
-use crate::{NodeKind, xml};
+use crate::xml::{self, NodeKind};
 
 pub(super) struct Merger<'a> {
     pub sources: &'a [Source<'a>; 3],

@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use super::source::{EMPTY_HASH, Node, Source, Span, elements, hash_on, texts};
 use super::words::Stream;
 use crate::sort::Order;
-use crate::{NodeKind, xml};
+use crate::xml::{self, NodeKind};
 
 /// Old text that is kept as this new text: the same characters and nodes, or a tag of the same element.
 #[derive(Clone, Debug)]

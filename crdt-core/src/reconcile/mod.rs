@@ -11,6 +11,7 @@ mod prose;
 mod script;
 mod siblings;
 mod source;
+mod tags;
 mod words;
 
 use std::hash::Hash;

@@ -6,8 +6,8 @@ use super::align::{Aligner, Link, Task};
 use super::source::{Node, Source, Span};
 use super::words::{Key, Stream, Word, match_words, push_words};
 use super::{gaps, matching};
-use crate::NodeKind;
 use crate::sort::{Gather, Order};
+use crate::xml::NodeKind;
 
 /// An element that holds kept words: from the `first` up to before the `end`.
 #[derive(Clone, Copy)]

@@ -5,8 +5,8 @@ use std::cmp::Ordering;
 use super::align::{Aligner, Unique};
 use super::source::{EMPTY_HASH, Element, Node, Source, Span, elements, hash_on};
 use super::{gaps, matching};
-use crate::NodeKind;
 use crate::sort::Order;
+use crate::xml::NodeKind;
 
 /// Comparing each element with each is quadratic. Longer lists are first cut up at unique keys.
 const MAX_COMPARISONS: usize = 2_500;

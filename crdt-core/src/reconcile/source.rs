@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use crate::xml::piece::{Piece, Pieces};
 use crate::xml::tag::Tag;
-use crate::{NodeKind, xml};
+use crate::xml::{self, NodeKind};
 
 pub(crate) type Span = Range<usize>;
 

@@ -1,19 +1,16 @@
 //! An element's name, attributes and spelling, and the writes that change them.
 
-use std::collections::{BTreeMap, BTreeSet};
 use std::ops::Range;
 
-use crate::reconcile::matching;
-use crate::sort::Gather;
-use crate::xml::{self, Attribute, Kind};
+use crate::xml::{self, Kind};
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(crate) struct Tag {
     pub name: String,
     /// As written, each with the space before it.
-    attributes: String,
+    pub attributes: String,
     /// Before the `>` of the start tag and of the end tag.
-    spacing: [String; 2],
+    pub spacing: [String; 2],
     /// The space before `/>`, for an element that is written so while it is empty.
     pub empty: Option<String>,
 }
@@ -147,46 +144,6 @@ impl Tag {
         matches!(edit, TagEdit::Spacing(spacing) if *spacing == self.spacing)
             || matches!(edit, TagEdit::Empty(space) if *space == self.empty)
     }
-
-    /// The writes that turn this tag into `new`, both parsed from text. Text does not show how a
-    /// folded element would be spaced, or a filled one folded, so some may ask for what is so.
-    pub fn edits_to(&self, new: &Tag, new_is_empty: bool) -> Vec<TagEdit> {
-        let mut edits = Vec::new();
-        if self.name != new.name {
-            edits.push(TagEdit::Rename(new.name.clone()));
-        }
-        if self.attributes != new.attributes {
-            attribute_edits(&self.attributes, &new.attributes, &mut edits);
-        }
-        if new.empty.is_none() && (self.empty.is_some() || self.spacing != new.spacing) {
-            edits.push(new.spacing_edit());
-        }
-        if new_is_empty && (new.empty.is_none() || self.empty != new.empty) {
-            edits.push(TagEdit::Empty(new.empty.clone()));
-        }
-        edits
-    }
-}
-
-fn attribute_edits(old: &str, new: &str, edits: &mut Vec<TagEdit>) {
-    let (old, new): (Vec<_>, Vec<_>) =
-        (xml::attribute_list(old).collect(), xml::attribute_list(new).collect());
-    let in_order = matching(old.iter().map(|a| a.name), new.iter().map(|a| a.name));
-    let in_order: BTreeSet<_> = in_order.into_iter().map(|(_, new)| new).gather();
-    let mut old: BTreeMap<_, _> = old.into_iter().map(|a| (a.name, a)).gather();
-    for (i, now) in new.iter().enumerate() {
-        let after = new[..i].last().map_or("", |before| before.name);
-        let place = || Place { after: after.into(), lead: now.lead.into(), equals: now.equals.into() };
-        let was = old.remove(now.name);
-        let respelled = |was: &Attribute| was.lead != now.lead || was.equals != now.equals;
-        if was.as_ref().is_some_and(|was| respelled(was) || !in_order.contains(&i)) {
-            edits.push(TagEdit::Respell { name: now.name.into(), place: place() });
-        }
-        if was.is_none_or(|was| was.value != now.value) {
-            edits.push(TagEdit::Set { name: now.name.into(), value: now.value.into(), place: place() });
-        }
-    }
-    edits.extend(old.into_keys().map(|name| TagEdit::Remove(name.into())));
 }
 
 /// The paper's name for the attribute that holds an element's name.

@@ -2,11 +2,10 @@
 
 use std::fmt;
 
-use super::charset::label;
-use super::read::{File, read};
-use super::write::write;
-use crate::merge::Outcome;
-use crate::{Clash, Doc, XmlError};
+use crate::doc::Doc;
+use crate::file::{File, label, read, write};
+use crate::merge::{Clash, Outcome};
+use crate::xml::XmlError;
 
 /// The outcome of [`merge_files`].
 #[derive(Clone, Debug)]
