@@ -63,13 +63,13 @@ impl<I: Iterator> Gather for I {}
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::simulation::Dice;
+    use fastrand::Rng;
 
     #[test]
     fn it_sorts_as_the_standard_library_does() {
-        let mut dice = Dice(1);
+        let mut rng = Rng::with_seed(1);
         for len in 0..200 {
-            let mut ours: Vec<_> = (0..len).map(|place| (dice.below(20), place)).collect();
+            let mut ours: Vec<_> = (0..len).map(|place| (rng.usize(..20), place)).collect();
             let mut theirs = ours.clone();
             ours.order_by_key(|item| item.0);
             theirs.sort_by_key(|item| item.0);

@@ -102,8 +102,9 @@ fn a_change_of_encoding_is_merged_and_undone_like_any_other() {
 }
 
 #[test]
+#[ignore = "needs COXML_CORPUS"]
 fn real_files_come_back() {
-    let Some(folder) = corpus("real") else { return };
+    let folder = corpus("real");
     let paths = fs::read_dir(folder).unwrap().map(|entry| entry.unwrap().path());
     let paths: Vec<_> = paths.filter(|path| !path.ends_with("SOURCES.tsv")).collect();
     assert!(!paths.is_empty());
@@ -114,8 +115,9 @@ fn real_files_come_back() {
 }
 
 #[test]
+#[ignore = "needs COXML_CORPUS"]
 fn the_conformance_suite_is_judged_right() {
-    let Some(folder) = corpus("xmlconf") else { return };
+    let folder = corpus("xmlconf");
     let index = fs::read_to_string(folder.join("index.tsv")).unwrap();
     assert!(index.lines().count() > 1);
     for line in index.lines().skip(1) {

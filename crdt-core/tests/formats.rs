@@ -1,6 +1,6 @@
-//! What any release saved still opens, and what is damaged never does.
+//! Checks that the snapshots and updates of every release still open, and that damaged ones are refused.
 //!
-//! The fixtures are frozen. A new format version adds its own, with `write_fixtures`.
+//! The fixtures are frozen. A new format version adds its own, with `manual_write_fixtures`.
 
 use std::path::PathBuf;
 
@@ -17,7 +17,7 @@ fn fixture(name: &str, version: u8) -> PathBuf {
     PathBuf::from(env!("CARGO_MANIFEST_DIR")).join(format!("tests/fixtures/{name}-{version}.bin"))
 }
 
-/// A snapshot with survivors and later operations, an update with the other kinds, and a vector.
+/// A snapshot with survivors and later operations, an update with the remaining kinds of operation, and a vector.
 fn samples() -> [(&'static str, Vec<u8>); 3] {
     let start = "<?xml version='1.0'?>\r\n<r xmlns:n='urn:n'><p>one gone</p><p>two</p><e/><!--c--></r>";
     let mut doc = Doc::from_xml(start, Identity { site: 0xA, author: "Ada".into(), time: 1_000 }).unwrap();
@@ -44,7 +44,7 @@ fn samples() -> [(&'static str, Vec<u8>); 3] {
 
 #[test]
 #[ignore = "only for a new format version"]
-fn write_fixtures() {
+fn manual_write_fixtures() {
     for (name, bytes) in samples() {
         let file = std::fs::File::create_new(fixture(name, VERSIONS[VERSIONS.len() - 1]));
         std::io::Write::write_all(&mut file.unwrap(), &bytes).unwrap();

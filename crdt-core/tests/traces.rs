@@ -1,4 +1,4 @@
-//! Recorded typing replays to its recorded end, and collection leaves what the visible text costs.
+//! Replays recorded typing sessions, and checks that a collected document is about as small as its visible text.
 
 mod common;
 
@@ -7,12 +7,13 @@ use serde_json::Value;
 
 const OPEN: &str = "<text>";
 
-fn trace(name: &str) -> Option<Value> {
-    let file = std::fs::File::open(common::corpus("traces")?.join(format!("{name}.json.gz"))).unwrap();
-    Some(serde_json::from_reader(std::io::BufReader::new(flate2::read::GzDecoder::new(file))).unwrap())
+fn trace(name: &str) -> Value {
+    let file = std::fs::File::open(common::corpus("traces").join(format!("{name}.json.gz"))).unwrap();
+    serde_json::from_reader(std::io::BufReader::new(flate2::read::GzDecoder::new(file))).unwrap()
 }
 
-/// The traces count code points, and have none outside the basic plane.
+/// The text without markup characters. The traces count code points and have none outside the basic plane, so their
+/// offsets are also UTF-16 offsets.
 fn plain(text: &Value) -> String {
     text.as_str().unwrap().replace(['<', '>', '&'], "_")
 }
@@ -33,8 +34,9 @@ fn replay(doc: &mut Doc, transaction: &Value) {
 }
 
 #[test]
+#[ignore = "needs COXML_CORPUS"]
 fn friendsforever_replays_concurrently_to_its_end() {
-    let Some(trace) = trace("friendsforever") else { return };
+    let trace = trace("friendsforever");
     let start = Doc::from_xml(&in_root(&"".into()), 9).unwrap();
     let transactions = trace["txns"].as_array().unwrap();
     let mut agents: Vec<_> = (0..number(&trace["numAgents"]))
@@ -63,9 +65,10 @@ fn friendsforever_replays_concurrently_to_its_end() {
 }
 
 #[test]
+#[ignore = "needs COXML_CORPUS"]
 fn a_collected_trace_saves_to_within_twice_a_fresh_import() {
     for name in ["automerge-paper", "seph-blog1", "sveltecomponent", "friendsforever_flat"] {
-        let Some(trace) = trace(name) else { return };
+        let trace = trace(name);
         let mut doc = Doc::from_xml(&in_root(&trace["startContent"]), 1).unwrap();
         trace["txns"].as_array().unwrap().iter().for_each(|transaction| replay(&mut doc, transaction));
         let (end, whole) = (in_root(&trace["endContent"]), doc.save().len());
@@ -77,7 +80,7 @@ fn a_collected_trace_saves_to_within_twice_a_fresh_import() {
     }
 }
 
-/// Each site writes 20 times and leaves. They all go through one replica, as through a relay.
+/// A replica that has received 20 attribute writes from each of `sites` sites, as a relay would, and collected them.
 fn churn(sites: u64) -> Doc {
     let mut relay = Doc::from_xml("<config/>", 1).unwrap();
     let root = relay.root().unwrap();

@@ -47,7 +47,7 @@ pub fn run(sh: &Shell, chosen: &[&str]) -> Result<()> {
 pub fn soak(sh: &Shell, seeds: &[&str]) -> Result<()> {
     let settings =
         [("COXML_SEEDS", seeds.first().unwrap_or(&"4")), ("COXML_SEED", seeds.get(1).unwrap_or(&"0"))];
-    let soak = cmd!(sh, "cargo test --locked --release --package crdt-core --lib simulation::soak");
+    let soak = cmd!(sh, "cargo test --locked --release --package crdt-core --lib manual_soak");
     Ok(soak.args(["--", "--ignored", "--nocapture"]).envs(settings).run()?)
 }
 

@@ -4,7 +4,8 @@ use std::collections::BTreeSet;
 
 use super::Outcome;
 use crate::Doc;
-use crate::simulation::{Dice, for_seeds};
+use crate::simulation::for_seeds;
+use fastrand::Rng;
 
 #[derive(Clone)]
 enum Node {
@@ -14,7 +15,7 @@ enum Node {
 }
 
 struct Author {
-    dice: Dice,
+    rng: Rng,
     /// The letter that begins each of its words.
     mark: char,
     count: usize,
@@ -27,7 +28,7 @@ impl Author {
     }
 
     fn tag(&mut self) -> String {
-        match self.dice.below(3) {
+        match self.rng.usize(..3) {
             0 => "p".into(),
             1 => "d".into(),
             _ => format!("s k='{}'", self.word()),
@@ -35,8 +36,8 @@ impl Author {
     }
 
     fn element(&mut self, depth: usize) -> Node {
-        let (is_prose, len) = (depth == 0 || self.dice.below(3) == 0, 1 + self.dice.below(5));
-        let mut child = || match is_prose && (depth == 0 || self.dice.below(4) > 0) {
+        let (is_prose, len) = (depth == 0 || self.rng.usize(..3) == 0, 1 + self.rng.usize(..5));
+        let mut child = || match is_prose && (depth == 0 || self.rng.usize(..4) > 0) {
             true => Node::Word(self.word()),
             false => self.element(depth - 1),
         };
@@ -47,7 +48,7 @@ impl Author {
     /// A random element's tag and content.
     fn place<'a>(&mut self, node: &'a mut Node) -> (&'a mut String, &'a mut Vec<Node>) {
         let Node::Element(tag, children) = node else { panic!("only elements are entered") };
-        let index = self.dice.below(children.len() + 1);
+        let index = self.rng.usize(..=children.len());
         match children.get(index) {
             Some(Node::Element(..)) => self.place(&mut children[index]),
             _ => (tag, children),
@@ -56,9 +57,9 @@ impl Author {
 
     fn edit(&mut self, root: &mut Node) {
         let (tag, children) = self.place(root);
-        let at = self.dice.below(children.len() + 1);
-        let some = at..children.len().min(at + 1 + self.dice.below(3));
-        match self.dice.below(8) {
+        let at = self.rng.usize(..=children.len());
+        let some = at..children.len().min(at + 1 + self.rng.usize(..3));
+        match self.rng.usize(..8) {
             0 => children.insert(at, Node::Word(self.word())),
             1 => children.insert(at, self.element(1)),
             2 => drop(children.drain(some)),
@@ -72,7 +73,7 @@ impl Author {
             6 => {
                 let moved = children.remove(at);
                 let (_, children) = self.place(root);
-                children.insert(self.dice.below(children.len() + 1), moved);
+                children.insert(self.rng.usize(..=children.len()), moved);
             }
             _ => {
                 if let Node::Element(_, inner) = children.remove(at) {
@@ -98,11 +99,11 @@ fn render(node: &Node, gap: &str) -> String {
 }
 
 fn random_texts(seed: u64) -> [String; 3] {
-    let author = |mark: char| Author { dice: Dice(seed * 256 + mark as u64), mark, count: 0 };
+    let author = |mark: char| Author { rng: Rng::with_seed(seed * 256 + mark as u64), mark, count: 0 };
     let base = author('b').element(3);
     let edited = |mark| {
         let (mut author, mut root) = (author(mark), base.clone());
-        (0..=author.dice.below(4)).for_each(|_| author.edit(&mut root));
+        (0..=author.rng.usize(..4)).for_each(|_| author.edit(&mut root));
         root
     };
     [base.clone(), edited('o'), edited('t')].map(|root| render(&root, ["", "\n"][seed as usize % 2]))
@@ -215,14 +216,14 @@ fn any_well_formed_texts_merge_into_one() {
         "",
     ];
     for_seeds(1_000, |seed| {
-        let mut dice = Dice(seed);
+        let mut rng = Rng::with_seed(seed);
         let mut edited = |text: &str| {
             let mut text = text.to_owned();
-            for _ in 0..dice.below(12) {
-                let start = text.floor_char_boundary(dice.below(text.len()));
-                let len = dice.pick(&[0, 0, 1, 2, 6, 12, 30]).unwrap();
+            for _ in 0..rng.usize(..12) {
+                let start = text.floor_char_boundary(rng.usize(..text.len()));
+                let len = rng.choice([0, 0, 1, 2, 6, 12, 30]).unwrap();
                 let rest = &text[text.floor_char_boundary(start + len)..];
-                let next = [&text[..start], dice.pick(&pieces).unwrap(), rest].concat();
+                let next = [&text[..start], rng.choice(pieces).unwrap(), rest].concat();
                 text = if super::parse(&next).is_ok() { next } else { text };
             }
             text

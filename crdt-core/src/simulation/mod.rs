@@ -100,7 +100,7 @@ fn operations_that_no_honest_replica_would_make_mean_the_same_everywhere() {
 /// `cargo xtask soak` runs it.
 #[test]
 #[ignore = "takes minutes a seed"]
-fn soak() {
+fn manual_soak() {
     let operations = setting("COXML_OPERATIONS", 1_000_000) as usize;
     for_seeds(1, |seed| {
         let mut world = World::new(

@@ -1,5 +1,5 @@
 use super::*;
-use crate::simulation::Dice;
+use fastrand::Rng;
 
 fn error(text: &str) -> String {
     check_document(text, drop).expect_err(text).locate(text).to_string()
@@ -166,14 +166,17 @@ fn repairs_keep_the_content() {
     }
 }
 
-impl Dice {
+/// Makes up markup at random.
+struct Generator(Rng);
+
+impl Generator {
     /// One of the choices between `|`.
     fn one_of<'a>(&mut self, choices: &'a str) -> &'a str {
-        choices.split('|').nth(self.below(choices.split('|').count())).unwrap()
+        choices.split('|').nth(self.0.usize(..choices.split('|').count())).unwrap()
     }
 
     fn several(&mut self, most: usize, choices: &str) -> String {
-        (0..self.below(most + 1)).map(|_| self.one_of(choices)).collect()
+        (0..self.0.usize(..=most)).map(|_| self.one_of(choices)).collect()
     }
 
     fn tag(&mut self, name: &str) -> String {
@@ -182,7 +185,7 @@ impl Dice {
             .split(' ');
         let mut tag = format!("<{name}");
         for name in names {
-            if self.below(9) == 0 {
+            if self.0.usize(..9) == 0 {
                 tag += &format!(" {name}='{}'", self.one_of(values));
             }
         }
@@ -195,9 +198,9 @@ impl Dice {
             <!ENTITY t '&t;'>|%p;|<!--c-->|--|<!ATTLIST a p:a CDATA 'v'>|<!ATTLIST root z:a CDATA 'v'>|\
             <!ATTLIST a xmlns:q NMTOKEN 'urn:p'>|<!ATTLIST b xmlns:p CDATA ''>|<!ATTLIST b a CDATA '&t;'>";
         let (mut pieces, mut open) = (Vec::new(), Vec::new());
-        for step in 0..self.below(9) {
+        for step in 0..self.0.usize(..9) {
             let name = self.one_of("a|b|p:a|z:b");
-            pieces.push(match if step < 2 && self.below(2) == 0 { step } else { self.below(14) } {
+            pieces.push(match if step < 2 && self.0.usize(..2) == 0 { step } else { self.0.usize(..14) } {
                 0 => (
                     Kind::Pi,
                     format!("<?xml version='1.0'{}?>", self.one_of("| standalone='yes'| standalone='yes'?>")),
@@ -226,8 +229,8 @@ impl Dice {
 
 #[test]
 fn any_merge_can_be_repaired() {
-    let mut dice = Dice(1);
+    let mut generator = Generator(Rng::with_seed(1));
     for _ in 0..20_000 {
-        repaired(&dice.pieces());
+        repaired(&generator.pieces());
     }
 }

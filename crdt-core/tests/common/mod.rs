@@ -1,10 +1,9 @@
-use std::path::{Path, PathBuf};
+//! What several of the integration tests need.
 
-/// A folder of the public test data, if there is any.
-pub fn corpus(part: &str) -> Option<PathBuf> {
-    let root = std::env::var_os("COXML_CORPUS");
-    if root.is_none() {
-        eprintln!("skipped: COXML_CORPUS is not set");
-    }
-    Some(Path::new(&root?).join(part))
+use std::path::PathBuf;
+
+/// A folder of the public test data. Mark a test that calls this `#[ignore = "needs COXML_CORPUS"]`, so that it
+/// shows as skipped in a run without the data.
+pub fn corpus(part: &str) -> PathBuf {
+    PathBuf::from(std::env::var_os("COXML_CORPUS").expect("COXML_CORPUS names the test data")).join(part)
 }

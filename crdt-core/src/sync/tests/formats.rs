@@ -1,6 +1,7 @@
-//! What any release stored still opens. The fixtures are frozen: a new format adds its own.
+//! Checks that the journals and peers that earlier releases stored still open. The fixtures are frozen: a new
+//! format adds its own.
 //!
-//! `cargo test -p crdt-core --lib sync::tests::formats -- --ignored` writes the newest, if it is missing.
+//! `cargo test -p crdt-core --lib sync::tests::formats -- --ignored` writes the newest fixture, if it is missing.
 
 use std::fs::{self, File};
 use std::io::Write;
@@ -15,7 +16,7 @@ fn fixture(name: &str) -> String {
 
 #[test]
 #[ignore = "only for a new format version"]
-fn write_fixture() {
+fn manual_write_fixture() {
     let mut net = Network::new(1, "<r n='1'><p>one</p><q>two</q><s>three</s><x/></r>", DAY, DAY);
     let (ada, ben) = (net.join(), net.join());
     net.set_reachable(ada, false);
