@@ -20,6 +20,11 @@ impl Doc {
         self.undo_floor = self.undo_floor.max(clock);
     }
 
+    /// The clock at or below which this replica undoes and redoes nothing.
+    pub(crate) fn undo_floor(&self) -> u64 {
+        self.undo_floor
+    }
+
     /// Purges the history at or below `undo_floor`, the paper's `M`, and returns whether there was any.
     /// The text stays as it is. O(document and its history).
     ///

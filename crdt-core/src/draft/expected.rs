@@ -1,15 +1,15 @@
-//! Noticing that an edit gave more than was typed.
+//! Detects when committing a draft changed the document in other ways than what was typed.
 
 use crate::xml::text::{common_prefix, common_suffix, width};
 use crate::{Doc, Patch};
 
-/// What the whole text should read afterwards. Bringing elements back can change it anywhere, since operations
-/// that their deletion had overridden may then hold.
-pub(super) struct Expected(String);
+/// The text that the document should have after an edit. It is the whole text, because a paste that restores deleted
+/// elements can change it anywhere: operations that the deletion had overridden may take effect again.
+pub(super) struct ExpectedText(String);
 
-impl Expected {
-    /// None for patches that cannot be a paste of what was cut.
-    pub fn of(doc: &Doc, patches: &[Patch]) -> Option<Self> {
+impl ExpectedText {
+    /// Returns `None` unless the patches may paste what was cut, so that ordinary typing never copies the whole text.
+    pub fn if_paste(doc: &Doc, patches: &[Patch]) -> Option<Self> {
         doc.may_paste(patches).then(|| Self::after(doc, patches))
     }
 

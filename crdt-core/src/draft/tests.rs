@@ -1,18 +1,23 @@
-use super::*;
+//! Tests drafts through a small text editor, with a colleague editing the same document.
 
-/// A text editor on a replica: `shown` is kept only from keystrokes and from what `follow` returns.
+use fastrand::Rng;
+
+use super::*;
+use crate::simulation::for_seeds;
+
+/// A text editor on a replica: it updates `shown` only from keystrokes and from what `follow` returns.
 struct Editor {
     doc: Doc,
     drafts: Drafts,
     shown: Vec<u16>,
-    orphans: Vec<String>,
+    dropped: Vec<String>,
 }
 
 impl Editor {
     fn open(xml: &str) -> Self {
         let mut doc = Doc::from_xml(xml, 1).unwrap();
         doc.record_patches(true);
-        Self { doc, drafts: Drafts::default(), shown: xml.encode_utf16().collect(), orphans: Vec::new() }
+        Self { doc, drafts: Drafts::default(), shown: xml.encode_utf16().collect(), dropped: Vec::new() }
     }
 
     fn shown(&self) -> String {
@@ -67,9 +72,9 @@ impl Editor {
     }
 
     fn follow(&mut self, patch: &Patch) {
-        let (shown, orphans) = self.drafts.follow(patch);
+        let (shown, dropped) = self.drafts.follow(patch);
         splice(&mut self.shown, &shown);
-        self.orphans.extend(orphans);
+        self.dropped.extend(dropped);
     }
 
     fn colleague_edits(&mut self, range: Range<usize>, text: &str) {
@@ -144,7 +149,7 @@ fn a_draft_in_a_deleted_element_is_offered_back() {
     let mut editor = Editor::open("<r><p>hi</p></r>");
     editor.type_after("hi", "<note n=");
     editor.colleague_edits(3..12, "");
-    assert_eq!((editor.shown(), editor.orphans), ("<r></r>".into(), vec!["<note n=".into()]));
+    assert_eq!((editor.shown(), editor.dropped), ("<r></r>".into(), vec!["<note n=".into()]));
 }
 
 #[test]
@@ -174,26 +179,21 @@ fn offsets_map_around_drafts() {
     assert_eq!([4, 5, 6, 7].map(|offset| editor.drafts.to_shown(offset)), [4, 7, 7, 8]);
 }
 
-/// `Editor::commit` holds the shown text to the document with its drafts applied, at each step.
+/// At each step, `Editor::commit` checks that the shown text is the document with its drafts applied.
 #[test]
 fn random_typing_beside_a_colleague_loses_no_key() {
     const KEYS: [&str; 12] = ["", "", "", "x", "yz", " ", "<", ">", "<b>", "</b>", "<e/>", "&amp;"];
-    for seed in 0..300_u64 {
-        println!("seed {seed}");
-        let mut state = seed;
-        let mut below = |bound: usize| {
-            state = state.wrapping_mul(6364136223846793005).wrapping_add(1442695040888963407);
-            (state >> 33) as usize % bound
-        };
+    for_seeds(300, |seed| {
+        let mut rng = Rng::with_seed(seed);
         let mut editor = Editor::open("<r><p n='1'>one <b>two</b> three</p><p>four &amp; five</p></r>");
         for _ in 0..40 {
-            let mine = below(2) == 0;
+            let mine = rng.bool();
             let length = if mine { editor.shown.len() } else { editor.doc.len_utf16() };
             let (mut patches, mut at) = (Vec::new(), 0);
-            while at <= length && patches.len() <= below(2) {
-                let from = at + below(length - at + 1);
-                let to = length.min(from + [0, 0, 1, 4, 10][below(5)]);
-                patches.push(patch(from, to, KEYS[below(KEYS.len())]));
+            while at <= length && patches.len() <= rng.usize(..2) {
+                let from = at + rng.usize(..=length - at);
+                let to = length.min(from + [0, 0, 1, 4, 10][rng.usize(..5)]);
+                patches.push(patch(from, to, KEYS[rng.usize(..KEYS.len())]));
                 at = to + 1;
             }
             if mine {
@@ -205,7 +205,7 @@ fn random_typing_beside_a_colleague_loses_no_key() {
                 assert_eq!(editor.doc.to_xml(), editor.shown());
             }
         }
-    }
+    });
 }
 
 #[test]
@@ -217,7 +217,7 @@ fn an_ampersand_or_a_bracket_is_escaped_once_no_markup_can_follow() {
         ("x <y and z too", "x &lt;y and z too"),
         ("<b n='Q&A <'>&</b>", "<b n='Q&amp;A &lt;'>&amp;</b>"),
         ("<!-- & < --><![CDATA[& <]]>", "<!-- & < --><![CDATA[& <]]>"),
-        // These may yet be mended as markup.
+        // These may yet be corrected to markup.
         ("<b n=1> ", "<b n=1> "),
         ("&nbsp; ", "&nbsp; "),
         ("R&D", "R&D"),

@@ -1,4 +1,4 @@
-//! What a client and a relay say to each other.
+//! The messages between a client and a relay.
 
 use std::fmt;
 use std::sync::Arc;
@@ -6,30 +6,32 @@ use std::sync::Arc;
 use super::wire::{Inbox, Wire, corrupt, wire};
 use crate::Result;
 
+/// The version of the protocol. A relay refuses a client that states another.
 pub(super) const PROTOCOL: u64 = 1;
 
-/// A place in a document's log. The digest covers all that came before, so the log of a server that was
-/// restored from a backup is not mistaken for the one that a client followed.
+/// A point in a document's log. The digest covers all earlier records, so a client notices when a server that
+/// was restored from a backup has different records under the same sequence numbers.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub struct Position {
+pub struct LogPosition {
     /// How many records the log has had.
     pub sequence: u64,
     /// A running checksum of them.
     pub digest: u64,
 }
-wire!(struct Position { sequence, digest });
+wire!(struct LogPosition { sequence, digest });
 
-/// From a client.
+/// A message from a client to a relay.
 pub enum Request {
     /// The first message of a connection.
     Hello(Hello),
     /// Operations of one site.
     Update(Vec<u8>),
-    /// "I have the log up to this sequence number, and have sent all that I did before."
+    /// The answer in a round of collection: the client has the log up to this sequence number, and has already
+    /// sent every update that it made before then.
     Seen(u64),
-    /// The user's name, and where they are.
+    /// The user's name, and their presence state, such as their cursor.
     Presence(String, String),
-    /// "I have nothing unsent, and need not be waited for."
+    /// The client is leaving with nothing unsent, so collection need not wait for it.
     Leave,
     /// The answer to [`Response::Ping`].
     Pong,
@@ -45,33 +47,33 @@ impl Inbox {
     }
 }
 
-/// Who is calling, and what they already have.
+/// Identifies a client, and says what it already has.
 pub struct Hello {
     pub(super) protocol: u64,
-    /// The credential, or nothing. It travels here so that it is in no URL and no proxy's log.
+    /// The credential, which may be empty. Sending it here keeps it out of URLs and proxy logs.
     pub token: String,
-    /// A secret by which the relay knows this replica again.
+    /// A secret by which the relay recognises this replica when it reconnects.
     pub replica: u64,
     /// The document that the client holds, which may have been renamed or deleted since.
     pub generation: Option<u64>,
-    /// Where to resume. Nothing asks for a snapshot.
-    pub(super) position: Option<Position>,
+    /// Where to resume the log. `None` asks for a snapshot.
+    pub(super) position: Option<LogPosition>,
     /// The sites of the client's unacknowledged updates.
     pub(super) sites: Vec<u64>,
 }
 wire!(struct Hello { protocol, token, replica, generation, position, sites });
 
-/// From a relay.
+/// A message from a relay to a client.
 pub enum Response {
     /// The answer to [`Request::Hello`].
     Welcome(Welcome),
-    /// Where to start again, for a client that cannot resume.
-    Snapshot(Position, Vec<u8>),
+    /// The saved document and its point in the log, for a client that cannot resume.
+    Snapshot(LogPosition, Vec<u8>),
     /// The next record of the log. It is on disk, so it acknowledges the updates in it.
     Log(Batch),
-    /// Somebody came or moved.
+    /// Somebody has arrived, or their presence has changed.
     Presence(Presence),
-    /// Somebody went.
+    /// The person with this id has left.
     Gone(u64),
     /// The document has a new name.
     Renamed(String),
@@ -88,9 +90,10 @@ wire!(enum Response {
 impl Response {
     /// Appends this message to a connection's stream.
     pub fn write(&self, out: &mut Vec<u8>) {
-        self.frame(out);
+        self.append_to(out);
     }
 
+    /// Encodes this message once, for any number of connections to send.
     pub(super) fn shared(&self) -> Arc<[u8]> {
         let mut bytes = Vec::new();
         self.write(&mut bytes);
@@ -103,49 +106,53 @@ pub struct Welcome {
     pub(super) profile: Profile,
     /// Milliseconds between pings.
     pub(super) heartbeat: u64,
-    pub(super) undo_floor: u64,
+    /// The highest bound that the relay has proposed for collection. The client raises its undo floor to it.
+    pub(super) proposed_bound: u64,
     /// Whether collection is waiting for this client's [`Request::Seen`].
-    pub(super) asked: bool,
+    pub(super) awaits_answer: bool,
     /// The last stored clock of each site that the client asked about.
     pub(super) stored: Vec<(u64, u64)>,
-    /// The log's end when that was so.
+    /// The sequence number of the last record when this was sent. The client has caught up once it has that record.
     pub(super) head: u64,
+    /// Whether the log continues from where the client asked. If not, a snapshot comes first.
     pub(super) resumes: bool,
 }
-wire!(struct Welcome { profile, heartbeat, undo_floor, asked, stored, head, resumes });
+wire!(struct Welcome { profile, heartbeat, proposed_bound, awaits_answer, stored, head, resumes });
 
 /// What a client is told of its document and its rights.
 #[derive(Clone, Default)]
 pub(super) struct Profile {
+    /// The name of the document.
     pub name: String,
     pub can_edit: bool,
-    /// The name that the credential fixes, if it does.
+    /// The author's name, if the credential determines it.
     pub author: Option<String>,
 }
 wire!(struct Profile { name, can_edit, author });
 
-/// What clients are shown of one record of the log.
+/// The part of one log record that is sent to clients.
 pub struct Batch {
-    pub(super) position: Position,
+    pub(super) position: LogPosition,
     pub(super) entries: Vec<Entry>,
 }
 wire!(struct Batch { position, entries });
 
-/// One step that every replica takes, in the order of the log.
+/// One item of a [`Batch`]. Every replica acts on these in the order of the log. `relay/collector.rs` explains
+/// the three that drive collection.
 pub(super) enum Entry {
     Update(Vec<u8>),
-    /// Undo nothing at or below this clock from now on, and answer.
-    Floor(u64),
-    /// No operation at or below this clock comes later in the log. Answer.
-    Seal(u64),
-    /// Every replica has answered the seal: collect up to this clock.
+    /// The replica must raise its undo floor to this clock, and answer with [`Request::Seen`].
+    Propose(u64),
+    /// No operation at or below this clock comes later in the log. The replica must answer again.
+    Confirm(u64),
+    /// Every replica has answered the confirmation, so history up to this clock can be collected.
     Collect(u64),
 }
-wire!(enum Entry { 0 => Update(update), 1 => Floor(clock), 2 => Seal(clock), 3 => Collect(clock) });
+wire!(enum Entry { 0 => Update(update), 1 => Propose(clock), 2 => Confirm(clock), 3 => Collect(clock) });
 
-/// The stretch of one site's clock that an update covers.
+/// The range of one site's clock that an update covers, from `first` to `last` inclusive.
 #[derive(Clone, Copy)]
-pub(super) struct Span {
+pub(super) struct UpdateSpan {
     pub site: u64,
     /// The site's last clock before this update.
     pub previous: u64,
@@ -153,7 +160,7 @@ pub(super) struct Span {
     pub last: u64,
 }
 
-impl Span {
+impl UpdateSpan {
     /// The span of an update, and the authors that it names.
     pub fn of(update: &[u8]) -> Result<(Self, Vec<String>)> {
         let info = crate::inspect(update)?;
@@ -164,10 +171,10 @@ impl Span {
     }
 }
 
-/// Somebody else in the document. Never stored.
+/// Another person who has the document open. Presence is never stored.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Presence {
-    /// The same for as long as their replica lives.
+    /// Stays the same for as long as their replica exists.
     pub id: u64,
     /// Their name.
     pub name: String,
@@ -222,9 +229,9 @@ pub enum RefusalKind {
     Rejected,
     /// The server cannot serve or store just now: try again.
     Unavailable,
-    /// The client has fallen too far behind: come back for a snapshot.
+    /// The client has fallen too far behind: it must reconnect and load a snapshot.
     Behind,
-    /// An update no longer fits the document: come back for a snapshot, and make the edits again on that.
+    /// An update no longer fits the document: the client must load a snapshot and make its edits again on that.
     Stale,
 }
 wire!(enum RefusalKind {

@@ -1,4 +1,4 @@
-//! Keeping replicas in step, through a relay or directly.
+//! The protocols that keep replicas in sync, through a relay or directly.
 //!
 //! Everything here is a state machine: it is handed bytes and the time, and asked what to send. The browser,
 //! the server and the command line only add sockets and storage.
@@ -6,7 +6,7 @@
 //! - A [`Client`] follows the log of a coxml server, and keeps its own edits until it sees them there.
 //! - A [`Peer`] syncs with other peers over any byte channels, with no server.
 //!
-//! Both collect garbage as in section 5 of the paper.
+//! Both collect old history as in section 5 of the paper.
 
 mod client;
 mod message;

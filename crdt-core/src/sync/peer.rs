@@ -1,27 +1,33 @@
-//! Replicas that sync with no server, and collect garbage exactly as in section 5 of the paper.
+//! Replicas that sync with no server, and collect old history exactly as in section 5 of the paper.
 
 use std::collections::BTreeMap;
 
 use super::wire::{Inbox, Wire, corrupt, wire};
 use crate::{Doc, Error, Result, Vector};
 
+/// The version of the format in which a peer is saved.
 const FORMAT: u64 = 1;
 
-/// What a site last announced. It travels behind every operation that the site had by then, so channels need
-/// only be FIFO one by one, and need not join every pair of peers.
+/// What a site last announced about its progress, from which peers work out how much history they may collect.
+///
+/// A report is always sent after every operation that its site had when it made the report. So it is enough that
+/// each channel keeps its own order, and not every pair of peers needs a channel.
 #[derive(Clone, Copy)]
 struct Report {
+    /// Counts the site's reports, so that a newer one replaces an older one.
     serial: u64,
-    /// Its entry in v: it will make no more operations at or below this clock.
+    /// The site's entry in the paper's vector v: it will make no more operations at or below this clock.
     clock: u64,
-    /// Its m: it has every site's operations up to this clock.
+    /// The paper's m: the site has every site's operations up to this clock.
     received: u64,
-    /// Its entry in V, m - k: it will undo nothing at or below this clock.
-    undo_floor: u64,
+    /// The site's entry in the paper's vector V, which is m - k: it has promised to undo nothing at or below
+    /// this clock.
+    promised_floor: u64,
     left: bool,
 }
-wire!(struct Report { serial, clock, received, undo_floor, left });
+wire!(struct Report { serial, clock, received, promised_floor, left });
 
+/// The latest report of each site, by site id.
 type Reports = BTreeMap<u64, Report>;
 
 enum Message {
@@ -32,14 +38,15 @@ enum Message {
 }
 wire!(enum Message { 1 => Hello(generation, vector), 16 => Update(update), 17 => Reports(reports) });
 
+/// A peer as it is stored, or sent as an invitation.
 struct Saved {
     format: u64,
     site: u64,
-    window: u64,
+    undo_window: u64,
     reports: Reports,
     doc: Vec<u8>,
 }
-wire!(struct Saved { format, site, window, reports, doc });
+wire!(struct Saved { format, site, undo_window, reports, doc });
 
 #[derive(Default)]
 struct Channel {
@@ -49,7 +56,7 @@ struct Channel {
     caught_up: bool,
 }
 
-/// A replica in a group of equals, joined by reliable byte channels that may come and go.
+/// A replica in a peer-to-peer group, connected to others by reliable byte channels that may come and go.
 ///
 /// ```
 /// use crdt_core::{Doc, sync::Peer};
@@ -67,41 +74,41 @@ struct Channel {
 /// ```
 pub struct Peer {
     doc: Doc,
-    window: u64,
-    /// One for each site of the group, this one too.
+    undo_window: u64,
+    /// Has an entry for every site of the group, including this one.
     reports: Reports,
     channels: BTreeMap<u64, Channel>,
 }
 
 impl Peer {
-    /// Founds a group. `window` is the paper's k: for how many clock ticks, at least, a change can be undone.
-    pub fn new(doc: Doc, window: u64) -> Self {
-        let own = Report { serial: 0, clock: doc.clock(), received: 0, undo_floor: 0, left: false };
-        Self { reports: [(doc.site(), own)].into(), doc, window, channels: BTreeMap::new() }
+    /// Starts a group. `undo_window` is the paper's k: a change can be undone for at least this many clock ticks.
+    pub fn new(doc: Doc, undo_window: u64) -> Self {
+        let own = Report { serial: 0, clock: doc.clock(), received: 0, promised_floor: 0, left: false };
+        Self { reports: [(doc.site(), own)].into(), doc, undo_window, channels: BTreeMap::new() }
     }
 
-    /// Admits a new site, and gives what it must [load](Peer::load). From now on the group collects nothing
+    /// Admits a new site, and returns the invitation that it must [load](Peer::load). From now on the group collects nothing
     /// that this site might need, until it [leaves](Peer::leave).
     pub fn invite(&mut self, site: u64) -> Vec<u8> {
-        self.share_edits();
+        self.broadcast_edits();
         let report = Report { serial: 0, ..self.reports[&self.doc.site()] };
-        self.hear([(site, report)].into());
-        self.saved_as(site)
+        self.merge_reports([(site, report)].into());
+        self.save_as(site)
     }
 
-    /// All that [`Peer::load`] needs to carry on as this peer. Load only the latest, and only once.
+    /// Returns what [`Peer::load`] needs to continue as this peer. Load only the latest save, and only once.
     pub fn save(&self) -> Vec<u8> {
-        self.saved_as(self.doc.site())
+        self.save_as(self.doc.site())
     }
 
     /// Starts from an invitation or a saved peer.
     pub fn load(bytes: &[u8]) -> Result<Self> {
         let saved = Saved::from_wire(bytes)?;
-        let own = saved.reports.get(&saved.site).filter(|_| saved.format == FORMAT);
-        let own = own.ok_or(corrupt("a peer in an unknown format"))?;
-        let mut doc = Doc::load(&saved.doc, saved.site)?;
-        doc.set_undo_floor(own.undo_floor);
-        Ok(Self { doc, window: saved.window, reports: saved.reports, channels: BTreeMap::new() })
+        if saved.format != FORMAT || !saved.reports.contains_key(&saved.site) {
+            return Err(corrupt("a peer in an unknown format"));
+        }
+        let doc = Doc::load(&saved.doc, saved.site)?;
+        Ok(Self { doc, undo_window: saved.undo_window, reports: saved.reports, channels: BTreeMap::new() })
     }
 
     /// The document.
@@ -109,7 +116,7 @@ impl Peer {
         &self.doc
     }
 
-    /// The document, to edit. Leave its updates for the peer to take.
+    /// The document, to edit. Do not call [`Doc::take_update`] on it, since the peer does that.
     pub fn doc_mut(&mut self) -> &mut Doc {
         &mut self.doc
     }
@@ -117,24 +124,24 @@ impl Peer {
     /// Starts a channel to another peer, under any number that the caller likes.
     pub fn open(&mut self, channel: u64) {
         let mut opened = Channel::default();
-        Message::Hello(self.doc.generation(), self.doc.vector().encode()).frame(&mut opened.outbox);
+        Message::Hello(self.doc.generation(), self.doc.vector().encode()).append_to(&mut opened.outbox);
         self.channels.insert(channel, opened);
     }
 
-    /// Forgets a channel. Whatever was lost in it goes through the next one.
+    /// Forgets a channel. Whatever was lost in it is sent again through the next one.
     pub fn close(&mut self, channel: u64) {
         self.channels.remove(&channel);
     }
 
     /// The bytes to write to a channel, which may be none.
     pub fn transmit(&mut self, channel: u64) -> Vec<u8> {
-        self.share_edits();
+        self.broadcast_edits();
         self.channels.get_mut(&channel).map(|channel| std::mem::take(&mut channel.outbox)).unwrap_or_default()
     }
 
-    /// Takes bytes read from a channel, cut anywhere. An error closes the channel.
+    /// Takes bytes read from a channel, in pieces of any size. An error closes the channel.
     pub fn receive(&mut self, channel: u64, bytes: &[u8]) -> Result<()> {
-        self.share_edits();
+        self.broadcast_edits();
         let mut from =
             self.channels.remove(&channel).ok_or(corrupt("bytes from a channel that is not open"))?;
         from.inbox.push(bytes);
@@ -144,8 +151,9 @@ impl Peer {
                     return Err(Error::OtherDocument);
                 }
                 Message::Hello(_, vector) => {
-                    Message::Update(self.doc.update_for(&Vector::decode(&vector)?)?).frame(&mut from.outbox);
-                    Message::Reports(self.reports.clone()).frame(&mut from.outbox);
+                    Message::Update(self.doc.update_for(&Vector::decode(&vector)?)?)
+                        .append_to(&mut from.outbox);
+                    Message::Reports(self.reports.clone()).append_to(&mut from.outbox);
                     from.caught_up = true;
                 }
                 Message::Update(update) => {
@@ -153,56 +161,59 @@ impl Peer {
                         self.broadcast(&Message::Update(update));
                     }
                 }
-                Message::Reports(reports) => self.hear(reports),
+                Message::Reports(reports) => self.merge_reports(reports),
             }
         }
         self.channels.insert(channel, from);
         Ok(())
     }
 
-    /// Announces this site's clock and minimum, and collects what the group allows. Call it regularly, when idle
-    /// too. True if something was collected, which costs O(document).
+    /// Reports this site's progress to the group, and collects as much history as the group allows. Call it
+    /// regularly, also when idle. Returns whether anything was collected, which costs O(document).
     pub fn heartbeat(&mut self) -> bool {
         self.announce(false);
-        let (undo_floor, received) =
-            (self.least(|report| report.undo_floor), self.least(|report| report.received));
-        // Every site has heard that these have left, or its minimum could not have passed their clock.
+        let (bound, received) =
+            (self.minimum(|report| report.promised_floor), self.minimum(|report| report.received));
+        // A site that has left is forgotten once everybody has received past its clock. They must all know by then
+        // that it has left, since they would otherwise still be waiting for it.
         let own = self.doc.site();
         self.reports.retain(|&site, report| !report.left || report.clock >= received || site == own);
-        undo_floor > 0 && self.doc.collect(undo_floor, received)
+        bound > 0 && self.doc.collect(bound, received)
     }
 
-    /// Tells the group that this site will edit no more. That must still be [transmitted](Peer::transmit).
+    /// Tells the group that this site will edit no more. The message must still be [transmitted](Peer::transmit).
     pub fn leave(&mut self) {
         self.announce(true);
     }
 
+    /// Makes a new report for this site, if it has anything new to say.
     fn announce(&mut self, leaving: bool) {
-        self.share_edits();
+        self.broadcast_edits();
         let (site, clock) = (self.doc.site(), self.doc.clock());
         let last = self.reports[&site];
         let others = self.reports.iter().filter(|&(&other, report)| other != site && !report.left);
         let received = others.map(|(_, report)| report.clock).fold(clock, u64::min).max(last.received);
         if !last.left && (leaving || (clock, received) != (last.clock, last.received)) {
-            let undo_floor = received.saturating_sub(self.window);
-            self.doc.set_undo_floor(undo_floor);
-            self.hear(
-                [(site, Report { serial: last.serial + 1, clock, received, undo_floor, left: leaving })]
+            let promised_floor = received.saturating_sub(self.undo_window);
+            self.doc.set_undo_floor(promised_floor);
+            self.merge_reports(
+                [(site, Report { serial: last.serial + 1, clock, received, promised_floor, left: leaving })]
                     .into(),
             );
         }
     }
 
     /// The minimum over the sites that have not left.
-    fn least(&self, of: impl Fn(&Report) -> u64) -> u64 {
+    fn minimum(&self, of: impl Fn(&Report) -> u64) -> u64 {
         self.reports.values().filter(|report| !report.left).map(of).min().unwrap_or(0)
     }
 
-    fn hear(&mut self, mut reports: Reports) {
-        let horizon = self.least(|report| report.received);
+    /// Keeps the reports that are news, and passes them on.
+    fn merge_reports(&mut self, mut reports: Reports) {
+        let received_by_all = self.minimum(|report| report.received);
         // A site that is unknown and behind the whole group is one that left and has been forgotten.
         reports.retain(|site, new| {
-            self.reports.get(site).map_or(new.clock >= horizon, |old| new.serial > old.serial)
+            self.reports.get(site).map_or(new.clock >= received_by_all, |old| new.serial > old.serial)
         });
         if !reports.is_empty() {
             self.reports.extend(&reports);
@@ -210,7 +221,7 @@ impl Peer {
         }
     }
 
-    fn share_edits(&mut self) {
+    fn broadcast_edits(&mut self) {
         if let Some(update) = self.doc.take_update() {
             self.broadcast(&Message::Update(update));
         }
@@ -218,17 +229,17 @@ impl Peer {
 
     fn broadcast(&mut self, message: &Message) {
         let mut framed = Vec::new();
-        message.frame(&mut framed);
+        message.append_to(&mut framed);
         for channel in self.channels.values_mut().filter(|channel| channel.caught_up) {
             channel.outbox.extend_from_slice(&framed);
         }
     }
 
-    fn saved_as(&self, site: u64) -> Vec<u8> {
+    fn save_as(&self, site: u64) -> Vec<u8> {
         Saved {
             format: FORMAT,
             site,
-            window: self.window,
+            undo_window: self.undo_window,
             reports: self.reports.clone(),
             doc: self.doc.save(),
         }

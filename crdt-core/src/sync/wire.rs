@@ -1,60 +1,77 @@
-//! How messages and records are spelled: varints, counted bytes, and a length before each message.
+//! The binary encoding of protocol messages, log records and journals.
+//!
+//! A struct is its fields in order, and an enum is a tag byte followed by the fields of that variant. Numbers are
+//! varints, and strings and lists follow their length. In a stream, each message follows its length too.
 
 use std::collections::BTreeMap;
 
+pub(super) use crate::oplog::codec::{Reader, Writer};
 use crate::{Error, Result};
 
-/// A value that can be written and read back.
+/// The most bytes that a varint of 64 bits takes.
+const MAX_VARINT_LEN: usize = 10;
+
+/// A value that can be encoded and decoded.
 pub(super) trait Wire: Sized {
-    fn put(&self, out: &mut Vec<u8>);
-    fn take(input: &mut &[u8]) -> Option<Self>;
+    fn encode(&self, out: &mut Writer);
+
+    /// Returns `None` for malformed input. Every such fault is reported in the same words.
+    fn decode(input: &mut Reader) -> Option<Self>;
 
     fn to_wire(&self) -> Vec<u8> {
-        let mut out = Vec::new();
-        self.put(&mut out);
-        out
+        let mut out = Writer::default();
+        self.encode(&mut out);
+        out.0
     }
 
-    fn from_wire(mut input: &[u8]) -> Result<Self> {
-        Self::take(&mut input).filter(|_| input.is_empty()).ok_or_else(|| corrupt("a malformed message"))
+    /// Decodes a value that takes up all of `bytes`.
+    fn from_wire(bytes: &[u8]) -> Result<Self> {
+        let mut input = Reader(bytes);
+        Self::decode(&mut input).filter(|_| input.0.is_empty()).ok_or_else(|| corrupt("a malformed message"))
     }
 
-    /// Appends this value to a stream that an [`Inbox`] reads.
-    fn frame(&self, out: &mut Vec<u8>) {
-        self.to_wire().put(out);
+    /// Appends this value, after its length, to a stream that an [`Inbox`] or [`decode_stream`] will read.
+    fn append_to(&self, stream: &mut Vec<u8>) {
+        append_message(&self.to_wire(), stream);
     }
+}
+
+fn append_message(message: &[u8], stream: &mut Vec<u8>) {
+    let mut out = Writer(std::mem::take(stream));
+    out.bytes(message);
+    *stream = out.0;
 }
 
 pub(super) fn corrupt(what: &'static str) -> Error {
     Error::Corrupt(what)
 }
 
-/// Implements [`Wire`]: fields in the order given, after the tag of their variant.
+/// Implements [`Wire`] for a struct or an enum. The tags and the order of the fields given here are the format.
 macro_rules! wire {
     (struct $name:ident { $($field:ident),* $(,)? }) => {
         impl $crate::sync::wire::Wire for $name {
-            fn put(&self, out: &mut Vec<u8>) {
-                $($crate::sync::wire::Wire::put(&self.$field, out);)*
+            fn encode(&self, out: &mut $crate::sync::wire::Writer) {
+                $($crate::sync::wire::Wire::encode(&self.$field, out);)*
             }
-            fn take(input: &mut &[u8]) -> Option<Self> {
-                Some(Self { $($field: $crate::sync::wire::Wire::take(input)?),* })
+            fn decode(input: &mut $crate::sync::wire::Reader) -> Option<Self> {
+                Some(Self { $($field: $crate::sync::wire::Wire::decode(input)?),* })
             }
         }
     };
     (enum $name:ident { $($tag:literal => $variant:ident $(($($field:ident),*))?),* $(,)? }) => {
         impl $crate::sync::wire::Wire for $name {
-            fn put(&self, out: &mut Vec<u8>) {
+            fn encode(&self, out: &mut $crate::sync::wire::Writer) {
                 match self {
                     $(Self::$variant $(($($field),*))? => {
-                        out.push($tag);
-                        $($($crate::sync::wire::Wire::put($field, out);)*)?
+                        out.byte($tag);
+                        $($($crate::sync::wire::Wire::encode($field, out);)*)?
                     })*
                 }
             }
-            fn take(input: &mut &[u8]) -> Option<Self> {
-                Some(match *input.split_off_first()? {
+            fn decode(input: &mut $crate::sync::wire::Reader) -> Option<Self> {
+                Some(match input.byte().ok()? {
                     $($tag => {
-                        $($(let $field = $crate::sync::wire::Wire::take(input)?;)*)?
+                        $($(let $field = $crate::sync::wire::Wire::decode(input)?;)*)?
                         Self::$variant $(($($field),*))?
                     })*
                     _ => return None,
@@ -66,144 +83,123 @@ macro_rules! wire {
 pub(super) use wire;
 
 impl Wire for u64 {
-    fn put(&self, out: &mut Vec<u8>) {
-        let mut rest = *self;
-        while rest >= 0x80 {
-            out.push(rest as u8 | 0x80);
-            rest >>= 7;
-        }
-        out.push(rest as u8);
+    fn encode(&self, out: &mut Writer) {
+        out.number(*self);
     }
 
-    fn take(input: &mut &[u8]) -> Option<Self> {
-        let mut value = 0;
-        for shift in (0..64).step_by(7) {
-            let byte = *input.split_off_first()?;
-            value |= u64::from(byte & 0x7f) << shift;
-            if byte < 0x80 {
-                return Some(value);
-            }
-        }
-        None
+    fn decode(input: &mut Reader) -> Option<Self> {
+        input.number().ok()
     }
 }
 
 impl Wire for u32 {
-    fn put(&self, out: &mut Vec<u8>) {
-        u64::from(*self).put(out);
+    fn encode(&self, out: &mut Writer) {
+        out.number(*self);
     }
 
-    fn take(input: &mut &[u8]) -> Option<Self> {
-        u64::take(input)?.try_into().ok()
+    fn decode(input: &mut Reader) -> Option<Self> {
+        input.number().ok()
     }
 }
 
 impl Wire for bool {
-    fn put(&self, out: &mut Vec<u8>) {
-        out.push(u8::from(*self));
+    fn encode(&self, out: &mut Writer) {
+        out.byte(u8::from(*self));
     }
 
-    fn take(input: &mut &[u8]) -> Option<Self> {
-        Some(*input.split_off_first()? != 0)
+    fn decode(input: &mut Reader) -> Option<Self> {
+        Some(input.byte().ok()? != 0)
     }
-}
-
-fn put_bytes(bytes: &[u8], out: &mut Vec<u8>) {
-    (bytes.len() as u64).put(out);
-    out.extend_from_slice(bytes);
-}
-
-fn take_bytes<'a>(input: &mut &'a [u8]) -> Option<&'a [u8]> {
-    let length = usize::try_from(u64::take(input)?).ok()?;
-    input.split_off(..length)
 }
 
 impl Wire for Vec<u8> {
-    fn put(&self, out: &mut Vec<u8>) {
-        put_bytes(self, out);
+    fn encode(&self, out: &mut Writer) {
+        out.bytes(self);
     }
 
-    fn take(input: &mut &[u8]) -> Option<Self> {
-        take_bytes(input).map(<[u8]>::to_vec)
+    fn decode(input: &mut Reader) -> Option<Self> {
+        input.bytes().ok().map(<[u8]>::to_vec)
     }
 }
 
 impl Wire for String {
-    fn put(&self, out: &mut Vec<u8>) {
-        put_bytes(self.as_bytes(), out);
+    fn encode(&self, out: &mut Writer) {
+        out.bytes(self);
     }
 
-    fn take(input: &mut &[u8]) -> Option<Self> {
-        String::from_utf8(Wire::take(input)?).ok()
+    fn decode(input: &mut Reader) -> Option<Self> {
+        input.str().ok().map(String::from)
     }
 }
 
 impl<T: Wire> Wire for Option<T> {
-    fn put(&self, out: &mut Vec<u8>) {
-        self.is_some().put(out);
+    fn encode(&self, out: &mut Writer) {
+        self.is_some().encode(out);
         if let Some(value) = self {
-            value.put(out);
+            value.encode(out);
         }
     }
 
-    fn take(input: &mut &[u8]) -> Option<Self> {
-        if bool::take(input)? { T::take(input).map(Some) } else { Some(None) }
+    fn decode(input: &mut Reader) -> Option<Self> {
+        if bool::decode(input)? { T::decode(input).map(Some) } else { Some(None) }
     }
 }
 
 impl<A: Wire, B: Wire> Wire for (A, B) {
-    fn put(&self, out: &mut Vec<u8>) {
-        self.0.put(out);
-        self.1.put(out);
+    fn encode(&self, out: &mut Writer) {
+        self.0.encode(out);
+        self.1.encode(out);
     }
 
-    fn take(input: &mut &[u8]) -> Option<Self> {
-        Some((A::take(input)?, B::take(input)?))
+    fn decode(input: &mut Reader) -> Option<Self> {
+        Some((A::decode(input)?, B::decode(input)?))
     }
 }
 
 impl<T: Wire> Wire for Vec<T> {
-    fn put(&self, out: &mut Vec<u8>) {
-        (self.len() as u64).put(out);
-        self.iter().for_each(|item| item.put(out));
+    fn encode(&self, out: &mut Writer) {
+        out.count(self.len());
+        self.iter().for_each(|item| item.encode(out));
     }
 
-    fn take(input: &mut &[u8]) -> Option<Self> {
-        (0..u64::take(input)?).map(|_| T::take(input)).collect()
+    fn decode(input: &mut Reader) -> Option<Self> {
+        (0..u64::decode(input)?).map(|_| T::decode(input)).collect()
     }
 }
 
 impl<T: Wire> Wire for BTreeMap<u64, T> {
-    fn put(&self, out: &mut Vec<u8>) {
-        (self.len() as u64).put(out);
+    fn encode(&self, out: &mut Writer) {
+        out.count(self.len());
         for (key, value) in self {
-            key.put(out);
-            value.put(out);
+            key.encode(out);
+            value.encode(out);
         }
     }
 
-    fn take(input: &mut &[u8]) -> Option<Self> {
-        (0..u64::take(input)?).map(|_| Wire::take(input)).collect()
+    fn decode(input: &mut Reader) -> Option<Self> {
+        (0..u64::decode(input)?).map(|_| Wire::decode(input)).collect()
     }
 }
 
-/// Reads every message of a stream that is all there.
-pub(super) fn unframe<T: Wire>(mut stream: &[u8]) -> impl Iterator<Item = Result<T>> {
+/// Decodes each message of a complete stream, such as a journal.
+pub(super) fn decode_stream<T: Wire>(stream: &[u8]) -> impl Iterator<Item = Result<T>> {
+    let mut input = Reader(stream);
     std::iter::from_fn(move || {
-        if stream.is_empty() {
+        if input.0.is_empty() {
             return None;
         }
-        Some(take_bytes(&mut stream).map(T::from_wire).unwrap_or_else(|| {
-            stream = &[];
+        Some(input.bytes().map(T::from_wire).unwrap_or_else(|_| {
+            input.0 = &[];
             Err(corrupt("a message that is cut short"))
         }))
     })
 }
 
-/// Puts messages together again, however the channel cut them up.
+/// Reassembles the messages of a stream whose bytes arrive in pieces of any size.
 #[derive(Default)]
 pub struct Inbox {
     buffer: Vec<u8>,
+    /// How many bytes at the start of the buffer have been decoded already.
     read: usize,
 }
 
@@ -213,25 +209,27 @@ impl Inbox {
         self.buffer.extend_from_slice(bytes);
     }
 
-    /// The length of the message that is arriving, known long before its end.
+    /// The length that the next message declares, so that an oversized one can be refused before it has arrived.
+    /// It is 0 until the length itself is complete, and `u64::MAX` if that is malformed.
     pub fn announced(&self) -> u64 {
         let unread = &self.buffer[self.read..];
-        u64::take(&mut &*unread).unwrap_or(if unread.len() < 10 { 0 } else { u64::MAX })
+        Reader(unread).number().unwrap_or(if unread.len() < MAX_VARINT_LEN { 0 } else { u64::MAX })
     }
 
+    /// Decodes the next message, if all of it has arrived.
     pub(super) fn next<T: Wire>(&mut self) -> Result<Option<T>> {
         if self.announced() == u64::MAX {
             return Err(corrupt("a malformed message"));
         }
-        let mut unread = &self.buffer[self.read..];
-        let Some(message) = take_bytes(&mut unread) else {
+        let mut unread = Reader(&self.buffer[self.read..]);
+        let Ok(message) = unread.bytes() else {
             if self.read > 0 {
-                // A new buffer, so that one large message does not cost its size for ever.
+                // Allocating a new buffer frees the memory that an earlier large message needed.
                 *self = Self { buffer: self.buffer[self.read..].to_vec(), read: 0 };
             }
             return Ok(None);
         };
-        self.read = self.buffer.len() - unread.len();
+        self.read = self.buffer.len() - unread.0.len();
         T::from_wire(message).map(Some)
     }
 }

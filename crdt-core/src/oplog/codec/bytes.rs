@@ -1,19 +1,23 @@
-//! Numbers, strings and the frame around every format.
+//! Encodes and decodes the numbers and strings that every binary format is made of.
+//!
+//! Updates, snapshots and vectors are also *framed*: they start with a letter that names the format and a version
+//! byte, and end with a CRC-32 of everything before it.
 
 use crate::{Error, Result};
 
+/// Appends encoded values to the bytes that it holds.
 #[derive(Default)]
 pub(crate) struct Writer(pub Vec<u8>);
 
 impl Writer {
-    /// Starts a frame: a letter that names the format, and its version.
+    /// Starts a frame with the letter that names its format, and the version of that format.
     pub fn framed(letter: u8, version: u8) -> Self {
         let mut bytes = Vec::with_capacity(64);
         bytes.extend([letter, version]);
         Self(bytes)
     }
 
-    /// Ends a frame with its checksum.
+    /// Ends a frame by appending its checksum, and returns the bytes.
     pub fn seal(mut self) -> Vec<u8> {
         self.0.extend(crc32fast::hash(&self.0).to_le_bytes());
         self.0
@@ -23,7 +27,7 @@ impl Writer {
         self.0.push(byte);
     }
 
-    /// LEB128.
+    /// Writes a varint (unsigned LEB128): seven bits a byte, lowest first, with the top bit set if more follow.
     pub fn number(&mut self, number: impl Into<u64>) {
         let mut rest = number.into();
         while rest >= 0x80 {
@@ -33,27 +37,31 @@ impl Writer {
         self.byte(rest as u8);
     }
 
+    /// Writes a length as a varint.
     pub fn count(&mut self, count: usize) {
         self.number(count as u64);
     }
 
-    /// The distance from `previous`, zigzag, after which `previous` is `number`.
+    /// Writes `number` as its difference from `previous`, and sets `previous` to it. The difference is zigzag
+    /// encoded, so that a small negative one is short too.
     pub fn step(&mut self, previous: &mut u64, number: u64) {
         let step = number.wrapping_sub(std::mem::replace(previous, number)) as i64;
         self.number((step << 1 ^ step >> 63) as u64);
     }
 
-    /// For random numbers, which LEB128 would only lengthen.
+    /// Writes eight bytes, little-endian. This suits random numbers, which would be longer as varints.
     pub fn fixed(&mut self, number: u64) {
         self.0.extend(number.to_le_bytes());
     }
 
+    /// Writes a byte string after its length.
     pub fn bytes(&mut self, bytes: impl AsRef<[u8]>) {
         self.count(bytes.as_ref().len());
         self.0.extend(bytes.as_ref());
     }
 }
 
+/// Decodes what a [`Writer`] wrote, with methods of the same names. It holds the bytes that are still unread.
 pub(crate) struct Reader<'a>(pub &'a [u8]);
 
 pub(crate) fn corrupt<T>(what: &'static str) -> Result<T> {
@@ -61,6 +69,7 @@ pub(crate) fn corrupt<T>(what: &'static str) -> Result<T> {
 }
 
 impl<'a> Reader<'a> {
+    /// Checks a frame's letter, checksum and version, and starts reading at its content.
     pub fn framed(bytes: &'a [u8], letter: u8, version: u8) -> Result<Self> {
         match bytes.split_last_chunk() {
             Some(([first, ..], _)) if *first != letter => corrupt("it is another kind of data"),
@@ -73,6 +82,7 @@ impl<'a> Reader<'a> {
         }
     }
 
+    /// Fails unless every byte has been read.
     pub fn finish(self) -> Result<()> {
         if self.0.is_empty() { Ok(()) } else { corrupt("there are bytes after its end") }
     }
@@ -116,7 +126,8 @@ impl<'a> Reader<'a> {
         str::from_utf8(self.bytes()?).or(corrupt("a text is not UTF-8"))
     }
 
-    /// A count, and so many things, each of a byte or more.
+    /// Reads a count and then that many items. `read` must consume at least one byte, so that a forged count
+    /// fails at the end of the input instead of filling memory.
     pub fn list<T>(&mut self, mut read: impl FnMut(&mut Self) -> Result<T>) -> Result<Vec<T>> {
         (0..self.number::<usize>()?).map(|_| read(self)).collect()
     }

@@ -1,27 +1,32 @@
-//! What a client stores so that it can start again with no network: a checkpoint, then all that happened since.
+//! The journal that a client stores so that it can start again offline: a checkpoint, then all that happened since.
 
+use super::Client;
 use super::replica::Replica;
 use crate::doc::{InValue, LostWrite, Record, Side, Subject};
-use crate::sync::message::{Batch, Position, Profile};
-use crate::sync::wire::{Wire, corrupt, unframe, wire};
+use crate::sync::message::{Batch, LogPosition, Profile};
+use crate::sync::wire::{Wire, corrupt, decode_stream, wire};
 use crate::{Anchor, Result, Timestamp};
 
-/// A journal may grow by this much, or by the size of its checkpoint, before it is started afresh.
-const SLACK: usize = 256 * 1024;
+/// A journal may grow by this many bytes, or by the size of its checkpoint if that is more, before a new checkpoint
+/// replaces it. The cost of checkpoints then stays in proportion to what was written between them.
+const MIN_GROWTH: usize = 256 * 1024;
 
-pub(super) enum Note {
+pub(super) enum JournalEntry {
     Checkpoint(Checkpoint),
     /// The checkpoint of format 1, which had no records of displaced work.
     Checkpoint1(Checkpoint),
     Profile(Profile),
+    /// A record of the relay's log that was applied.
     Log(Batch),
+    /// A local or adopted update that was queued for the relay.
     Unsent(Vec<u8>),
+    /// The document's undo floor was raised to this clock.
     UndoFloor(u64),
     /// All the records of displaced work, in place of those before.
     Displaced(Vec<Record>),
 }
 // A checkpoint's tag is also the version of the format.
-wire!(enum Note {
+wire!(enum JournalEntry {
     1 => Checkpoint1(checkpoint), 2 => Checkpoint(checkpoint), 16 => Profile(profile), 17 => Log(batch),
     18 => Unsent(update), 19 => UndoFloor(floor), 20 => Displaced(records),
 });
@@ -32,72 +37,115 @@ wire!(struct Anchor { atom, units, in_value });
 wire!(struct InValue { write, byte, is_left });
 wire!(struct Timestamp { clock, site });
 
+/// The whole state of a replica, with which a journal starts.
 pub(super) struct Checkpoint {
+    /// The client's id at the relay.
     pub id: u64,
-    pub position: Position,
+    pub position: LogPosition,
     pub snapshot: Vec<u8>,
     /// The updates in the snapshot that are not in the log.
     pub unsent: Vec<Vec<u8>>,
 }
 wire!(struct Checkpoint { id, position, snapshot, unsent });
 
+/// The writing end of a journal. A new one needs a checkpoint at once.
 #[derive(Default)]
 pub(super) struct Journal {
+    /// The encoded entries that the caller has not yet been asked to store.
     unwritten: Vec<u8>,
-    fresh: bool,
+    /// Whether `unwritten` starts with a checkpoint, and so replaces what is stored.
+    starts_anew: bool,
     /// How many more bytes may be added before a checkpoint is due.
-    room: usize,
+    bytes_left: usize,
 }
 
 impl Journal {
-    pub fn write(&mut self, note: &Note) {
-        if let Note::Checkpoint(checkpoint) = note {
-            *self = Self { unwritten: Vec::new(), fresh: true, room: SLACK.max(checkpoint.snapshot.len()) };
-            return note.frame(&mut self.unwritten);
+    pub fn write(&mut self, entry: &JournalEntry) {
+        if let JournalEntry::Checkpoint(checkpoint) = entry {
+            *self = Self {
+                unwritten: Vec::new(),
+                starts_anew: true,
+                bytes_left: MIN_GROWTH.max(checkpoint.snapshot.len()),
+            };
+            return entry.append_to(&mut self.unwritten);
         }
         let before = self.unwritten.len();
-        note.frame(&mut self.unwritten);
-        // The records belong to the checkpoint. Were they counted, large ones would call for the next at once.
-        if self.fresh && matches!(note, Note::Displaced(_)) {
+        entry.append_to(&mut self.unwritten);
+        // Displaced work is written again after every checkpoint. If it counted as growth, a lot of it would make
+        // each checkpoint trigger the next.
+        if self.starts_anew && matches!(entry, JournalEntry::Displaced(_)) {
             return;
         }
-        self.room = self.room.saturating_sub(self.unwritten.len() - before);
+        self.bytes_left = self.bytes_left.saturating_sub(self.unwritten.len() - before);
     }
 
     pub fn needs_checkpoint(&self) -> bool {
-        self.room == 0
+        self.bytes_left == 0
     }
 
     /// What to store, and whether it replaces all that was stored before.
     pub fn take(&mut self) -> Option<(Vec<u8>, bool)> {
         (!self.unwritten.is_empty())
-            .then(|| (std::mem::take(&mut self.unwritten), std::mem::take(&mut self.fresh)))
+            .then(|| (std::mem::take(&mut self.unwritten), std::mem::take(&mut self.starts_anew)))
     }
 }
 
-/// The replica's id, and the state in which the journal leaves it.
+/// Reads a journal, and returns the client's id with the replica and the profile that the journal leads to.
 pub(super) fn replay(journal: &[u8], site: u64) -> Result<(u64, Replica, Profile)> {
-    let mut notes = unframe(journal);
-    let Some(Note::Checkpoint(checkpoint) | Note::Checkpoint1(checkpoint)) = notes.next().transpose()? else {
+    let mut entries = decode_stream(journal);
+    let Some(JournalEntry::Checkpoint(checkpoint) | JournalEntry::Checkpoint1(checkpoint)) =
+        entries.next().transpose()?
+    else {
         return Err(corrupt("a journal with no checkpoint"));
     };
     let mut replica = Replica::load(&checkpoint.snapshot, checkpoint.position, site)?;
-    checkpoint.unsent.into_iter().try_for_each(|update| replica.keep(update))?;
+    checkpoint.unsent.into_iter().try_for_each(|update| replica.queue(update))?;
     let (mut profile, mut records) = (Profile::default(), Vec::new());
-    for note in notes {
-        match note? {
-            Note::Checkpoint(_) | Note::Checkpoint1(_) => {
+    for entry in entries {
+        match entry? {
+            JournalEntry::Checkpoint(_) | JournalEntry::Checkpoint1(_) => {
                 return Err(corrupt("a journal with two checkpoints"));
             }
-            Note::Profile(latest) => profile = latest,
-            Note::Log(batch) => _ = replica.follow(&[batch])?,
-            Note::Unsent(update) => replica.adopt(&[&update], &Side::default())?,
-            Note::Displaced(latest) => records = latest,
-            Note::UndoFloor(floor) => replica.raise_undo_floor(floor),
+            JournalEntry::Profile(latest) => profile = latest,
+            JournalEntry::Log(batch) => _ = replica.apply_batches(&[batch])?,
+            JournalEntry::Unsent(update) => replica.adopt(&[&update], &Side::default())?,
+            JournalEntry::Displaced(latest) => records = latest,
+            JournalEntry::UndoFloor(floor) => replica.doc.set_undo_floor(floor),
         }
     }
-    // Replaying notes displaced work again, also what was dismissed.
+    // Replaying has detected displaced work again, including what the user dismissed. The stored records replace it.
     replica.doc.keep_records(|_, _| false);
     records.into_iter().for_each(|record| replica.doc.add_record(record));
     Ok((checkpoint.id, replica, profile))
+}
+
+impl Client {
+    /// Adds an entry if a journal is kept. The entry is only built in that case.
+    pub(super) fn write_journal(&mut self, entry: impl FnOnce() -> JournalEntry) {
+        if let Some(journal) = &mut self.journal {
+            journal.write(&entry());
+        }
+    }
+
+    pub(super) fn checkpoint(&mut self) {
+        let (Some(journal), Some(replica)) = (&mut self.journal, &self.replica) else { return };
+        let unsent = replica.unsent.iter().map(|unsent| unsent.update.clone()).collect();
+        let (position, snapshot) = (replica.position, replica.doc.save());
+        journal.write(&JournalEntry::Checkpoint(Checkpoint { id: self.id, position, snapshot, unsent }));
+        journal.write(&JournalEntry::Profile(self.profile.clone()));
+        journal.write(&JournalEntry::UndoFloor(replica.doc.undo_floor()));
+        self.stored_displaced_revision = 0;
+    }
+
+    /// Writes the records of displaced work to the journal, if they have changed.
+    pub(super) fn journal_displaced_work(&mut self) {
+        let Some(Replica { doc, .. }) = &mut self.replica else { return };
+        doc.forget_restored();
+        if std::mem::replace(&mut self.stored_displaced_revision, doc.records_revision())
+            != doc.records_revision()
+            && let Some(journal) = &mut self.journal
+        {
+            journal.write(&JournalEntry::Displaced(doc.records().to_vec()));
+        }
+    }
 }

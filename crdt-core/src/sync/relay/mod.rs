@@ -1,10 +1,14 @@
 //! The relay's side of the protocol, for the `coxml` server alone. It is not a stable API.
 //!
-//! A document is a log of records. A [`Relay`] is the state that the log leads to: the replica, who is a
-//! member, and how far collection has come. Any number of relays can share one log. The one that holds its lock
-//! catches up with [`Relay::replay`], handles requests, and stores what [`Relay::take_record`] gives. Only then may it
-//! answer, or put the record in the [`Feed`] from which connections pull. If storing fails, the relay is ahead of
-//! its log and must be loaded again.
+//! A document is stored as a log of records. A [`Relay`] is the state that the log leads to: the replica, its members,
+//! and how far collection has come. Any number of relays can share one log. The one that holds the log's lock:
+//!
+//! 1. catches up with [`Relay::replay`],
+//! 2. handles requests, which it applies at once and *stages* for the next record,
+//! 3. stores the record that [`Relay::take_record`] returns,
+//! 4. and only then answers, and adds the record to the [`Feed`] from which connections pull.
+//!
+//! If storing fails, the relay is ahead of its log and must be loaded again.
 
 mod collector;
 mod feed;
@@ -21,37 +25,39 @@ pub use record::{Record, Snapshot};
 pub use roster::{News, Roster};
 pub use session::{Rights, Session};
 
-pub use super::message::{Batch, Hello, Position, Request, Response, Welcome};
+pub use super::message::{Batch, Hello, LogPosition as Position, Request, Response, Welcome};
 pub use super::wire::Inbox;
 
-use super::message::Span;
+use super::message::{LogPosition, UpdateSpan};
 use super::wire::wire;
 use crate::Doc;
-use collector::Collector;
+use collector::{Collector, CollectorEvent};
 use record::Event;
 use timeline::Timeline;
 
-/// One document at one place in its log. Times are Unix seconds.
+/// One document at one point in its log. Times are Unix seconds.
 #[derive(Clone)]
 pub struct Relay {
     doc: Doc,
-    ledger: Ledger,
-    /// What has been applied since the last record, and when.
+    metadata: Metadata,
+    /// The events that have been applied since the last record, each with its time. They make up the next record.
     staged: Vec<(u64, Event)>,
 }
 
-/// What the log says beside the document.
+/// The state that the log leads to, apart from the document itself.
 #[derive(Clone, Default)]
-struct Ledger {
-    head: Position,
-    /// The last record that held anything for clients.
-    shown: Position,
+struct Metadata {
+    /// The last record.
+    head: LogPosition,
+    /// The last record that was sent to clients. They never see one that only changes the members.
+    client_head: LogPosition,
     sites: BTreeMap<u64, Site>,
     timeline: Timeline,
     collector: Collector,
 }
-wire!(struct Ledger { head, shown, sites, timeline, collector });
+wire!(struct Metadata { head, client_head, sites, timeline, collector });
 
+/// Who last sent an update of a site, and the last clock of that site that is stored.
 #[derive(Clone)]
 struct Site {
     sender: Sender,
@@ -71,9 +77,13 @@ impl Relay {
     /// Starts the log of a new document. Store [`Relay::snapshot`] as its first record.
     pub fn new(mut doc: Doc) -> Self {
         doc.take_update();
-        let head = Position { sequence: 0, digest: doc.generation() & u64::from(u32::MAX) };
+        let head = LogPosition { sequence: 0, digest: doc.generation() & u64::from(u32::MAX) };
         let sites = [(doc.site(), Site { sender: Sender::default(), clock: doc.clock() })].into();
-        Self { doc, ledger: Ledger { head, shown: head, sites, ..Ledger::default() }, staged: Vec::new() }
+        Self {
+            doc,
+            metadata: Metadata { head, client_head: head, sites, ..Metadata::default() },
+            staged: Vec::new(),
+        }
     }
 
     /// The replica.
@@ -82,8 +92,8 @@ impl Relay {
     }
 
     /// The last record taken or replayed.
-    pub fn head(&self) -> Position {
-        self.ledger.head
+    pub fn head(&self) -> LogPosition {
+        self.metadata.head
     }
 
     /// Lets the relay itself change the document, in somebody's name.
@@ -92,30 +102,31 @@ impl Relay {
         self.doc.set_time(now);
         let outcome = edit(&mut self.doc);
         if let Some(update) = self.doc.take_update() {
-            let (span, _) = Span::of(&update).expect("a replica can read its own update");
+            let (span, _) = UpdateSpan::of(&update).expect("a replica can read its own update");
             self.stage_update(Sender::default(), span, update, now);
         }
         outcome
     }
 
     /// Stages an update that the document already has.
-    fn stage_update(&mut self, sender: Sender, span: Span, update: Vec<u8>, now: u64) {
+    fn stage_update(&mut self, sender: Sender, span: UpdateSpan, update: Vec<u8>, now: u64) {
         self.note_update(sender, span, now);
         self.staged.push((now, Event::Update(sender, update)));
     }
 
-    fn note_update(&mut self, sender: Sender, span: Span, now: u64) {
-        self.ledger.sites.insert(span.site, Site { sender, clock: span.last });
-        self.ledger.timeline.note(now, self.doc.clock());
+    fn note_update(&mut self, sender: Sender, span: UpdateSpan, now: u64) {
+        self.metadata.sites.insert(span.site, Site { sender, clock: span.last });
+        self.metadata.timeline.note(now, self.doc.clock());
     }
 
-    fn stage(&mut self, step: collector::Step, now: u64) {
-        self.take_step(step, now);
-        self.staged.push((now, Event::Step(step)));
+    /// Applies an event and stages it.
+    fn stage(&mut self, event: CollectorEvent, now: u64) {
+        self.apply_collector_event(event, now);
+        self.staged.push((now, Event::Collector(event)));
     }
 
     /// The sequence number of the record being made or replayed.
     fn sequence(&self) -> u64 {
-        self.ledger.head.sequence + 1
+        self.metadata.head.sequence + 1
     }
 }

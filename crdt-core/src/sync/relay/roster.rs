@@ -1,4 +1,4 @@
-//! Who is in a document, on this relay and on the others.
+//! Tracks the presence of everybody who has a document open, on this relay and on the others.
 
 use std::collections::BTreeMap;
 
@@ -7,14 +7,15 @@ use crate::Result;
 use crate::sync::Presence;
 use crate::sync::wire::{Wire, wire};
 
-/// How many heartbeats an entry lasts that nobody here keeps alive.
-const LIFE: u64 = 4;
+/// An entry with no connection to this relay expires after this many heartbeats without news, so a few lost
+/// messages do not make anybody disappear.
+const EXPIRY_HEARTBEATS: u64 = 4;
 
-/// What relays tell each other about a document's visitors. It may be lost: each heartbeat repeats it.
+/// A presence message between relays. Delivery need not be reliable, since each heartbeat repeats who is present.
 pub enum News {
     /// Somebody is here.
     Here(Presence),
-    /// Somebody went.
+    /// The person with this id has left.
     Gone(u64),
     /// A relay has just opened the document, and asks who is there.
     RollCall,
@@ -33,61 +34,66 @@ impl News {
     }
 }
 
-/// The latest presence of each visitor. A slow connection skips the ones in between.
+/// The latest presence of each person. Only the latest is kept, so a slow connection skips the ones in between.
 #[derive(Default)]
 pub struct Roster {
-    seats: BTreeMap<u64, Seat>,
+    entries: BTreeMap<u64, Entry>,
+    /// Counts the changes to the entries.
     version: u64,
-    beats: u64,
+    /// Counts the heartbeats, by which entries expire.
+    heartbeats: u64,
 }
 
-struct Seat {
-    /// Nothing, for a while, after its visitor has gone.
+struct Entry {
+    /// `None` once the person has left. The entry stays until it expires, so that connections can pull the departure.
     presence: Option<Presence>,
-    /// The connection to this relay that it came from.
+    /// The person's connection, if it is to this relay.
     connection: Option<u64>,
+    /// The roster's version when `presence` last changed.
     version: u64,
-    beat: u64,
+    /// The count of heartbeats when the entry was last set.
+    refreshed_at: u64,
 }
 
 impl Roster {
-    /// Notes where the visitor on one of this relay's connections is.
+    /// Sets the presence of the person on one of this relay's connections, and returns what to tell other relays.
     pub fn enter(&mut self, connection: u64, presence: Presence) -> News {
-        self.seat(presence.id, Some(presence.clone()), Some(connection));
+        self.set(presence.id, Some(presence.clone()), Some(connection));
         News::Here(presence)
     }
 
-    /// Notes that a connection has ended, unless its visitor is already back on another.
+    /// Notes that a connection has ended, unless its user is already back on another.
     pub fn exit(&mut self, connection: u64, id: u64) -> Option<News> {
-        self.seats.get(&id).filter(|seat| seat.connection == Some(connection))?;
-        self.seat(id, None, None);
+        self.entries.get(&id).filter(|entry| entry.connection == Some(connection))?;
+        self.set(id, None, None);
         Some(News::Gone(id))
     }
 
-    /// Takes another relay's news, and gives what to answer.
+    /// Takes another relay's news, and returns what to answer.
     pub fn hear(&mut self, news: News) -> Vec<News> {
         let (id, presence) = match news {
             News::Here(presence) => (presence.id, Some(presence)),
             News::Gone(id) => (id, None),
-            News::RollCall => return self.locals(),
+            News::RollCall => return self.local_news(),
         };
-        if self.seats.get(&id).is_none_or(|seat| seat.connection.is_none()) {
-            self.seat(id, presence, None);
+        if self.entries.get(&id).is_none_or(|entry| entry.connection.is_none()) {
+            self.set(id, presence, None);
         }
         Vec::new()
     }
 
-    /// Drops the visitors of relays that have fallen silent, and gives what to tell the others.
+    /// Drops the users of relays that have fallen silent, and returns what to tell the others.
     pub fn heartbeat(&mut self) -> Vec<News> {
-        self.beats += 1;
-        let stale =
-            self.seats.iter().filter(|(_, seat)| seat.connection.is_none() && seat.beat + LIFE <= self.beats);
+        self.heartbeats += 1;
+        let stale = self.entries.iter().filter(|(_, entry)| {
+            entry.connection.is_none() && entry.refreshed_at + EXPIRY_HEARTBEATS <= self.heartbeats
+        });
         for id in stale.map(|(&id, _)| id).collect::<Vec<_>>() {
-            if self.seats.remove(&id).is_some_and(|seat| seat.presence.is_some()) {
-                self.seat(id, None, None);
+            if self.entries.remove(&id).is_some_and(|entry| entry.presence.is_some()) {
+                self.set(id, None, None);
             }
         }
-        self.locals()
+        self.local_news()
     }
 
     /// Rises whenever there is something new to pull.
@@ -95,30 +101,35 @@ impl Roster {
         self.version
     }
 
-    /// Appends what has changed since `cursor`, but for `own`, and moves the cursor on. It starts at 0.
-    pub fn pull(&self, cursor: &mut u64, own: u64, out: &mut Vec<u8>) {
-        if *cursor == self.version {
+    /// Appends a message for each entry that has changed since `sent_version`, except the entry `own`, and advances
+    /// `sent_version`. A new connection starts it at 0.
+    pub fn pull(&self, sent_version: &mut u64, own: u64, out: &mut Vec<u8>) {
+        if *sent_version == self.version {
             return;
         }
-        for (&id, seat) in self.seats.iter().filter(|&(&id, seat)| seat.version > *cursor && id != own) {
-            match &seat.presence {
+        for (&id, entry) in
+            self.entries.iter().filter(|&(&id, entry)| entry.version > *sent_version && id != own)
+        {
+            match &entry.presence {
                 Some(presence) => Response::Presence(presence.clone()).write(out),
-                None if *cursor > 0 => Response::Gone(id).write(out),
+                None if *sent_version > 0 => Response::Gone(id).write(out),
                 None => {}
             }
         }
-        *cursor = self.version;
+        *sent_version = self.version;
     }
 
-    fn locals(&self) -> Vec<News> {
-        let locals = self.seats.values().filter(|seat| seat.connection.is_some());
-        locals.filter_map(|seat| seat.presence.clone().map(News::Here)).collect()
+    /// Announces everybody who is connected to this relay.
+    fn local_news(&self) -> Vec<News> {
+        let locals = self.entries.values().filter(|entry| entry.connection.is_some());
+        locals.filter_map(|entry| entry.presence.clone().map(News::Here)).collect()
     }
 
-    fn seat(&mut self, id: u64, presence: Option<Presence>, connection: Option<u64>) {
-        let unchanged = self.seats.get(&id).filter(|seat| seat.presence == presence).map(|seat| seat.version);
+    fn set(&mut self, id: u64, presence: Option<Presence>, connection: Option<u64>) {
+        let unchanged =
+            self.entries.get(&id).filter(|entry| entry.presence == presence).map(|entry| entry.version);
         let version = unchanged.unwrap_or(self.version + 1);
         self.version = self.version.max(version);
-        self.seats.insert(id, Seat { presence, connection, version, beat: self.beats });
+        self.entries.insert(id, Entry { presence, connection, version, refreshed_at: self.heartbeats });
     }
 }

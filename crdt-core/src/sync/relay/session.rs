@@ -1,40 +1,45 @@
-//! One client's connection: what it may do, and what becomes of what it sends.
+//! Handles one client's connection: lets it join, checks its rights, and accepts or refuses its updates.
 
 use std::sync::Arc;
 
-use super::collector::Step;
-use super::{Feed, Hello, Position, Relay, Request, Response, Sender, Welcome};
-use crate::sync::message::{PROTOCOL, Profile, Span};
+use super::collector::CollectorEvent;
+use super::{Feed, Hello, LogPosition, Relay, Request, Response, Sender, Welcome};
+use crate::sync::message::{PROTOCOL, Profile, UpdateSpan};
 use crate::sync::{Presence, Refusal, RefusalKind};
 use crate::{Doc, Error};
 
-/// An update longer than this is tried on a copy of the document, to see whether the result is within limits.
+/// An update longer than this is first applied to a copy of the document, to check that the result is within
+/// limits. Copying at every keystroke would cost too much.
 const LARGE_UPDATE: usize = 16 * 1024;
 
-/// What the server made of a client's token.
+/// Who a client is and what it may do, as the server has worked out from its token.
 #[derive(Clone)]
 pub struct Rights {
-    /// Stands for the token's holder, and is not 0. A site belongs to the credential that first used it.
+    /// Identifies the token's holder, and is not 0. A site belongs to the credential that first used it.
     pub credential: u64,
-    /// Stands for [`Hello::replica`] under this credential. Others see it, and must not be able to come by it.
+    /// An id derived from [`Hello::replica`] and the credential. Other clients see it, so it must not let them work
+    /// out a hello that gives the same id.
     pub member: u64,
-    /// Whether updates are taken.
+    /// Whether its updates are accepted.
     pub can_edit: bool,
     /// The only name that this client may sign with, if there is one.
     pub author: Option<String>,
     /// The most UTF-16 units to which this client may grow the document.
     pub max_len: usize,
-    /// The most bytes of text and operations, deleted ones too, to which it may add.
+    /// Its updates are refused once the text and operations, deleted ones included, take more than this many bytes.
     pub max_history: usize,
-    /// The shape beyond which it may not paste.
+    /// The limits on nesting and attributes, against which a large update is checked.
     pub limits: crate::Limits,
 }
 
 /// A client that has said hello.
 pub struct Session {
     rights: Rights,
-    joined: u64,
-    resume: Option<Position>,
+    /// The sequence number of the record in which it joined.
+    joined_in: u64,
+    /// Where it asked to resume, if collection allows that.
+    resume: Option<LogPosition>,
+    /// The sites of its unacknowledged updates.
     sites: Vec<u64>,
 }
 
@@ -62,20 +67,21 @@ impl Relay {
         if hello.protocol != PROTOCOL {
             return Err(rejected("this client and the server speak different versions of the protocol"));
         }
-        let collector = &self.ledger.collector;
-        let awaited = collector.members.contains_key(&rights.member);
-        let resume =
-            hello.position.filter(|at| awaited || !rights.can_edit || at.sequence >= collector.milestone);
+        let collector = &self.metadata.collector;
+        let is_member = collector.members.contains_key(&rights.member);
+        let resume = hello
+            .position
+            .filter(|at| is_member || !rights.can_edit || at.sequence >= collector.earliest_resume);
         if rights.can_edit {
-            if let Some(surplus) = collector.surplus() {
-                self.stage(Step::Expel(surplus), now);
+            if let Some(member) = collector.member_to_evict() {
+                self.stage(CollectorEvent::Evict(member), now);
             }
-            self.stage(Step::Join(rights.member), now);
+            self.stage(CollectorEvent::Join(rights.member), now);
         }
-        Ok(Session { rights, joined: self.sequence(), resume, sites: hello.sites })
+        Ok(Session { rights, joined_in: self.sequence(), resume, sites: hello.sites })
     }
 
-    /// The first messages for a client, and the cursor from which it is then to [pull](Feed::pull).
+    /// The first messages for a client, and the point from which it is then to [pull](Feed::pull).
     /// `heartbeat` is the milliseconds between pings.
     pub fn welcome(
         &self,
@@ -83,22 +89,22 @@ impl Relay {
         feed: &Feed,
         name: &str,
         heartbeat: u64,
-    ) -> (Vec<Arc<[u8]>>, Position) {
+    ) -> (Vec<Arc<[u8]>>, LogPosition) {
         let Rights { can_edit, author, .. } = session.rights.clone();
         let resume = session.resume.filter(|&position| feed.find(position).is_some());
         let stored =
-            session.sites.iter().filter_map(|&site| Some((site, self.ledger.sites.get(&site)?.clock)));
+            session.sites.iter().filter_map(|&site| Some((site, self.metadata.sites.get(&site)?.clock)));
         let welcome = Response::Welcome(Welcome {
             profile: Profile { name: name.into(), can_edit, author },
             heartbeat,
-            undo_floor: self.ledger.collector.floor,
-            asked: self.ledger.collector.awaits(session.member(), u64::MAX),
+            proposed_bound: self.metadata.collector.proposed_bound,
+            awaits_answer: self.metadata.collector.awaits(session.member(), u64::MAX),
             stored: stored.collect(),
             head: feed.head().sequence,
             resumes: resume.is_some(),
         });
         match resume {
-            Some(cursor) => (vec![welcome.shared()], cursor),
+            Some(start) => (vec![welcome.shared()], start),
             None => (vec![welcome.shared(), feed.snapshot.clone()], feed.snapshot_at),
         }
     }
@@ -107,12 +113,12 @@ impl Relay {
     pub fn handle(&mut self, session: &Session, request: Request, now: u64) -> Result<(), Refusal> {
         let member = session.member();
         match request {
-            Request::Update(update) => return self.accept(&session.rights, update, now),
+            Request::Update(update) => return self.accept_update(&session.rights, update, now),
             Request::Hello(_) => return Err(rejected("a second hello")),
-            Request::Seen(sequence) if self.ledger.collector.awaits(member, sequence) => {
-                self.stage(Step::Answer(member), now);
+            Request::Seen(sequence) if self.metadata.collector.awaits(member, sequence) => {
+                self.stage(CollectorEvent::Answer(member), now);
             }
-            Request::Leave if self.is_current(session) => self.stage(Step::Leave(member), now),
+            Request::Leave if self.is_current(session) => self.stage(CollectorEvent::Leave(member), now),
             _ => {}
         }
         Ok(())
@@ -121,7 +127,7 @@ impl Relay {
     /// Notes that a connection has ended. Unless the client left, its offline limit starts to run.
     pub fn part(&mut self, session: &Session, now: u64) {
         if self.is_current(session) {
-            self.stage(Step::Away(session.member()), now);
+            self.stage(CollectorEvent::Away(session.member()), now);
         }
     }
 
@@ -135,22 +141,23 @@ impl Relay {
         )))
     }
 
+    /// Whether this is the member's latest connection. An older one may end after a newer one has begun.
     fn is_current(&self, session: &Session) -> bool {
-        let member = self.ledger.collector.members.get(&session.member());
-        session.can_edit() && member.is_some_and(|member| member.joined == session.joined)
+        let member = self.metadata.collector.members.get(&session.member());
+        session.can_edit() && member.is_some_and(|member| member.joined_in == session.joined_in)
     }
 
-    fn accept(&mut self, rights: &Rights, update: Vec<u8>, now: u64) -> Result<(), Refusal> {
+    fn accept_update(&mut self, rights: &Rights, update: Vec<u8>, now: u64) -> Result<(), Refusal> {
         if !rights.can_edit {
             return Err(Refusal::new(RefusalKind::ReadOnly, "you may view this document but not edit it"));
         }
-        if !self.ledger.collector.members.contains_key(&rights.member) {
+        if !self.metadata.collector.members.contains_key(&rights.member) {
             return Err(Refusal::new(RefusalKind::Behind, "this replica was away for too long"));
         }
-        let (span, authors) = Span::of(&update).map_err(rejected)?;
-        let known = self.ledger.sites.get(&span.site);
+        let (span, authors) = UpdateSpan::of(&update).map_err(rejected)?;
+        let known = self.metadata.sites.get(&span.site);
         if known.is_some_and(|site| span.last <= site.clock) {
-            // The client will meet it in the log, which is the acknowledgement.
+            // The update is already in the log. The client will find it there, which acknowledges it.
             return Ok(());
         }
         if span.site == self.doc.site()
@@ -161,13 +168,13 @@ impl Relay {
         if rights.author.as_ref().is_some_and(|name| authors.iter().any(|author| author != name)) {
             return Err(stale("these edits are signed with somebody else's name"));
         }
-        // To a collected document these would look like duplicates.
-        if span.first <= self.ledger.collector.sealed {
+        // A replica that has collected would take these operations for duplicates and silently drop them.
+        if span.first <= self.metadata.collector.confirmed_bound {
             return Err(stale("these edits are older than the history that is kept"));
         }
         self.check_history(rights.max_history)?;
         if update.len() > LARGE_UPDATE || self.doc.len_utf16() + update.len() > rights.max_len {
-            self.doc = self.tried(&update, rights)?;
+            self.doc = self.apply_to_copy(&update, rights)?;
         } else {
             apply(&mut self.doc, &update)?;
         }
@@ -175,7 +182,8 @@ impl Relay {
         Ok(())
     }
 
-    fn tried(&self, update: &[u8], rights: &Rights) -> Result<Doc, Refusal> {
+    /// Returns a copy of the document with the update applied, unless that grows it past a limit.
+    fn apply_to_copy(&self, update: &[u8], rights: &Rights) -> Result<Doc, Refusal> {
         let mut doc = self.doc.clone();
         apply(&mut doc, update)?;
         if doc.len_utf16() > self.doc.len_utf16() {
