@@ -1,74 +1,49 @@
-//! Seeded runs of several replicas under delay, reordering, duplication, partitions and collection.
+//! Seeded simulations of several replicas under delay, reordering, duplication, partitions and collection.
 //!
-//! `COXML_SEED` is the first seed, and `COXML_SEEDS` how many to run. A failure prints its seed.
+//! `runner` runs and shrinks these, and those in `sync/tests` too. It lists the environment variables that they obey.
 
 mod author;
+mod group;
 mod model;
+mod nonsense;
 mod properties;
-mod rogue;
-mod world;
+mod runner;
+mod shrink;
 
 use std::ops::Range;
 
-use world::{Settings, World};
+use fastrand::Rng;
 
-/// SplitMix64.
-pub struct Dice(pub u64);
+pub(crate) use author::in_words;
+use group::{Group, Settings};
+pub(crate) use runner::{
+    Run, Step, assert_reached, describe, for_seeds, is_recording, record_line, setting, shrink_first_failure,
+    simulate, undescribed,
+};
 
-impl Dice {
-    pub fn roll(&mut self) -> u64 {
-        self.0 = self.0.wrapping_add(0x9E37_79B9_7F4A_7C15);
-        let mixed = (self.0 ^ self.0 >> 30).wrapping_mul(0xBF58_476D_1CE4_E5B9);
-        let mixed = (mixed ^ mixed >> 27).wrapping_mul(0x94D0_49BB_1331_11EB);
-        mixed ^ mixed >> 31
-    }
-
-    pub fn below(&mut self, bound: usize) -> usize {
-        (self.roll() % bound as u64) as usize
-    }
-
-    pub fn pick<T: Clone>(&mut self, from: &[T]) -> Option<T> {
-        (!from.is_empty()).then(|| from[self.below(from.len())].clone())
-    }
-
-    /// Within `0..=len`, and at most `longest` long.
-    fn range(&mut self, len: usize, longest: usize) -> Range<usize> {
-        let start = self.below(len + 1);
-        start..len.min(start + self.below(longest + 1))
-    }
+/// A range within `0..=len` that is at most `longest` long.
+fn random_range(rng: &mut Rng, len: usize, longest: usize) -> Range<usize> {
+    let start = rng.usize(..=len);
+    start..len.min(start + rng.usize(..=longest))
 }
 
-pub fn setting(name: &str, default: u64) -> u64 {
-    std::env::var(name).map_or(default, |value| value.parse().expect("a number"))
-}
-
-pub fn for_seeds(count: u64, run: impl Fn(u64)) {
-    struct Report(u64);
-    impl Drop for Report {
-        fn drop(&mut self) {
-            if std::thread::panicking() {
-                eprintln!("to see this again: COXML_SEED={} COXML_SEEDS=1", self.0);
-            }
-        }
-    }
-    let first = setting("COXML_SEED", 0);
-    (first..first + setting("COXML_SEEDS", count)).map(Report).for_each(|seed| run(seed.0));
+/// A generator for a simulation's choices outside its steps. It gives other numbers than those that seed the steps.
+fn setup_rng(run: &Run) -> Rng {
+    Rng::with_seed(!run.seed)
 }
 
 #[test]
 fn replicas_render_what_the_model_does() {
-    for_seeds(150, |seed| World::new(seed, Settings { model: true, ..Settings::EVERYTHING }).run(150));
+    simulate(150, |run| Group::new(Settings { checks_model: true, ..Settings::EVERYTHING }).run(run, 150));
 }
 
 #[test]
 fn a_replica_that_collects_renders_as_one_that_never_does() {
-    for_seeds(60, |seed| {
-        let mut world = World::new(
-            seed,
-            Settings { undo_window: Some([0, 30, 300][seed as usize % 3]), ..Settings::EVERYTHING },
-        );
-        world.run(600);
-        assert!(world.collections > 0);
+    simulate(60, |run| {
+        let undo_window = Some([0, 30, 300][run.seed as usize % 3]);
+        let mut group = Group::new(Settings { undo_window, ..Settings::EVERYTHING });
+        group.run(run, 600);
+        assert_reached(group.collections > 0, "a collection");
     });
 }
 
@@ -81,20 +56,33 @@ fn documents_so_small_that_merges_empty_them_stay_whole() {
         "<a xmlns:n='urn:n'><n:b/></a><!--c-->",
         "<!DOCTYPE a [<!ENTITY e 'x'>]><a><b>&e;</b></a>",
     ];
-    for_seeds(1_000, |seed| {
-        let mut dice = Dice(!seed);
+    simulate(1_000, |run| {
+        let mut rng = setup_rng(run);
         let (start, undo_window) =
-            (dice.pick(&STARTS).unwrap(), dice.pick(&[None, Some(0), Some(10)]).unwrap());
-        let settings = Settings { start, undo_window, model: undo_window.is_none(), ..Settings::EVERYTHING };
-        World::new(seed, settings).run(1 + dice.below(32));
+            (rng.choice(STARTS).unwrap(), rng.choice([None, Some(0), Some(10)]).unwrap());
+        let settings =
+            Settings { start, undo_window, checks_model: undo_window.is_none(), ..Settings::EVERYTHING };
+        Group::new(settings).run(run, rng.usize(1..=32));
     });
 }
 
 #[test]
 fn operations_that_no_honest_replica_would_make_mean_the_same_everywhere() {
-    for_seeds(150, |seed| {
-        World::new(seed, Settings { model: true, rogue: true, ..Settings::EVERYTHING }).run(120)
+    let settings = Settings { checks_model: true, nonsense: true, ..Settings::EVERYTHING };
+    simulate(150, |run| Group::new(settings).run(run, 120));
+}
+
+/// The planted fault is a check that wrongly rules out overridden changes, and is made only after a long run.
+#[test]
+fn a_long_run_with_a_planted_fault_shrinks_to_a_few_steps() {
+    let (whole, shrunk) = shrink_first_failure(|run| {
+        let mut group = Group::new(Settings::EVERYTHING);
+        group.run(run, 300);
+        let query = crate::ChangeQuery { limit: usize::MAX, ..Default::default() };
+        assert!(group.reference.changes(&query).unwrap().iter().all(|change| !change.overridden));
     });
+    assert!(whole > 300 && (2..=5).contains(&shrunk.steps.len()), "of {whole} steps, {}", shrunk.report());
+    assert!(shrunk.transcript.contains(" edits"), "{}", shrunk.report());
 }
 
 /// `cargo xtask soak` runs it.
@@ -102,12 +90,10 @@ fn operations_that_no_honest_replica_would_make_mean_the_same_everywhere() {
 #[ignore = "takes minutes a seed"]
 fn manual_soak() {
     let operations = setting("COXML_OPERATIONS", 1_000_000) as usize;
-    for_seeds(1, |seed| {
-        let mut world = World::new(
-            seed,
-            Settings { undo_window: Some([0, 100, 1_000][seed as usize % 3]), ..Settings::EVERYTHING },
-        );
-        world.run(operations);
-        println!("seed {seed}: {operations} operations and {} collections", world.collections);
+    simulate(1, |run| {
+        let undo_window = Some([0, 100, 1_000][run.seed as usize % 3]);
+        let mut group = Group::new(Settings { undo_window, ..Settings::EVERYTHING });
+        group.run(run, operations);
+        println!("seed {}: {} operations and {} collections", run.seed, group.operations, group.collections);
     });
 }

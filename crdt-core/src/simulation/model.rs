@@ -1,5 +1,5 @@
-//! The meaning of a set of operations, as slowly and plainly as possible: replay them in timestamp order
-//! over one list of atoms. Replicas can agree on a wrong answer, so the engine is held to this.
+//! A slow and simple definition of what a set of operations means: replay them in timestamp order over one list
+//! of atoms. Replicas can agree on a wrong answer, so the simulations also compare the engine with this model.
 
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -9,10 +9,12 @@ use crate::xml::piece::Piece;
 use crate::xml::tag::Tag;
 use crate::{NodeKind, Timestamp};
 
-/// A character or reference, or with no text, a marker.
+/// One character or entity reference, or a marker if it has no text. A marker that opens or closes an edge is one of
+/// its tags. Any other marker is inert: it renders as nothing, and only keeps a place that operations can name.
 #[derive(Clone, Default)]
 struct Atom {
     id: Timestamp,
+    /// How many clock values it takes up, starting at `id`.
     ticks: usize,
     text: String,
     hidden: bool,
@@ -20,9 +22,11 @@ struct Atom {
     closes: Option<Timestamp>,
 }
 
+/// An element, or a leaf such as a comment, which has no `tag`.
 struct Edge {
     kind: NodeKind,
     tag: Option<Tag>,
+    /// The element that this one was split from, directly or not. Otherwise its own id.
     origin: Timestamp,
     hidden: bool,
 }
@@ -140,7 +144,7 @@ impl Model {
         self.place(after, atoms);
     }
 
-    /// Returns its two markers, inert.
+    /// Creates the element of a wrap or a split, and returns its start and end markers, which are still inert.
     fn new_edge(&mut self, operation: &Run, text: &str, origin: Timestamp) -> (Atom, Atom) {
         let (open, close) = text.split_at(text.rfind("</").unwrap());
         let edge =
@@ -176,7 +180,7 @@ impl Model {
         }
         let span = &mut self.atoms[i..=j];
         let closed: BTreeSet<_> = span.iter().filter_map(|atom| atom.closes).collect();
-        // The wholly covered edge that is open: its content is hidden with it.
+        // The edge that the loop is inside, if the range covers it wholly. Hiding that edge hides its content too.
         let mut inside = None;
         for atom in span {
             match (inside, atom.opens) {
@@ -215,13 +219,14 @@ impl Model {
         self.atoms.iter().position(holds).unwrap()
     }
 
+    /// The indices of the markers that open and close an edge.
     fn tags(&self, edge: Timestamp) -> Option<(usize, usize)> {
         let find =
             |tag: fn(&Atom) -> Option<Timestamp>| self.atoms.iter().position(|atom| tag(atom) == Some(edge));
         find(|atom| atom.opens).zip(find(|atom| atom.closes))
     }
 
-    /// Those of an element that is not hidden.
+    /// As [`Model::tags`], but only for an element that is not hidden.
     fn live_tags(&self, edge: Timestamp) -> Option<(usize, usize)> {
         self.tags(edge).filter(|_| !self.edges[&edge].hidden && self.edges[&edge].tag.is_some())
     }

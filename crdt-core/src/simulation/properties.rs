@@ -1,25 +1,26 @@
-//! What holds of any history in which nothing is moved, and of any edit.
+//! Checks properties of simulated histories that go beyond agreement between replicas.
 
 use std::cell::Cell;
 use std::collections::{BTreeMap, BTreeSet};
 
-use super::world::{Settings, World};
-use super::{Dice, for_seeds};
+use super::group::{Group, Settings};
+use super::{assert_reached, random_range, setup_rng, simulate};
 use crate::oplog::op::{Op, Run};
 use crate::state::sequence::{Item, Sequence};
 use crate::{Doc, Patch, Timestamp};
 
 const NO_MOVES: Settings = Settings { moves: false, ..Settings::EVERYTHING };
 
-/// The atoms of the items that `wanted` takes, in order.
+/// The atoms of the items for which `wanted` is true, in document order.
 fn atoms(doc: &Doc, mut wanted: impl FnMut(&Item) -> bool) -> Vec<Timestamp> {
     let engine = doc.engine();
     let items = engine.sequence.iter_from(Sequence::FIRST).filter(|item| wanted(item) && !item.is_marker());
     items.flat_map(Item::atoms).map(|atom| engine.log.stamp(atom)).collect()
 }
 
-/// Hiding an element voids a join of it, and a delete that the join had overridden then holds. This says whether
-/// nothing else hides `atom` in `after`, where an add has been undone that had effect in `before`.
+/// The one case in which undoing an add may hide text outside it. The undo hides an element, so a join of that element
+/// fails, so a delete that the join had overridden takes effect. Returns whether only such deletes hide `atom`, given
+/// the documents from before and after the undo.
 fn is_in_a_delete_that_a_join_overrode(before: &Doc, after: &Doc, atom: Timestamp) -> bool {
     let (before, after) = (before.engine(), after.engine());
     let operations = || after.log.operations().iter();
@@ -37,20 +38,20 @@ fn has_moves(doc: &Doc) -> bool {
 
 #[test]
 fn text_changes_order_only_by_a_move() {
-    for_seeds(60, |seed| {
-        let (mut world, mut seen) = (World::new(seed, NO_MOVES), Vec::new());
-        world.run_watched(100, |doc| seen.push(atoms(doc, |item| item.width > 0)));
-        assert!(!has_moves(&world.witness));
-        let places: BTreeMap<_, _> = atoms(&world.witness, |_| true).into_iter().zip(0..).collect();
+    simulate(60, |run| {
+        let (mut group, mut seen) = (Group::new(NO_MOVES), Vec::new());
+        group.run_watched(run, 100, |doc| seen.push(atoms(doc, |item| item.width > 0)));
+        assert!(!has_moves(&group.reference));
+        let places: BTreeMap<_, _> = atoms(&group.reference, |_| true).into_iter().zip(0..).collect();
         assert!(seen.iter().all(|text| text.is_sorted_by_key(|atom| places[atom])));
     });
 }
 
 #[test]
 fn a_delete_or_an_undone_add_hides_nothing_that_its_author_saw_outside_it() {
-    for_seeds(60, |seed| {
-        let (mut world, mut seen_outside) = (World::new(seed, NO_MOVES), BTreeMap::new());
-        world.run_watched(100, |doc| {
+    simulate(60, |run| {
+        let (mut group, mut seen_outside) = (Group::new(NO_MOVES), BTreeMap::new());
+        group.run_watched(run, 100, |doc| {
             let last = doc.engine().log.operations().last().unwrap();
             if last.stamp.site == doc.site() && matches!(last.op, Op::Del { .. } | Op::Add { .. }) {
                 let is_outside = |item: &Item| item.width > 0 && !last.atoms().contains(&item.at);
@@ -61,7 +62,7 @@ fn a_delete_or_an_undone_add_hides_nothing_that_its_author_saw_outside_it() {
         });
         for (operation, (is_add, outside)) in seen_outside {
             let [after, before] = [!is_add, is_add].map(|on| {
-                let mut doc = world.witness.fork(0);
+                let mut doc = group.reference.fork(0);
                 doc.force_effect(operation, on);
                 doc
             });
@@ -79,26 +80,26 @@ fn a_delete_or_an_undone_add_hides_nothing_that_its_author_saw_outside_it() {
 fn the_keystroke_path_makes_the_operations_of_the_general_one() {
     const KEYS: [&str; 12] = ["", "", "a", " ", "\n", "é", "😎", "]", "]]", "-", "some words", "\r"];
     let taken = Cell::new(0);
-    for_seeds(100, |seed| {
-        let (mut world, mut dice) = (World::new(seed, Settings::EVERYTHING), Dice(!seed));
-        world.run(dice.below(80));
-        let [mut short, mut general] = [(); 2].map(|()| world.witness.fork(u64::MAX));
-        [&mut short, &mut general].into_iter().for_each(|doc| doc.record_patches(true));
+    simulate(100, |run| {
+        let (mut group, mut rng) = (Group::new(Settings::EVERYTHING), setup_rng(run));
+        group.run(run, rng.usize(..80));
+        let [mut fast, mut general] = [(); 2].map(|()| group.reference.fork(u64::MAX));
+        [&mut fast, &mut general].into_iter().for_each(|doc| doc.record_patches(true));
         for _ in 0..60 {
-            let (range, text) = (dice.range(short.len_utf16(), 3), dice.pick(&KEYS).unwrap());
-            let (before, case) = (short.to_xml(), format!("{text:?} at {range:?}"));
-            let Some(change) = short.try_keystroke(&range, text) else { continue };
+            let (range, text) = (random_range(&mut rng, fast.len_utf16(), 3), rng.choice(KEYS).unwrap());
+            let (before, case) = (fast.to_xml(), format!("{text:?} at {range:?}"));
+            let Some(change) = fast.try_keystroke(&range, text) else { continue };
             taken.set(taken.get() + 1);
             let patch = Patch { from: range.start, to: range.end, text: text.into() };
             assert_eq!(general.edit_all(&[patch]), Ok(Some(change)), "{case} in {before:?}");
-            assert_eq!(short.to_xml(), general.to_xml(), "{case} in {before:?}");
-            assert_eq!(short.take_update(), general.take_update(), "{case} in {before:?}");
+            assert_eq!(fast.to_xml(), general.to_xml(), "{case} in {before:?}");
+            assert_eq!(fast.take_update(), general.take_update(), "{case} in {before:?}");
             let mut mirror: Vec<_> = before.encode_utf16().collect();
-            for Patch { from, to, text } in short.take_patches() {
+            for Patch { from, to, text } in fast.take_patches() {
                 mirror.splice(from..to, text.encode_utf16());
             }
-            assert_eq!(String::from_utf16(&mirror).unwrap(), short.to_xml(), "{case} in {before:?}");
+            assert_eq!(String::from_utf16(&mirror).unwrap(), fast.to_xml(), "{case} in {before:?}");
         }
     });
-    assert!(taken.get() > 0, "the keystroke path was never taken");
+    assert_reached(taken.get() > 0, "the keystroke path");
 }

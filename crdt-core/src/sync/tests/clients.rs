@@ -1,4 +1,4 @@
-//! What one user does and what becomes of it.
+//! Scripted scenarios for clients and a relay: going offline, coming back, limits and damaged data.
 
 use super::network::{DAY, Network};
 use crate::sync::relay::{Inbox, Relay, Snapshot};
@@ -6,7 +6,7 @@ use crate::sync::{Action, Client, RefusalKind, Status};
 
 const TEXT: &str = "<doc><p>one two three</p><p>four</p></doc>";
 
-/// Two clients, no undo window, and a day to come back in.
+/// A network with two clients, no undo window, and an offline limit of one day.
 fn pair() -> (Network, usize, usize) {
     let mut net = Network::new(1, TEXT, 0, DAY);
     let (a, b) = (net.join(), net.join());
@@ -30,7 +30,7 @@ fn collection_waits_for_a_client_within_the_offline_limit() {
     net.set_reachable(b, false);
     net.replace(b, "two", "twofold");
     net.replace(a, "one two", "");
-    net.settle();
+    net.deliver_all();
     net.now += DAY - 10;
     assert!(!net.collect());
     assert_eq!(net.converge(), "<doc><p>fold three</p><p>four</p></doc>");
@@ -43,7 +43,7 @@ fn undo_works_across_a_gap_and_a_reload() {
     let mut net = Network::new(1, TEXT, 30 * DAY, 30 * DAY);
     let (a, b) = (net.join(), net.join());
     let before = net.replace(b, "four", "four five");
-    net.settle();
+    net.deliver_all();
     net.set_reachable(b, false);
     let during = net.replace(b, "one", "zero one");
     net.reopen(b);
@@ -62,7 +62,7 @@ fn work_from_beyond_the_offline_limit_is_merged_and_not_taken_for_a_duplicate() 
     net.set_reachable(b, false);
     net.replace(b, "four", "four five");
     net.replace(a, "one two ", "a long new start and ");
-    net.settle();
+    net.deliver_all();
     net.now += 2 * DAY;
     assert!(net.collect());
     net.reopen(b);
@@ -76,7 +76,7 @@ fn where_both_replaced_a_word_beyond_the_limit_neither_is_lost() {
     net.set_reachable(b, false);
     net.replace(b, "two", "zwei");
     net.replace(a, "two", "deux");
-    net.settle();
+    net.deliver_all();
     net.now += 2 * DAY;
     assert!(net.collect());
     let text = net.converge();
@@ -89,24 +89,24 @@ fn an_edit_whose_acknowledgement_was_lost_is_not_made_again_long_after() {
     net.replace(b, "four", "four five");
     net.upload(b, usize::MAX);
     net.set_reachable(b, false);
-    net.settle();
+    net.deliver_all();
     net.replace(a, "five", "six");
     net.now += 2 * DAY;
-    net.settle();
+    net.deliver_all();
     assert!(net.collect());
     assert_eq!(net.converge(), TEXT.replace("four", "four six"));
 }
 
 #[test]
-fn a_client_that_returns_between_the_seal_and_the_collection_is_merged_too() {
+fn a_client_that_returns_between_the_confirmation_and_the_collection_is_merged_too() {
     let (mut net, a, b) = pair();
     net.set_reachable(b, false);
     net.replace(b, "four", "four five");
     net.replace(a, "one", "a long new start");
-    net.settle();
+    net.deliver_all();
     net.now += 2 * DAY;
     net.advance();
-    net.settle();
+    net.deliver_all();
     net.advance();
     assert_eq!(net.collections, 0);
     assert_eq!(net.converge(), "<doc><p>a long new start two three</p><p>four five</p></doc>");
@@ -117,17 +117,17 @@ fn unsent_work_survives_a_server_restored_from_a_backup() {
     let (mut net, a, b) = pair();
     let backup = net.disk.clone();
     net.replace(b, "one", "one lost");
-    net.settle();
+    net.deliver_all();
     net.set_reachable(b, false);
     net.replace(b, "four", "four unsent");
 
     net.disk = backup;
     net.restart();
-    net.settle();
+    net.deliver_all();
     // The new log grows past the place where the old one ended.
     for word in ["three", "three x", "three x x"] {
         net.replace(a, word, &format!("{word} x"));
-        net.settle();
+        net.deliver_all();
     }
     assert_eq!(net.converge(), "<doc><p>one two three x x x</p><p>four unsent</p></doc>");
 }
@@ -146,11 +146,11 @@ fn two_tabs_share_their_work_offline_and_it_is_stored_once() {
         assert_eq!(net.text(other), net.text(tab));
 
         net.replace(a, "one", "a long new start");
-        net.settle();
+        net.deliver_all();
         net.now += away;
         net.collect();
         net.set_reachable(other, true);
-        net.settle();
+        net.deliver_all();
         assert_eq!(net.converge(), "<doc><p>a long new start two three</p><p>four five</p></doc>");
     }
 }
@@ -158,11 +158,11 @@ fn two_tabs_share_their_work_offline_and_it_is_stored_once() {
 #[test]
 fn a_viewer_is_refused_and_keeps_its_text() {
     let mut net = Network::new(1, TEXT, 0, DAY);
-    let viewer = net.visitor();
+    let viewer = net.add_new_client();
     net.sites[viewer].can_edit = false;
-    net.settle();
+    net.deliver_all();
     net.replace(viewer, "one", "mine");
-    net.settle();
+    net.deliver_all();
     assert!(matches!(net.status(viewer), Status::Stopped(refusal) if refusal.kind == RefusalKind::ReadOnly));
     assert_eq!((net.relay.doc().to_xml(), net.text(viewer)), (TEXT.into(), TEXT.replace("one", "mine")));
 }
@@ -172,17 +172,17 @@ fn nobody_writes_under_another_site_or_name() {
     let (mut net, ann, _) = pair();
     net.sites[ann].client.set_author("Ann");
     net.replace(ann, "one", "one!");
-    net.settle();
-    let eve = net.visitor();
+    net.deliver_all();
+    let eve = net.add_new_client();
     (net.sites[eve].credential, net.sites[eve].author) = (666, Some("Eve".into()));
-    net.settle();
+    net.deliver_all();
 
     let mut as_ann = net.doc(ann).clone();
     let anns_last = as_ann.clock();
     as_ann.set_author("Eve");
     as_ann.set_xml(&as_ann.to_xml().replace("two", "two?")).unwrap();
     net.sites[eve].client.adopt(&as_ann.take_update().unwrap()).unwrap();
-    net.settle();
+    net.deliver_all();
     net.doc(eve).set_author("Ann");
     net.replace(eve, "four", "four?");
     net.converge();
@@ -205,16 +205,16 @@ fn a_thousand_visitors_leave_the_handshake_and_the_relay_as_small_as_one() {
             let typed = net.text(visitor).find("</p>").unwrap();
             let letter = if net.text(visitor).contains("x<") { "y" } else { "x" };
             net.doc(visitor).edit(typed - 1..typed, letter).unwrap();
-            net.settle();
+            net.deliver_all();
             net.sites[visitor].client.leave();
             net.poll(visitor);
             net.sites.pop();
         }
-        net.cut(regular);
+        net.disconnect(regular);
         (net.sites[regular].sent, net.sites[regular].received) = (0, 0);
-        net.settle();
+        net.deliver_all();
         net.replace(regular, "four", "four!");
-        net.settle();
+        net.deliver_all();
         let traffic = net.sites[regular].sent + net.sites[regular].received;
         assert!(net.collect());
         costs.push((traffic, net.relay.snapshot().to_bytes().len()));
@@ -251,7 +251,7 @@ fn a_silent_connection_is_given_up() {
     assert_eq!(client.status(), Status::Offline(None));
 }
 
-/// Each way of cutting `bytes` short, and of changing one of them.
+/// Each way of cutting `bytes` short, and several ways of changing each byte.
 fn damaged(bytes: &[u8]) -> impl Iterator<Item = Vec<u8>> {
     let flipped = |(at, mask): (usize, u8)| [&bytes[..at], &[bytes[at] ^ mask], &bytes[at + 1..]].concat();
     let flips = (0..bytes.len()).flat_map(|at| [(at, 0x01), (at, 0x80), (at, 0xff)]);
@@ -272,7 +272,7 @@ fn every_damaged_byte_of_a_snapshot_or_record_is_noticed() {
 fn a_damaged_journal_or_stream_never_gives_a_text_that_nobody_wrote() {
     let (mut net, a, _) = pair();
     net.replace(a, "one", "one more");
-    net.settle();
+    net.deliver_all();
     let (journal, written) = (net.sites[a].journal.clone(), [TEXT.into(), net.text(a)]);
     for bytes in damaged(&journal) {
         if let Ok(client) = Client::restore(net.random(), &bytes, true) {
@@ -282,7 +282,7 @@ fn a_damaged_journal_or_stream_never_gives_a_text_that_nobody_wrote() {
         inbox.push(&bytes);
         while let Ok(Some(_)) = inbox.next_request() {}
         net.sites[a].client.received(&bytes, 0);
-        net.cut(a);
+        net.disconnect(a);
         net.sites[a].client.retry();
         assert_eq!(net.converge(), written[1]);
     }

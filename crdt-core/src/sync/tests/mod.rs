@@ -1,11 +1,14 @@
-//! Whole networks on a virtual clock. `COXML_SEEDS` and `COXML_STEPS` make the seeded ones run longer.
+//! Tests of the protocol, which run whole networks on a virtual clock.
+//!
+//! `outages`, `people` and `peers` are seeded simulations. `COXML_STEPS` makes them run longer, and
+//! `simulation/runner.rs` lists the other variables that they obey.
 
 mod clients;
-mod editor;
 mod formats;
 mod network;
+mod outages;
 mod peers;
 mod people;
 mod person;
-mod simulation;
+mod random_edit;
 mod values;

@@ -1,6 +1,8 @@
-//! A relay with its disk, and clients with their journals, joined by pipes that a test works by hand.
+//! A simulated network: a relay with its disk and clients with their journals. No bytes move until a test says so.
 
-use crate::simulation::Dice;
+use fastrand::Rng;
+
+use crate::simulation::{describe, undescribed};
 use crate::sync::message::Entry;
 use crate::sync::relay::{
     Feed, Inbox, Position, Relay, Request, Response, Retention, Rights, Session, Snapshot,
@@ -10,37 +12,45 @@ use crate::{Doc, Limits, Patch};
 
 pub const DAY: u64 = 86_400;
 
-/// A snapshot and the records since, and a replica that got every update and never collects.
+/// The relay's storage.
 #[derive(Clone)]
 pub struct Disk {
-    rows: Vec<Vec<u8>>,
-    pub witness: Doc,
+    /// A snapshot, and then the records since.
+    pub rows: Vec<Vec<u8>>,
+    /// A replica that has every stored update and never collects, to compare the others with.
+    pub reference: Doc,
 }
 
+/// One client, with what its caller would keep for it and the rights that the server would give it.
 pub struct Site {
     pub client: Client,
     pub journal: Vec<u8>,
     /// The text as rebuilt from patches alone.
-    pub mirror: Vec<u16>,
+    pub patched_text: Vec<u16>,
     /// The patches that it was made from, for a test to take.
     pub patches: Vec<Patch>,
     pub reachable: bool,
     pub credential: u64,
     pub can_edit: bool,
     pub author: Option<String>,
+    /// How often its unsent work was merged in as text.
     pub rewrites: usize,
+    /// The bytes that it has received and sent.
     pub received: usize,
     pub sent: usize,
     pipe: Option<Pipe>,
 }
 
+/// One connection, with the relay's state for it.
 #[derive(Default)]
 struct Pipe {
+    /// The bytes on their way to the relay.
     up: Vec<u8>,
+    /// The bytes on their way to the client.
     down: Vec<u8>,
     inbox: Inbox,
     session: Option<Session>,
-    cursor: Position,
+    sent_to: Position,
     refused: bool,
 }
 
@@ -52,7 +62,8 @@ impl Pipe {
 }
 
 pub struct Network {
-    pub dice: Dice,
+    /// The source of new ids. A simulation replaces it with the generator of each step.
+    pub rng: Rng,
     /// In seconds.
     pub now: u64,
     pub retention: Retention,
@@ -66,11 +77,11 @@ pub struct Network {
 impl Network {
     pub fn new(seed: u64, xml: &str, undo_window: u64, offline_limit: u64) -> Self {
         let relay = Relay::new(Doc::from_xml(xml, 1).unwrap());
-        let disk = Disk { rows: vec![relay.snapshot().to_bytes()], witness: relay.doc().fork(2) };
+        let disk = Disk { rows: vec![relay.snapshot().to_bytes()], reference: relay.doc().fork(2) };
         let (feed, retention) =
             (Feed::new(relay.snapshot()), Retention { undo_window, offline_limit, pause: 0 });
         Self {
-            dice: Dice(seed),
+            rng: Rng::with_seed(seed),
             now: 1_700_000_000,
             retention,
             relay,
@@ -82,21 +93,21 @@ impl Network {
     }
 
     pub fn random(&mut self) -> impl FnMut() -> u64 + Send + use<> {
-        let mut dice = Dice(self.dice.roll());
-        move || dice.roll()
+        let mut rng = self.rng.fork();
+        move || rng.u64(..)
     }
 
     pub fn add(&mut self, mut client: Client) -> usize {
         client.record_patches();
         client.keep_journal();
-        let mirror = client.doc().map(|doc| doc.to_xml().encode_utf16().collect()).unwrap_or_default();
+        let patched_text = client.doc().map(|doc| doc.to_xml().encode_utf16().collect()).unwrap_or_default();
         let (journal, patches, author, pipe) = Default::default();
         let (rewrites, received, sent) = Default::default();
         let (reachable, credential, can_edit) = (true, 7, true);
         self.sites.push(Site {
             client,
             journal,
-            mirror,
+            patched_text,
             patches,
             reachable,
             credential,
@@ -111,21 +122,23 @@ impl Network {
     }
 
     /// A new client that has yet to connect.
-    pub fn visitor(&mut self) -> usize {
+    pub fn add_new_client(&mut self) -> usize {
         let client = Client::new(self.random());
         self.add(client)
     }
 
+    /// Adds a client and brings it up to date.
     pub fn join(&mut self) -> usize {
-        let site = self.visitor();
-        self.settle();
+        let site = self.add_new_client();
+        undescribed(|| self.deliver_all());
         site
     }
 
-    /// Closes a tab with no goodbye, and opens another from its journal.
+    /// Closes a tab without telling the relay, and opens another from its journal.
     pub fn reopen(&mut self, site: usize) {
+        describe!("client {site} is closed, and starts again from its journal");
         self.poll(site);
-        self.cut(site);
+        self.disconnect(site);
         let client = Client::restore(self.random(), &self.sites[site].journal, true).unwrap();
         assert_eq!(client.doc().unwrap().to_xml(), self.text(site));
         self.add(client);
@@ -155,12 +168,13 @@ impl Network {
     }
 
     pub fn set_reachable(&mut self, site: usize, reachable: bool) {
+        describe!("client {site} {}", if reachable { "can reach the relay" } else { "goes offline" });
         self.sites[site].reachable = reachable;
-        if reachable { self.sites[site].client.retry() } else { self.cut(site) }
+        if reachable { self.sites[site].client.retry() } else { self.disconnect(site) }
     }
 
     /// Ends a connection, and loses what was in it.
-    pub fn cut(&mut self, site: usize) {
+    pub fn disconnect(&mut self, site: usize) {
         if let Some(session) = self.sites[site].pipe.take().and_then(|pipe| pipe.session) {
             self.relay.part(&session, self.now);
             self.commit();
@@ -168,13 +182,14 @@ impl Network {
         self.sites[site].client.closed(self.now * 1000);
     }
 
-    /// Does what a client asks.
+    /// Carries out all of a client's actions.
     pub fn poll(&mut self, index: usize) {
         let now = self.now * 1000;
         while let Some(action) = self.sites[index].client.poll(now) {
             let site = &mut self.sites[index];
             match action {
                 Action::Connect if site.reachable => {
+                    describe!("client {index} connects");
                     site.pipe = Some(Pipe::default());
                     site.client.opened(now);
                 }
@@ -185,13 +200,13 @@ impl Network {
                 }
                 Action::Disconnect => {
                     self.upload(index, usize::MAX);
-                    self.cut(index);
+                    self.disconnect(index);
                 }
                 Action::Store { fresh: true, bytes } => site.journal = bytes,
                 Action::Store { bytes, .. } => site.journal.extend(bytes),
                 Action::Loaded => {
                     assert!(site.client.take_patches().is_empty());
-                    site.mirror = site.client.doc().unwrap().to_xml().encode_utf16().collect();
+                    site.patched_text = site.client.doc().unwrap().to_xml().encode_utf16().collect();
                 }
                 Action::Rewritten { .. } => site.rewrites += 1,
                 Action::Edited(_) | Action::Presence => {}
@@ -199,7 +214,7 @@ impl Network {
         }
         let site = &mut self.sites[index];
         for patch in site.client.take_patches() {
-            site.mirror.splice(patch.from..patch.to, patch.text.encode_utf16());
+            site.patched_text.splice(patch.from..patch.to, patch.text.encode_utf16());
             site.patches.push(patch);
         }
     }
@@ -208,6 +223,9 @@ impl Network {
     pub fn upload(&mut self, site: usize, limit: usize) -> bool {
         let Some(mut pipe) = self.sites[site].pipe.take() else { return false };
         let bytes: Vec<u8> = pipe.up.drain(..limit.min(pipe.up.len())).collect();
+        if !bytes.is_empty() {
+            describe!("the relay receives {} bytes from client {site}", bytes.len());
+        }
         pipe.inbox.push(&bytes);
         while !pipe.refused
             && let Some(request) = pipe.inbox.next_request().unwrap()
@@ -237,9 +255,8 @@ impl Network {
                 };
                 let session = self.relay.join(hello, rights, self.now)?;
                 self.commit();
-                let (welcome, cursor) =
-                    self.relay.welcome(&session, &self.feed, "test.xml", 100 * DAY * 1000);
-                (pipe.down, pipe.session, pipe.cursor) = (welcome.concat(), Some(session), cursor);
+                let (welcome, start) = self.relay.welcome(&session, &self.feed, "test.xml", 100 * DAY * 1000);
+                (pipe.down, pipe.session, pipe.sent_to) = (welcome.concat(), Some(session), start);
                 Ok(())
             }
             (request, session) => self.relay.handle(session.as_ref().unwrap(), request, self.now),
@@ -251,13 +268,14 @@ impl Network {
         let site = &mut self.sites[index];
         let Some(pipe) = &mut site.pipe else { return false };
         if pipe.session.is_some() && !pipe.refused && pipe.down.len() < limit {
-            match self.feed.pull(&mut pipe.cursor) {
+            match self.feed.pull(&mut pipe.sent_to) {
                 Ok(messages) => pipe.down.extend_from_slice(&messages),
                 Err(refusal) => pipe.refuse(refusal),
             }
         }
         let bytes: Vec<u8> = pipe.down.drain(..limit.min(pipe.down.len())).collect();
         if !bytes.is_empty() {
+            describe!("client {index} receives {} bytes", bytes.len());
             site.received += bytes.len();
             site.client.received(&bytes, self.now * 1000);
             self.poll(index);
@@ -266,7 +284,7 @@ impl Network {
     }
 
     /// Delivers everything, until nobody who can be reached has more to say.
-    pub fn settle(&mut self) {
+    pub fn deliver_all(&mut self) {
         let mut busy = true;
         while std::mem::take(&mut busy) {
             for site in 0..self.sites.len() {
@@ -280,6 +298,7 @@ impl Network {
     }
 
     pub fn advance(&mut self) {
+        describe!("the relay advances collection");
         self.relay.advance(self.retention, self.now);
         self.commit();
     }
@@ -288,16 +307,17 @@ impl Network {
     pub fn collect(&mut self) -> bool {
         for _ in 0..6 {
             self.advance();
-            self.settle();
+            self.deliver_all();
         }
         self.relay.collected() >= self.relay.expired(self.retention, self.now)
     }
 
+    /// Stores the relay's next record and publishes it, as the server does.
     pub fn commit(&mut self) {
         let Some(record) = self.relay.take_record() else { return };
         for entry in record.batch.iter().flat_map(|batch| &batch.entries) {
             if let Entry::Update(update) = entry {
-                assert_eq!(self.disk.witness.apply_in_order(update).ok(), Some(true));
+                assert_eq!(self.disk.reference.apply_in_order(update).ok(), Some(true));
             }
         }
         let collects = record.collects();
@@ -312,28 +332,40 @@ impl Network {
 
     /// Kills the relay, and starts it again from its disk.
     pub fn restart(&mut self) {
+        describe!("the relay is killed and restarts");
         for site in &mut self.sites {
             site.pipe = None;
             site.client.closed(self.now * 1000);
         }
         let snapshot = Snapshot::from_bytes(&self.disk.rows[0]).unwrap();
-        self.relay = Relay::load(&snapshot, self.dice.roll()).unwrap();
+        self.relay = Relay::load(&snapshot, self.rng.u64(..)).unwrap();
         self.feed = Feed::new(snapshot);
         for row in &self.disk.rows[1..] {
             self.feed.push(self.relay.replay(row.clone()).unwrap());
         }
     }
 
-    /// Brings everybody back, and gives the text on which all must then agree.
+    /// Brings everybody back, and returns the text on which all must then agree.
     pub fn converge(&mut self) -> String {
-        (0..self.sites.len()).for_each(|site| self.set_reachable(site, true));
-        self.settle();
+        describe!("everybody comes online, and everything is delivered");
+        undescribed(|| {
+            (0..self.sites.len()).for_each(|site| self.set_reachable(site, true));
+            self.deliver_all();
+        });
         let text = self.relay.doc().to_xml();
-        assert_eq!(text, self.disk.witness.to_xml(), "the relay differs from a replica that never collects");
+        assert_eq!(
+            text,
+            self.disk.reference.to_xml(),
+            "the relay differs from a replica that never collects"
+        );
         for site in 0..self.sites.len() {
             assert_eq!(self.status(site), Status::Saved);
             assert_eq!(self.text(site), text);
-            assert_eq!(String::from_utf16(&self.sites[site].mirror).unwrap(), text, "the patches went wrong");
+            assert_eq!(
+                String::from_utf16(&self.sites[site].patched_text).unwrap(),
+                text,
+                "the patches went wrong"
+            );
         }
         text
     }

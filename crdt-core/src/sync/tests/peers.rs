@@ -1,13 +1,13 @@
-//! Peers with no server, whose channels come and go.
+//! Tests peers that sync with no server, over channels that come and go.
 
 use std::collections::BTreeMap;
 
-use super::editor;
-use crate::simulation::{Dice, for_seeds, setting};
+use super::random_edit;
+use crate::simulation::{Step, assert_reached, describe, setting, simulate};
 use crate::sync::Peer;
 use crate::{Doc, Error};
 
-/// A channel's number is the site at its other end.
+/// Peers by their sites. Each numbers a channel by the site at its other end.
 struct Group {
     peers: BTreeMap<u64, Peer>,
     /// The bytes on their way from one site to another.
@@ -27,18 +27,21 @@ impl Group {
     }
 
     fn invite(&mut self, host: u64, site: u64) {
+        describe!("site {host} invites site {site}");
         let peer = Peer::load(&self.peer(host).invite(site)).unwrap();
         self.peers.insert(site, peer);
     }
 
-    fn link(&mut self, a: u64, b: u64) {
+    fn connect(&mut self, a: u64, b: u64) {
+        describe!("sites {a} and {b} connect");
         for (from, to) in [(a, b), (b, a)] {
             self.peer(from).open(to);
             self.pipes.insert((from, to), Vec::new());
         }
     }
 
-    fn unlink(&mut self, a: u64, b: u64) {
+    fn disconnect(&mut self, a: u64, b: u64) {
+        describe!("sites {a} and {b} disconnect");
         for (from, to) in [(a, b), (b, a)] {
             self.peer(from).close(to);
             self.pipes.remove(&(from, to));
@@ -50,38 +53,45 @@ impl Group {
         let pipe = self.pipes.get_mut(&(from, to)).unwrap();
         pipe.extend(sent);
         let bytes: Vec<u8> = pipe.drain(..limit.min(pipe.len())).collect();
+        if !bytes.is_empty() {
+            describe!("site {to} receives {} bytes from site {from}", bytes.len());
+        }
         self.peer(to).receive(from, &bytes).unwrap();
         bytes.len()
     }
 
-    fn links(&self) -> Vec<(u64, u64)> {
+    fn channels(&self) -> Vec<(u64, u64)> {
         self.pipes.keys().copied().collect()
     }
 
     /// Delivers everything, and says how many bytes that was.
-    fn settle(&mut self) -> usize {
+    fn deliver_all(&mut self) -> usize {
         let rounds = std::iter::repeat_with(|| {
-            self.links().into_iter().map(|link| self.deliver(link, usize::MAX)).sum()
+            self.channels().into_iter().map(|channel| self.deliver(channel, usize::MAX)).sum()
         });
         rounds.take_while(|&bytes: &usize| bytes > 0).sum()
     }
 
     fn heartbeats(&mut self) {
         for _ in 0..4 {
-            self.settle();
+            self.deliver_all();
             self.peers.values_mut().for_each(|peer| _ = peer.heartbeat());
         }
     }
 
     fn isolate(&mut self, site: u64) {
-        self.links().into_iter().filter(|&(from, _)| from == site).for_each(|(a, b)| self.unlink(a, b));
+        self.channels()
+            .into_iter()
+            .filter(|&(from, _)| from == site)
+            .for_each(|(a, b)| self.disconnect(a, b));
     }
 
     fn leave(&mut self, site: u64, through: u64) {
+        describe!("site {site} leaves");
         self.peer(site).leave();
         self.isolate(site);
-        self.link(site, through);
-        self.settle();
+        self.connect(site, through);
+        self.deliver_all();
         self.isolate(site);
         self.peers.remove(&site);
     }
@@ -89,42 +99,48 @@ impl Group {
 
 #[test]
 fn peers_that_collect_render_as_a_replica_that_never_does() {
-    let steps = setting("COXML_STEPS", 500);
-    for_seeds(12, |seed| {
-        let mut group = Group::new(editor::START, [0, 60][seed as usize % 2]);
-        let (mut dice, mut changes, mut collections) = (Dice(seed), Vec::new(), 0);
-        let mut witness = group.peer(1).doc().fork(u64::MAX);
+    const STEPS_PER_EDIT: usize = 10;
+    let edits = setting("COXML_STEPS", 500) as usize;
+    simulate(12, |run| {
+        let mut group = Group::new(random_edit::START, [0, 60][run.seed as usize % 2]);
+        let (mut changes, mut collections) = (Vec::new(), 0);
+        let mut reference = group.peer(1).doc().fork(u64::MAX);
         let mut newcomers = 2..;
-        for step in 0..steps * 10 {
+        for Step { number, mut rng } in run.steps(edits * STEPS_PER_EDIT) {
             let sites: Vec<u64> = group.peers.keys().copied().collect();
-            let (a, b) = (dice.pick(&sites).unwrap(), dice.pick(&sites).unwrap());
-            match (dice.below(200), dice.pick(&group.links())) {
-                _ if step % 10 == 0 => {
+            let (a, b) = (rng.choice(&sites).cloned().unwrap(), rng.choice(&sites).cloned().unwrap());
+            match (rng.usize(..200), rng.choice(group.channels())) {
+                _ if number % STEPS_PER_EDIT == 0 => {
+                    describe!("site {a} edits");
                     let doc = group.peer(a).doc_mut();
                     let before = doc.vector();
-                    editor::edit(doc, &mut changes, &mut dice);
-                    witness.apply_in_order(&doc.update_for(&before).unwrap()).unwrap();
+                    random_edit::edit(doc, &mut changes, &mut rng);
+                    reference.apply_in_order(&doc.update_for(&before).unwrap()).unwrap();
                 }
                 (0..=1, _) if sites.len() < 5 => group.invite(a, newcomers.next().unwrap()),
                 (2, _) if a != b => group.leave(a, b),
-                (3..=4, Some((a, b))) => group.unlink(a, b),
+                (3..=4, Some((a, b))) => group.disconnect(a, b),
                 (5, _) => {
+                    describe!("site {a} is saved and loaded");
                     group.isolate(a);
                     *group.peer(a) = Peer::load(&group.peer(a).save()).unwrap();
                 }
-                (6..=15, _) if a != b => group.link(a, b),
-                (16..=45, _) => collections += usize::from(group.peer(a).heartbeat()),
-                (_, Some(link)) => _ = group.deliver(link, 1 + dice.below(1000)),
+                (6..=15, _) if a != b => group.connect(a, b),
+                (16..=45, _) => {
+                    describe!("site {a} has a heartbeat");
+                    collections += usize::from(group.peer(a).heartbeat());
+                }
+                (_, Some(channel)) => _ = group.deliver(channel, rng.usize(1..=1000)),
                 _ => {}
             }
         }
         let sites: Vec<u64> = group.peers.keys().copied().collect();
-        sites.windows(2).for_each(|pair| group.link(pair[0], pair[1]));
+        sites.windows(2).for_each(|pair| group.connect(pair[0], pair[1]));
         group.heartbeats();
-        assert!(collections > 0);
+        assert_reached(collections > 0, "a collection");
         for peer in group.peers.values() {
-            assert_eq!(peer.doc().to_xml(), witness.to_xml());
-            assert!(peer.doc().horizon() > 0);
+            assert_eq!(peer.doc().to_xml(), reference.to_xml());
+            assert_reached(peer.doc().horizon() > 0, "a collection at every peer");
         }
     });
 }
@@ -135,8 +151,8 @@ fn only_what_the_other_lacks_is_sent() {
     group.invite(1, 2);
     group.peer(1).doc_mut().edit(8..8, "one ").unwrap();
     group.peer(2).doc_mut().edit(12..12, " two").unwrap();
-    group.link(1, 2);
-    assert!(group.settle() < 400);
+    group.connect(1, 2);
+    assert!(group.deliver_all() < 400);
     assert!(group.peers.values().all(|peer| peer.doc().to_xml().starts_with("<doc><p>one text two</p>")));
 }
 
@@ -145,19 +161,19 @@ fn the_last_k_ticks_can_always_be_undone_and_an_absent_peer_holds_collection_bac
     let mut group = Group::new("<p></p>", 10);
     group.invite(1, 2);
     group.invite(2, 3);
-    group.link(1, 2);
+    group.connect(1, 2);
     let old = group.peer(1).doc_mut().edit(3..3, "old").unwrap().unwrap();
     group.peer(1).doc_mut().edit(6..6, " and twenty more ticks ").unwrap();
     let new = group.peer(1).doc_mut().edit(3..3, "new ").unwrap().unwrap();
     group.heartbeats();
     assert!(group.peer(1).doc().horizon() < old.clock);
 
-    group.link(2, 3);
+    group.connect(2, 3);
     group.heartbeats();
     assert!(group.peer(1).doc().horizon() > old.clock);
     assert!(group.peer(3).doc_mut().undo(old).is_err());
     group.peer(3).doc_mut().undo(new).unwrap();
-    group.settle();
+    group.deliver_all();
     assert_eq!(group.peer(1).doc().to_xml(), "<p>old and twenty more ticks </p>");
 }
 

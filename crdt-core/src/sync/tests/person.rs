@@ -1,35 +1,40 @@
-//! A person at a text editor, which treats its drafts and its caret as the browser's editor does.
+//! A simulated person at a text editor, which handles drafts and the cursor as the browser's editor does.
 
 use std::collections::VecDeque;
 use std::ops::Range;
 
 use crate::{Anchor, Bias, ChangeId, Doc, Drafts, Patch};
 
+/// Every word that people type is this many consecutive Chinese characters.
 pub const WORD_LEN: u32 = 4;
 
-pub fn is_key(c: char) -> bool {
+/// Whether a character is one of the keys whose fate the simulation follows.
+pub fn is_tracked(c: char) -> bool {
     c >= '一'
 }
 
-pub fn keys_of(text: &str) -> impl Iterator<Item = char> {
-    text.chars().filter(|&c| is_key(c))
+pub fn tracked_keys(text: &str) -> impl Iterator<Item = char> {
+    text.chars().filter(|&c| is_tracked(c))
 }
 
 #[derive(Default)]
 pub struct Person {
     drafts: Drafts,
-    /// The document with the drafts, kept from keys and patches alone.
+    /// The document with the drafts, updated only from keystrokes and patches.
     shown: Vec<u16>,
     selection: Range<usize>,
+    /// Where the cursor is in the document.
     anchor: Option<Anchor>,
     /// Whether the element at the anchor has gone.
-    is_stranded: bool,
+    is_anchor_hidden: bool,
+    /// The keys that it has yet to press.
     keys: VecDeque<char>,
-    /// The change that the word being typed has begun.
+    /// The change that the next key continues, so that one word is one change.
     burst: Option<ChangeId>,
     /// Keys that had no place to go, and are offered back.
-    orphans: String,
+    unplaced: String,
     clipboard: String,
+    /// The change made by its last cut.
     pub cut: Option<ChangeId>,
 }
 
@@ -47,12 +52,12 @@ impl Person {
     }
 
     pub fn is_idle(&self) -> bool {
-        !self.is_typing() && self.drafts.list().is_empty() && self.orphans.is_empty()
+        !self.is_typing() && self.drafts.list().is_empty() && self.unplaced.is_empty()
     }
 
     /// What the editor marks as not shared.
     pub fn unshared(&self) -> String {
-        self.drafts.list().iter().map(|draft| draft.patch().text).chain([self.orphans.clone()]).collect()
+        self.drafts.list().iter().map(|draft| draft.patch().text).chain([self.unplaced.clone()]).collect()
     }
 
     pub fn next_key(&self) -> Option<char> {
@@ -61,21 +66,21 @@ impl Person {
 
     pub fn start_typing(&mut self, doc: &Doc, selection: Range<usize>, keys: &str) {
         (self.selection, self.keys, self.burst) = (selection, keys.chars().collect(), None);
-        self.is_stranded = false;
-        self.drop_anchor(doc);
+        self.is_anchor_hidden = false;
+        self.set_anchor(doc);
     }
 
     pub fn press_key(&mut self, doc: &mut Doc) -> Option<ChangeId> {
         let key = self.keys.pop_front()?;
         if self.anchor.is_none_or(|anchor| doc.is_hidden(&anchor) || doc.resolve(&anchor).is_none()) {
-            self.orphans.push(key);
+            self.unplaced.push(key);
             return None;
         }
         let previous = (key as u32 - 1) as u16;
-        if is_key(key)
+        if is_tracked(key)
             && !(key as u32 - '一' as u32).is_multiple_of(WORD_LEN)
             && self.shown.contains(&previous)
-            && self.orphans.is_empty()
+            && self.unplaced.is_empty()
         {
             assert_eq!(
                 self.shown[self.selection.end - 1],
@@ -131,17 +136,17 @@ impl Person {
         }
         self.burst = committed.change.or(self.burst);
         if committed.change.is_some() {
-            self.drop_anchor(doc);
+            self.set_anchor(doc);
         }
         committed.change
     }
 
     /// Takes in patches to the document, and returns the drafts that lost their place.
     pub fn follow(&mut self, doc: &Doc, patches: &[Patch]) -> String {
-        let (mut orphans, mut is_covered) = (String::new(), false);
+        let (mut unplaced, mut is_covered) = (String::new(), false);
         for patch in patches {
             let (shown, lost) = self.drafts.follow(patch);
-            orphans.extend(lost);
+            unplaced.extend(lost);
             self.splice(&shown);
             let end = shown.from + shown.text.encode_utf16().count();
             let map = |at: usize| if at <= shown.from { at } else { at.max(shown.to) - shown.to + end };
@@ -149,28 +154,28 @@ impl Person {
             // A selection is given up here, since a key would replace what its owner has not seen.
             self.selection = map(self.selection.end)..map(self.selection.end);
         }
-        if !orphans.is_empty() {
+        if !unplaced.is_empty() {
             self.anchor = None;
         }
         let was_hidden = self.anchor.is_none_or(|anchor| doc.is_hidden(&anchor));
-        if is_covered || self.is_stranded {
+        if is_covered || self.is_anchor_hidden {
             let caret =
                 self.anchor.and_then(|anchor| doc.resolve(&anchor)).map(|at| self.drafts.to_shown(at));
             self.selection = caret.map_or(self.selection.clone(), |caret| caret..caret);
         }
-        self.is_stranded = was_hidden;
+        self.is_anchor_hidden = was_hidden;
         if !was_hidden && !patches.is_empty() {
-            self.drop_anchor(doc);
+            self.set_anchor(doc);
         }
         let mut expected: Vec<u16> = doc.to_xml().encode_utf16().collect();
         for Patch { from, to, text } in self.drafts.list().iter().rev().map(|draft| draft.patch()) {
             expected.splice(from..to, text.encode_utf16());
         }
         assert_eq!(self.text(), String::from_utf16(&expected).unwrap());
-        orphans
+        unplaced
     }
 
-    fn drop_anchor(&mut self, doc: &Doc) {
+    fn set_anchor(&mut self, doc: &Doc) {
         self.anchor = doc.anchor(self.drafts.to_doc(self.selection.end), Bias::Left).ok();
     }
 

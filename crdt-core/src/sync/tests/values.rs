@@ -1,4 +1,4 @@
-//! Several people in one attribute value, and work that one displaces for another.
+//! Scripted scenarios in which several people edit one attribute value, or one displaces the work of another.
 
 use super::network::{DAY, Network};
 use crate::{ChangeId, Displaced, DisplacedKind};
@@ -7,7 +7,7 @@ const ADA: usize = 0;
 const BEN: usize = 1;
 const CY: usize = 2;
 
-fn room(xml: &str) -> Network {
+fn three_people(xml: &str) -> Network {
     let mut net = Network::new(1, xml, DAY, DAY);
     for name in ["Ada", "Ben", "Cy"] {
         let site = net.join();
@@ -36,7 +36,7 @@ fn only_record(net: &mut Network, site: usize) -> Displaced {
 
 #[test]
 fn three_people_type_in_one_value() {
-    let mut net = room("<img alt='A ship at anchor'/>");
+    let mut net = three_people("<img alt='A ship at anchor'/>");
     type_over(&mut net, ADA, ["A ", ""], "tall ");
     type_over(&mut net, BEN, ["ship ", "at"], "off");
     type_over(&mut net, CY, ["anchor", ""], " rope");
@@ -46,11 +46,11 @@ fn three_people_type_in_one_value() {
 
 #[test]
 fn anyone_undoes_and_redoes_a_word_that_later_typing_has_built_on() {
-    let mut net = room("<img alt='A ship'/>");
+    let mut net = three_people("<img alt='A ship'/>");
     let tall = type_over(&mut net, ADA, ["", "A"], "The tall");
-    net.settle();
+    net.deliver_all();
     type_over(&mut net, BEN, ["ship", ""], " sails");
-    net.settle();
+    net.deliver_all();
     net.doc(CY).undo(tall).unwrap();
     type_over(&mut net, BEN, ["sails", ""], " on");
     assert_eq!(net.converge(), "<img alt='A ship sails on'/>");
@@ -60,10 +60,10 @@ fn anyone_undoes_and_redoes_a_word_that_later_typing_has_built_on() {
 
 #[test]
 fn two_people_who_undo_one_word_at_once_get_the_old_text_once() {
-    let mut net = room("<img alt='A ship'/>");
+    let mut net = three_people("<img alt='A ship'/>");
     let boat = type_over(&mut net, ADA, ["A ", "ship"], "boat");
     type_over(&mut net, BEN, ["'", ""], "Lo! ");
-    net.settle();
+    net.deliver_all();
     type_over(&mut net, BEN, ["Lo", ""], "ok");
     for site in [BEN, CY] {
         net.doc(site).undo(boat).unwrap();
@@ -73,13 +73,13 @@ fn two_people_who_undo_one_word_at_once_get_the_old_text_once() {
 
 #[test]
 fn undoing_a_replacement_that_was_itself_replaced_changes_nothing_until_that_is_undone_too() {
-    let mut net = room("<rect size='600 1'/>");
+    let mut net = three_people("<rect size='600 1'/>");
     let first = type_over(&mut net, ADA, ["'", "600"], "640");
-    net.settle();
+    net.deliver_all();
     let second = type_over(&mut net, BEN, ["'", "640"], "800");
-    net.settle();
+    net.deliver_all();
     type_over(&mut net, CY, [" 1", ""], "0");
-    net.settle();
+    net.deliver_all();
     net.doc(ADA).undo(first).unwrap();
     assert_eq!(net.converge(), "<rect size='800 10'/>");
     net.doc(BEN).undo(second).unwrap();
@@ -88,7 +88,7 @@ fn undoing_a_replacement_that_was_itself_replaced_changes_nothing_until_that_is_
 
 #[test]
 fn whole_values_are_never_blended_and_the_loser_can_be_put_back() {
-    let mut net = room("<server port='8'/>");
+    let mut net = three_people("<server port='8'/>");
     for (site, port) in [(ADA, "80"), (BEN, "443")] {
         let doc = net.doc(site);
         doc.set_attr(doc.root().unwrap(), "port", Some(port)).unwrap();
@@ -107,7 +107,7 @@ fn whole_values_are_never_blended_and_the_loser_can_be_put_back() {
 
 #[test]
 fn only_the_people_concerned_hear_of_hidden_words() {
-    let mut net = room("<r><p>one</p></r>");
+    let mut net = three_people("<r><p>one</p></r>");
     net.replace(BEN, "<p>one</p>", "");
     net.upload(BEN, usize::MAX);
     type_over(&mut net, ADA, ["one", ""], " two");
@@ -121,9 +121,9 @@ fn only_the_people_concerned_hear_of_hidden_words() {
 
 #[test]
 fn words_that_were_deleted_knowingly_are_not_displaced() {
-    let mut net = room("<r><p>one</p></r>");
+    let mut net = three_people("<r><p>one</p></r>");
     type_over(&mut net, ADA, ["one", ""], " two");
-    net.settle();
+    net.deliver_all();
     net.replace(BEN, "<p>one two</p>", "");
     type_over(&mut net, ADA, ["</p>", ""], "three");
     assert_eq!(net.converge(), "<r>three</r>");
@@ -132,7 +132,7 @@ fn words_that_were_deleted_knowingly_are_not_displaced() {
 
 #[test]
 fn hidden_words_can_be_put_back_after_their_element_was_collected() {
-    let mut net = room("<r>a<p>one</p>b</r>");
+    let mut net = three_people("<r>a<p>one</p>b</r>");
     net.replace(BEN, "<p>one</p>", "");
     type_over(&mut net, ADA, ["one", ""], " two ");
     net.converge();

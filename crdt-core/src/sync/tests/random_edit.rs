@@ -1,55 +1,61 @@
-//! Somebody who makes every kind of edit, at random, in the source text.
+//! Makes a random edit of any kind by changing the source text.
 
 use std::ops::Range;
 
-use crate::simulation::Dice;
+use fastrand::Rng;
+
+use crate::simulation::{describe, in_words};
 use crate::xml::{self, Kind};
 use crate::{ChangeId, Doc, Patch};
 
 pub const START: &str = r#"<doc><p n="1">one <b>two</b> three</p><p>four</p><!--five--><q/></doc>"#;
 
 /// Above this length a document is only cut down, so that a long run stays quick.
-const CROWDED: usize = 600;
+const MAX_LEN: usize = 600;
 
-/// An element below the root, by its two tags.
+/// The ranges of the two tags of an element below the root.
 #[derive(Clone)]
 struct Element {
     start: Range<usize>,
     end: Range<usize>,
 }
 
-/// Edits once, or undoes or redoes one of `changes`. An edit that is refused changes nothing, and is let be.
-pub fn edit(doc: &mut Doc, changes: &mut Vec<ChangeId>, dice: &mut Dice) {
-    if dice.below(6) == 0 {
-        if let Some(change) = dice.pick(&changes[changes.len().saturating_sub(30)..]) {
-            _ = if dice.below(3) == 0 { doc.redo(change) } else { doc.undo(change) };
+/// Edits once, or undoes or redoes one of `changes`. An edit that is refused changes nothing.
+pub fn edit(doc: &mut Doc, changes: &mut Vec<ChangeId>, rng: &mut Rng) {
+    if rng.usize(..6) == 0 {
+        if let Some(change) = rng.choice(&changes[changes.len().saturating_sub(30)..]).cloned() {
+            let redo = rng.usize(..3) == 0;
+            describe!("{} change {change}", if redo { "redoes" } else { "undoes" });
+            _ = if redo { doc.redo(change) } else { doc.undo(change) };
         }
-    } else if let Some(patches) = patches(&doc.to_xml(), dice) {
+    } else if let Some(patches) = patches(&doc.to_xml(), rng) {
+        describe!("replaces {}", in_words(&patches));
         changes.extend(doc.edit_all(&patches).ok().flatten());
     }
+    describe!("it now has {:?}", doc.to_xml());
 }
 
-fn patches(text: &str, dice: &mut Dice) -> Option<Vec<Patch>> {
-    let (places, elements) = survey(text);
+fn patches(text: &str, rng: &mut Rng) -> Option<Vec<Patch>> {
+    let (offsets, elements) = offsets_and_elements(text);
     let patch =
         |range: Range<usize>, text: &str| Patch { from: range.start, to: range.end, text: text.into() };
-    let at = dice.pick(&places)?;
-    let later = at + dice.below(6);
-    let name = dice.pick(&["p", "b", "i"])?;
-    let kind = if text.len() > CROWDED { dice.below(2) } else { dice.below(13) };
-    Some(match (kind, dice.pick(&elements)) {
+    let at = rng.choice(offsets)?;
+    let later = at + rng.usize(..6);
+    let name = rng.choice(["p", "b", "i"])?;
+    let kind = if text.len() > MAX_LEN { rng.usize(..2) } else { rng.usize(..13) };
+    Some(match (kind, rng.choice(&elements).cloned()) {
         (0, _) => vec![patch(at..later, "")],
         (1, Some(Element { start, end })) => vec![patch(start.start..end.end, "")],
         (2, _) => vec![patch(at..at, &format!("<{name} n=\"0\">new</{name}>"))],
         (3, Some(Element { start, .. })) => {
             let tag = xml::tag_name(&text[start.clone()]);
-            let attribute = dice.pick(&["", " n=\"2\"", " n=\"3\"", " m=\"4\" n=\"5\""])?;
+            let attribute = rng.choice(["", " n=\"2\"", " n=\"3\"", " m=\"4\" n=\"5\""])?;
             vec![patch(start, &format!("<{tag}{attribute}>"))]
         }
         (4, _) => vec![patch(at..at, &format!("<{name}>")), patch(later..later, &format!("</{name}>"))],
         (5, Some(Element { start, end })) => vec![patch(start, ""), patch(end, "")],
         (6, Some(Element { start, end })) => {
-            let at = start.end + dice.below(end.start - start.end + 1);
+            let at = start.end + rng.usize(..=end.start - start.end);
             vec![patch(at..at, &format!("{}{}", &text[end], &text[start]))]
         }
         (7, Some(Element { end, .. })) => {
@@ -65,16 +71,17 @@ fn patches(text: &str, dice: &mut Dice) -> Option<Vec<Patch>> {
         (9, Some(Element { start, end })) => {
             vec![patch(start, &format!("<{name}>")), patch(end, &format!("</{name}>"))]
         }
-        _ => vec![patch(at..at, dice.pick(&["a", "b", " ", "word ", "&amp;"])?)],
+        _ => vec![patch(at..at, rng.choice(["a", "b", " ", "word ", "&amp;"])?)],
     })
 }
 
-/// The places inside the root where text can go, and the elements there. The text is all ASCII.
-fn survey(text: &str) -> (Vec<usize>, Vec<Element>) {
-    let (mut places, mut elements, mut open) = (Vec::new(), Vec::new(), Vec::new());
+/// The offsets inside the root at which text can be inserted, and the elements inside the root. The text is all
+/// ASCII, so byte offsets are UTF-16 offsets too.
+fn offsets_and_elements(text: &str) -> (Vec<usize>, Vec<Element>) {
+    let (mut offsets, mut elements, mut open) = (Vec::new(), Vec::new(), Vec::new());
     for token in xml::tokens(text).map(Result::unwrap) {
         if !open.is_empty() {
-            places.extend(token.range.clone().take(if token.kind == Kind::Text { usize::MAX } else { 1 }));
+            offsets.extend(token.range.clone().take(if token.kind == Kind::Text { usize::MAX } else { 1 }));
         }
         match token.kind {
             Kind::Start => open.push(token.range),
@@ -85,5 +92,5 @@ fn survey(text: &str) -> (Vec<usize>, Vec<Element>) {
             _ => {}
         }
     }
-    (places, elements)
+    (offsets, elements)
 }

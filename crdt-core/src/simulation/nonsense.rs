@@ -1,11 +1,13 @@
-//! Somebody whose operations decode, and name atoms that exist, but make no sense.
+//! Makes operations that decode and name existing atoms, but that no honest replica would make.
 
-use super::Dice;
+use fastrand::Rng;
+
+use super::{describe, random_range};
 use crate::oplog::op::{MOVE_TEXT, Op};
 use crate::xml::tag::TagEdit;
 use crate::{Doc, Timestamp};
 
-pub fn act(doc: &mut Doc, dice: &mut Dice) {
+pub fn act(doc: &mut Doc, rng: &mut Rng) {
     let engine = doc.engine();
     let written: Vec<_> = engine.log.operations().iter().filter(|run| run.op.writes_text()).collect();
     let markers: Vec<_> = engine
@@ -13,23 +15,25 @@ pub fn act(doc: &mut Doc, dice: &mut Dice) {
         .iter_from(crate::state::sequence::Sequence::FIRST)
         .filter(|item| item.is_marker())
         .collect();
-    let mut atom = || match dice.below(3) {
-        0 => dice
-            .pick(&written)
-            .map_or(Timestamp::START, |run| run.stamp.plus(dice.below(run.len as usize) as u32)),
-        _ => dice.pick(&markers).map_or(Timestamp::START, |marker| engine.log.stamp(marker.at)),
+    let mut atom = || match rng.usize(..3) {
+        0 => rng
+            .choice(&written)
+            .cloned()
+            .map_or(Timestamp::START, |run| run.stamp.plus(rng.usize(..run.len as usize) as u32)),
+        _ => rng.choice(&markers).cloned().map_or(Timestamp::START, |marker| engine.log.stamp(marker.at)),
     };
     let (a, b) = (atom(), atom());
-    let (run, any) = (dice.pick(&written).unwrap(), dice.pick(engine.log.operations()).unwrap());
-    let (op, text, len) = match dice.below(11) {
-        0 => (Op::Text { after: a }, dice.pick(&["<", "&", "--", "?>", "]]>", "é😎"]).unwrap(), 0),
+    let (run, any) =
+        (rng.choice(&written).cloned().unwrap(), rng.choice(engine.log.operations()).cloned().unwrap());
+    let (op, text, len) = match rng.usize(..11) {
+        0 => (Op::Text { after: a }, rng.choice(["<", "&", "--", "?>", "]]>", "é😎"]).unwrap(), 0),
         1 => (
             Op::Add { after: a },
-            dice.pick(&["<x:y/>", "<!DOCTYPE a>", "<?xml version='1.0'?>", "&no;", "<a>é</a>"]).unwrap(),
+            rng.choice(["<x:y/>", "<!DOCTYPE a>", "<?xml version='1.0'?>", "&no;", "<a>é</a>"]).unwrap(),
             0,
         ),
         2 => {
-            let erased = dice.range(run.len as usize - 1, 5);
+            let erased = random_range(rng, run.len as usize - 1, 5);
             (Op::Erase { first: run.stamp.plus(erased.start as u32), backward: false }, "", erased.len() + 1)
         }
         3 => (Op::Del { start: a, end: b }, "", 1),
@@ -39,11 +43,12 @@ pub fn act(doc: &mut Doc, dice: &mut Dice) {
         7 => (Op::Join { first: a, second: b }, "", 1),
         8 => (Op::Move { edge: a, after: b }, MOVE_TEXT, 0),
         9 if any.stamp.clock > 1 => {
-            let ticks = dice.range(any.len as usize - 1, 3);
+            let ticks = random_range(rng, any.len as usize - 1, 3);
             let (first, last) = (any.stamp.plus(ticks.start as u32), any.stamp.clock + ticks.end as u64);
-            (Op::Count { first, last, amount: dice.below(5) as i32 - 2 }, "", 1)
+            (Op::Count { first, last, amount: rng.usize(..5) as i32 - 2 }, "", 1)
         }
         _ => (Op::SetAttr { edge: a, edit: Box::new(TagEdit::Empty(Some(" ".into()))), seen: b }, "", 1),
     };
+    describe!("forces {op:?} with the text {text:?}");
     doc.force(op, text, len + text.len());
 }
