@@ -1,4 +1,4 @@
-//! Two replicas edit one document over a TCP connection, with no server, and collect their garbage.
+//! Two replicas edit one document over a TCP connection, with no server, and collect their old history.
 //!
 //!     cargo run -p crdt-core --example peers
 

@@ -1,4 +1,4 @@
-//! What people do to a document, and what they expect of it.
+//! Tests editing, merging, undo and history through the public API, as scenarios of two people and one document.
 
 use crdt_core::{Bias, ChangeId, ChangeQuery, Child, Doc, Edge, Error, Identity, NodeKind, Patch, Position};
 

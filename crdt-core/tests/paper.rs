@@ -1,4 +1,4 @@
-//! The paper's own examples, in its own terms.
+//! Tests the paper's own examples, with the counters and values that it describes.
 
 use crdt_core::{Doc, Edge, Position, Value};
 
@@ -6,6 +6,7 @@ fn effects(doc: &Doc, edge: Edge, attribute: &str) -> Vec<i64> {
     doc.values(edge, attribute).unwrap().iter().map(|value| value.effect).collect()
 }
 
+/// Every permutation of `0..count`.
 fn orders(count: usize) -> Vec<Vec<usize>> {
     let Some(last) = count.checked_sub(1) else { return vec![Vec::new()] };
     let with_last =

@@ -1,4 +1,4 @@
-//! A transaction that is rolled back leaves no trace.
+//! Tests that a transaction that is rolled back leaves no trace.
 
 use crdt_core::{Doc, Position};
 

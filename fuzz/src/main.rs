@@ -8,6 +8,8 @@ mod targets;
 
 use std::sync::LazyLock;
 
+// For the source file that `targets` borrows from the core.
+use crdt_core::{Error, Result};
 use targets::{TARGETS, Target};
 
 static TARGET: LazyLock<&Target> = LazyLock::new(|| {

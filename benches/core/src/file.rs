@@ -1,4 +1,4 @@
-//! A large file: imported, held, saved and loaded.
+//! Measures importing, holding, saving and loading a large file.
 
 use std::io::Write;
 

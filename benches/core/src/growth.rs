@@ -1,11 +1,12 @@
-//! How time and memory grow with each way in which a document can be large.
+//! Measures how time and memory grow with each way in which a document can be large.
 
 use std::path::Path;
 
 use crdt_core::Doc;
+use fastrand::Rng;
 
 use crate::history::{anywhere_in_root, keystroke, written_by};
-use crate::input::{Dice, made_up_file, made_up_trace};
+use crate::input::{made_up_file, made_up_trace, words};
 use crate::measure::{Figure, heap, time, time_after};
 use crate::plot;
 use crate::typing::{in_root, type_coxml};
@@ -28,7 +29,9 @@ const SHAPES: [Shape; 5] = [
     ("changes", 10_000, |changes| type_coxml(import(&in_root("")), &made_up_trace(changes).edits, |_| {})),
     ("sites", 300, |sites| written_by(sites, sites)),
     ("siblings", 10_000, |count| import(&siblings(count, "<item>text</item>"))),
-    ("bytes of one text", 600_000, |bytes| import(&in_root(&Dice(5).words(bytes / 6).replace('o', "ö")))),
+    ("bytes of one text", 600_000, |bytes| {
+        import(&in_root(&words(&mut Rng::with_seed(5), bytes / 6).replace('o', "ö")))
+    }),
 ];
 
 /// Edits of a whole file that a careless reconciler takes quadratic time over: old and new text at a scale.
@@ -46,7 +49,7 @@ const REWRITES: [Rewrite; 4] = [
         edited(siblings(5_000 * scale, "<item>text</item>\n"), |xml| xml.replace("<item>", "<item a='1'>"))
     }),
     ("many words of a file on one line", |scale| {
-        edited(in_root(&Dice(6).words(20_000 * scale)), |xml| xml.replace("kalo ", "new "))
+        edited(in_root(&words(&mut Rng::with_seed(6), 20_000 * scale)), |xml| xml.replace("kalo ", "new "))
     }),
 ];
 
@@ -55,9 +58,9 @@ fn edited(old: String, edit: impl Fn(&str) -> String) -> (String, String) {
     (old, new)
 }
 
-/// Right after a start tag, or anywhere in a text that has no tags.
-fn in_text(doc: &Doc, dice: &mut Dice) -> usize {
-    let at = anywhere_in_root(doc, dice);
+/// A random offset just after a start tag, or anywhere in a text that has no tags.
+fn in_text(doc: &Doc, rng: &mut Rng) -> usize {
+    let at = anywhere_in_root(doc, rng);
     let (edge, root) = (doc.edge_at(at).unwrap(), doc.root().unwrap());
     if edge == root && doc.name(root).unwrap() == "text" { at } else { doc.content(edge).unwrap().start + 1 }
 }

@@ -1,15 +1,17 @@
-//! What many sites and a long history cost an edit and an undo.
+//! Measures how much many sites or a long history slow down an edit and an undo.
 
 use crdt_core::{ChangeId, Doc, Position};
+use fastrand::Rng;
 
-use crate::input::{Dice, made_up_file, made_up_trace};
+use crate::input::{made_up_file, made_up_trace};
 use crate::measure::{Figure, heap, row, time, time_after};
 use crate::typing::{in_root, type_coxml};
 
 const CHANGES: usize = 100_000;
 const KEYSTROKES: usize = 10_000;
 
-/// `writes` letters, each at a place of its own, written by so many sites in turn.
+/// A document into which `writes` letters were typed, each at a different offset. If `sites` is more than one, each
+/// letter comes from a new site.
 pub fn written_by(sites: usize, writes: usize) -> Doc {
     let start = Doc::from_xml(&in_root(&"-".repeat(writes)), 1).unwrap();
     let (mut doc, mut author) = (start.fork(2), start.fork(3));
@@ -24,15 +26,15 @@ pub fn written_by(sites: usize, writes: usize) -> Doc {
     doc
 }
 
-/// One keystroke with its encoded update, amid bursts of ten at places chosen by `place`.
-pub fn keystroke(doc: &Doc, place: impl Fn(&Doc, &mut Dice) -> usize) -> Figure {
+/// The average time of a keystroke, with encoding its update. Keys come in bursts of ten, at offsets chosen by `place`.
+pub fn keystroke(doc: &Doc, place: impl Fn(&Doc, &mut Rng) -> usize) -> Figure {
     let prepared = || {
         let mut places: Vec<_> =
-            (0..KEYSTROKES / 10).scan(Dice(3), |dice, _| Some(place(doc, dice))).collect();
-        // From the end, so that each place still holds when its turn comes.
+            (0..KEYSTROKES / 10).scan(Rng::with_seed(3), |rng, _| Some(place(doc, rng))).collect();
+        // Typing from the end backwards keeps the remaining offsets valid.
         places.sort_unstable_by(|a, b| b.cmp(a));
         let mut doc = doc.fork(u64::MAX);
-        // The first edit of a copy grows its buffers, which one that has been edited has behind it.
+        // The first edit of a copy reallocates its buffers. A document in use has already paid for that.
         doc.edit(places[0]..places[0], "k").unwrap();
         (doc, places)
     };
@@ -47,8 +49,9 @@ pub fn keystroke(doc: &Doc, place: impl Fn(&Doc, &mut Dice) -> usize) -> Figure 
     figure.each(KEYSTROKES)
 }
 
-pub fn anywhere_in_root(doc: &Doc, dice: &mut Dice) -> usize {
-    7 + dice.below(doc.len_utf16() - 14)
+pub fn anywhere_in_root(doc: &Doc, rng: &mut Rng) -> usize {
+    let margin = "</text>".len();
+    rng.usize(margin..doc.len_utf16() - margin)
 }
 
 fn undo(doc: &Doc, change: ChangeId) -> Figure {
@@ -68,8 +71,8 @@ fn undo(doc: &Doc, change: ChangeId) -> Figure {
 const KINDS: [&str; 6] = ["wrap", "unwrap", "split", "join", "move", "delete"];
 
 /// One change of this kind to a small element at a random place, if it can be made there.
-fn restructure(doc: &mut Doc, kind: &str, dice: &mut Dice) -> Option<ChangeId> {
-    let at = dice.below(doc.len_utf16());
+fn restructure(doc: &mut Doc, kind: &str, rng: &mut Rng) -> Option<ChangeId> {
+    let at = rng.usize(..doc.len_utf16());
     let edge = doc.edge_at(at)?;
     let range = doc.range(edge).filter(|range| range.len() < 500)?;
     let (next, name) = (doc.edge_at(range.end + 1)?, doc.name(edge).ok()?);
@@ -79,7 +82,7 @@ fn restructure(doc: &mut Doc, kind: &str, dice: &mut Dice) -> Option<ChangeId> {
         "split" => doc.split(at).ok().and(doc.last_change()),
         "join" if doc.name(next) == Ok(name) => doc.join(edge, next).ok()?,
         "move" => {
-            let to = doc.edge_at(dice.below(doc.len_utf16())).filter(|&to| Some(to) != doc.root())?;
+            let to = doc.edge_at(rng.usize(..doc.len_utf16())).filter(|&to| Some(to) != doc.root())?;
             doc.move_to(edge, Position::After(to)).ok()?
         }
         "delete" => doc.del(edge).ok()?,
@@ -88,10 +91,10 @@ fn restructure(doc: &mut Doc, kind: &str, dice: &mut Dice) -> Option<ChangeId> {
 }
 
 fn restructured() -> (Doc, Vec<ChangeId>) {
-    let (mut doc, mut dice) = (Doc::from_xml(&made_up_file(10_000_000), 1).unwrap(), Dice(4));
+    let (mut doc, mut rng) = (Doc::from_xml(&made_up_file(10_000_000), 1).unwrap(), Rng::with_seed(4));
     let mut changes = Vec::new();
     while changes.len() < CHANGES {
-        changes.extend(restructure(&mut doc, KINDS[changes.len() % KINDS.len()], &mut dice));
+        changes.extend(restructure(&mut doc, KINDS[changes.len() % KINDS.len()], &mut rng));
     }
     (doc, changes)
 }

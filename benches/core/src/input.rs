@@ -1,25 +1,16 @@
-//! The public data from `COXML_CORPUS`, or made-up data of the same shape.
+//! The benchmarks' input: the public data from `COXML_CORPUS`, or made-up data of the same shape.
 
 use std::fs;
 use std::path::PathBuf;
 
+use fastrand::Rng;
 use serde_json::Value;
 
-pub struct Dice(pub u64);
-
-impl Dice {
-    pub fn below(&mut self, bound: usize) -> usize {
-        self.0 = self.0.wrapping_mul(6_364_136_223_846_793_005).wrapping_add(1_442_695_040_888_963_407);
-        (self.0 >> 33) as usize % bound
-    }
-
-    pub fn words(&mut self, count: usize) -> String {
-        const SYLLABLES: [&str; 12] =
-            ["ka", "lo", "mi", "ne", "ru", "sa", "ti", "vo", "de", "an", "or", "is"];
-        let word =
-            |_| (0..=self.below(3)).map(|_| SYLLABLES[self.below(SYLLABLES.len())]).collect::<String>();
-        (0..count).map(word).collect::<Vec<_>>().join(" ")
-    }
+/// Made-up words of one to three syllables, with spaces between them.
+pub fn words(rng: &mut Rng, count: usize) -> String {
+    const SYLLABLES: [&str; 12] = ["ka", "lo", "mi", "ne", "ru", "sa", "ti", "vo", "de", "an", "or", "is"];
+    let word = |_| (0..rng.usize(1..=3)).map(|_| rng.choice(SYLLABLES).unwrap()).collect::<String>();
+    (0..count).map(word).collect::<Vec<_>>().join(" ")
 }
 
 fn corpus(path: &str) -> Option<PathBuf> {
@@ -63,15 +54,15 @@ fn recorded_trace(name: &str) -> Option<Trace> {
 
 /// Bursts of typing and of backspacing, at one place after another.
 pub fn made_up_trace(len: usize) -> Trace {
-    let (mut dice, mut edits, mut end) = (Dice(1), Vec::new(), String::new());
+    let (mut rng, mut edits, mut end) = (Rng::with_seed(1), Vec::new(), String::new());
     while edits.len() < len {
-        let (start, burst) = (end.len() - dice.below(end.len().min(5_000) + 1), dice.words(5));
+        let (start, burst) = (end.len() - rng.usize(..=end.len().min(5_000)), words(&mut rng, 5));
         edits.extend(burst.chars().enumerate().map(|(i, c)| Edit {
             at: start + i,
             deleted: 0,
             text: c.into(),
         }));
-        let kept = burst.len() - dice.below(burst.len() / 2);
+        let kept = burst.len() - rng.usize(..burst.len() / 2);
         edits.extend((kept..burst.len()).rev().map(|i| Edit {
             at: start + i,
             deleted: 1,
@@ -90,16 +81,16 @@ pub fn large_file() -> (&'static str, String) {
 }
 
 pub fn made_up_file(bytes: usize) -> String {
-    let (mut dice, mut xml) = (Dice(2), String::from("<book>\n"));
+    let (mut rng, mut xml) = (Rng::with_seed(2), String::from("<book>\n"));
     while xml.len() < bytes {
-        xml += &format!("<section id=\"s{}\">\n<head>{}</head>\n", xml.len(), dice.words(3));
+        xml += &format!("<section id=\"s{}\">\n<head>{}</head>\n", xml.len(), words(&mut rng, 3));
         for _ in 0..10 {
             xml += &format!(
                 "<p>{} <ref to=\"s{}\">{}</ref> {}</p>\n",
-                dice.words(12),
-                dice.below(bytes),
-                dice.words(2),
-                dice.words(8)
+                words(&mut rng, 12),
+                rng.usize(..bytes),
+                words(&mut rng, 2),
+                words(&mut rng, 8)
             );
         }
         xml += "</section>\n";

@@ -1,4 +1,4 @@
-//! coxml beside its peers, on the same work in one run. It prints Markdown, and panics on a wrong result.
+//! Compares coxml with other libraries on the same work, in one run. It prints Markdown, and panics on a wrong result.
 //!
 //! `cargo xtask bench` runs it. With `growth FOLDER` it writes its plots there.
 

@@ -1,4 +1,4 @@
-//! Time, heap, and rows of the table.
+//! Measures time and heap, and prints the rows of the table.
 
 use std::alloc::{GlobalAlloc, Layout, System};
 use std::fmt;
@@ -6,7 +6,7 @@ use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicBool, AtomicIsize};
 use std::time::{Duration, Instant};
 
-/// Counts only while asked to, so that timings do not pay for it.
+/// An allocator that counts bytes, but only while asked to, so that timings do not pay for it.
 struct Counting;
 
 static COUNTING: AtomicBool = AtomicBool::new(false);
@@ -100,14 +100,14 @@ pub fn time<T>(mut work: impl FnMut() -> T) -> (Figure, T) {
     time_after(|| (), |()| work())
 }
 
-/// `goal` is the greatest ratio of coxml's figure to the peer's that is good enough.
-pub fn row(work: &str, ours: Figure, peer: &str, theirs: Figure, goal: Option<f64>) {
+/// Prints one row. `goal` is the greatest ratio of coxml's figure to the other library's that is good enough.
+pub fn row(work: &str, ours: Figure, other: &str, theirs: Figure, goal: Option<f64>) {
     let ratio = ours.value() / theirs.value();
     let (goal, met) = goal.map_or_else(Default::default, |goal| {
         (format!("≤ {goal}"), if ratio <= goal { "yes" } else { "**no**" })
     });
     println!(
-        "| {work} | {ours} | {peer} {theirs} | {ratio:.*} | {goal} | {met} |",
+        "| {work} | {ours} | {other} {theirs} | {ratio:.*} | {goal} | {met} |",
         (1.0 - ratio.log10().floor()).max(2.0) as usize
     );
 }

@@ -1,4 +1,4 @@
-//! Small log-log plots, in which a line as steep as the dotted one grows linearly.
+//! Draws small log-log plots, in which a line as steep as the dotted one grows linearly.
 
 use crate::measure::Figure;
 

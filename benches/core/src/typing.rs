@@ -1,4 +1,4 @@
-//! Typing traces: made here, applied from elsewhere, merged and saved.
+//! Measures typing traces: as local edits, as remote updates, as an offline branch, and saved.
 
 use automerge::transaction::Transactable;
 use automerge::{AutoCommit, ObjType, ROOT, ReadDoc};

@@ -1,5 +1,12 @@
-//! What must hold whatever bytes come in. `fuzz/` runs these under libFuzzer, and `main.rs` on seeded mutations.
+//! The fuzz targets, which check what must hold for any input. `fuzz/` runs them under libFuzzer, and `main.rs` on
+//! seeded mutations.
 
+// The core does not export its reader and writer, so this compiles its own copy of that file.
+#[allow(dead_code)]
+#[path = "../../src/oplog/codec/bytes.rs"]
+mod bytes;
+
+use bytes::{Reader, Writer};
 use crdt_core::sync::relay::{Feed, Inbox, Relay, Request, Retention, Rights, Session};
 use crdt_core::sync::{Action, Client, Peer};
 use crdt_core::{Doc, Limits, Vector};
@@ -8,9 +15,9 @@ use miniz_oxide::inflate::decompress_to_vec;
 
 pub struct Target {
     pub name: &'static str,
-    /// Panics at a fault. Says whether the input was taken.
+    /// Panics if it finds a bug. Returns whether the input was accepted.
     pub run: fn(&[u8]) -> bool,
-    /// Inputs that are taken.
+    /// Inputs that are accepted.
     pub seeds: fn() -> Vec<Vec<u8>>,
 }
 
@@ -39,24 +46,24 @@ const EDITS: [(&str, &str); 9] = [
 ];
 
 /// Separates the parts of one input.
-const CUT: &[u8] = b"\xfe\xfd";
+const SEPARATOR: &[u8] = b"\xfe\xfd";
 
 fn parts(mut input: &[u8]) -> Vec<&[u8]> {
     let mut parts = Vec::new();
-    while let Some(at) = input.windows(CUT.len()).position(|window| window == CUT) {
+    while let Some(at) = input.windows(SEPARATOR.len()).position(|window| window == SEPARATOR) {
         parts.push(&input[..at]);
-        input = &input[at + CUT.len()..];
+        input = &input[at + SEPARATOR.len()..];
     }
     parts.push(input);
     parts
 }
 
-/// A hostile sender can compute a checksum, so inputs go without theirs.
-fn sealed(body: &[u8]) -> Vec<u8> {
-    [body, &crc32fast::hash(body).to_le_bytes()].concat()
+/// A hostile sender can compute a checksum. So inputs have none, and the right one is added after mutation.
+fn with_checksum(body: &[u8]) -> Vec<u8> {
+    Writer(body.to_vec()).seal()
 }
 
-fn unsealed(mut bytes: Vec<u8>) -> Vec<u8> {
+fn without_checksum(mut bytes: Vec<u8>) -> Vec<u8> {
     bytes.truncate(bytes.len() - 4);
     bytes
 }
@@ -65,8 +72,8 @@ fn start() -> Doc {
     Doc::from_xml(TEXT, 1).unwrap()
 }
 
-/// The replica is well-formed, can be saved, edited and collected, and its copies agree with it.
-fn assert_sound(doc: &Doc) {
+/// Checks that the replica is well-formed, can be saved, edited and collected, and its copies agree with it.
+fn assert_usable(doc: &Doc) {
     let text = doc.to_xml();
     if let Err(error) = Doc::from_xml(&text, 1) {
         panic!("{text:?}: {error}");
@@ -87,7 +94,7 @@ fn xml(bytes: &[u8]) -> bool {
     let Ok(doc) = Doc::from_bytes(bytes, 1) else { return false };
     assert_eq!(doc.to_bytes(), bytes);
     assert_eq!(Limits { depth: usize::MAX, attributes: usize::MAX }.check(&doc.to_xml()), Ok(()));
-    assert_sound(&doc);
+    assert_usable(&doc);
     true
 }
 
@@ -105,7 +112,7 @@ fn files() -> Vec<Vec<u8>> {
     ]
 }
 
-/// An edit, which reads only a part of the text, is taken just if the whole result is well-formed.
+/// An edit parses only a part of the text, but must be accepted if and only if the whole result is well-formed.
 fn edit(input: &[u8]) -> bool {
     let parts: Vec<_> = parts(input).into_iter().map(String::from_utf8_lossy).collect();
     let [before, old, new, after] = &parts[..] else { return false };
@@ -131,28 +138,28 @@ fn edit(input: &[u8]) -> bool {
 fn edits() -> Vec<Vec<u8>> {
     let input = |(old, new): (&str, &str)| {
         let (before, after) = TEXT.split_once(old).unwrap();
-        [before, old, new, after].map(str::as_bytes).join(CUT)
+        [before, old, new, after].map(str::as_bytes).join(SEPARATOR)
     };
     EDITS.map(input).into()
 }
 
-/// Updates are taken whole or not at all, and replicas that take the same ones agree.
+/// Updates are accepted whole or not at all, and replicas that take the same ones agree.
 fn update(input: &[u8]) -> bool {
     let (mut relay, mut peer) = (start(), start().fork(9));
-    let mut taken = Vec::new();
-    for update in parts(input).into_iter().take(4).map(sealed) {
+    let mut accepted = Vec::new();
+    for update in parts(input).into_iter().take(4).map(with_checksum) {
         _ = Vector::decode(&update).map(|vector| relay.update_for(&vector));
         _ = start().apply(&update);
         let before = relay.save();
         match relay.apply_in_order(&update) {
-            Ok(_) => taken.push(update),
+            Ok(_) => accepted.push(update),
             Err(_) => assert!(relay.save() == before, "a refused update changed the replica"),
         }
     }
-    taken.iter().for_each(|update| peer.apply(update).unwrap());
+    accepted.iter().for_each(|update| peer.apply(update).unwrap());
     assert_eq!(peer.to_xml(), relay.to_xml());
-    assert_sound(&relay);
-    !taken.is_empty()
+    assert_usable(&relay);
+    !accepted.is_empty()
 }
 
 fn updates() -> Vec<Vec<u8>> {
@@ -162,33 +169,24 @@ fn updates() -> Vec<Vec<u8>> {
         if index >= EDITS.len() {
             doc.undo(change).unwrap();
         }
-        unsealed(doc.take_update().unwrap())
+        without_checksum(doc.take_update().unwrap())
     };
-    (0..2 * EDITS.len()).map(|index| [update(index), update(index + 1)].join(CUT)).collect()
+    (0..2 * EDITS.len()).map(|index| [update(index), update(index + 1)].join(SEPARATOR)).collect()
 }
 
 /// The input is a snapshot's head and its two parts, which are compressed here so that mutations reach them.
 fn snapshot(input: &[u8]) -> bool {
-    let [head, survivors, operations] = parts(input)[..] else { return Doc::load(&sealed(input), 9).is_ok() };
-    let mut body = head.to_vec();
+    let [head, survivors, operations] = parts(input)[..] else {
+        return Doc::load(&with_checksum(input), 9).is_ok();
+    };
+    let mut body = Writer(head.to_vec());
     for part in [survivors, operations] {
-        let packed = if part.is_empty() { Vec::new() } else { compress_to_vec(part, 0) };
-        let mut len = packed.len();
-        while len >= 0x80 {
-            body.push(len as u8 | 0x80);
-            len >>= 7;
-        }
-        body.push(len as u8);
-        body.extend(packed);
+        body.bytes(if part.is_empty() { Vec::new() } else { compress_to_vec(part, 0) });
     }
-    Doc::load(&sealed(&body), 9).inspect(assert_sound).is_ok()
+    Doc::load(&body.seal(), 9).inspect(assert_usable).is_ok()
 }
 
 fn snapshots() -> Vec<Vec<u8>> {
-    fn number(rest: &mut &[u8]) -> usize {
-        let digits = rest.split_off(..=rest.iter().position(|&byte| byte < 0x80).unwrap()).unwrap();
-        digits.iter().rev().fold(0, |number, &digit| number << 7 | usize::from(digit & 0x7f))
-    }
     let mut doc = start();
     let input = |(index, (old, new)): (usize, (&str, &str))| {
         doc.set_xml(&TEXT.replace(old, new)).unwrap();
@@ -197,33 +195,33 @@ fn snapshots() -> Vec<Vec<u8>> {
             doc.collect(doc.clock(), doc.clock());
         }
         let saved = doc.save();
-        let mut rest = &saved[2 + size_of::<u64>()..];
-        (0..3).for_each(|_| _ = number(&mut rest));
-        let head = saved[..saved.len() - rest.len()].to_vec();
-        let [survivors, operations] = [(); 2].map(|()| {
-            let len = number(&mut rest);
-            decompress_to_vec(rest.split_off(..len).unwrap()).unwrap_or_default()
-        });
-        [head, survivors, operations].join(CUT)
+        // The head is the format's letter and version, a site id, and three numbers.
+        let mut rest = Reader(&saved[2..]);
+        rest.fixed().unwrap();
+        (0..3).for_each(|_| _ = rest.number::<u64>().unwrap());
+        let head = saved[..saved.len() - rest.0.len()].to_vec();
+        let [survivors, operations] =
+            [(); 2].map(|()| decompress_to_vec(rest.bytes().unwrap()).unwrap_or_default());
+        [head, survivors, operations].join(SEPARATOR)
     };
     EDITS.into_iter().enumerate().map(input).collect()
 }
 
 /// The relay's side of one connection, as a server drives it.
-struct Host {
+struct Server {
     relay: Relay,
     feed: Feed,
     inbox: Inbox,
     session: Option<Session>,
 }
 
-impl Host {
-    fn new() -> Host {
+impl Server {
+    fn new() -> Server {
         let relay = Relay::new(start());
-        Host { feed: Feed::new(relay.snapshot()), relay, inbox: Inbox::default(), session: None }
+        Server { feed: Feed::new(relay.snapshot()), relay, inbox: Inbox::default(), session: None }
     }
 
-    /// Gives the answer, or nothing if it hangs up.
+    /// Returns the answer, or `None` if the relay ends the connection.
     fn receive(&mut self, bytes: &[u8]) -> Option<Vec<u8>> {
         let rights = Rights {
             credential: 1,
@@ -237,7 +235,7 @@ impl Host {
         let mut answer = Vec::new();
         self.inbox.push(bytes);
         while let Some(request) = self.inbox.next_request().ok()? {
-            let (mut cursor, is_new) = (self.feed.head(), self.session.is_none());
+            let (mut sent_to, is_new) = (self.feed.head(), self.session.is_none());
             match (&self.session, request) {
                 (Some(session), request) => self.relay.handle(session, request, 1).ok()?,
                 (None, Request::Hello(hello)) => {
@@ -249,10 +247,10 @@ impl Host {
             self.relay.take_record().into_iter().for_each(|record| self.feed.push(record));
             if is_new {
                 let (welcome, start) = self.relay.welcome(self.session.as_ref()?, &self.feed, "a.xml", 1000);
-                (answer, cursor) = (welcome.concat(), start);
+                (answer, sent_to) = (welcome.concat(), start);
             }
-            while cursor != self.feed.head() {
-                answer.extend_from_slice(&self.feed.pull(&mut cursor).unwrap());
+            while sent_to != self.feed.head() {
+                answer.extend_from_slice(&self.feed.pull(&mut sent_to).unwrap());
             }
         }
         Some(answer)
@@ -282,8 +280,8 @@ fn drain(client: &mut Client) -> [Vec<u8>; 2] {
 }
 
 fn peers() -> [Peer; 2] {
-    let mut founder = Peer::new(start(), 0);
-    let mut peers = [Peer::load(&founder.invite(2)).unwrap(), founder];
+    let mut host = Peer::new(start(), 0);
+    let mut peers = [Peer::load(&host.invite(2)).unwrap(), host];
     peers.iter_mut().for_each(|peer| peer.open(0));
     peers
 }
@@ -292,10 +290,13 @@ fn peers() -> [Peer; 2] {
 fn protocol(input: &[u8]) -> bool {
     let doc = match input {
         [0, stream @ ..] => {
-            let mut host = Host::new();
-            host.receive(stream);
+            let mut server = Server::new();
+            server.receive(stream);
             Some(
-                Relay::load(&host.relay.snapshot(), 9).expect("the relay's own snapshot loads").doc().clone(),
+                Relay::load(&server.relay.snapshot(), 9)
+                    .expect("the relay's own snapshot loads")
+                    .doc()
+                    .clone(),
             )
         }
         [1, stream @ ..] => {
@@ -315,15 +316,15 @@ fn protocol(input: &[u8]) -> bool {
         }
         _ => None,
     };
-    doc.inspect(assert_sound).is_some_and(|doc| doc.to_xml() != TEXT)
+    doc.inspect(assert_usable).is_some_and(|doc| doc.to_xml() != TEXT)
 }
 
 fn streams() -> Vec<Vec<u8>> {
-    let (mut host, mut client) = (Host::new(), client());
+    let (mut server, mut client) = (Server::new(), client());
     let mut streams = vec![vec![0], vec![1], vec![2], vec![3]];
     for round in 0..6 {
         let [sent, stored] = drain(&mut client);
-        let answer = host.receive(&sent).unwrap();
+        let answer = server.receive(&sent).unwrap();
         client.received(&answer, 0);
         for (stream, bytes) in streams.iter_mut().zip([sent, answer, stored]) {
             stream.extend(bytes);
@@ -333,9 +334,9 @@ fn streams() -> Vec<Vec<u8>> {
             client.doc_mut().unwrap().set_xml(&TEXT.replace("one", "<b>1</b>")).unwrap();
         }
     }
-    let [mut guest, mut founder] = peers();
+    let [mut guest, mut host] = peers();
     guest.doc_mut().set_xml(&TEXT.replace("one", "1")).unwrap();
-    guest.receive(0, &founder.transmit(0)).unwrap();
+    guest.receive(0, &host.transmit(0)).unwrap();
     streams[3].extend(guest.transmit(0));
     streams
 }
