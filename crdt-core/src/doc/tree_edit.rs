@@ -255,7 +255,7 @@ impl Doc {
                     || self.parts_line_end(offset)
                     || self.engine.seek(offset).is_some_and(in_repair)
                 {
-                    return Err(Error::Offset(format!("offset {offset} is inside markup or a line end")));
+                    return Err(Error::InsideMarkup(offset));
                 }
                 offset
             }
