@@ -1,4 +1,4 @@
-//! All that can go wrong. A call that fails has changed nothing.
+//! The errors of this crate. A call that fails has changed nothing.
 
 use std::fmt;
 
@@ -27,11 +27,11 @@ pub enum Error {
     UnknownChange(ChangeId),
     /// This replica has never been at that version.
     UnknownVersion,
-    /// The version or the history that it takes has been collected.
+    /// The version that was asked for, or history that the call needs, has been collected.
     Collected,
     /// The change is outside the undo window.
     TooOld(ChangeId),
-    /// The request makes no sense, for this reason.
+    /// The request cannot be carried out, for this reason.
     Refused(String),
 }
 

@@ -22,14 +22,20 @@
 #![forbid(unsafe_code)]
 #![warn(missing_docs)]
 
+mod displaced;
 mod doc;
 mod draft;
+mod edit;
 mod error;
 mod file;
+mod history;
+mod id;
 mod merge;
 mod merge_files;
 mod oplog;
+mod query;
 mod reconcile;
+mod replica;
 #[cfg(test)]
 mod simulation;
 mod sort;
@@ -38,16 +44,19 @@ pub mod sync;
 mod value;
 mod xml;
 
-pub use doc::{
-    Anchor, Bias, Blame, Change, ChangeQuery, Child, Displaced, DisplacedKind, Doc, LostValue, Mark, Merged,
-    Position, Preview, Repair, UpdateInfo, Value, Vector, inspect,
-};
+pub use displaced::{Displaced, DisplacedKind};
+pub use doc::{Doc, Repair};
 pub use draft::{Committed, Draft, Drafts};
+pub use edit::{Merged, Position};
 pub use error::{Error, Result};
 pub use file::decode;
+pub use history::{Blame, Change, ChangeQuery, LostValue, Mark, Preview, Value};
+pub use id::{ChangeId, Edge, Identity, Timestamp, Version};
 pub use merge::{Clash, ClashKind, merge};
 pub use merge_files::{MergedFile, SideError, merge_files};
-pub use oplog::id::{ChangeId, Edge, Identity, Timestamp, Version};
+pub use oplog::vector::Vector;
+pub use query::{Anchor, Bias, Child};
+pub use replica::{UpdateInfo, inspect};
 pub use xml::piece::NodeKind;
 pub use xml::text::Patch;
 pub use xml::{Limits, LineEnd, XmlError};

@@ -3,7 +3,7 @@
 use super::expected::ExpectedText;
 use super::interrupted::{Rejoined, rejoin};
 use super::{Draft, Drafts};
-use crate::doc::Gesture;
+use crate::edit::Gesture;
 use crate::sort::Order;
 use crate::{ChangeId, Doc, Patch, Result};
 

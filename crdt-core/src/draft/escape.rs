@@ -1,7 +1,7 @@
 //! Escapes each typed `&` and `<` that cannot be the start of markup.
 
 use super::Drafts;
-use crate::doc::Gesture;
+use crate::edit::Gesture;
 use crate::xml::text::{in_reference, width};
 use crate::xml::{self, is_name_char, is_qname, is_space};
 use crate::{Doc, Patch};

@@ -16,7 +16,7 @@ use std::ops::Range;
 
 pub use commit::Committed;
 
-use crate::doc::Gesture;
+use crate::edit::Gesture;
 use crate::xml::text::byte_offset;
 use crate::{Doc, Patch, xml};
 

@@ -2,7 +2,7 @@
 
 use super::{Draft, Drafts};
 use crate::Patch;
-use crate::doc::Gesture;
+use crate::edit::Gesture;
 use crate::xml::text::width;
 
 impl Drafts {

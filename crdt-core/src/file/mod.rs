@@ -6,7 +6,6 @@
 mod charset;
 #[cfg(feature = "encodings")]
 mod code_page;
-mod doc;
 mod format;
 mod line_end;
 mod read;
@@ -14,7 +13,8 @@ mod read;
 mod tests;
 mod write;
 
-pub(crate) use charset::label;
+pub(crate) use charset::{Charset, label};
+pub(crate) use format::Format;
 pub use read::decode;
-pub(crate) use read::{File, read};
-pub(crate) use write::write;
+pub(crate) use read::{Exception, File, read};
+pub(crate) use write::{check_known, write};

@@ -5,7 +5,8 @@ use std::ops::Range;
 
 use crate::Timestamp;
 
-/// Counters by `(site, clock)`, each holding until the next entry. Ticks that nobody undid cost nothing.
+/// The counters by `(site, clock)`. An entry applies to all that site's ticks up to its next entry. A tick with no
+/// entry has the counter 1, so operations that nobody has undone cost nothing.
 #[derive(Clone, Default)]
 pub(crate) struct Counters(BTreeMap<(u64, u64), i64>);
 
@@ -34,6 +35,7 @@ impl Counters {
         stretches
     }
 
+    /// Adds `amount` to the counters of the ticks from `first` up to before `end`.
     pub fn add(&mut self, first: Timestamp, end: u64, amount: i32) {
         for clock in [end, first.clock] {
             self.0.insert((first.site, clock), self.get(first.at(clock)));

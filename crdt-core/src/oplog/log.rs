@@ -1,16 +1,19 @@
 //! Every operation that a replica holds, in order of arrival, and the text that they wrote.
+//!
+//! The log only grows. Deleted text stays in it, and collection builds a new log.
 
 use std::collections::BTreeMap;
 use std::ops::Range;
 
+use crate::Timestamp;
 use crate::oplog::op::{Atom, Op, Run};
 use crate::sort::Order;
-use crate::{ChangeId, Timestamp};
 
-/// Parts the texts of two runs, so that consecutive atoms always belong to one run.
-const GAP: char = ' ';
+/// Goes between the texts of two runs, so that consecutive atoms always belong to one run.
+const SEPARATOR: char = ' ';
 
-/// As `partition_point`, but sooner near the end, where most of what an edit names was written.
+/// As `partition_point`, but faster when the answer is near the end. Most edits refer to text that was written
+/// recently.
 pub(crate) fn partition_from_end<T>(items: &[T], is_before: impl Fn(&T) -> bool) -> usize {
     let (mut end, mut step) = (items.len(), 1);
     while step <= end && !is_before(&items[end - step]) {
@@ -20,16 +23,17 @@ pub(crate) fn partition_from_end<T>(items: &[T], is_before: impl Fn(&T) -> bool)
     start + items[start..end].partition_point(is_before)
 }
 
+/// The runs of one site.
 #[derive(Clone, Default)]
 struct Site {
-    /// Indices of its runs, by clock.
+    /// The indices of its runs, in order of their clocks.
     runs: Vec<u32>,
+    /// The clock of its last tick.
     last: u64,
-    /// The clock at which its latest change began, or 0.
-    change: u64,
 }
 
-/// The site that wrote last is found without a search, so typing costs the same however many there are.
+/// All sites by their ids. The one that wrote last is found without a search, so typing costs the same however many
+/// sites there are.
 #[derive(Clone, Default)]
 struct Sites {
     all: Vec<Site>,
@@ -49,7 +53,7 @@ impl Sites {
         self.number(id).map(|number| &self.all[number])
     }
 
-    fn writing(&mut self, id: u64) -> &mut Site {
+    fn get_or_add(&mut self, id: u64) -> &mut Site {
         let number = self.number(id).unwrap_or_else(|| {
             self.numbers.insert(id, self.all.len());
             self.all.push(Site::default());
@@ -60,87 +64,95 @@ impl Sites {
     }
 }
 
+/// Converts between timestamps and atoms in both directions: `sites` finds the run that has a timestamp, and a
+/// binary search over `runs` finds the one that has an atom.
 #[derive(Clone)]
 pub(crate) struct Log {
-    pub text: String,
-    pub runs: Vec<Run>,
-    /// So many runs, at the front, are no operations: they name the atoms that survived collection.
-    pub survivors: usize,
-    /// Every operation that starts at or below this clock has been collected.
-    pub horizon: u64,
-    pub clock: u64,
-    /// How many ticks its operations have taken.
-    pub ticks: u64,
-    pub authors: Vec<String>,
-    author_index: BTreeMap<String, u32>,
-    /// For each run, its site's latest change before it.
-    changes: Vec<u64>,
+    /// The text of all runs, one after the other. An [`Atom`] is an index into it.
+    text: String,
+    runs: Vec<Run>,
+    /// The number of placeholder runs that collection left at the front. They are not operations: they only give
+    /// the atoms that survived their timestamps.
+    placeholders: usize,
+    horizon: u64,
+    clock: u64,
+    ticks: u64,
     sites: Sites,
 }
 
 impl Log {
-    /// Atom 0 is [`Timestamp::START`].
+    /// An empty log. Its text has one byte, atom 0, which stands for [`Timestamp::START`].
     pub fn new() -> Self {
-        Self {
-            text: GAP.into(),
-            runs: Vec::new(),
-            survivors: 0,
-            horizon: 0,
-            clock: 0,
-            ticks: 0,
-            authors: Vec::new(),
-            author_index: BTreeMap::new(),
-            changes: Vec::new(),
-            sites: Sites::default(),
-        }
+        let (text, runs, sites) = (SEPARATOR.into(), Vec::new(), Sites::default());
+        Self { text, runs, placeholders: 0, horizon: 0, clock: 0, ticks: 0, sites }
     }
 
+    pub fn text(&self) -> &str {
+        &self.text
+    }
+
+    /// The placeholders and then the operations. The index of a run is its index here.
+    pub fn runs(&self) -> &[Run] {
+        &self.runs
+    }
+
+    /// The runs that stand for the text that survived collection.
+    pub fn placeholders(&self) -> &[Run] {
+        &self.runs[..self.placeholders]
+    }
+
+    /// The runs that have not been collected, in order of arrival.
     pub fn operations(&self) -> &[Run] {
-        &self.runs[self.survivors..]
+        &self.runs[self.placeholders..]
+    }
+
+    /// Every operation that starts at or below this clock has been collected.
+    pub fn horizon(&self) -> u64 {
+        self.horizon
+    }
+
+    /// The greatest clock of any operation so far.
+    pub fn clock(&self) -> u64 {
+        self.clock
+    }
+
+    /// The total length of the [operations](Self::operations), in ticks.
+    pub fn ticks(&self) -> u64 {
+        self.ticks
     }
 
     pub fn slice(&self, atoms: Range<Atom>) -> &str {
         &self.text[atoms.start as usize..atoms.end as usize]
     }
 
-    pub fn author(&mut self, name: &str) -> u32 {
-        if let Some(&index) = self.author_index.get(name) {
-            return index;
-        }
-        let index = self.authors.len() as u32;
-        self.authors.push(name.into());
-        self.author_index.insert(name.into(), index);
-        index
-    }
-
     /// Appends `run`, and returns the atom at which its text starts.
     pub fn push(&mut self, mut run: Run, text: &str) -> Atom {
-        let site = self.sites.writing(run.stamp.site);
+        let site = self.sites.get_or_add(run.stamp.site);
         site.last = site.last.max(run.last().clock);
         self.clock = self.clock.max(site.last);
         self.ticks += u64::from(run.len);
-        let absorbed = self.runs[self.survivors..].last_mut().is_some_and(|last| last.absorb(&run));
+        let absorbed = self.runs[self.placeholders..].last_mut().is_some_and(|last| last.absorb(&run));
         if !absorbed && !text.is_empty() {
-            self.text.push(GAP);
+            self.text.push(SEPARATOR);
         }
         let at = self.text.len() as Atom;
         self.text.push_str(text);
-        let change = site.change;
-        site.change = [change, run.stamp.clock, run.last().clock][run.begins as usize];
+
         if !absorbed {
             run.at = at;
-            self.changes.push(change);
+
             site.runs.push(self.runs.len() as u32);
             self.runs.push(run);
         }
         at
     }
 
-    /// Declares that the runs so far name survivors, which stand in document order. False if two overlap.
-    pub fn seal_survivors(&mut self, horizon: u64, last_clocks: &[(u64, u64)]) -> bool {
-        (self.survivors, self.horizon, self.ticks) = (self.runs.len(), horizon, 0);
+    /// Declares that the runs so far are placeholders. They were pushed in document order, so each site's are
+    /// sorted by clock here. Returns false if two have the same timestamp.
+    pub fn finish_placeholders(&mut self, horizon: u64, last_clocks: &[(u64, u64)]) -> bool {
+        (self.placeholders, self.horizon, self.ticks) = (self.runs.len(), horizon, 0);
         for &(site, last) in last_clocks {
-            let site = self.sites.writing(site);
+            let site = self.sites.get_or_add(site);
             site.last = site.last.max(last);
         }
         self.clock = self.sites.all.iter().map(|site| site.last).fold(horizon, u64::max);
@@ -156,40 +168,40 @@ impl Log {
         self.sites.get(site).map_or(0, |site| site.last).max(self.horizon)
     }
 
+    /// Each site, with the clock of its last tick.
     pub fn last_clocks(&self) -> impl Iterator<Item = (u64, u64)> {
         self.sites.numbers.iter().map(|(&id, &number)| (id, self.sites.all[number].last))
     }
 
-    /// A site's runs, parted before the first that reaches `from`.
-    pub fn around(&self, from: Timestamp) -> (&[u32], &[u32]) {
+    /// The indices of a site's runs: those that end before `from`, and the rest.
+    pub fn split_runs_at(&self, from: Timestamp) -> (&[u32], &[u32]) {
         let runs = self.sites.get(from.site).map_or(&[][..], |site| &site.runs);
         runs.split_at(partition_from_end(runs, |&run| self.runs[run as usize].clocks().end <= from.clock))
     }
 
     /// The runs of a site that have ticks from `from` up to before `end`, with their indices.
     pub fn overlapping(&self, from: Timestamp, end: u64) -> impl Iterator<Item = (usize, &Run)> {
-        let runs = self.around(from).1.iter().map(|&run| (run as usize, &self.runs[run as usize]));
+        let runs = self.split_runs_at(from).1.iter().map(|&run| (run as usize, &self.runs[run as usize]));
         runs.take_while(move |(_, run)| run.stamp.clock < end)
     }
 
     /// The operations of a site that start from `from` up to before `end`, with their runs' indices.
     pub fn operations_in(&self, from: Timestamp, end: u64) -> impl Iterator<Item = (usize, Run)> {
-        let runs = self.overlapping(from, end).filter(|&(index, _)| index >= self.survivors);
+        let runs = self.overlapping(from, end).filter(|&(index, _)| index >= self.placeholders);
         runs.filter_map(move |(index, run)| Some((index, run.within(from.clock..end, &self.text)?)))
     }
 
+    /// The index of the run that holds the tick `stamp`.
     pub fn index_of(&self, stamp: Timestamp) -> Option<usize> {
         self.overlapping(stamp, stamp.clock.saturating_add(1)).next().map(|(index, _)| index)
     }
 
-    /// The change that the operation at `stamp` belongs to, unless its beginning has been collected.
-    pub fn change_at(&self, stamp: Timestamp) -> Option<ChangeId> {
-        let index = self.index_of(stamp)?;
-        let run = &self.runs[index];
-        let clock = [self.changes[index], run.stamp.clock, stamp.clock][run.begins as usize];
-        (clock > 0).then(|| stamp.at(clock))
+    /// The run that holds the tick `stamp`.
+    pub fn run_at(&self, stamp: Timestamp) -> Option<&Run> {
+        self.index_of(stamp).map(|index| &self.runs[index])
     }
 
+    /// The atom that was written at `stamp`, if the log has it.
     pub fn atom(&self, stamp: Timestamp) -> Option<Atom> {
         if stamp == Timestamp::START {
             return Some(0);
@@ -211,6 +223,7 @@ impl Log {
         partition_from_end(&self.runs, |run| run.at <= atom) - 1
     }
 
+    /// The timestamp of an atom.
     pub fn stamp(&self, atom: Atom) -> Timestamp {
         if atom == 0 {
             return Timestamp::START;
@@ -219,9 +232,10 @@ impl Log {
         run.stamp.plus(atom - run.at)
     }
 
-    /// When `atom` is placed, were the operations replayed in order.
-    pub fn turn(&self, atom: Atom) -> Timestamp {
-        let Some(index) = (atom > 0).then(|| self.writer(atom)).filter(|&index| index >= self.survivors)
+    /// The timestamp at which `atom` would be inserted if the operations were replayed in order. Typed text is
+    /// inserted tick by tick, markup all at once, and survivors before everything else.
+    pub fn placed_at(&self, atom: Atom) -> Timestamp {
+        let Some(index) = (atom > 0).then(|| self.writer(atom)).filter(|&index| index >= self.placeholders)
         else {
             return Timestamp::START;
         };

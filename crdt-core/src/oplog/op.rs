@@ -5,72 +5,52 @@ use std::ops::Range;
 use crate::Timestamp;
 use crate::xml::tag::TagEdit;
 
-/// A byte of all the text that a replica's operations wrote, numbered in order of arrival.
-/// It is this replica's short name for the byte's [`Timestamp`].
+/// One byte of the text that operations have written, as an index into the log's text.
+///
+/// Every byte has a [`Timestamp`] that all replicas agree on. An atom is this replica's own, shorter name for it. A
+/// tag or a reference is treated as a whole, and is known by its first atom.
 pub(crate) type Atom = u32;
 
-/// An operation that writes text takes one clock tick for each byte, which names that byte.
-/// An edge is named by the first byte of its start tag.
+/// What an operation does. It refers to its targets by their timestamps.
+///
+/// An operation that writes text takes one clock tick for each byte, and that tick is the byte's timestamp. An edge
+/// has the timestamp of the first byte of its start tag. The text itself is in the log or the update, not here.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(crate) enum Op {
-    /// Characters without markup.
-    Text {
-        after: Timestamp,
-    },
-    /// Hides one byte of text a tick, from `first` on.
-    Erase {
-        first: Timestamp,
-        backward: bool,
-    },
-    /// Balanced markup: a whole file, or one empty element.
-    Add {
-        after: Timestamp,
-    },
-    /// Names both tags that its author saw, since a split or join may change the edge.
-    Del {
-        start: Timestamp,
-        end: Timestamp,
-    },
-    /// `seen` is the write that it knowingly replaces, or else the edge.
-    SetAttr {
-        edge: Timestamp,
-        edit: Box<TagEdit>,
-        seen: Timestamp,
-    },
-    /// Its text is the new start and end tag.
-    Wrap {
-        after: Timestamp,
-        last: Timestamp,
-    },
-    Unwrap {
-        edge: Timestamp,
-    },
-    /// Its text is the start and end tag of the second half.
-    Split {
-        after: Timestamp,
-        edge: Timestamp,
-    },
-    Join {
-        first: Timestamp,
-        second: Timestamp,
-    },
-    /// Its text is one byte, which becomes the edge's end tag at the new place.
-    Move {
-        edge: Timestamp,
-        after: Timestamp,
-    },
+    /// Inserts characters without markup.
+    Text { after: Timestamp },
+    /// Hides text, one byte for each tick, going forward or backward from `first`.
+    Erase { first: Timestamp, backward: bool },
+    /// Inserts balanced markup, which may be anything from one empty element to a whole file.
+    Add { after: Timestamp },
+    /// Hides an edge. It names both tags that its author saw, since a concurrent split or join may give the edge
+    /// another end.
+    Del { start: Timestamp, end: Timestamp },
+    /// Changes an element's tag. `seen` is the write of the same attribute that its author saw, or `edge` if there
+    /// was none.
+    SetAttr { edge: Timestamp, edit: Box<TagEdit>, seen: Timestamp },
+    /// Puts a new element around what follows `after`, up to and including `last`. Its text is the start and the
+    /// end tag.
+    Wrap { after: Timestamp, last: Timestamp },
+    /// Takes away an element's tags, and keeps its content.
+    Unwrap { edge: Timestamp },
+    /// Ends an element after `after`, and puts the rest of its content into a new one. Its text is the start and
+    /// the end tag of the new one.
+    Split { after: Timestamp, edge: Timestamp },
+    /// Makes `first` end where its later sibling `second` does.
+    Join { first: Timestamp, second: Timestamp },
+    /// Moves an edge. Its text is [`MOVE_TEXT`], which becomes the edge's end marker at the new place.
+    Move { edge: Timestamp, after: Timestamp },
     /// Undo and redo: adds `amount` to the effect counters of one site's ticks, `first` to `last`.
-    Count {
-        first: Timestamp,
-        last: u64,
-        amount: i32,
-    },
-    /// How the file is encoded.
+    Count { first: Timestamp, last: u64, amount: i32 },
+    /// Sets the file format: the encoding, the byte order mark and the like.
     Format(Box<[u8]>),
-    /// Stands for a merged edit that had all been made already, so that it is a change like any other.
+    /// Does nothing. It records an upload whose edits had all been made already, so that the upload is a change
+    /// like any other.
     Nothing,
 }
 
+/// A move needs one atom of its own, to mark its target. This text is never shown.
 pub(crate) const MOVE_TEXT: &str = ">";
 
 impl Op {
@@ -84,7 +64,7 @@ impl Op {
         matches!(self, Op::Text { .. } | Op::Erase { .. })
     }
 
-    /// The single atoms that it names.
+    /// The atoms that it refers to, apart from the range that an erase hides.
     pub fn atoms(&self) -> impl Iterator<Item = Timestamp> + use<> {
         let atoms = match *self {
             Op::Text { after: a } | Op::Add { after: a } => [Some(a), None],
@@ -100,25 +80,32 @@ impl Op {
     }
 }
 
-/// Which ticks of a run begin a change. A change lasts until its site begins the next.
+/// Which ticks of a run begin a change. A change lasts until its site begins the next one.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Begins {
+    /// The run continues its site's latest change.
     None,
+    /// Its first tick begins a change.
     First,
+    /// Each tick is a change of its own, as when single keys are typed.
     Each,
 }
 
-/// One operation, or a stretch of typing or erasing on consecutive ticks.
+/// One operation, or a stretch of typing or erasing on consecutive ticks. Runs are the unit of the log, of updates
+/// and of snapshots, so typing a sentence costs one entry.
 #[derive(Clone, Debug)]
 pub(crate) struct Run {
+    /// The timestamp of its first tick.
     pub stamp: Timestamp,
+    /// How many ticks it takes.
     pub len: u32,
     /// Where its text starts, in the log or update that holds it.
     pub at: Atom,
     pub op: Op,
     pub begins: Begins,
-    /// An index into the authors of the log or update.
+    /// An index into the authors of the replica or update that holds it.
     pub author: u32,
+    /// Seconds since the Unix epoch, by its author's clock.
     pub time: u64,
 }
 
@@ -131,10 +118,12 @@ impl Run {
         self.stamp.plus(self.len - 1)
     }
 
+    /// The atoms that it wrote.
     pub fn atoms(&self) -> Range<Atom> {
         self.at..self.at + if self.op.writes_text() { self.len } else { 0 }
     }
 
+    /// The text that it wrote, given `all` the text of its log or update.
     pub fn text<'a>(&self, all: &'a str) -> &'a str {
         let atoms = self.atoms();
         &all[atoms.start as usize..atoms.end as usize]
@@ -149,7 +138,8 @@ impl Run {
         }
     }
 
-    /// The operations that start within `clocks`. Of text in `all`, a character is one operation.
+    /// The part of it that starts within `clocks`. A run of typing is cut only between characters, which is why
+    /// this needs `all` the text of its log or update.
     pub fn within(&self, clocks: Range<u64>, all: &str) -> Option<Run> {
         if !self.op.is_divisible() {
             return clocks.contains(&self.stamp.clock).then(|| self.clone());
@@ -177,7 +167,7 @@ impl Run {
         Some(part)
     }
 
-    /// Takes `next` in, if it carries on this typing or erasing.
+    /// Appends `next` if that continues this typing or erasing, and returns whether it did.
     pub fn absorb(&mut self, next: &Run) -> bool {
         let each = |run: &Run| run.begins == Begins::Each || run.begins == Begins::First && run.len == 1;
         let begins = match next.begins {

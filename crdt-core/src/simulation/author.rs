@@ -193,7 +193,7 @@ fn edit(doc: &mut Doc, patches: &[Patch]) -> Option<ChangeId> {
     describe!("replaces {}", in_words(patches));
     let (before, version) = (doc.to_xml(), doc.version());
     let expected = patched(&before, patches).filter(|text| is_well_formed(text));
-    let is_paste = patches.iter().any(|patch| patch.text.contains('<')) && doc.would_revive();
+    let is_paste = patches.iter().any(|patch| patch.text.contains('<')) && doc.has_just_deleted();
     let checked = doc.check_edits(patches);
     let result = match patches {
         [patch] => doc.edit(patch.from..patch.to, &patch.text),

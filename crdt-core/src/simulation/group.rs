@@ -164,9 +164,9 @@ impl Group {
         let Some(update) = replica.doc.take_update() else { return describe!("nothing changes") };
         describe!("in change {}, it now has {:?}", replica.doc.last_change().unwrap(), replica.patched_text);
         self.clocks.insert(replica.doc.site(), replica.doc.clock());
-        let runs = self.reference.engine().log.runs.len();
+        let runs = self.reference.engine().log().runs().len();
         assert!(self.reference.apply_in_order(&update).unwrap());
-        self.operations += (self.reference.engine().log.runs.len() - runs).max(1);
+        self.operations += (self.reference.engine().log().runs().len() - runs).max(1);
         for (_, other) in self.replicas.iter_mut().enumerate().filter(|&(other, _)| other != index) {
             other.inbox.push(update.clone());
         }
@@ -236,7 +236,7 @@ impl Group {
             let next = |site| {
                 self.reference
                     .engine()
-                    .log
+                    .log()
                     .operations_in(Timestamp { clock: own.get(site) + 1, site }, u64::MAX)
                     .next()
             };
@@ -301,7 +301,7 @@ fn origin(update: &[u8]) -> String {
 fn check_against_model(doc: &Doc) {
     let mut engine = doc.engine().clone();
     engine.drop_repairs();
-    assert_eq!(engine.render(), Model::replay(&engine.log).xml());
+    assert_eq!(engine.render(), Model::replay(engine.log()).xml());
     assert_eq!(
         Doc::load(&doc.save(), 0).unwrap().to_xml(),
         doc.to_xml(),

@@ -51,7 +51,7 @@ fn characters(first: Timestamp, text: &str, on: bool) -> impl Iterator<Item = At
 impl Model {
     pub fn replay(log: &Log) -> Self {
         let single = |run: &Run| {
-            run.clocks().filter_map(|clock| run.within(clock..clock + 1, &log.text)).collect::<Vec<_>>()
+            run.clocks().filter_map(|clock| run.within(clock..clock + 1, log.text())).collect::<Vec<_>>()
         };
         let mut operations: Vec<_> = log.operations().iter().flat_map(single).collect();
         operations.sort_by_key(|operation| operation.stamp);
@@ -66,7 +66,7 @@ impl Model {
         let mut model = Self { atoms: vec![marker(Timestamp::START, 1)], edges: BTreeMap::new() };
         for operation in &operations {
             let effect = 1 + log.operations().iter().map(|count| amount(count, operation.stamp)).sum::<i32>();
-            model.apply(operation, operation.text(&log.text), effect > 0);
+            model.apply(operation, operation.text(log.text()), effect > 0);
         }
         model
     }

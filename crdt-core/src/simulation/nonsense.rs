@@ -9,9 +9,9 @@ use crate::{Doc, Timestamp};
 
 pub fn act(doc: &mut Doc, rng: &mut Rng) {
     let engine = doc.engine();
-    let written: Vec<_> = engine.log.operations().iter().filter(|run| run.op.writes_text()).collect();
+    let written: Vec<_> = engine.log().operations().iter().filter(|run| run.op.writes_text()).collect();
     let markers: Vec<_> = engine
-        .sequence
+        .sequence()
         .iter_from(crate::state::sequence::Sequence::FIRST)
         .filter(|item| item.is_marker())
         .collect();
@@ -20,11 +20,11 @@ pub fn act(doc: &mut Doc, rng: &mut Rng) {
             .choice(&written)
             .cloned()
             .map_or(Timestamp::START, |run| run.stamp.plus(rng.usize(..run.len as usize) as u32)),
-        _ => rng.choice(&markers).cloned().map_or(Timestamp::START, |marker| engine.log.stamp(marker.at)),
+        _ => rng.choice(&markers).cloned().map_or(Timestamp::START, |marker| engine.log().stamp(marker.at)),
     };
     let (a, b) = (atom(), atom());
     let (run, any) =
-        (rng.choice(&written).cloned().unwrap(), rng.choice(engine.log.operations()).cloned().unwrap());
+        (rng.choice(&written).cloned().unwrap(), rng.choice(engine.log().operations()).cloned().unwrap());
     let (op, text, len) = match rng.usize(..11) {
         0 => (Op::Text { after: a }, rng.choice(["<", "&", "--", "?>", "]]>", "é😎"]).unwrap(), 0),
         1 => (

@@ -14,8 +14,8 @@ const NO_MOVES: Settings = Settings { moves: false, ..Settings::EVERYTHING };
 /// The atoms of the items for which `wanted` is true, in document order.
 fn atoms(doc: &Doc, mut wanted: impl FnMut(&Item) -> bool) -> Vec<Timestamp> {
     let engine = doc.engine();
-    let items = engine.sequence.iter_from(Sequence::FIRST).filter(|item| wanted(item) && !item.is_marker());
-    items.flat_map(Item::atoms).map(|atom| engine.log.stamp(atom)).collect()
+    let items = engine.sequence().iter_from(Sequence::FIRST).filter(|item| wanted(item) && !item.is_marker());
+    items.flat_map(Item::atoms).map(|atom| engine.log().stamp(atom)).collect()
 }
 
 /// The one case in which undoing an add may hide text outside it. The undo hides an element, so a join of that element
@@ -23,17 +23,17 @@ fn atoms(doc: &Doc, mut wanted: impl FnMut(&Item) -> bool) -> Vec<Timestamp> {
 /// the documents from before and after the undo.
 fn is_in_a_delete_that_a_join_overrode(before: &Doc, after: &Doc, atom: Timestamp) -> bool {
     let (before, after) = (before.engine(), after.engine());
-    let operations = || after.log.operations().iter();
+    let operations = || after.log().operations().iter();
     let is_voided =
         |run: &Run| matches!(run.op, Op::Join { .. }) && !before.failed(run.stamp) && after.failed(run.stamp);
     let was_overridden =
         |delete| before.failed(delete) && operations().any(|run| is_voided(run) && run.stamp < delete);
-    let hiders = after.hiders().of(after.sequence.find(after.log.atom(atom).unwrap()));
+    let hiders = after.hiders().of(after.sequence().find(after.log().atom(atom).unwrap()));
     !hiders.is_empty() && hiders.iter().all(|hider| was_overridden(hider.operation))
 }
 
 fn has_moves(doc: &Doc) -> bool {
-    doc.engine().log.operations().iter().any(|run| matches!(run.op, Op::Move { .. }))
+    doc.engine().log().operations().iter().any(|run| matches!(run.op, Op::Move { .. }))
 }
 
 #[test]
@@ -52,7 +52,7 @@ fn a_delete_or_an_undone_add_hides_nothing_that_its_author_saw_outside_it() {
     simulate(60, |run| {
         let (mut group, mut seen_outside) = (Group::new(NO_MOVES), BTreeMap::new());
         group.run_watched(run, 100, |doc| {
-            let last = doc.engine().log.operations().last().unwrap();
+            let last = doc.engine().log().operations().last().unwrap();
             if last.stamp.site == doc.site() && matches!(last.op, Op::Del { .. } | Op::Add { .. }) {
                 let is_outside = |item: &Item| item.width > 0 && !last.atoms().contains(&item.at);
                 seen_outside

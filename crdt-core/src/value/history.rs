@@ -1,17 +1,20 @@
-//! The writes of one value, replayed character by character.
+//! Replays the writes of one value character by character, in order to merge them.
 //!
-//! Every character that any of the writes inserted stays in one list, with the write that inserted it and those
-//! that erased it. A *version* is a set of writes, and its text is the characters that it inserted and did not
-//! erase. Writes are replayed in timestamp order, and each insertion goes right after the character that its
-//! author saw before it, as in the document's own sequence. So every replica merges two writes to the same text.
+//! Every character that any write inserted stays in one list, with the write that inserted it and those that erased
+//! it. The text of a set of writes is the characters that the set inserted and did not erase. Writes are replayed
+//! in timestamp order, and each insertion goes right after the character that its author saw before it, as in the
+//! document's own sequence. So every replica merges two writes to the same text.
 
 use super::{Intent, Splice, diff, fits, kept};
 use crate::Timestamp;
 
-/// The most writes that are replayed, and the most that their number times the longest value's bytes may be.
+/// The most writes that are replayed. Beyond this or the next limit, the last write wins and the other is displaced
+/// work.
 const MAX_WRITES: usize = 10_000;
+/// The limit on the number of writes times the bytes of the longest value, which is what replaying costs.
 const MAX_WORK: usize = 200_000_000;
 
+/// One `SetAttr` of the value.
 pub(crate) struct Write<'a> {
     pub stamp: Timestamp,
     /// With its quotes. `None` if the attribute is missing.
@@ -22,8 +25,8 @@ pub(crate) struct Write<'a> {
 }
 
 /// Edits that a merge dropped, because others overlapped them.
-pub(crate) struct Conflict {
-    /// The write that merged them, or `None` for the merge that [`History::merge`] returns.
+pub(crate) struct Overlap {
+    /// The write that merged them, or `None` for the merge that [`ValueHistory::merge`] returns.
     pub merge: Option<Timestamp>,
     /// The writes whose edits were dropped.
     pub losers: Vec<Timestamp>,
@@ -34,9 +37,9 @@ pub(crate) struct Conflict {
 
 /// A set of writes, as one bit for each index.
 #[derive(Clone, Default)]
-struct Version(Vec<u64>);
+struct WriteSet(Vec<u64>);
 
-impl Version {
+impl WriteSet {
     fn has(&self, write: usize) -> bool {
         self.0.get(write / 64).is_some_and(|bits| bits >> (write % 64) & 1 == 1)
     }
@@ -68,40 +71,40 @@ struct Erasure {
 }
 
 impl Character {
-    fn is_in(&self, version: &Version) -> bool {
+    fn is_in(&self, version: &WriteSet) -> bool {
         version.has(self.writer) && self.eraser_in(version).is_none()
     }
 
-    fn eraser_in(&self, version: &Version) -> Option<usize> {
+    fn eraser_in(&self, version: &WriteSet) -> Option<usize> {
         self.erasures.iter().find(|erasure| version.has(erasure.writer)).map(|erasure| erasure.cause)
     }
 }
 
-pub(crate) struct History<'a> {
+pub(crate) struct ValueHistory<'a> {
     /// In timestamp order. The first is an ancestor of all the others.
     writes: Vec<Write<'a>>,
     /// For each write, itself and its ancestors.
-    versions: Vec<Version>,
+    versions: Vec<WriteSet>,
     characters: Vec<Character>,
     /// For each id of a character, the write that first inserted it.
     origins: Vec<usize>,
-    pub conflicts: Vec<Conflict>,
+    pub overlaps: Vec<Overlap>,
 }
 
-impl<'a> History<'a> {
+impl<'a> ValueHistory<'a> {
     /// Replays `writes`, in timestamp order, of which the first is an ancestor of all. `None` past the limits.
     pub fn replay(writes: Vec<Write<'a>>) -> Option<Self> {
         let longest = writes.iter().filter_map(|write| write.value).map(str::len).max()?;
         if writes.len() > MAX_WRITES || writes.len().saturating_mul(longest) > MAX_WORK {
             return None;
         }
-        let (versions, characters, origins, conflicts) = Default::default();
-        let mut history = Self { writes, versions, characters, origins, conflicts };
+        let (versions, characters, origins, overlaps) = Default::default();
+        let mut history = Self { writes, versions, characters, origins, overlaps };
         (0..history.writes.len()).for_each(|index| history.replay_write(index));
         Some(history)
     }
 
-    fn version(&self, stamp: Timestamp) -> Version {
+    fn version(&self, stamp: Timestamp) -> WriteSet {
         let index = self.writes.binary_search_by_key(&stamp, |write| write.stamp).ok();
         index.and_then(|index| self.versions.get(index)).cloned().unwrap_or_default()
     }
@@ -110,7 +113,7 @@ impl<'a> History<'a> {
         let mut version = match self.writes[index].parents[..] {
             [a, b] if index > 0 => self.join(index, [a, b]),
             [parent] => self.version(parent),
-            _ => Version::default(),
+            _ => WriteSet::default(),
         };
         version.add(index);
         let (old, new) = (self.text(|c| c.is_in(&version)), self.writes[index].value.unwrap_or_default());
@@ -123,7 +126,7 @@ impl<'a> History<'a> {
             _ => diff(&old, new),
         };
         let starts: Vec<_> = kept(&splices, old.len()).map(|(range, start)| start + range.len()).collect();
-        let shown = self.positions(&version, &splices);
+        let shown = self.indices(&version, &splices);
         for ((splice, start), (first, end)) in splices.iter().zip(starts).zip(shown).rev() {
             for character in self.characters[first..end].iter_mut().filter(|c| c.is_in(&version)) {
                 character.erasures.push(Erasure { writer: index, cause: index });
@@ -134,7 +137,7 @@ impl<'a> History<'a> {
     }
 
     /// For each splice, the indices right after the last character before it and after the last that it erases.
-    fn positions(&self, version: &Version, splices: &[Splice]) -> Vec<(usize, usize)> {
+    fn indices(&self, version: &WriteSet, splices: &[Splice]) -> Vec<(usize, usize)> {
         let (mut index, mut bytes) = (0, 0);
         let mut advance = |offset: usize| {
             while bytes < offset {
@@ -147,7 +150,7 @@ impl<'a> History<'a> {
         splices.iter().map(|splice| (advance(splice.old.start), advance(splice.old.end))).collect()
     }
 
-    fn insert(&mut self, at: usize, text: &str, writer: usize, version: &Version) {
+    fn insert(&mut self, at: usize, text: &str, writer: usize, version: &WriteSet) {
         let restores = matches!(self.writes[writer].intent, Some(Intent::Restored(_)));
         let mut hidden = self.characters[at..].iter().take_while(|c| restores && !c.is_in(version));
         let character = |c| {
@@ -169,7 +172,7 @@ impl<'a> History<'a> {
     }
 
     /// The union of two versions. Where their edits overlap, one side's are erased in the name of write `index`.
-    fn join(&mut self, index: usize, parents: [Timestamp; 2]) -> Version {
+    fn join(&mut self, index: usize, parents: [Timestamp; 2]) -> WriteSet {
         let sides = parents.map(|parent| self.version(parent));
         let mut both = sides[0].clone();
         both.add_all(&sides[1]);
@@ -189,23 +192,24 @@ impl<'a> History<'a> {
             self.characters.iter().enumerate().filter(|(_, c)| is_base(c) || c.is_in(&both)).collect();
         // A region is a stretch between two characters that both sides kept.
         let regions = all.split(|(_, c)| sides.iter().all(|side| c.is_in(side)));
-        let overlaps: Vec<_> =
-            regions.filter_map(|region| Some((region, overlap(region, &sides, is_base)?))).collect();
+        let contested: Vec<_> =
+            regions.filter_map(|region| Some((region, loser_and_winner(region, &sides, is_base)?))).collect();
 
         let mut losses = Vec::new();
-        for &(region, (loser, winner)) in &overlaps {
+        for &(region, (loser, winner)) in &contested {
             let side = |side| region.iter().filter(move |(_, c)| c.is_in(side)).map(|(_, c)| c.c);
             let lost: Vec<_> = region.iter().filter(|(_, c)| !is_base(c) && c.is_in(&sides[loser])).collect();
             losses.extend(lost.iter().map(|&&(at, _)| (at, winner)));
             if side(&sides[0]).eq(side(&sides[1])) {
                 continue;
             }
-            let shows = |at: usize, c: &Character| match overlaps.iter().find(|(other, _)| holds(other, at)) {
+            let shows = |at: usize, c: &Character| match contested.iter().find(|(other, _)| holds(other, at))
+            {
                 Some((other, _)) if other[0].0 == region[0].0 => c.is_in(&sides[loser]),
                 Some(&(_, (other_loser, _))) => c.is_in(&sides[1 - other_loser]) && c.is_in(&both),
                 None => c.is_in(&both),
             };
-            self.conflicts.push(Conflict {
+            self.overlaps.push(Overlap {
                 merge: self.writes.get(index).map(|write| write.stamp),
                 losers: lost.iter().map(|(_, c)| self.writes[c.writer].stamp).collect(),
                 winner: self.writes[winner].stamp,
@@ -229,7 +233,7 @@ impl<'a> History<'a> {
         self.characters.iter().filter(|c| shows(c)).map(|c| c.c).collect()
     }
 
-    /// The value that has the edits of both writes. Those that it had to drop are added to `conflicts`.
+    /// The value that has the edits of both writes. Edits that it has to drop are added to `overlaps`.
     pub fn merge(&mut self, writes: [Timestamp; 2]) -> String {
         let both = self.join(self.writes.len(), writes);
         self.text(|c| c.is_in(&both))
@@ -241,8 +245,8 @@ impl<'a> History<'a> {
         self.splices_to(&self.version(from), |at| self.characters[at].is_in(&to))
     }
 
-    /// If the character at `byte` in the value of `from` is missing from that of `to`, though nobody erased it:
-    /// the write that inserted it.
+    /// The write that inserted the character at `byte` in the value of `from`, if a merge has dropped that
+    /// character from the value of `to`.
     pub fn dropped(&self, from: Timestamp, byte: usize, to: Timestamp) -> Option<Timestamp> {
         let (from, to, mut end) = (self.version(from), self.version(to), 0);
         let character = self.characters.iter().filter(|c| c.is_in(&from)).find(|c| {
@@ -256,7 +260,7 @@ impl<'a> History<'a> {
         (!character.is_in(&to) && !is_erased).then(|| self.writes[character.writer].stamp)
     }
 
-    fn splices_to(&self, from: &Version, shows: impl Fn(usize) -> bool) -> Vec<Splice> {
+    fn splices_to(&self, from: &WriteSet, shows: impl Fn(usize) -> bool) -> Vec<Splice> {
         let (mut splices, mut offset) = (Vec::<Splice>::new(), 0);
         for (at, character) in self.characters.iter().enumerate() {
             let [old, new] =
@@ -285,7 +289,8 @@ impl<'a> History<'a> {
         let restores = |write: usize| matches!(self.writes[write].intent, Some(Intent::Restored(_)));
         let counts = |write: usize| !is_typed(write) || has_effect(self.writes[write].stamp);
 
-        // A restoring write only follows from the counters, unless it answers to a write before the first here.
+        // A restoring write only repeats what the effect counters say, so it is ignored for characters whose typing
+        // or erasing is among these writes. For the others, it is the only evidence.
         let mut explained: Vec<_> = self.origins.iter().map(|&writer| is_typed(writer)).collect();
         for c in &self.characters {
             explained[c.id] |= c.erasures.iter().any(|erasure| is_typed(erasure.cause));
@@ -320,7 +325,7 @@ impl<'a> History<'a> {
     }
 }
 
-/// Characters of a [`History`] with their indices, in order.
+/// Characters of a [`ValueHistory`] with their indices, in order.
 type Region<'a> = [(usize, &'a Character)];
 
 fn holds(region: &Region, at: usize) -> bool {
@@ -328,9 +333,9 @@ fn holds(region: &Region, at: usize) -> bool {
 }
 
 /// If the two sides' edits of a region cannot both be kept: the side that loses, and the write that wins.
-fn overlap(
+fn loser_and_winner(
     region: &Region,
-    sides: &[Version; 2],
+    sides: &[WriteSet; 2],
     is_base: impl Fn(&Character) -> bool,
 ) -> Option<(usize, usize)> {
     let inserts = |side: usize| region.iter().any(|(_, c)| !is_base(c) && c.is_in(&sides[side]));

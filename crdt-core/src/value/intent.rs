@@ -1,7 +1,8 @@
-//! What a write of a value says of how it came about.
+//! What a write of a value records about how it was made.
 //!
-//! It is kept in the write's [`Place::after`](crate::xml::tag::Place::after), which replay reads only when the
-//! attribute is missing. It starts with `#`, so it names no attribute, and a missing one is then added last.
+//! It is stored in the write's [`Place::after`](crate::xml::tag::Place::after), so that release 1 can read the
+//! operation. That field normally names the attribute after which a missing attribute is added. An intent starts
+//! with `#`, which no name does, and a missing attribute is then added last.
 
 use std::fmt::Write;
 

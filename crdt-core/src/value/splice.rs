@@ -13,7 +13,8 @@ pub(crate) struct Splice {
     pub len: usize,
 }
 
-/// The stretches that sorted `splices` leave alone: each in the earlier value, and its start in the later one.
+/// The stretches that sorted `splices` leave alone. Each is given as its range in the earlier value, and its start
+/// in the later one.
 pub(crate) fn kept(splices: &[Splice], old_len: usize) -> impl Iterator<Item = (Range<usize>, usize)> {
     let (mut old, mut new) = (0, 0usize);
     splices.iter().cloned().chain([Splice { old: old_len..old_len, len: 0 }]).map(move |splice| {
@@ -49,7 +50,7 @@ pub(crate) fn diff(old: &str, new: &str) -> Vec<Splice> {
     for (a, b) in pairs.chain([(old.len()..old.len(), new.len()..new.len())]) {
         match gaps.last_mut() {
             _ if (old_end, new_end) == (a.start, b.start) => {}
-            // Spaces alone do not part two replacements.
+            // Two replacements with only spaces between them count as one.
             Some(last) if old[last.0.end..old_end].chars().all(is_space) => {
                 (last.0.end, last.1.end) = (a.start, b.start)
             }

@@ -1,8 +1,10 @@
 //! The binary formats of updates and snapshots, described in `docs/formats.md`.
 //!
-//! Decoding checks all that needs no replica, so that what it returns is lexically right.
+//! Decoding checks everything that can be checked without a replica. In particular, the markup that it returns is
+//! made of well-formed tokens.
 
 mod bytes;
+mod id;
 mod snapshot;
 mod tag_edit;
 mod update;
@@ -11,8 +13,8 @@ pub(crate) use bytes::{Reader, Writer};
 pub(crate) use snapshot::{Snapshot, decode_survivors, encode_survivors};
 pub(crate) use update::Update;
 
-/// No clock may come near overflow, however far it jumps.
+/// Clocks stay below this, so that adding to one cannot overflow.
 const MAX_CLOCK: u64 = 1 << 62;
 
-/// The most text that one replica holds, history included, so that 32 bits number its atoms.
+/// The most text that one replica holds, including its history. It lets an atom fit in 32 bits.
 pub(crate) const MAX_TEXT_BYTES: usize = 1 << 30;

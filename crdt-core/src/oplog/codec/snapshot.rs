@@ -1,12 +1,12 @@
-//! A whole replica: what survived collection, and every operation since.
+//! Encodes a snapshot, which is a whole replica: what survived collection, and every operation since.
 
 use miniz_oxide::deflate::compress_to_vec;
 use miniz_oxide::inflate::decompress_to_vec_with_limit;
 
 use super::bytes::{Reader, Writer, corrupt};
-use super::update::{Sites, Update};
+use super::update::{SiteTable, Update};
 use super::{MAX_CLOCK, MAX_TEXT_BYTES};
-use crate::state::engine::{Survivor, SurvivorRole, Survivors};
+use crate::oplog::survivors::{Survivor, SurvivorRole, Survivors};
 use crate::xml::piece::{Piece, Pieces};
 use crate::xml::tag::is_one;
 use crate::xml::{self, Kind};
@@ -14,6 +14,8 @@ use crate::{NodeKind, Result, Timestamp};
 
 const LETTER: u8 = b'S';
 const VERSION: u8 = 1;
+/// The default of zlib, which balances size and speed.
+const COMPRESSION_LEVEL: u8 = 6;
 
 // The bits of a survivor's first byte, above its role.
 const HIDDEN: u8 = 1 << 4;
@@ -31,7 +33,7 @@ pub(crate) struct Snapshot<'a> {
 }
 
 fn deflate(out: Writer) -> Vec<u8> {
-    compress_to_vec(&out.0, 6)
+    compress_to_vec(&out.0, COMPRESSION_LEVEL)
 }
 
 fn inflate(bytes: &[u8]) -> Result<Vec<u8>> {
@@ -51,7 +53,7 @@ impl Snapshot<'_> {
         out.seal()
     }
 
-    /// The snapshot borrows from a buffer, so it is lent to `open`.
+    /// Decodes a snapshot and passes it to `open`. It cannot be returned, since it borrows from a temporary buffer.
     pub fn decode<T>(bytes: &[u8], open: impl FnOnce(Snapshot) -> Result<T>) -> Result<T> {
         let mut input = Reader::framed(bytes, LETTER, VERSION)?;
         let oldest = Timestamp { site: input.fixed()?, clock: input.number()? };
@@ -66,9 +68,9 @@ impl Snapshot<'_> {
 }
 
 pub(crate) fn encode_survivors(survivors: &Survivors) -> Vec<u8> {
-    let (mut out, mut sites, mut clock) = (Writer::default(), Sites::default(), 0);
+    let (mut out, mut sites, mut clock) = (Writer::default(), SiteTable::default(), 0);
     out.number(survivors.horizon);
-    // In columns, which compress better than rows.
+    // Each field is written for all items in turn, which compresses better than item by item.
     out.count(survivors.items.len());
     for item in &survivors.items {
         let role = match item.role {
@@ -88,8 +90,8 @@ pub(crate) fn encode_survivors(survivors: &Survivors) -> Vec<u8> {
     }
     out.count(survivors.origins.len());
     survivors.origins.iter().flat_map(|&(edge, origin)| [edge, origin]).for_each(|edge| out.number(edge));
-    out.count(survivors.unseen.len());
-    for (edge, edit) in &survivors.unseen {
+    out.count(survivors.unrendered.len());
+    for (edge, edit) in &survivors.unrendered {
         out.number(*edge);
         out.tag_edit(edit);
     }
@@ -107,7 +109,7 @@ pub(crate) fn encode_survivors(survivors: &Survivors) -> Vec<u8> {
 
 pub(crate) fn decode_survivors(bytes: &[u8]) -> Result<Survivors> {
     let inflated = inflate(bytes)?;
-    let (mut input, mut sites, mut clock) = (Reader(&inflated), Sites::default(), 0);
+    let (mut input, mut sites, mut clock) = (Reader(&inflated), SiteTable::default(), 0);
     let horizon = input.number()?;
     let mut items = input.list(|input| {
         let head = input.byte()?;
@@ -139,7 +141,7 @@ pub(crate) fn decode_survivors(bytes: &[u8]) -> Result<Survivors> {
         horizon,
         items,
         origins: input.list(|input| Ok((input.number()?, input.number()?)))?,
-        unseen: input.list(|input| Ok((input.number()?, input.tag_edit()?)))?,
+        unrendered: input.list(|input| Ok((input.number()?, input.tag_edit()?)))?,
         prefixes: input.list(|input| Ok((input.string()?, input.string()?)))?,
         last_clocks: input.list(|input| Ok((sites.read(input)?, input.number()?)))?,
         format: input.bytes()?.into(),
@@ -147,11 +149,11 @@ pub(crate) fn decode_survivors(bytes: &[u8]) -> Result<Survivors> {
     };
     input.finish()?;
     let clocks_fit = survivors.last_clocks.iter().map(|last| last.1).fold(horizon, u64::max) < MAX_CLOCK;
-    if clocks_fit && is_markup(&survivors) { Ok(survivors) } else { corrupt("its text is not XML") }
+    if clocks_fit && is_well_nested(&survivors) { Ok(survivors) } else { corrupt("its text is not XML") }
 }
 
 /// Whether the tags nest, and every survivor's text is what its role says.
-fn is_markup(survivors: &Survivors) -> bool {
+fn is_well_nested(survivors: &Survivors) -> bool {
     let (mut rest, mut open) = (survivors.text.as_str(), Vec::<(NodeKind, &str)>::new());
     let mut pair = String::new();
     let all_fit = survivors.items.iter().all(|item| {

@@ -1,4 +1,4 @@
-//! Writes to a tag.
+//! Encodes the edit of a tag that a `SetAttr` carries.
 
 use super::bytes::{Reader, Writer, corrupt};
 use crate::Result;

@@ -1,4 +1,4 @@
-//! Runs of operations, in an order in which each follows all that it names.
+//! Encodes an update: runs of operations, each after all those that it refers to.
 
 use std::collections::BTreeMap;
 
@@ -15,10 +15,12 @@ const VERSION: u8 = 1;
 // The bits of a run's first byte, above its kind.
 const BEGINS_SHIFT: u8 = 4;
 const NEW_STAMP: u8 = 1 << 6;
-const NEW_SIGNATURE: u8 = 1 << 7;
+const NEW_AUTHOR_OR_TIME: u8 = 1 << 7;
 
+/// A decoded update. The `at` and `author` of its runs point into its own `text` and `authors`.
 #[derive(Clone, Default)]
 pub(crate) struct Update<'a> {
+    /// The site that created the document.
     pub generation: u64,
     /// The sites whose operations it holds, each with the clock of its last operation before them.
     pub previous: Vec<(u64, u64)>,
@@ -27,14 +29,14 @@ pub(crate) struct Update<'a> {
     pub text: &'a str,
 }
 
-/// Numbers the sites of one update or snapshot, so that each is spelled out once.
+/// Numbers the sites of one update or snapshot, so that each site's eight bytes are written only once.
 #[derive(Default)]
-pub(super) struct Sites {
+pub(super) struct SiteTable {
     numbers: BTreeMap<u64, usize>,
     ids: Vec<u64>,
 }
 
-impl Sites {
+impl SiteTable {
     pub fn write(&mut self, out: &mut Writer, site: u64) {
         let (next, number) = (self.numbers.len(), self.numbers.get(&site).copied());
         out.count(number.unwrap_or(next));
@@ -53,17 +55,19 @@ impl Sites {
     }
 }
 
-/// What the last run was like. The next is written as the difference.
+/// What the runs so far lead one to expect of the next. A run is written as its difference from that.
 #[derive(Default)]
-struct Context {
-    sites: Sites,
+struct DeltaState {
+    sites: SiteTable,
+    /// The tick after the last run.
     next: Timestamp,
+    /// The clock that was last referred to or typed.
     target: u64,
     author: u32,
     time: u64,
 }
 
-impl Context {
+impl DeltaState {
     fn write_stamp(&mut self, out: &mut Writer, stamp: Timestamp) {
         self.sites.write(out, stamp.site);
         out.step(&mut self.target, stamp.clock);
@@ -89,15 +93,15 @@ impl Context {
             Op::Format(_) => 12,
             Op::Nothing => 13,
         };
-        let (new_stamp, new_signature) =
+        let (new_stamp, new_author_or_time) =
             (run.stamp != self.next, (run.author, run.time) != (self.author, self.time));
-        let flags = u8::from(new_stamp) * NEW_STAMP + u8::from(new_signature) * NEW_SIGNATURE;
+        let flags = u8::from(new_stamp) * NEW_STAMP + u8::from(new_author_or_time) * NEW_AUTHOR_OR_TIME;
         out.byte(kind | (run.begins as u8) << BEGINS_SHIFT | flags);
         if new_stamp {
             self.sites.write(out, run.stamp.site);
             out.step(&mut self.next.clock, run.stamp.clock);
         }
-        if new_signature {
+        if new_author_or_time {
             out.number(run.author);
             out.step(&mut self.time, run.time);
         }
@@ -117,7 +121,7 @@ impl Context {
             Op::Format(format) => out.bytes(format),
             _ => {}
         }
-        self.pass(run);
+        self.advance(run);
     }
 
     fn read(&mut self, input: &mut Reader, at: Atom) -> Result<Run> {
@@ -127,7 +131,7 @@ impl Context {
             self.next.site = self.sites.read(input)?;
             input.step(&mut self.next.clock)?;
         }
-        if head & NEW_SIGNATURE != 0 {
+        if head & NEW_AUTHOR_OR_TIME != 0 {
             self.author = input.number()?;
             input.step(&mut self.time)?;
         }
@@ -158,15 +162,15 @@ impl Context {
         };
         let begins = *begins.ok_or(Error::Corrupt("a change starts in no known way"))?;
         let run = Run { stamp, len, at, op, begins, author: self.author, time: self.time };
-        if !is_sound(&run) {
+        if !is_plausible(&run) {
             return corrupt("an operation has an impossible timestamp or length");
         }
-        self.pass(&run);
+        self.advance(&run);
         Ok(run)
     }
 
-    /// The next edit is most often near the end of this one.
-    fn pass(&mut self, run: &Run) {
+    /// Moves past `run`. The next edit is most often near the end of this one.
+    fn advance(&mut self, run: &Run) {
         (self.next, self.author) = (run.stamp.plus(run.len), run.author);
         if let Op::Text { .. } = run.op {
             self.target = run.last().clock;
@@ -174,8 +178,8 @@ impl Context {
     }
 }
 
-/// Whether a run has a possible length, and is newer than all that it names.
-fn is_sound(run: &Run) -> bool {
+/// Whether a run has a possible length, and is newer than everything that it refers to.
+fn is_plausible(run: &Run) -> bool {
     let (clock, len) = (run.stamp.clock, u64::from(run.len));
     let targets_fit = match run.op {
         Op::Erase { first, backward: true } => (len..clock).contains(&first.clock),
@@ -204,28 +208,28 @@ impl<'a> Update<'a> {
     }
 
     pub(super) fn write(&self, out: &mut Writer) {
-        let mut context = Context::default();
-        context.sites.write(out, self.generation);
+        let mut state = DeltaState::default();
+        state.sites.write(out, self.generation);
         out.count(self.previous.len());
         for &(site, previous) in &self.previous {
-            context.sites.write(out, site);
+            state.sites.write(out, site);
             out.number(previous);
         }
         out.count(self.authors.len());
         self.authors.iter().for_each(|author| out.bytes(author));
         out.count(self.runs.len());
-        self.runs.iter().for_each(|run| context.write(out, run));
+        self.runs.iter().for_each(|run| state.write(out, run));
         out.count(self.runs.iter().map(|run| run.atoms().len()).sum());
         self.runs.iter().for_each(|run| out.0.extend(run.text(self.text).as_bytes()));
     }
 
     pub(super) fn read(input: &mut Reader<'a>) -> Result<Self> {
-        let (mut context, mut at) = (Context::default(), 0);
-        let generation = context.sites.read(input)?;
-        let previous = input.list(|input| Ok((context.sites.read(input)?, input.number()?)))?;
+        let (mut state, mut at) = (DeltaState::default(), 0);
+        let generation = state.sites.read(input)?;
+        let previous = input.list(|input| Ok((state.sites.read(input)?, input.number()?)))?;
         let authors = input.list(Reader::str)?;
         let runs = input.list(|input| {
-            let run = context.read(input, at)?;
+            let run = state.read(input, at)?;
             at = run.atoms().end;
             if at as usize > MAX_TEXT_BYTES { corrupt("it holds too much text") } else { Ok(run) }
         })?;
@@ -249,7 +253,7 @@ impl<'a> Update<'a> {
 }
 
 impl Op {
-    /// Checks that `text` is what this operation may write, and cuts it if it is markup.
+    /// Checks that this operation may write `text`, and cuts that into pieces if it is markup.
     pub fn pieces(&self, text: &str) -> Result<Pieces> {
         let two_tags = |pieces: &Pieces| {
             pieces.len() == 2

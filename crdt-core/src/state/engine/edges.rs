@@ -1,4 +1,4 @@
-//! The paper's edges, and the history of writes to each one's tag.
+//! The edges, which are elements, comments and the like, and the writes to each element's tag.
 
 use std::borrow::Cow;
 use std::collections::BTreeMap;
@@ -8,46 +8,53 @@ use super::Engine;
 use crate::oplog::counters::Counters;
 use crate::oplog::log::Log;
 use crate::oplog::op::{Atom, Op, Run};
-use crate::state::sequence::{Cursor, EdgeIndex, Role};
+use crate::state::sequence::{EdgeIndex, Role, Slot};
 use crate::xml::tag::Tag;
 use crate::{NodeKind, Timestamp};
 
-/// A late or undone write costs the writes after it, and at most so many before it.
+/// A tag is saved after this many writes. A late or undone write replays those after it, and at most this many
+/// before it.
 const WRITES_PER_CHECKPOINT: usize = if cfg!(test) { 2 } else { 128 };
 
+/// What the engine knows of one edge. Its place in the document is that of its two markers in the sequence.
 #[derive(Clone)]
 pub(crate) struct EdgeState {
     pub kind: NodeKind,
-    /// The tags that it was born with. The first is its start marker for ever.
+    /// The atoms of the start and end tag that it was created with. `open` is always its start marker, whereas
+    /// splits, joins and moves change `end`.
     pub open: Range<Atom>,
     pub close: Range<Atom>,
-    /// Its end marker, unless it has no tags at present.
+    /// Its end marker. `None` while it is unwrapped, joined to another, or made by a wrap or split that has no
+    /// result.
     pub end: Option<Atom>,
-    /// The edge that it was split from, or itself.
+    /// The edge from which it descends by splits, or itself. A split applies to any edge with the same origin as
+    /// the one that its author saw.
     pub origin: EdgeIndex,
-    /// Deletes with effect, and one more if its add has none.
+    /// The number of deletes that hide it, plus one if its creation is undone.
     pub hides: u32,
     /// Whether it is written `<a/>` while it is empty, and whether it is written so now.
     pub foldable: bool,
     pub folded: bool,
 }
 
+/// The writes to one element's tag. The tag is the result of applying those with effect in timestamp order.
 #[derive(Clone)]
-struct History {
+struct TagHistory {
     /// Indices of runs, in timestamp order.
     writes: Vec<usize>,
-    /// The tag at birth, and after every `WRITES_PER_CHECKPOINT` writes.
+    /// The initial tag, and the tag after every `WRITES_PER_CHECKPOINT` writes.
     checkpoints: Vec<Tag>,
     /// The tag after `replayed` writes.
     tag: Tag,
     replayed: usize,
 }
 
-/// Sorted by start marker. An element that nobody wrote to costs no more than its state.
+/// All edges that were ever created, sorted by start marker. Only an element whose tag has been written to has a
+/// history.
 #[derive(Clone, Default)]
-pub(crate) struct Edges {
+pub(super) struct Edges {
     states: Vec<EdgeState>,
-    histories: BTreeMap<EdgeIndex, History>,
+    histories: BTreeMap<EdgeIndex, TagHistory>,
 }
 
 impl Index<EdgeIndex> for Edges {
@@ -89,25 +96,16 @@ impl Edges {
         (state.foldable, state.end, state.close) = (state.folded, Some(close.start), close);
     }
 
-    pub fn count(&self) -> usize {
-        self.states.len()
-    }
-
-    pub fn born_in(&self, atoms: Range<Atom>) -> Range<EdgeIndex> {
+    pub fn created_in(&self, atoms: Range<Atom>) -> Range<EdgeIndex> {
         let first_from = |atom| self.states.partition_point(|edge| edge.open.start < atom) as EdgeIndex;
         first_from(atoms.start)..first_from(atoms.end)
     }
 
-    pub fn named(&self, atom: Atom) -> Option<EdgeIndex> {
+    pub fn starting_at(&self, atom: Atom) -> Option<EdgeIndex> {
         self.states.binary_search_by_key(&atom, |edge| edge.open.start).ok().map(|edge| edge as EdgeIndex)
     }
 
-    /// The runs that wrote to an element's tag, oldest first.
-    pub fn writes(&self, edge: EdgeIndex) -> &[usize] {
-        self.histories.get(&edge).map_or(&[], |history| &history.writes)
-    }
-
-    pub fn born_tag(&self, edge: EdgeIndex, log: &Log) -> Cow<'_, Tag> {
+    pub fn initial_tag(&self, edge: EdgeIndex, log: &Log) -> Cow<'_, Tag> {
         match self.histories.get(&edge) {
             Some(history) => Cow::Borrowed(&history.checkpoints[0]),
             None => Cow::Owned(Tag::parse(
@@ -117,39 +115,28 @@ impl Edges {
         }
     }
 
-    /// An element's tag as of the last settling.
+    /// An element's tag as of the last flush.
     pub fn tag(&self, edge: EdgeIndex, log: &Log) -> Cow<'_, Tag> {
         self.histories
             .get(&edge)
-            .map_or_else(|| self.born_tag(edge, log), |history| Cow::Borrowed(&history.tag))
+            .map_or_else(|| self.initial_tag(edge, log), |history| Cow::Borrowed(&history.tag))
     }
 
-    /// An element's tag with all its writes. Settling does not keep that up while the element has no tags.
-    pub fn latest_tag(&self, edge: EdgeIndex, log: &Log, counters: &Counters) -> Tag {
-        let mut tag = self.tag(edge, log).into_owned();
-        let unplayed =
-            self.histories.get(&edge).map_or(&[][..], |history| &history.writes[history.replayed..]);
-        for run in unplayed.iter().map(|&write| &log.runs[write]) {
-            if let (Op::SetAttr { edit, .. }, true) = (&run.op, counters.has_effect(run.stamp)) {
-                tag.apply(edit);
-            }
-        }
-        tag
-    }
-
-    /// Replaces the tag that an element was born with, before any write.
-    pub fn set_born_tag(&mut self, edge: EdgeIndex, tag: Tag) {
+    /// Replaces an element's initial tag. The element must have no writes yet.
+    pub fn set_initial_tag(&mut self, edge: EdgeIndex, tag: Tag) {
         self[edge].foldable = tag.empty.is_some();
-        self.histories
-            .insert(edge, History { writes: Vec::new(), checkpoints: vec![tag.clone()], tag, replayed: 0 });
+        self.histories.insert(
+            edge,
+            TagHistory { writes: Vec::new(), checkpoints: vec![tag.clone()], tag, replayed: 0 },
+        );
     }
 
     /// The start or end tag as it is to be shown.
-    pub fn spell<'a>(&self, role: Role, log: &'a Log) -> Cow<'a, str> {
+    pub fn render_tag<'a>(&self, role: Role, log: &'a Log) -> Cow<'a, str> {
         let (Role::Start(edge) | Role::End(edge)) = role else { return "".into() };
         let (state, is_start) = (&self[edge], role == Role::Start(edge));
-        let as_born = state.folded == (state.close.len() == 1) && !self.histories.contains_key(&edge);
-        if as_born || state.kind != NodeKind::Element {
+        let is_unchanged = state.folded == (state.close.len() == 1) && !self.histories.contains_key(&edge);
+        if is_unchanged || state.kind != NodeKind::Element {
             return log.slice(if is_start { state.open.clone() } else { state.close.clone() }).into();
         }
         let tag = self.tag(edge, log);
@@ -160,7 +147,7 @@ impl Edges {
     pub fn replay_writes(&mut self, edge: EdgeIndex, log: &Log, counters: &Counters) -> bool {
         let Some(history) = self.histories.get_mut(&edge) else { return false };
         while let Some(&write) = history.writes.get(history.replayed) {
-            let run = &log.runs[write];
+            let run = &log.runs()[write];
             if let (Op::SetAttr { edit, .. }, true) = (&run.op, counters.has_effect(run.stamp)) {
                 history.tag.apply(edit);
             }
@@ -175,13 +162,81 @@ impl Edges {
 }
 
 impl Engine {
-    /// The element that a timestamp names, if it names one.
-    pub fn element(&self, edge: Timestamp) -> Option<EdgeIndex> {
-        self.edge(edge).filter(|&edge| self.edges[edge].kind == NodeKind::Element)
+    /// The index of the edge with this id, if it is an element.
+    pub fn element_index(&self, edge: Timestamp) -> Option<EdgeIndex> {
+        self.edge_index(edge).filter(|&edge| self.edges[edge].kind == NodeKind::Element)
     }
 
-    pub fn edge(&self, edge: Timestamp) -> Option<EdgeIndex> {
-        self.edges.named(self.log.atom(edge)?)
+    /// The index of the edge with this id, if there is one.
+    pub fn edge_index(&self, edge: Timestamp) -> Option<EdgeIndex> {
+        self.edges.starting_at(self.log.atom(edge)?)
+    }
+
+    pub fn edge(&self, edge: EdgeIndex) -> &EdgeState {
+        &self.edges[edge]
+    }
+
+    pub fn edge_count(&self) -> usize {
+        self.edges.states.len()
+    }
+
+    /// The first atom of the start tag that an edge was created with.
+    pub fn start_marker(&self, edge: EdgeIndex) -> Atom {
+        self.edges[edge].open.start
+    }
+
+    /// The name by which all replicas know an edge: the timestamp of its start marker.
+    pub fn edge_id(&self, edge: EdgeIndex) -> Timestamp {
+        self.log.stamp(self.start_marker(edge))
+    }
+
+    /// The edge whose start marker is `atom`.
+    pub fn edge_starting_at(&self, atom: Atom) -> Option<EdgeIndex> {
+        self.edges.starting_at(atom)
+    }
+
+    /// The edges whose start markers are among `atoms`.
+    pub fn edges_created_in(&self, atoms: Range<Atom>) -> Range<EdgeIndex> {
+        self.edges.created_in(atoms)
+    }
+
+    /// An element's tag before any write.
+    pub fn initial_tag(&self, edge: EdgeIndex) -> Cow<'_, Tag> {
+        self.edges.initial_tag(edge, &self.log)
+    }
+
+    /// An element's tag as of the last flush.
+    pub fn tag(&self, edge: EdgeIndex) -> Cow<'_, Tag> {
+        self.edges.tag(edge, &self.log)
+    }
+
+    /// An element's tag with all its writes. It differs from [`Self::tag`] before a flush, and while the element is
+    /// unwrapped, since a flush only updates tags that are in the sequence.
+    pub fn latest_tag(&self, edge: EdgeIndex) -> Tag {
+        let mut tag = self.tag(edge).into_owned();
+        let history = self.edges.histories.get(&edge);
+        let pending = history.map_or(&[][..], |history| &history.writes[history.replayed..]);
+        for run in pending.iter().map(|&write| &self.log.runs()[write]) {
+            if let (Op::SetAttr { edit, .. }, true) = (&run.op, self.has_effect(run.stamp)) {
+                tag.apply(edit);
+            }
+        }
+        tag
+    }
+
+    /// The text of the start or end tag that an item with this role shows.
+    pub fn render_tag(&self, role: Role) -> Cow<'_, str> {
+        self.edges.render_tag(role, &self.log)
+    }
+
+    /// The indices of the runs that wrote to an element's tag, oldest first.
+    pub fn tag_writes(&self, edge: EdgeIndex) -> &[usize] {
+        self.edges.histories.get(&edge).map_or(&[], |history| &history.writes)
+    }
+
+    /// The newest write of an attribute that has effect.
+    pub fn winning_write(&self, edge: EdgeIndex, name: &str) -> Option<&Run> {
+        self.writes_of(edge, name).map(|(run, _)| run).rfind(|run| self.has_effect(run.stamp))
     }
 
     /// The writes of one attribute, oldest first, each with its value.
@@ -190,7 +245,7 @@ impl Engine {
         edge: EdgeIndex,
         name: &str,
     ) -> impl DoubleEndedIterator<Item = (&Run, Option<&str>)> {
-        self.edges.writes(edge).iter().map(|&write| &self.log.runs[write]).filter_map(move |run| {
+        self.tag_writes(edge).iter().map(|&write| &self.log.runs()[write]).filter_map(move |run| {
             match &run.op {
                 Op::SetAttr { edit, .. } => {
                     edit.write().filter(|write| write.0 == name).map(|write| (run, write.1))
@@ -200,34 +255,35 @@ impl Engine {
         })
     }
 
-    /// Where an edge's tags are, if it has any.
-    pub fn tags(&self, edge: EdgeIndex) -> Option<(Cursor, Cursor)> {
+    /// The slots of an edge's start and end tag, if it has tags at present.
+    pub fn tag_slots(&self, edge: EdgeIndex) -> Option<(Slot, Slot)> {
         let state = &self.edges[edge];
         Some((self.sequence.find(state.open.start), self.sequence.find(state.end?)))
     }
 
     /// Notes that the write in run `index` has arrived, or has gained or lost its effect.
     pub(super) fn write_tag(&mut self, edge: Timestamp, index: usize) {
-        let Some(edge) = self.element(edge) else { return };
+        let Some(edge) = self.element_index(edge) else { return };
         if !self.edges.histories.contains_key(&edge) {
-            self.edges.set_born_tag(edge, self.edges.born_tag(edge, &self.log).into_owned());
+            self.edges.set_initial_tag(edge, self.edges.initial_tag(edge, &self.log).into_owned());
         }
         let Some(history) = self.edges.histories.get_mut(&edge) else { return };
-        let stamp = |&write: &usize| self.log.runs[write].stamp;
-        let place = history.writes.binary_search_by_key(&stamp(&index), stamp).unwrap_or_else(|place| {
-            history.writes.insert(place, index);
-            place
-        });
-        if place < history.replayed {
-            let checkpoint = place / WRITES_PER_CHECKPOINT;
+        let stamp = |&write: &usize| self.log.runs()[write].stamp;
+        let index_in_history =
+            history.writes.binary_search_by_key(&stamp(&index), stamp).unwrap_or_else(|index_in_history| {
+                history.writes.insert(index_in_history, index);
+                index_in_history
+            });
+        if index_in_history < history.replayed {
+            let checkpoint = index_in_history / WRITES_PER_CHECKPOINT;
             history.checkpoints.truncate(checkpoint + 1);
             history.tag = history.checkpoints[checkpoint].clone();
             history.replayed = checkpoint * WRITES_PER_CHECKPOINT;
         }
-        self.soil_tags(edge);
+        self.mark_tags_dirty(edge);
     }
 
-    pub(super) fn soil_tags(&mut self, edge: EdgeIndex) {
+    pub(super) fn mark_tags_dirty(&mut self, edge: EdgeIndex) {
         for marker in [Some(self.edges[edge].open.start), self.edges[edge].end].into_iter().flatten() {
             self.sequence.update(self.sequence.find(marker), |item| item.dirty = true);
         }
@@ -238,11 +294,11 @@ impl Engine {
         let hides = &mut self.edges[edge].hides;
         *hides = if hide { *hides + 1 } else { *hides - 1 };
         if *hides == u32::from(hide)
-            && let Some((start, end)) = self.tags(edge)
+            && let Some((start, end)) = self.tag_slots(edge)
         {
-            self.sequence.update(start, |item| item.veiled = hide);
-            self.sequence.update(end, |item| item.veiled = hide);
-            self.sequence.soil(start, end);
+            self.sequence.update(start, |item| item.is_hidden_tag = hide);
+            self.sequence.update(end, |item| item.is_hidden_tag = hide);
+            self.sequence.mark_dirty(start, end);
         }
     }
 }

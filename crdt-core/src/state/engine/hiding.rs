@@ -1,4 +1,4 @@
-//! Which operations keep something out of the rendering.
+//! Finds the operations that keep something out of the text.
 
 use std::collections::BTreeMap;
 use std::iter::successors;
@@ -8,30 +8,32 @@ use super::Engine;
 use super::structure::Effect;
 use crate::Timestamp;
 use crate::oplog::op::{Atom, Op, Run};
-use crate::state::sequence::{Cursor, Item, Role};
+use crate::state::sequence::{Item, Role, Slot};
 
 /// An operation that hides an edge or some text, or that took an element's tags away.
 #[derive(Clone, Copy)]
 pub(crate) struct Hider {
+    /// The delete, unwrap, join or undo.
     pub operation: Timestamp,
-    /// The start marker of that edge, or of the element that held that text.
+    /// The start marker of the edge that it hides, or of the element that held the text that it hides.
     pub target: Atom,
-    /// If `operation` is an undo, the operation that it undid, which had made the edge.
+    /// If `operation` is an undo, the operation that it undid, which had created the edge.
     pub undid: Option<Timestamp>,
 }
 
-/// An index of the settled engine's hiders.
+/// An index of the operations that hide something, for a flushed engine.
 pub(crate) struct Hiders<'a> {
     engine: &'a Engine,
-    /// By start marker: the deletes of an edge, and the unwraps and joins that took its tags.
+    /// The deletes of each edge, by its start marker.
     deletes: BTreeMap<Atom, Vec<Timestamp>>,
+    /// The unwrap or join that took each element's tags, by its start marker.
     untags: BTreeMap<Atom, Timestamp>,
-    /// Deletes of what a join had made only a part of an element.
+    /// Text that a delete hides directly, because a join has made the deleted element a part of a larger one.
     text: Vec<(Range<Atom>, Timestamp)>,
 }
 
 impl Engine {
-    /// O(structural operations).
+    /// Builds the index. O(structural operations).
     pub fn hiders(&self) -> Hiders<'_> {
         let (deletes, untags, text) = Default::default();
         let mut hiders = Hiders { engine: self, deletes, untags, text };
@@ -41,7 +43,7 @@ impl Engine {
                     hiders.deletes.entry(self.edges[*edge].open.start).or_default().push(operation)
                 }
                 Effect::HidText(atoms) => hiders.text.push((atoms.clone(), operation)),
-                Effect::Recast { marker, was: Role::Start(_) } => {
+                Effect::RoleChanged { marker, was: Role::Start(_) } => {
                     _ = hiders.untags.insert(*marker, operation)
                 }
                 _ => {}
@@ -65,54 +67,54 @@ impl Engine {
     }
 
     /// Whether the item is a tag of a hidden edge, or lies inside one.
-    pub fn is_veiled_at(&self, cursor: Cursor) -> bool {
-        self.sequence[cursor].veiled || self.sequence.before(cursor).veils > 0
+    pub fn is_in_hidden_edge(&self, slot: Slot) -> bool {
+        self.sequence[slot].is_hidden_tag || self.sequence.before(slot).hidden_depth > 0
     }
 
     /// Whether the item is the start tag of an element that has no tags now.
-    pub fn is_lost_tag(&self, cursor: Cursor) -> bool {
-        let item = &self.sequence[cursor];
-        item.role == Role::Inert && self.edges.named(item.at).is_some()
+    pub fn is_lost_tag(&self, slot: Slot) -> bool {
+        let item = &self.sequence[slot];
+        item.role == Role::Inert && self.edges.starting_at(item.at).is_some()
     }
 
     /// The items that hold `atoms`, each with its share of them.
     pub fn items_of(
         &self,
         Range { mut start, end }: Range<Atom>,
-    ) -> impl Iterator<Item = (Cursor, Range<Atom>)> {
+    ) -> impl Iterator<Item = (Slot, Range<Atom>)> {
         std::iter::from_fn(move || {
-            let cursor = (start < end).then(|| self.sequence.find(start))?;
-            let from = std::mem::replace(&mut start, self.sequence[cursor].end().min(end));
-            Some((cursor, from..start))
+            let slot = (start < end).then(|| self.sequence.find(start))?;
+            let from = std::mem::replace(&mut start, self.sequence[slot].end().min(end));
+            Some((slot, from..start))
         })
     }
 }
 
 impl Hiders<'_> {
-    /// All that hides the item at `cursor`, innermost first. Erasures are not among them.
-    pub fn of(&self, cursor: Cursor) -> Vec<Hider> {
+    /// All operations that hide the item at `slot`, innermost first. Erases are left out.
+    pub fn of(&self, slot: Slot) -> Vec<Hider> {
         let Engine { sequence, log, .. } = self.engine;
-        let item = &sequence[cursor];
+        let item = &sequence[slot];
         let hider = |operation, target| Hider { operation, target, undid: None };
-        let named = |delete| match log.runs[log.index_of(delete)?].op {
+        let named = |delete| match log.run_at(delete)?.op {
             Op::Del { start, .. } => log.atom(start),
             _ => None,
         };
         let mut found: Vec<_> =
             self.of_text(item).map(|&(_, delete)| hider(delete, named(delete).unwrap_or(item.at))).collect();
-        if self.engine.is_lost_tag(cursor) {
+        if self.engine.is_lost_tag(slot) {
             found.extend(self.untags.get(&item.at).map(|&operation| hider(operation, item.at)));
             found.extend(self.undo_of(item.at));
             // A split fails if the element that it splits has lost its tags.
-            let born = log.index_of(log.turn(item.at)).map(|index| &log.runs[index]);
-            if let Some(&Run { op: Op::Split { edge, .. }, stamp, .. }) = born
+            let initial = log.run_at(log.placed_at(item.at));
+            if let Some(&Run { op: Op::Split { edge, .. }, stamp, .. }) = initial
                 && let Some(first) = log.atom(edge).filter(|_| self.engine.failed(stamp))
             {
                 found.extend(self.untags.get(&first).map(|&operation| hider(operation, item.at)));
             }
         }
-        for start in successors(Some(cursor), |&at| sequence.parent(at)).map(|at| &sequence[at]) {
-            if start.veiled && matches!(start.role, Role::Start(_)) {
+        for start in successors(Some(slot), |&at| sequence.parent(at)).map(|at| &sequence[at]) {
+            if start.is_hidden_tag && matches!(start.role, Role::Start(_)) {
                 found.extend(
                     self.deletes.get(&start.at).into_iter().flatten().map(|&delete| hider(delete, start.at)),
                 );
@@ -131,13 +133,14 @@ impl Hiders<'_> {
         matches!(item.role, Role::Text { hides } | Role::Reference { hides } if hides as usize > self.of_text(item).count())
     }
 
+    /// The undo that took away the operation that created `marker`, if that is undone.
     fn undo_of(&self, marker: Atom) -> Option<Hider> {
         let Engine { log, counters, .. } = self.engine;
-        let born = Some(log.turn(marker)).filter(|&born| !counters.has_effect(born))?;
+        let initial = Some(log.placed_at(marker)).filter(|&initial| !counters.has_effect(initial))?;
         let undo = log.operations().iter().rfind(|run| {
             matches!(run.op, Op::Count { first, last, amount }
-                if amount < 0 && first.site == born.site && (first.clock..=last).contains(&born.clock))
+                if amount < 0 && first.site == initial.site && (first.clock..=last).contains(&initial.clock))
         })?;
-        Some(Hider { operation: undo.stamp, target: marker, undid: Some(born) })
+        Some(Hider { operation: undo.stamp, target: marker, undid: Some(initial) })
     }
 }

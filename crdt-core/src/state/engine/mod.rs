@@ -1,30 +1,33 @@
-//! The document that a set of operations means: the result of replaying, in timestamp order, those that
-//! have effect.
+//! Keeps the document equal to the result of replaying, in timestamp order, the operations that have effect. It
+//! does so without replaying them all, whatever order they arrive in.
 //!
-//! Atoms are placed once, whatever their order of arrival (`place`). Structural operations only say which
-//! markers are whose tags (`structure`), and are rolled back and reapplied when an older one that they depend
-//! on comes or goes (`replay`). Both just mark items as dirty; `view` then brings the rendering up to date.
-//! The engine trusts its input, and knows nothing of changes, authors or formats on the wire.
+//! - `place` inserts each operation's atoms into the sequence. That never has to be taken back.
+//! - `structure` applies deletes, wraps, unwraps, splits, joins and moves. Their result depends on their order, so
+//!   `replay` rolls some back and applies them again when an older one arrives or is undone.
+//! - Both only mark items as dirty. A *flush* (`rendering`) then brings the text up to date, and `repair` keeps it
+//!   well-formed.
+//!
+//! The engine trusts its input, and knows nothing of changes, authors or bytes on the wire.
 
 mod edges;
+mod footprint;
 mod hiding;
 mod place;
-mod reach;
 mod read;
+mod rendering;
 mod repair;
 mod replay;
 mod structure;
 mod survivors;
-mod view;
+mod tokens;
 
 use std::collections::BTreeMap;
 
-pub(crate) use edges::Edges;
+use edges::Edges;
 pub(crate) use hiding::{Hider, Hiders};
+use rendering::Rendering;
 use replay::Replay;
 use structure::Structure;
-pub(crate) use survivors::{Survivor, SurvivorRole, Survivors};
-use view::View;
 
 use crate::Timestamp;
 use crate::oplog::counters::Counters;
@@ -34,20 +37,24 @@ use crate::state::sequence::Sequence;
 use crate::xml::Dtd;
 use crate::xml::piece::Pieces;
 
+/// The fields are private. Other layers add operations with [`Self::integrate`], call [`Self::flush`], and read.
 #[derive(Clone)]
 pub(crate) struct Engine {
-    pub log: Log,
-    pub counters: Counters,
-    pub sequence: Sequence,
-    pub edges: Edges,
-    pub view: View,
-    pub dtd: Dtd,
+    log: Log,
+    counters: Counters,
+    sequence: Sequence,
+    edges: Edges,
+    rendering: Rendering,
+    dtd: Dtd,
     structure: Structure,
     replay: Replay,
-    /// The newest declaration of each prefix, with effect or not, to repair a use that has lost its own.
+    /// The newest declaration of each namespace prefix, even if it is hidden or undone. A repair uses it when a
+    /// merge has separated a prefix from its declaration.
     prefixes: BTreeMap<String, (Timestamp, String)>,
-    /// The format that survived collection, and the runs that have set one since.
-    formats: (Box<[u8]>, Vec<usize>),
+    /// The file format that the collected operations left.
+    collected_format: Box<[u8]>,
+    /// The indices of the runs that have set the file format since.
+    format_runs: Vec<usize>,
 }
 
 impl Engine {
@@ -57,21 +64,45 @@ impl Engine {
             counters: Counters::default(),
             sequence: Sequence::new(),
             edges: Edges::default(),
-            view: View::default(),
+            rendering: Rendering::default(),
             dtd: Dtd::default(),
             structure: Structure::default(),
             replay: Replay::default(),
             prefixes: BTreeMap::new(),
-            formats: Default::default(),
+            collected_format: Box::default(),
+            format_runs: Vec::new(),
         }
     }
 
-    /// Takes in a run whose targets are all here. `pieces` is its text, cut, if that has markup.
-    /// The rendering follows with [`Self::settle`].
+    pub fn log(&self) -> &Log {
+        &self.log
+    }
+
+    pub fn counters(&self) -> &Counters {
+        &self.counters
+    }
+
+    /// The items in document order, for walking from one to another.
+    pub fn sequence(&self) -> &Sequence {
+        &self.sequence
+    }
+
+    /// What the DOCTYPE declares.
+    pub fn dtd(&self) -> &Dtd {
+        &self.dtd
+    }
+
+    /// Whether the operation at `stamp` is not undone.
+    pub fn has_effect(&self, stamp: Timestamp) -> bool {
+        self.counters.has_effect(stamp)
+    }
+
+    /// Adds a run, all of whose targets must be here. If its text has markup, `pieces` is that text cut up. The
+    /// rendered text changes only at the next [`Self::flush`].
     pub fn integrate(&mut self, run: Run, text: &str, pieces: &Pieces) {
         let (op, stamp, len, erased) = (run.op.clone(), run.stamp, run.len, run.erased());
         let at = self.log.push(run, text);
-        let index = self.log.runs.len() - 1;
+        let index = self.log.runs().len() - 1;
         if pieces.len() > 0 {
             self.note_prefixes(stamp, text, pieces);
         }
@@ -86,7 +117,7 @@ impl Engine {
                 self.write_tag(edge, index);
             }
             Op::Count { first, last, amount } => self.count(first, last + 1, amount),
-            Op::Format(_) => self.formats.1.push(index),
+            Op::Format(_) => self.format_runs.push(index),
             Op::Nothing => {}
             _ => {
                 self.place_markers(&op, stamp, at, pieces);
@@ -107,14 +138,15 @@ impl Engine {
         self.counters.add(first, end, amount);
     }
 
+    /// Applies or takes back run `index`, or the part `run` of it, because it has gained or lost its effect.
     fn switch(&mut self, index: usize, run: &Run, on: bool) {
         match run.op {
             Op::Text { .. } => self.hide_text(run.atoms(), !on),
             Op::Erase { .. } => self.erase(run.erased(), run.len, on),
             Op::Add { .. } => {
                 self.hide_text(run.atoms(), !on);
-                for edge in self.edges.born_in(run.atoms()) {
-                    self.clear_way(run.stamp, |engine| engine.reach_of_edge(edge));
+                for edge in self.edges.created_in(run.atoms()) {
+                    self.roll_back_dependants_of(run.stamp, |engine| engine.footprint_of_edge(edge));
                     self.hide_edge(edge, !on);
                 }
             }
@@ -134,15 +166,16 @@ impl Engine {
         }
     }
 
+    /// The file format that the newest such operation with effect has set.
     pub fn format(&self) -> &[u8] {
-        let runs = self.formats.1.iter().map(|&index| &self.log.runs[index]);
+        let runs = self.format_runs.iter().map(|&index| &self.log.runs()[index]);
         match runs.filter(|run| self.counters.has_effect(run.stamp)).max_by_key(|run| run.stamp) {
             Some(Run { op: Op::Format(format), .. }) => format,
-            _ => &self.formats.0,
+            _ => &self.collected_format,
         }
     }
 
-    /// The atom of a timestamp that an operation names, and that was checked to be here.
+    /// The atom at a timestamp that an operation refers to.
     fn atom(&self, stamp: Timestamp) -> Atom {
         self.log.atom(stamp).expect("operations are checked before they are integrated")
     }

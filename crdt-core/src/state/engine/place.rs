@@ -1,40 +1,46 @@
-//! Placing atoms: each right after the one that it names, the newer first (RGA).
+//! Inserts new atoms into the sequence, and hides erased ones.
+//!
+//! An insertion goes right after the atom that it names. Of several after the same atom, the newer comes first.
+//! This is the RGA algorithm, and it gives the same order on every replica.
 
 use std::ops::Range;
 
 use super::Engine;
 use crate::oplog::op::{Atom, Op, Run};
-use crate::state::sequence::{Cursor, Item, MAX_TEXT, Role};
+use crate::state::sequence::{Item, MAX_TEXT, Role, Slot};
 use crate::xml::piece::{Piece, Pieces};
 use crate::xml::text::width;
 use crate::{NodeKind, Patch, Timestamp};
 
-/// A large fragment is placed so many items at a time, which then stay in the cache.
+/// A large fragment is inserted this many items at a time, so that they stay in the processor's cache.
 const BATCH: usize = if cfg!(test) { 6 } else { 960 };
 
+/// The most by which rounding up to the end of a character can lengthen an item.
+const MAX_CONTINUATION_BYTES: u32 = 3;
+
 impl Engine {
-    /// The item after which atoms of turn `turn` belong.
-    fn place(&mut self, after: Timestamp, turn: Timestamp) -> Cursor {
+    /// The item after which an operation with timestamp `turn` inserts, if it names the atom `after`.
+    fn insertion_point(&mut self, after: Timestamp, turn: Timestamp) -> Slot {
         let after = self.atom(after);
-        let mut cursor = self.cut(self.sequence.find(after), self.log.ceil(after + 1));
-        while let Some(next) = self.sequence.next(cursor).map(|next| self.before_moves(next))
-            && self.log.turn(self.sequence[next].at) > turn
+        let mut slot = self.cut(self.sequence.find(after), self.log.ceil(after + 1));
+        while let Some(next) = self.sequence.next(slot).map(|next| self.before_moves(next))
+            && self.log.placed_at(self.sequence[next].at) > turn
         {
-            cursor = next;
+            slot = next;
         }
-        cursor
+        slot
     }
 
     pub(super) fn place_text(&mut self, after: Timestamp, turn: Timestamp, atoms: Range<Atom>) {
-        self.clear_way_for_text(turn);
-        let cursor = self.place(after, turn);
-        self.insert_text(cursor, Item::new(atoms, Role::Text { hides: 0 }, self.sequence[cursor].raw));
+        self.roll_back_dependants_of_text(turn);
+        let slot = self.insertion_point(after, turn);
+        self.insert_text(slot, Item::new(atoms, Role::Text { hides: 0 }, self.sequence[slot].raw));
     }
 
     /// Inserts `text` as one item, or as several if it is long.
-    fn insert_text(&mut self, cursor: Cursor, text: Item) {
+    fn insert_text(&mut self, slot: Slot, text: Item) {
         if text.len <= MAX_TEXT {
-            self.sequence.insert_after(cursor, text);
+            self.sequence.insert_after(slot, text);
             return;
         }
         let mut items = Vec::new();
@@ -42,13 +48,14 @@ impl Engine {
         if !text.dirty {
             self.show_as_written(&mut items);
         }
-        self.sequence.insert_all_after(cursor, &items);
+        self.sequence.insert_all_after(slot, &items);
     }
 
+    /// Appends to `items` the items for a stretch of text, cut to at most `MAX_TEXT` bytes each.
     pub(super) fn push_text(&self, items: &mut Vec<Item>, mut atoms: Range<Atom>, role: Role, raw: bool) {
         while !atoms.is_empty() {
             let end = if atoms.len() as u32 > MAX_TEXT {
-                self.log.ceil(atoms.start + MAX_TEXT - 3)
+                self.log.ceil(atoms.start + MAX_TEXT - MAX_CONTINUATION_BYTES)
             } else {
                 atoms.end
             };
@@ -57,17 +64,18 @@ impl Engine {
         }
     }
 
+    /// Inserts markup whose text starts at atom `at`. Inside a comment or the like, it becomes plain text.
     pub(super) fn place_fragment(&mut self, after: Timestamp, turn: Timestamp, at: Atom, pieces: &Pieces) {
-        self.clear_way_for_text(turn);
-        let mut cursor = self.place(after, turn);
-        if self.sequence[cursor].raw {
-            let atoms = at..self.log.text.len() as Atom;
-            return self.insert_text(cursor, Item::new(atoms, Role::Text { hides: 0 }, true));
+        self.roll_back_dependants_of_text(turn);
+        let mut slot = self.insertion_point(after, turn);
+        if self.sequence[slot].raw {
+            let atoms = at..self.log.text().len() as Atom;
+            return self.insert_text(slot, Item::new(atoms, Role::Text { hides: 0 }, true));
         }
         let (mut items, mut open, mut raw) = (Vec::new(), Vec::new(), false);
         for (piece, range) in pieces.iter() {
             if items.len() >= BATCH {
-                cursor = self.insert_batch(cursor, &mut items);
+                slot = self.insert_batch(slot, &mut items);
             }
             let atoms = at + range.start as Atom..at + range.end as Atom;
             let role = match piece {
@@ -91,29 +99,31 @@ impl Engine {
             };
             items.push(Item::new(atoms, role, raw));
         }
-        self.insert_batch(cursor, &mut items);
+        self.insert_batch(slot, &mut items);
         match &pieces.dtd {
             Some(dtd) if self.is_creation() => self.dtd = (**dtd).clone(),
-            _ => self.view.doubts.all |= self.is_creation(),
+            _ => self.rendering.checks.all |= self.is_creation(),
         }
     }
 
+    /// Whether the operation that is being integrated is the one that creates the document.
     fn is_creation(&self) -> bool {
-        self.log.runs.len() == 1 && self.log.horizon == 0
+        self.log.runs().len() == 1 && self.log.horizon() == 0
     }
 
     /// Empties `items` into the sequence, and returns where the last one is.
-    fn insert_batch(&mut self, cursor: Cursor, items: &mut Vec<Item>) -> Cursor {
+    fn insert_batch(&mut self, slot: Slot, items: &mut Vec<Item>) -> Slot {
         if self.is_creation() {
             self.show_as_written(items);
         }
-        self.sequence.insert_all_after(cursor, items);
-        items.drain(..).next_back().map_or(cursor, |last| self.sequence.find(last.at))
+        self.sequence.insert_all_after(slot, items);
+        items.drain(..).next_back().map_or(slot, |last| self.sequence.find(last.at))
     }
 
-    /// A structural operation places its markers even without effect, since later atoms may anchor on them.
+    /// Inserts the markers of a wrap, split or move, as inert ones. They are inserted even if the operation has no
+    /// result, since later operations may refer to them.
     pub(super) fn place_markers(&mut self, op: &Op, turn: Timestamp, at: Atom, pieces: &Pieces) {
-        let end = self.log.text.len() as Atom;
+        let end = self.log.text().len() as Atom;
         let mut new_edge = || {
             let middle = at + pieces.get(0).1.end as Atom;
             let edge = self.edges.create(NodeKind::Element, at..middle);
@@ -128,7 +138,7 @@ impl Engine {
             }
             Op::Split { after, edge } => {
                 let (second, open, close) = new_edge();
-                if let Some(first) = self.element(edge) {
+                if let Some(first) = self.element_index(edge) {
                     self.edges[second].origin = self.edges[first].origin;
                 }
                 vec![(after, open), (after, close)]
@@ -136,77 +146,78 @@ impl Engine {
             _ => Vec::new(),
         };
         for (after, atoms) in markers {
-            let cursor = self.place(after, turn);
-            self.sequence.insert_after(cursor, Item::new(atoms, Role::Inert, self.sequence[cursor].raw));
+            let slot = self.insertion_point(after, turn);
+            self.sequence.insert_after(slot, Item::new(atoms, Role::Inert, self.sequence[slot].raw));
         }
     }
 
-    /// Makes a run of text end before `at` if it goes on past it, and returns its head.
-    pub(super) fn cut(&mut self, cursor: Cursor, at: Atom) -> Cursor {
-        let item = self.sequence[cursor];
+    /// Cuts the text item at `slot` in two before atom `at`, if that is inside it. Returns the first part.
+    pub(super) fn cut(&mut self, slot: Slot, at: Atom) -> Slot {
+        let item = self.sequence[slot];
         if !item.is_text() || at <= item.at || at >= item.end() {
-            return cursor;
+            return slot;
         }
-        let head = if item.respelled {
-            self.sequence.update(cursor, |item| item.dirty = true);
+        let head = if item.is_substituted {
+            self.sequence.update(slot, |item| item.dirty = true);
             item.width
         } else if item.width == 0 || item.width == item.len {
             item.width.min(at - item.at)
         } else {
             width(self.log.slice(item.at..at)) as u32
         };
-        self.sequence.split(cursor, at, head)
+        self.sequence.split(slot, at, head)
     }
 
-    /// Cuts the run of text at `cursor` down to those of `atoms` that it has.
-    pub(super) fn isolate(&mut self, mut cursor: Cursor, atoms: Range<Atom>) -> Cursor {
-        if self.sequence[cursor].is_text() && self.sequence[cursor].at < atoms.start {
-            let head = self.cut(cursor, atoms.start);
-            cursor = self.sequence.next(head).expect("the tail follows the head");
+    /// Cuts the text item at `slot` so that its share of `atoms` is an item of its own, and returns that.
+    pub(super) fn isolate(&mut self, mut slot: Slot, atoms: Range<Atom>) -> Slot {
+        if self.sequence[slot].is_text() && self.sequence[slot].at < atoms.start {
+            let head = self.cut(slot, atoms.start);
+            slot = self.sequence.next(head).expect("the tail follows the head");
         }
-        self.cut(cursor, atoms.end)
+        self.cut(slot, atoms.end)
     }
 
     /// Adds or takes away one reason to hide each character and reference that starts in `atoms`.
     pub(super) fn hide_text(&mut self, atoms: Range<Atom>, hide: bool) {
         let (mut at, end) = (self.log.ceil(atoms.start), self.log.ceil(atoms.end));
         while at < end {
-            let cursor = self.isolate(self.sequence.find(at), at..end);
-            if self.sequence[cursor].at == at {
-                self.sequence.update(cursor, |item| {
+            let slot = self.isolate(self.sequence.find(at), at..end);
+            if self.sequence[slot].at == at {
+                self.sequence.update(slot, |item| {
                     if let Role::Text { hides } | Role::Reference { hides } = &mut item.role {
                         *hides = if hide { *hides + 1 } else { *hides - 1 };
                         item.dirty = true;
                     }
                 });
             }
-            at = self.sequence[cursor].end();
+            at = self.sequence[slot].end();
         }
     }
 
-    /// The short way for local typing that was checked, at `offset` in the item at `cursor`, after
-    /// atom `after`. It does what [`Self::integrate`] and [`Self::settle`] would.
-    pub fn type_in(&mut self, cursor: Cursor, after: Atom, offset: usize, run: Run, text: &str) {
+    /// The fast path for local typing that has been checked. It inserts `text` at `offset`, after atom `after` of
+    /// the item at `slot`, with the same result as [`Self::integrate`] and [`Self::flush`].
+    pub fn type_in(&mut self, slot: Slot, after: Atom, offset: usize, run: Run, text: &str) {
         let (len, width) = (run.len, width(text) as u32);
         let at = self.log.push(run, text);
-        let item = &self.sequence[cursor];
+        let item = &self.sequence[slot];
         if at == item.end() && item.width > 0 && item.len + len <= MAX_TEXT {
-            self.sequence.extend(cursor, len, width);
+            self.sequence.extend(slot, len, width);
         } else {
-            let (cursor, text) =
-                (self.cut(cursor, after + 1), Item::new(at..at + len, Role::Text { hides: 0 }, false));
-            self.insert_text(cursor, Item { width, dirty: false, ..text });
+            let (slot, text) =
+                (self.cut(slot, after + 1), Item::new(at..at + len, Role::Text { hides: 0 }, false));
+            self.insert_text(slot, Item { width, dirty: false, ..text });
         }
-        self.view.report(|| Some(Patch { from: offset, to: offset, text: text.into() }));
+        self.rendering.report(|| Some(Patch { from: offset, to: offset, text: text.into() }));
     }
 
-    /// The same for erasing `atoms`, which stand at `offset` in an element that cannot fold by it.
-    pub fn erase_in(&mut self, cursor: Cursor, atoms: Range<Atom>, offset: usize, run: Run) {
+    /// The fast path for erasing `atoms`, which stand at `offset`. The erase must not empty an element that is
+    /// written `<a/>` when empty.
+    pub fn erase_in(&mut self, slot: Slot, atoms: Range<Atom>, offset: usize, run: Run) {
         self.log.push(run, "");
-        let cursor = self.isolate(cursor, atoms);
-        let to = offset + self.sequence[cursor].width as usize;
-        self.sequence.update(cursor, |item| (item.role, item.width) = (Role::Text { hides: 1 }, 0));
-        self.sequence.coalesce(cursor);
-        self.view.report(|| Some(Patch { from: offset, to, text: String::new() }));
+        let slot = self.isolate(slot, atoms);
+        let to = offset + self.sequence[slot].width as usize;
+        self.sequence.update(slot, |item| (item.role, item.width) = (Role::Text { hides: 1 }, 0));
+        self.sequence.coalesce(slot);
+        self.rendering.report(|| Some(Patch { from: offset, to, text: String::new() }));
     }
 }

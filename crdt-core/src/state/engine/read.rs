@@ -1,42 +1,70 @@
-//! Questions about the settled rendering. Offsets are UTF-16 units.
+//! Reads the text as of the last flush. Offsets are UTF-16 units.
 
 use std::iter::successors;
 use std::ops::Range;
 
 use super::Engine;
+use crate::Timestamp;
 use crate::oplog::op::Atom;
-use crate::state::sequence::{Cursor, EdgeIndex, Item, Role, Sequence};
+use crate::state::sequence::{EdgeIndex, Item, Role, Sequence, Slot};
 use crate::xml::text::byte_offset;
 
 impl Engine {
+    /// The length of the text.
     pub fn len(&self) -> usize {
         self.sequence.total().width as usize
     }
 
-    pub fn offset(&self, cursor: Cursor) -> usize {
-        self.sequence.before(cursor).width as usize
+    pub fn item(&self, slot: Slot) -> &Item {
+        &self.sequence[slot]
     }
 
-    /// What an item shows.
-    pub fn span(&self, cursor: Cursor) -> Range<usize> {
-        let start = self.offset(cursor);
-        start..start + self.sequence[cursor].width as usize
+    /// The item that holds `atom`.
+    pub fn find(&self, atom: Atom) -> Slot {
+        self.sequence.find(atom)
     }
 
+    /// The item that holds the atom written at `stamp`, if this replica has that atom.
+    pub fn locate(&self, stamp: Timestamp) -> Option<Slot> {
+        self.log.atom(stamp).map(|atom| self.sequence.find(atom))
+    }
+
+    /// The timestamp of the atom that ends at `offset`, after which an operation inserts there.
+    pub fn stamp_before(&self, offset: usize) -> Timestamp {
+        self.log.stamp(self.atom_before(offset))
+    }
+
+    /// As [`Sequence::seek_cached`], for a run of edits close together.
+    pub fn seek_cached(&mut self, offset: usize) -> Option<(Slot, usize, i32)> {
+        self.sequence.seek_cached(offset)
+    }
+
+    /// The offset at which an item starts.
+    pub fn offset(&self, slot: Slot) -> usize {
+        self.sequence.before(slot).width as usize
+    }
+
+    /// The range of the text that an item shows.
+    pub fn span(&self, slot: Slot) -> Range<usize> {
+        let start = self.offset(slot);
+        start..start + self.sequence[slot].width as usize
+    }
+
+    /// The text that an item shows.
     pub fn shown(&self, item: &Item) -> &str {
-        self.view.shown(item, &self.log)
+        self.rendering.shown(item, &self.log)
     }
 
     /// The item that shows unit `offset`, and the range that it shows.
-    pub fn seek(&self, offset: usize) -> Option<(Cursor, Range<usize>)> {
-        let (cursor, start) = self.sequence.seek(offset.try_into().ok()?)?;
-        Some((cursor, start as usize..(start + self.sequence[cursor].width) as usize))
+    pub fn seek(&self, offset: usize) -> Option<(Slot, Range<usize>)> {
+        let (slot, start) = self.sequence.seek(offset.try_into().ok()?)?;
+        Some((slot, start as usize..(start + self.sequence[slot].width) as usize))
     }
 
     /// The byte at which unit `units` of an item's text starts, unless that is inside a character.
-    pub fn byte_in(&self, cursor: Cursor, units: usize) -> Option<usize> {
-        let item = &self.sequence[cursor];
-        if item.width == item.len && !item.respelled {
+    pub fn byte_in(&self, slot: Slot, units: usize) -> Option<usize> {
+        let item = &self.sequence[slot];
+        if item.width == item.len && !item.is_substituted {
             Some(units)
         } else {
             byte_offset(self.shown(item), units)
@@ -45,10 +73,10 @@ impl Engine {
 
     /// The atom that ends at `offset`, which is not inside a character, reference or tag.
     pub fn atom_before(&self, offset: usize) -> Atom {
-        let Some((cursor, shown)) = offset.checked_sub(1).and_then(|last| self.seek(last)) else { return 0 };
-        let item = &self.sequence[cursor];
+        let Some((slot, shown)) = offset.checked_sub(1).and_then(|last| self.seek(last)) else { return 0 };
+        let item = &self.sequence[slot];
         let inside =
-            self.byte_in(cursor, offset - shown.start).filter(|_| offset < shown.end && !item.respelled);
+            self.byte_in(slot, offset - shown.start).filter(|_| offset < shown.end && !item.is_substituted);
         inside.map_or(item.anchor(), |end| item.at + end as Atom - 1)
     }
 
@@ -56,7 +84,7 @@ impl Engine {
     pub fn items_in(&self, range: Range<usize>) -> impl Iterator<Item = (&Item, usize)> {
         let first = self.seek(range.start).filter(|_| !range.is_empty());
         let mut offset = first.as_ref().map_or(0, |(_, shown)| shown.start);
-        let mut items = first.into_iter().flat_map(|(cursor, _)| self.sequence.shown_from(cursor));
+        let mut items = first.into_iter().flat_map(|(slot, _)| self.sequence.shown_from(slot));
         std::iter::from_fn(move || {
             let item = (offset < range.end).then(|| items.next())??;
             offset += item.width as usize;
@@ -64,7 +92,8 @@ impl Engine {
         })
     }
 
-    /// Those items, each with the bytes of its text that lie in `range`. Half a character counts as whole.
+    /// The items that show some of `range`, each with the bytes of its text that lie in it. Half a character counts
+    /// as a whole one.
     pub fn parts_in(&self, range: Range<usize>) -> impl Iterator<Item = (&Item, Range<usize>)> {
         self.items_in(range.clone()).map(move |(item, start)| {
             let text = self.shown(item);
@@ -78,14 +107,14 @@ impl Engine {
         })
     }
 
-    /// The whole rendering. Atoms that still stand as they were written are copied together.
+    /// The whole text. Neighbouring items that are also neighbours in the log are copied in one go.
     pub fn render(&self) -> String {
         let (mut text, mut atoms) = (String::with_capacity(self.len() + self.len() / 16), 0..0);
         self.sequence.shown_from(Sequence::FIRST).for_each(|item| {
-            if item.respelled || item.at != atoms.end {
+            if item.is_substituted || item.at != atoms.end {
                 text += self.log.slice(std::mem::replace(&mut atoms, item.at..item.at));
             }
-            if item.respelled {
+            if item.is_substituted {
                 text += self.shown(item);
             } else {
                 atoms.end = item.end();
@@ -94,8 +123,12 @@ impl Engine {
         text + self.log.slice(atoms)
     }
 
+    pub fn text(&self, range: Range<usize>) -> String {
+        self.text_around(range, 0)
+    }
+
     /// The text of `range` and of `margin` units on each side.
-    pub fn around(&self, range: Range<usize>, margin: usize) -> String {
+    pub fn text_around(&self, range: Range<usize>, margin: usize) -> String {
         let mut text = String::with_capacity(range.len() + 2 * margin);
         for (item, bytes) in self.parts_in(range.start.saturating_sub(margin)..range.end + margin) {
             text.push_str(&self.shown(item)[bytes]);
@@ -103,39 +136,41 @@ impl Engine {
         text
     }
 
-    pub fn opened_at(&self, cursor: Cursor) -> Option<EdgeIndex> {
-        if let Role::Start(edge) = self.sequence[cursor].role { Some(edge) } else { None }
+    /// The edge whose start tag is at `slot`.
+    pub fn opened_at(&self, slot: Slot) -> Option<EdgeIndex> {
+        if let Role::Start(edge) = self.sequence[slot].role { Some(edge) } else { None }
     }
 
-    /// The innermost edge that is open just before `cursor`.
-    pub fn parent(&self, cursor: Cursor) -> Option<EdgeIndex> {
-        self.opened_at(self.sequence.parent(cursor)?)
+    /// The innermost edge that is open just before `slot`.
+    pub fn parent(&self, slot: Slot) -> Option<EdgeIndex> {
+        self.opened_at(self.sequence.parent(slot)?)
     }
 
-    /// An element's start tag as it is shown, less a root that a repair put before it. Other edges have none.
-    pub fn start_tag(&self, start: Cursor) -> &str {
+    /// An element's start tag as it is shown, without any root element that a repair has put before it. It is empty
+    /// for other edges.
+    pub fn start_tag(&self, start: Slot) -> &str {
         let start = &self.sequence[start];
         let shown = if start.raw { "" } else { self.shown(start) };
         &shown[shown.rfind('<').unwrap_or(0)..]
     }
 
-    /// The start tags of the edges that are open just before `cursor`, outermost first.
-    pub fn ancestor_tags(&self, cursor: Cursor) -> Vec<&str> {
-        let starts = successors(self.sequence.parent(cursor), |&start| self.sequence.parent(start));
+    /// The start tags of the edges that are open just before `slot`, outermost first.
+    pub fn ancestor_tags(&self, slot: Slot) -> Vec<&str> {
+        let starts = successors(self.sequence.parent(slot), |&start| self.sequence.parent(start));
         let mut tags: Vec<_> = starts.map(|start| self.start_tag(start)).collect();
         tags.reverse();
         tags
     }
 
-    /// From before an edge's start tag to after its end tag, if it is shown.
+    /// The range of an edge with its tags, if it is visible.
     pub fn extent(&self, edge: EdgeIndex) -> Option<Range<usize>> {
-        let (start, end) = self.tags(edge).filter(|&(start, _)| self.sequence[start].width > 0)?;
+        let (start, end) = self.tag_slots(edge).filter(|&(start, _)| self.sequence[start].width > 0)?;
         Some(self.offset(start)..self.span(end).end)
     }
 
-    /// Between its tags.
+    /// The range between an edge's tags, if it is visible.
     pub fn content(&self, edge: EdgeIndex) -> Option<Range<usize>> {
-        let (start, end) = self.tags(edge).filter(|&(start, _)| self.sequence[start].width > 0)?;
+        let (start, end) = self.tag_slots(edge).filter(|&(start, _)| self.sequence[start].width > 0)?;
         Some(self.span(start).end..self.offset(end))
     }
 }

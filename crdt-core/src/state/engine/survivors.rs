@@ -1,54 +1,20 @@
-//! What is left of collected operations: the atoms that are shown or still named, with their ids.
+//! Converts between an engine and its [`Survivors`], for collection.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::ops::Range;
 
 use super::Engine;
 use crate::oplog::op::{Atom, Begins, Op, Run};
+use crate::oplog::survivors::{Survivor, SurvivorRole, Survivors};
 use crate::sort::Order;
 use crate::state::sequence::{Item, Role, Sequence};
 use crate::xml::tag::{Tag, TagEdit};
 use crate::{NodeKind, Timestamp};
 
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub(crate) enum SurvivorRole {
-    Text,
-    Reference,
-    Start(NodeKind),
-    End,
-    Inert,
-}
-
-#[derive(Clone, Debug)]
-pub(crate) struct Survivor {
-    /// `None` if it goes on from the survivor before, tick for byte.
-    pub stamp: Option<Timestamp>,
-    pub role: SurvivorRole,
-    pub hidden: bool,
-    /// Bytes of text.
-    pub len: u32,
-}
-
-/// A document without history. Edges are numbered in the order of their start and inert markers.
-#[derive(Clone, Debug, Default)]
-pub(crate) struct Survivors {
-    pub horizon: u64,
-    pub items: Vec<Survivor>,
-    pub text: String,
-    /// Edges that were split from one edge, each with the first of them.
-    pub origins: Vec<(u32, u32)>,
-    /// Spelling that a tag has, but does not show while it is empty, or while it is not.
-    pub unseen: Vec<(u32, TagEdit)>,
-    pub prefixes: Vec<(String, String)>,
-    pub format: Box<[u8]>,
-    /// The sites whose last collected operation ends above the horizon.
-    pub last_clocks: Vec<(u64, u64)>,
-}
-
 /// Sorted, disjoint ranges of atoms.
-struct Named(Vec<Range<Atom>>);
+struct AtomSet(Vec<Range<Atom>>);
 
-impl Named {
+impl AtomSet {
     fn new(mut ranges: Vec<Range<Atom>>) -> Self {
         ranges.order_by_key(|range| range.start);
         ranges.dedup_by(|next, range| {
@@ -67,14 +33,14 @@ impl Named {
 }
 
 impl Engine {
-    /// Purges all that is hidden, but for the `named` atoms, which later operations need. The engine holds
-    /// just the operations to collect.
+    /// What is left once everything hidden is purged, except for the `named` atoms, which later operations refer
+    /// to. The engine must hold exactly the operations to be collected.
     pub fn survivors(mut self, horizon: u64, named: Vec<Range<Atom>>) -> Survivors {
         self.drop_repairs();
         let whole = |atoms: Range<Atom>| {
-            self.log.text.floor_char_boundary(atoms.start as usize) as Atom..self.log.ceil(atoms.end)
+            self.log.text().floor_char_boundary(atoms.start as usize) as Atom..self.log.ceil(atoms.end)
         };
-        let named = Named::new(named.into_iter().map(whole).collect());
+        let named = AtomSet::new(named.into_iter().map(whole).collect());
         let mut out = Survivors {
             horizon,
             format: self.format().into(),
@@ -84,17 +50,17 @@ impl Engine {
         };
         let (mut next_atom, mut edges, mut first_of_origin) = (None, 0, BTreeMap::new());
         for item in self.surviving_items(&named) {
-            let edge = self.edges.named(item.at).filter(|_| item.is_marker());
+            let edge = self.edges.starting_at(item.at).filter(|_| item.is_marker());
             let (role, hidden) = match item.role {
                 Role::Text { hides } => (SurvivorRole::Text, hides > 0),
                 Role::Reference { hides } => (SurvivorRole::Reference, hides > 0),
-                Role::Start(edge) => (SurvivorRole::Start(self.edges[edge].kind), item.veiled),
+                Role::Start(edge) => (SurvivorRole::Start(self.edges[edge].kind), item.is_hidden_tag),
                 Role::End(_) => (SurvivorRole::End, false),
                 Role::Inert => (SurvivorRole::Inert, false),
             };
             let own = self.log.slice(item.atoms());
             let text = match item.role {
-                Role::Start(_) | Role::End(_) => self.edges.spell(item.role, &self.log),
+                Role::Start(_) | Role::End(_) => self.edges.render_tag(item.role, &self.log),
                 Role::Inert => ">".into(),
                 _ => own.into(),
             };
@@ -114,27 +80,27 @@ impl Engine {
                 out.origins.extend((first != edges).then_some((edges, first)));
             }
             if let Role::Start(edge) = item.role {
-                out.unseen.extend(self.unseen_spelling(edge).map(|edit| (edges, edit)));
+                out.unrendered.extend(self.unrendered_layout(edge).map(|edit| (edges, edit)));
             }
             edges += u32::from(matches!(item.role, Role::Start(_) | Role::Inert));
         }
         out
     }
 
-    fn surviving_items(&self, named: &Named) -> Vec<Item> {
-        // A later move may take something out of a hidden edge, so it stays if anything in it is named.
+    fn surviving_items(&self, named: &AtomSet) -> Vec<Item> {
+        // A later move may take something out of a hidden edge, so such an edge is kept if any atom in it is named.
         let (mut kept, mut open) = (BTreeSet::new(), Vec::new());
         let all = || self.sequence.iter_from(Sequence::FIRST).skip(1);
         for item in all() {
-            open.extend((item.veiled && item.depth_change() > 0).then_some(item.at));
+            open.extend((item.is_hidden_tag && item.depth_change() > 0).then_some(item.at));
             if !open.is_empty() && named.within(item.atoms()).next().is_some() {
                 kept.extend(open.iter().copied());
             }
-            open.truncate(open.len() - usize::from(item.veiled && item.depth_change() < 0));
+            open.truncate(open.len() - usize::from(item.is_hidden_tag && item.depth_change() < 0));
         }
         let (mut items, mut purged_depth) = (Vec::new(), 0);
         for item in all() {
-            if purged_depth > 0 || item.veiled && item.depth_change() > 0 && !kept.contains(&item.at) {
+            if purged_depth > 0 || item.is_hidden_tag && item.depth_change() > 0 && !kept.contains(&item.at) {
                 purged_depth += item.depth_change();
                 continue;
             }
@@ -150,7 +116,8 @@ impl Engine {
         items
     }
 
-    fn unseen_spelling(&self, edge: u32) -> Option<TagEdit> {
+    /// The layout that an element's tag has but does not show, since it is empty now or is not.
+    fn unrendered_layout(&self, edge: u32) -> Option<TagEdit> {
         let state = &self.edges[edge];
         if !state.foldable {
             return None;
@@ -161,15 +128,17 @@ impl Engine {
         (!shown.is_spelled_as(&edit)).then_some(edit)
     }
 
-    /// `survivors` must have been checked to be balanced and lexically right. `None` if two share an id.
-    pub fn revive(survivors: &Survivors) -> Option<Self> {
+    /// An engine with the survivors' text and no operations. `survivors` must have been checked to be balanced
+    /// markup. Returns `None` if their ids do not fit together.
+    pub fn from_survivors(survivors: &Survivors) -> Option<Self> {
         let mut engine = Self::new();
         let (mut items, mut open, mut raw) = (Vec::new(), Vec::new(), false);
         let mut text = survivors.text.as_str();
         for run in survivors.items.chunk_by(|_, next| next.stamp.is_none()) {
             let bytes: u32 = run.iter().map(|item| item.len).sum();
             let last = &run[run.len() - 1];
-            // A tag may have outgrown the ticks that it was written on, and only its first names it.
+            // An edited tag may have more bytes than the ticks that it was written on. It is known by its first
+            // tick only, so it takes just that one here.
             let len = if matches!(last.role, SurvivorRole::Text | SurvivorRole::Reference) {
                 bytes
             } else {
@@ -184,7 +153,7 @@ impl Engine {
             for survivor in run {
                 let (atoms, hides) = (at..at + survivor.len, u32::from(survivor.hidden));
                 at = atoms.end;
-                let (role, veiled) = match survivor.role {
+                let (role, is_hidden_tag) = match survivor.role {
                     SurvivorRole::Text => {
                         engine.push_text(&mut items, atoms, Role::Text { hides }, raw);
                         continue;
@@ -204,32 +173,32 @@ impl Engine {
                     }
                     SurvivorRole::Inert => {
                         let edge = engine.edges.create(NodeKind::Element, atoms.clone());
-                        engine.edges.set_born_tag(edge, Tag::parse("<a>", "</a>"));
+                        engine.edges.set_initial_tag(edge, Tag::parse("<a>", "</a>"));
                         (Role::Inert, false)
                     }
                 };
-                items.push(Item { veiled, ..Item::new(atoms, role, raw) });
+                items.push(Item { is_hidden_tag, ..Item::new(atoms, role, raw) });
             }
         }
         engine.sequence.insert_all_after(Sequence::FIRST, &items);
-        let edges = engine.edges.born_in(0..Atom::MAX);
+        let edges = engine.edges.created_in(0..Atom::MAX);
         let is_element =
             |engine: &Self, edge| edges.contains(&edge) && engine.edges[edge].kind == NodeKind::Element;
         for &(edge, origin) in &survivors.origins {
             (is_element(&engine, edge) && is_element(&engine, origin))
                 .then(|| engine.edges[edge].origin = origin)?;
         }
-        for (edge, edit) in &survivors.unseen {
-            let mut tag =
-                is_element(&engine, *edge).then(|| engine.edges.born_tag(*edge, &engine.log).into_owned())?;
+        for (edge, edit) in &survivors.unrendered {
+            let mut tag = is_element(&engine, *edge)
+                .then(|| engine.edges.initial_tag(*edge, &engine.log).into_owned())?;
             tag.apply(edit);
-            engine.edges.set_born_tag(*edge, tag);
+            engine.edges.set_initial_tag(*edge, tag);
         }
         let prefixes = survivors.prefixes.iter().cloned();
         engine.prefixes = prefixes.map(|(prefix, uri)| (prefix, (Timestamp::START, uri))).collect();
-        engine.formats.0.clone_from(&survivors.format);
-        // If nothing survives in sight, no item would ask for the repair that gives it a root.
-        engine.view.doubts.all = true;
-        engine.log.seal_survivors(survivors.horizon, &survivors.last_clocks).then_some(engine)
+        engine.collected_format.clone_from(&survivors.format);
+        // If no visible text survives, no item would trigger the repair that gives the document a root.
+        engine.rendering.checks.all = true;
+        engine.log.finish_placeholders(survivors.horizon, &survivors.last_clocks).then_some(engine)
     }
 }

@@ -1,14 +1,16 @@
-//! Which leaf holds an atom.
+//! Finds the leaf that holds an atom.
 
 use std::ops::Range;
 
 use super::NodeIndex;
 use crate::oplog::op::Atom;
 
+/// How many consecutive atoms share a bucket. It bounds the cost of inserting an entry.
 const BUCKET: Atom = if cfg!(test) { 16 } else { 1024 };
 
-/// Atoms are dense, so they are looked up in buckets of a fixed size. Each bucket has an entry for its first
-/// atom, and each entry holds until the next: an imported file costs about one entry a leaf.
+/// Atoms are numbered without gaps, so an atom's bucket is found by a division. A bucket is a sorted list of
+/// `(atom, leaf)` entries, and starts with one for its first atom. An entry applies to all atoms up to the next
+/// entry, so an imported file costs about one entry for each leaf.
 #[derive(Clone, Default)]
 pub(super) struct Index {
     buckets: Vec<Vec<(Atom, NodeIndex)>>,
@@ -22,12 +24,13 @@ impl Index {
         bucket[bucket.partition_point(|entry| entry.0 <= atom) - 1].1
     }
 
+    /// Notes that `atoms` are now in `leaf`.
     #[inline]
     pub fn set(&mut self, atoms: Range<Atom>, leaf: NodeIndex) {
-        let carries_on = atoms.start >= self.end
+        let extends_last_entry = atoms.start >= self.end
             && atoms.end <= self.buckets.len() as Atom * BUCKET
             && self.buckets.last().and_then(|bucket| bucket.last()).is_some_and(|last| last.1 == leaf);
-        if !carries_on {
+        if !extends_last_entry {
             self.overwrite(atoms.clone(), leaf);
         }
         self.end = self.end.max(atoms.end);

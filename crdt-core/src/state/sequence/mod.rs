@@ -1,4 +1,7 @@
-//! All items in document order, hidden ones too, in a counted B-tree. It knows nothing of operations.
+//! All items in document order, including hidden ones. It knows nothing of operations.
+//!
+//! They are kept in a B-tree whose nodes have the [`Summary`] of all items below them. An item can therefore be
+//! found by its offset, and its offset and parent by the item, in O(log n).
 
 mod index;
 mod item;
@@ -13,7 +16,7 @@ use crate::oplog::op::Atom;
 
 type NodeIndex = u32;
 
-// Tests shrink the nodes, so that small documents reach deep splits.
+// Tests shrink the nodes, so that small documents footprint deep splits.
 const MAX_ITEMS: usize = if cfg!(test) { 4 } else { 32 };
 const MAX_CHILDREN: usize = if cfg!(test) { 4 } else { 16 };
 
@@ -26,47 +29,51 @@ struct Node {
     children: Vec<NodeIndex>,
 }
 
-/// Points at an item until items are next inserted or removed.
+/// Where an item is stored. It is valid only until items are next inserted or removed, whereas an atom always finds
+/// its item.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) struct Cursor {
+pub(crate) struct Slot {
     leaf: NodeIndex,
     index: usize,
 }
 
 /// An item, with the offset and the depth at which it starts.
 #[derive(Clone, Copy)]
-struct Finger {
-    cursor: Cursor,
+struct CachedSlot {
+    slot: Slot,
     start: u32,
     depth: i32,
 }
 
 #[derive(Clone)]
 pub(crate) struct Sequence {
+    /// The nodes refer to each other by their index here.
     nodes: Vec<Node>,
     root: NodeIndex,
+    /// The indices of unused nodes.
     free: Vec<NodeIndex>,
     index: Index,
-    /// The item that was last touched, until anything before it may have changed.
-    finger: Option<Finger>,
+    /// The item that [`Self::seek_cached`] last found. It is dropped when anything before that item may have
+    /// changed.
+    cached: Option<CachedSlot>,
 }
 
-impl std::ops::Index<Cursor> for Sequence {
+impl std::ops::Index<Slot> for Sequence {
     type Output = Item;
 
-    fn index(&self, cursor: Cursor) -> &Item {
-        &self.node(cursor.leaf).items[cursor.index]
+    fn index(&self, slot: Slot) -> &Item {
+        &self.node(slot.leaf).items[slot.index]
     }
 }
 
 impl Sequence {
-    /// Its first item, for ever, is the inert atom 0.
+    /// A sequence with only the inert atom 0, which always stays first.
     pub fn new() -> Self {
         let start = Item { dirty: false, ..Item::new(0..1, Role::Inert, false) };
         let root = Node { items: vec![start], ..Node::default() };
         let mut index = Index::default();
         index.set(start.atoms(), 0);
-        Self { nodes: vec![root], root: 0, free: Vec::new(), index, finger: None }
+        Self { nodes: vec![root], root: 0, free: Vec::new(), index, cached: None }
     }
 
     fn node(&self, node: NodeIndex) -> &Node {
@@ -81,42 +88,45 @@ impl Sequence {
         self.node(self.root).sum
     }
 
-    /// Changes an item in any way but its atoms.
-    pub fn update(&mut self, cursor: Cursor, change: impl FnOnce(&mut Item)) {
-        let item = &mut self.node_mut(cursor.leaf).items[cursor.index];
+    /// Changes an item and updates the sums. `change` must leave the item's atoms alone.
+    pub fn update(&mut self, slot: Slot, change: impl FnOnce(&mut Item)) {
+        let item = &mut self.node_mut(slot.leaf).items[slot.index];
         let before = item.summary();
         change(item);
         let after = item.summary();
-        if (before.depth, before.veils) != (after.depth, after.veils) || before.dirty && !after.dirty {
-            self.refresh(cursor.leaf);
+        if (before.depth, before.hidden_depth) != (after.depth, after.hidden_depth)
+            || before.dirty && !after.dirty
+        {
+            self.recompute_sums_from(slot.leaf);
         } else {
-            self.grow(cursor, after.width.wrapping_sub(before.width), after.dirty);
+            self.add_to_sums(slot, after.width.wrapping_sub(before.width), after.dirty);
         }
     }
 
     /// Lengthens a shown run of text by atoms that were just written.
-    pub fn extend(&mut self, cursor: Cursor, len: u32, width: u32) {
-        let item = &mut self.node_mut(cursor.leaf).items[cursor.index];
+    pub fn extend(&mut self, slot: Slot, len: u32, width: u32) {
+        let item = &mut self.node_mut(slot.leaf).items[slot.index];
         let atoms = item.end()..item.end() + len;
         item.len += len;
         item.width += width;
-        self.index.set(atoms, cursor.leaf);
-        self.grow(cursor, width, false);
+        self.index.set(atoms, slot.leaf);
+        self.add_to_sums(slot, width, false);
     }
 
     /// Marks the items from `first` to `last` as dirty.
-    pub fn soil(&mut self, first: Cursor, last: Cursor) {
+    pub fn mark_dirty(&mut self, first: Slot, last: Slot) {
         let mut from = Some(first);
-        while let Some(Cursor { leaf, index }) = from {
+        while let Some(Slot { leaf, index }) = from {
             let items = &mut self.node_mut(leaf).items;
             let end = if leaf == last.leaf { last.index + 1 } else { items.len() };
             items[index..end].iter_mut().for_each(|item| item.dirty = true);
-            self.grow(Cursor { leaf, index }, 0, true);
-            from = if leaf == last.leaf { None } else { self.next(Cursor { leaf, index: end - 1 }) };
+            self.add_to_sums(Slot { leaf, index }, 0, true);
+            from = if leaf == last.leaf { None } else { self.next(Slot { leaf, index: end - 1 }) };
         }
     }
 
-    /// Lets `clean` settle each dirty item of the first dirty leaf, given the sum of all before the item.
+    /// Calls `clean` on each dirty item of the first leaf that has any, with the sum of all items before it.
+    /// Returns false if nothing was dirty.
     pub fn clean_next(&mut self, mut clean: impl FnMut(&mut Item, Summary)) -> bool {
         let Some((leaf, mut before)) = self.first_dirty() else { return false };
         let items = &mut self.node_mut(leaf).items;
@@ -127,66 +137,67 @@ impl Sequence {
             before += item.summary();
         }
         items.dedup_by(|next, item| absorb(item, next));
-        self.refresh(leaf);
+        self.recompute_sums_from(leaf);
         true
     }
 
-    /// Joins an item with its neighbours where they are one run, as backspaced text is.
-    pub fn coalesce(&mut self, Cursor { leaf, index }: Cursor) {
-        self.disturb(Cursor { leaf, index });
+    /// Merges an item with its neighbours where they can be one, as text erased key by key can.
+    pub fn coalesce(&mut self, Slot { leaf, index }: Slot) {
+        self.invalidate_cache(Slot { leaf, index });
         let items = &mut self.nodes[leaf as usize].items;
         for next in [index + 1, index] {
             if let Some([item, following]) = items.get_mut(next.saturating_sub(1)..=next)
                 && absorb(item, following)
             {
                 items.remove(next);
-                self.finger.take_if(|finger| finger.cursor.index >= next);
+                self.cached.take_if(|cached| cached.slot.index >= next);
             }
         }
     }
 
-    /// Cuts an item before atom `at`, and returns its head, which is `width` wide.
-    pub fn split(&mut self, cursor: Cursor, at: Atom, width: u32) -> Cursor {
-        self.disturb(cursor);
-        let items = &mut self.node_mut(cursor.leaf).items;
-        let head = &mut items[cursor.index];
-        let tail = Item { at, len: head.end() - at, width: head.width - width, respelled: false, ..*head };
+    /// Cuts an item in two before atom `at`, and returns the first part, which is `width` wide.
+    pub fn split(&mut self, slot: Slot, at: Atom, width: u32) -> Slot {
+        self.invalidate_cache(slot);
+        let items = &mut self.node_mut(slot.leaf).items;
+        let head = &mut items[slot.index];
+        let tail =
+            Item { at, len: head.end() - at, width: head.width - width, is_substituted: false, ..*head };
         (head.len, head.width) = (at - head.at, width);
-        items.insert(cursor.index + 1, tail);
-        self.rebalance(cursor)
+        items.insert(slot.index + 1, tail);
+        self.rebalance(slot)
     }
 
-    /// Returns where the item is.
-    pub fn insert_after(&mut self, cursor: Cursor, item: Item) -> Cursor {
-        self.node_mut(cursor.leaf).items.insert(cursor.index + 1, item);
-        self.index.set(item.atoms(), cursor.leaf);
+    /// Inserts an item, and returns its slot.
+    pub fn insert_after(&mut self, slot: Slot, item: Item) -> Slot {
+        self.node_mut(slot.leaf).items.insert(slot.index + 1, item);
+        self.index.set(item.atoms(), slot.leaf);
         if item.depth_change() == 0 {
-            self.grow(cursor, item.width, item.dirty);
+            self.add_to_sums(slot, item.width, item.dirty);
         } else {
-            self.refresh(cursor.leaf);
+            self.recompute_sums_from(slot.leaf);
         }
-        self.rebalance(Cursor { index: cursor.index + 1, ..cursor })
+        self.rebalance(Slot { index: slot.index + 1, ..slot })
     }
 
     /// Inserts many items, filling whole leaves with them.
-    pub fn insert_all_after(&mut self, cursor: Cursor, items: &[Item]) {
+    pub fn insert_all_after(&mut self, slot: Slot, items: &[Item]) {
         if items.len() <= MAX_ITEMS / 4 {
-            items.iter().fold(cursor, |cursor, &item| self.insert_after(cursor, item));
+            items.iter().fold(slot, |slot, &item| self.insert_after(slot, item));
             return;
         }
-        let tail = self.node_mut(cursor.leaf).items.split_off(cursor.index + 1);
-        self.refresh(cursor.leaf);
+        let tail = self.node_mut(slot.leaf).items.split_off(slot.index + 1);
+        self.recompute_sums_from(slot.leaf);
         let leaves = items.chunks(MAX_ITEMS - 2).chain(tail.chunks(MAX_ITEMS));
-        leaves.fold(cursor.leaf, |leaf, items| self.add_leaf_after(leaf, items.to_vec()));
+        leaves.fold(slot.leaf, |leaf, items| self.add_leaf_after(leaf, items.to_vec()));
     }
 
     /// Takes out the items from `first` up to before the one that holds `end`.
-    pub fn remove(&mut self, first: Cursor, end: Atom) -> Vec<Item> {
+    pub fn remove(&mut self, first: Slot, end: Atom) -> Vec<Item> {
         let (mut removed, last) = (Vec::new(), self.find(end));
         let mut from = Some(first);
-        while let Some(Cursor { leaf, index }) = from {
+        while let Some(Slot { leaf, index }) = from {
             let len = self.node(leaf).items.len();
-            from = if leaf == last.leaf { None } else { self.next(Cursor { leaf, index: len - 1 }) };
+            from = if leaf == last.leaf { None } else { self.next(Slot { leaf, index: len - 1 }) };
             removed.extend(
                 self.node_mut(leaf).items.drain(index..if from.is_none() { last.index } else { len }),
             );
@@ -195,6 +206,7 @@ impl Sequence {
         removed
     }
 
+    /// Frees `node` and its ancestors as far as they are empty.
     fn prune(&mut self, mut node: NodeIndex) {
         while let Node { parent: Some(parent), items, children, .. } = self.node(node)
             && items.is_empty()
@@ -205,20 +217,20 @@ impl Sequence {
             self.free.push(node);
             node = parent;
         }
-        self.refresh(node);
+        self.recompute_sums_from(node);
     }
 
-    /// Splits the cursor's leaf if it is too full, and returns where the cursor's item is then.
-    fn rebalance(&mut self, cursor: Cursor) -> Cursor {
+    /// Splits the slot's leaf if it is full, and returns the new slot of the same item.
+    fn rebalance(&mut self, slot: Slot) -> Slot {
         const HALF: usize = MAX_ITEMS / 2;
-        if self.node(cursor.leaf).items.len() < MAX_ITEMS {
-            return cursor;
+        if self.node(slot.leaf).items.len() < MAX_ITEMS {
+            return slot;
         }
-        self.finger = None;
-        let tail = self.node_mut(cursor.leaf).items.split_off(HALF);
-        self.resum(cursor.leaf);
-        let leaf = self.add_leaf_after(cursor.leaf, tail);
-        cursor.index.checked_sub(HALF).map_or(cursor, |index| Cursor { leaf, index })
+        self.cached = None;
+        let tail = self.node_mut(slot.leaf).items.split_off(HALF);
+        self.recompute_sum(slot.leaf);
+        let leaf = self.add_leaf_after(slot.leaf, tail);
+        slot.index.checked_sub(HALF).map_or(slot, |index| Slot { leaf, index })
     }
 
     fn add_leaf_after(&mut self, sibling: NodeIndex, items: Vec<Item>) -> NodeIndex {
@@ -236,17 +248,17 @@ impl Sequence {
             self.root = self.allocate(Node { children: vec![sibling, node], ..Node::default() });
             return;
         };
-        let (_, place) = self.place_in(parent, sibling);
+        let (_, nth) = self.index_in(parent, sibling);
         self.node_mut(node).parent = Some(parent);
         let children = &mut self.node_mut(parent).children;
-        children.insert(place + 1, node);
+        children.insert(nth + 1, node);
         if children.len() < MAX_CHILDREN {
-            return self.refresh(parent);
+            return self.recompute_sums_from(parent);
         }
         let children = children.split_off(MAX_CHILDREN / 2);
-        self.resum(parent);
-        let uncle = self.allocate(Node { children, ..Node::default() });
-        self.attach_after(parent, uncle);
+        self.recompute_sum(parent);
+        let new_parent = self.allocate(Node { children, ..Node::default() });
+        self.attach_after(parent, new_parent);
     }
 
     fn allocate(&mut self, node: Node) -> NodeIndex {
@@ -256,35 +268,37 @@ impl Sequence {
         });
         node.children.iter().for_each(|&child| self.nodes[child as usize].parent = Some(index));
         *self.node_mut(index) = node;
-        self.resum(index);
+        self.recompute_sum(index);
         index
     }
 
-    fn resum(&mut self, index: NodeIndex) {
+    fn recompute_sum(&mut self, index: NodeIndex) {
         let (node, mut sum) = (self.node(index), Summary::default());
         node.items.iter().for_each(|item| sum += item.summary());
         node.children.iter().for_each(|&child| sum += self.node(child).sum);
         self.node_mut(index).sum = sum;
     }
 
-    fn refresh(&mut self, node: NodeIndex) {
-        self.finger = None;
+    /// Recomputes the sums of `node` and of its ancestors.
+    fn recompute_sums_from(&mut self, node: NodeIndex) {
+        self.cached = None;
         let mut next = Some(node);
         while let Some(node) = next {
-            self.resum(node);
+            self.recompute_sum(node);
             next = self.node(node).parent;
         }
     }
 
-    /// Notes that items change from `cursor` on.
-    fn disturb(&mut self, cursor: Cursor) {
-        self.finger.take_if(|finger| finger.cursor.leaf != cursor.leaf || finger.cursor.index > cursor.index);
+    /// Drops the cached slot if a change at `slot` could affect it.
+    fn invalidate_cache(&mut self, slot: Slot) {
+        self.cached.take_if(|cached| cached.slot.leaf != slot.leaf || cached.slot.index > slot.index);
     }
 
-    /// The cheap way to refresh, when no depth changed. `width` wraps to shrink.
-    fn grow(&mut self, cursor: Cursor, width: u32, dirty: bool) {
-        self.disturb(cursor);
-        let mut next = Some(cursor.leaf);
+    /// Updates the sums above `slot` without recomputing them, which is possible when no depth has changed. The
+    /// addition wraps, so `width` can also stand for a decrease.
+    fn add_to_sums(&mut self, slot: Slot, width: u32, dirty: bool) {
+        self.invalidate_cache(slot);
+        let mut next = Some(slot.leaf);
         while let Some(node) = next {
             let node = self.node_mut(node);
             node.sum.width = node.sum.width.wrapping_add(width);

@@ -3,34 +3,35 @@
 use std::cmp::Ordering;
 use std::iter::successors;
 
-use super::{Cursor, Finger, Item, NodeIndex, Sequence, Summary};
+use super::{CachedSlot, Item, NodeIndex, Sequence, Slot, Summary};
 use crate::oplog::op::Atom;
 
 impl Sequence {
-    pub const FIRST: Cursor = Cursor { leaf: 0, index: 0 };
+    pub const FIRST: Slot = Slot { leaf: 0, index: 0 };
 
     /// The item that holds `atom`, which must have been placed.
-    pub fn find(&self, atom: Atom) -> Cursor {
+    pub fn find(&self, atom: Atom) -> Slot {
         let leaf = self.index.get(atom);
         let index = self.node(leaf).items.iter().position(|item| item.atoms().contains(&atom));
-        Cursor { leaf, index: index.expect("the index names the leaf of every placed atom") }
+        Slot { leaf, index: index.expect("the index names the leaf of every placed atom") }
     }
 
     /// The item that shows UTF-16 unit `offset`, and the offset at which it starts.
-    pub fn seek(&self, offset: u32) -> Option<(Cursor, u32)> {
-        self.descend(offset).map(|finger| (finger.cursor, finger.start))
+    pub fn seek(&self, offset: u32) -> Option<(Slot, u32)> {
+        self.descend(offset).map(|cached| (cached.slot, cached.start))
     }
 
-    /// As [`Self::seek`], with the depth at the item. O(1) while the edits stay close together.
-    pub fn touch(&mut self, offset: usize) -> Option<(Cursor, usize, i32)> {
+    /// As [`Self::seek`], and also gives the depth before the item. It starts from the last item that it found, so
+    /// it is O(1) while edits stay close together.
+    pub fn seek_cached(&mut self, offset: usize) -> Option<(Slot, usize, i32)> {
         let offset = u32::try_from(offset).ok()?;
-        let near = self.finger.and_then(|finger| self.slide(finger, offset));
-        let finger = near.or_else(|| self.descend(offset))?;
-        self.finger = Some(finger);
-        Some((finger.cursor, finger.start as usize, finger.depth))
+        let near = self.cached.and_then(|cached| self.slide(cached, offset));
+        let cached = near.or_else(|| self.descend(offset))?;
+        self.cached = Some(cached);
+        Some((cached.slot, cached.start as usize, cached.depth))
     }
 
-    fn descend(&self, offset: u32) -> Option<Finger> {
+    fn descend(&self, offset: u32) -> Option<CachedSlot> {
         let (mut leaf, mut start, mut depth) = (self.root, 0, 0);
         while !self.node(leaf).children.is_empty() {
             leaf = *self.node(leaf).children.iter().find(|&&child| {
@@ -42,118 +43,119 @@ impl Sequence {
                 holds
             })?;
         }
-        self.slide(Finger { cursor: Cursor { leaf, index: 0 }, start, depth }, offset)
+        self.slide(CachedSlot { slot: Slot { leaf, index: 0 }, start, depth }, offset)
     }
 
-    /// Moves a finger to `offset`, if that is in its leaf.
-    fn slide(&self, Finger { mut cursor, mut start, mut depth }: Finger, offset: u32) -> Option<Finger> {
-        let leaf = self.node(cursor.leaf);
+    /// Walks from a known item to the one at `offset`, if that is in the same leaf.
+    fn slide(
+        &self,
+        CachedSlot { mut slot, mut start, mut depth }: CachedSlot,
+        offset: u32,
+    ) -> Option<CachedSlot> {
+        let leaf = self.node(slot.leaf);
         if offset.abs_diff(start) > leaf.sum.width {
             return None;
         }
         while offset < start {
-            cursor.index = cursor.index.checked_sub(1)?;
-            let item = &leaf.items[cursor.index];
+            slot.index = slot.index.checked_sub(1)?;
+            let item = &leaf.items[slot.index];
             (start, depth) = (start - item.width, depth - item.depth_change());
         }
-        for item in &leaf.items[cursor.index..] {
+        for item in &leaf.items[slot.index..] {
             if offset - start < item.width {
-                return Some(Finger { cursor, start, depth });
+                return Some(CachedSlot { slot, start, depth });
             }
-            (cursor.index, start, depth) =
-                (cursor.index + 1, start + item.width, depth + item.depth_change());
+            (slot.index, start, depth) = (slot.index + 1, start + item.width, depth + item.depth_change());
         }
         None
     }
 
-    /// The sum of all items before `cursor`.
-    pub fn before(&self, cursor: Cursor) -> Summary {
+    /// The sum of all items before `slot`.
+    pub fn before(&self, slot: Slot) -> Summary {
         let mut sum = Summary::default();
-        self.node(cursor.leaf).items[..cursor.index].iter().for_each(|item| sum += item.summary());
-        for (siblings, place) in self.path(cursor.leaf) {
+        self.node(slot.leaf).items[..slot.index].iter().for_each(|item| sum += item.summary());
+        for (siblings, nth) in self.path(slot.leaf) {
             let later = std::mem::take(&mut sum);
-            siblings[..place].iter().for_each(|&sibling| sum += self.node(sibling).sum);
+            siblings[..nth].iter().for_each(|&sibling| sum += self.node(sibling).sum);
             sum += later;
         }
         sum
     }
 
-    pub fn compare(&self, a: Cursor, b: Cursor) -> Ordering {
-        let places = self.path(a.leaf).zip(self.path(b.leaf)).map(|(a, b)| a.1.cmp(&b.1));
-        places.fold(a.index.cmp(&b.index), |below, here| here.then(below))
+    pub fn compare(&self, a: Slot, b: Slot) -> Ordering {
+        let orders = self.path(a.leaf).zip(self.path(b.leaf)).map(|(a, b)| a.1.cmp(&b.1));
+        orders.fold(a.index.cmp(&b.index), |below, here| here.then(below))
     }
 
-    /// The start tag of the innermost edge that is open just before `cursor`.
-    pub fn parent(&self, cursor: Cursor) -> Option<Cursor> {
-        // Walking left, `rise` is how far the depth at the cursor lies above the depth here.
+    /// The start tag of the innermost edge that is open just before `slot`.
+    pub fn parent(&self, slot: Slot) -> Option<Slot> {
+        // Walking left from `slot`, `rise` is the depth at `slot` minus the depth here. The parent is in the first
+        // stretch whose depth falls below the depth at `slot`.
         let mut rise = 0;
         let mut holds = |sum: Summary| {
             let holds = rise + sum.depth - sum.lowest > 0;
             rise += if holds { 0 } else { sum.depth };
             holds
         };
-        if let Some(index) =
-            self.node(cursor.leaf).items[..cursor.index].iter().rposition(|i| holds(i.summary()))
+        if let Some(index) = self.node(slot.leaf).items[..slot.index].iter().rposition(|i| holds(i.summary()))
         {
-            return Some(Cursor { index, ..cursor });
+            return Some(Slot { index, ..slot });
         }
         let mut last_holding =
             |nodes: &[NodeIndex]| nodes.iter().copied().rfind(|&n| holds(self.node(n).sum));
-        let mut leaf =
-            self.path(cursor.leaf).find_map(|(siblings, place)| last_holding(&siblings[..place]))?;
+        let mut leaf = self.path(slot.leaf).find_map(|(siblings, nth)| last_holding(&siblings[..nth]))?;
         while let Some(child) = last_holding(&self.node(leaf).children) {
             leaf = child;
         }
         let index = self.node(leaf).items.iter().rposition(|item| holds(item.summary()))?;
-        Some(Cursor { leaf, index })
+        Some(Slot { leaf, index })
     }
 
-    pub fn next(&self, cursor: Cursor) -> Option<Cursor> {
-        if cursor.index + 1 < self.node(cursor.leaf).items.len() {
-            return Some(Cursor { index: cursor.index + 1, ..cursor });
+    pub fn next(&self, slot: Slot) -> Option<Slot> {
+        if slot.index + 1 < self.node(slot.leaf).items.len() {
+            return Some(Slot { index: slot.index + 1, ..slot });
         }
-        let node = self.path(cursor.leaf).find_map(|(siblings, place)| siblings.get(place + 1).copied())?;
+        let node = self.path(slot.leaf).find_map(|(siblings, nth)| siblings.get(nth + 1).copied())?;
         let leaf = successors(Some(node), |&node| self.node(node).children.first().copied()).last()?;
-        Some(Cursor { leaf, index: 0 })
+        Some(Slot { leaf, index: 0 })
     }
 
-    pub fn previous(&self, cursor: Cursor) -> Option<Cursor> {
-        if let Some(index) = cursor.index.checked_sub(1) {
-            return Some(Cursor { index, ..cursor });
+    pub fn previous(&self, slot: Slot) -> Option<Slot> {
+        if let Some(index) = slot.index.checked_sub(1) {
+            return Some(Slot { index, ..slot });
         }
-        let node = self.path(cursor.leaf).find_map(|(siblings, place)| siblings[..place].last().copied())?;
+        let node = self.path(slot.leaf).find_map(|(siblings, nth)| siblings[..nth].last().copied())?;
         let leaf = successors(Some(node), |&node| self.node(node).children.last().copied()).last()?;
-        Some(Cursor { leaf, index: self.node(leaf).items.len() - 1 })
+        Some(Slot { leaf, index: self.node(leaf).items.len() - 1 })
     }
 
     /// The items from `first` to the end.
-    pub fn iter_from(&self, first: Cursor) -> impl Iterator<Item = &Item> {
-        let last_of = |leaf| Cursor { leaf, index: self.node(leaf).items.len() - 1 };
-        let leaves = successors(Some(first), move |cursor| self.next(last_of(cursor.leaf)));
-        leaves.flat_map(|cursor| &self.node(cursor.leaf).items[cursor.index..])
+    pub fn iter_from(&self, first: Slot) -> impl Iterator<Item = &Item> {
+        let last_of = |leaf| Slot { leaf, index: self.node(leaf).items.len() - 1 };
+        let leaves = successors(Some(first), move |slot| self.next(last_of(slot.leaf)));
+        leaves.flat_map(|slot| &self.node(slot.leaf).items[slot.index..])
     }
 
     /// The items that show something, from `first` to the end. Hidden stretches cost O(log n) each.
-    pub fn shown_from(&self, first: Cursor) -> impl Iterator<Item = &Item> {
-        let leaves = successors(Some(first), |&cursor| self.next_shown_leaf(cursor));
-        leaves.flat_map(|cursor| &self.node(cursor.leaf).items[cursor.index..]).filter(|item| item.width > 0)
+    pub fn shown_from(&self, first: Slot) -> impl Iterator<Item = &Item> {
+        let leaves = successors(Some(first), |&slot| self.next_shown_leaf(slot));
+        leaves.flat_map(|slot| &self.node(slot.leaf).items[slot.index..]).filter(|item| item.width > 0)
     }
 
-    pub fn next_shown(&self, cursor: Cursor) -> Option<Cursor> {
-        let shown = |Cursor { leaf, index }| {
+    pub fn next_shown(&self, slot: Slot) -> Option<Slot> {
+        let shown = |Slot { leaf, index }| {
             let hidden = self.node(leaf).items[index..].iter().position(|item| item.width > 0)?;
-            Some(Cursor { leaf, index: index + hidden })
+            Some(Slot { leaf, index: index + hidden })
         };
-        shown(Cursor { index: cursor.index + 1, ..cursor }).or_else(|| shown(self.next_shown_leaf(cursor)?))
+        shown(Slot { index: slot.index + 1, ..slot }).or_else(|| shown(self.next_shown_leaf(slot)?))
     }
 
-    fn next_shown_leaf(&self, cursor: Cursor) -> Option<Cursor> {
+    fn next_shown_leaf(&self, slot: Slot) -> Option<Slot> {
         let first_shown =
             |nodes: &[NodeIndex]| nodes.iter().copied().find(|&node| self.node(node).sum.width > 0);
-        let node =
-            self.path(cursor.leaf).find_map(|(siblings, place)| first_shown(&siblings[place + 1..]))?;
+        let node = self.path(slot.leaf).find_map(|(siblings, nth)| first_shown(&siblings[nth + 1..]))?;
         let leaf = successors(Some(node), |&node| first_shown(&self.node(node).children)).last()?;
-        Some(Cursor { leaf, index: 0 })
+        Some(Slot { leaf, index: 0 })
     }
 
     pub(super) fn first_dirty(&self) -> Option<(NodeIndex, Summary)> {
@@ -170,15 +172,15 @@ impl Sequence {
         self.node(node).sum.dirty.then_some((node, before))
     }
 
-    /// From `node` upwards: its siblings, and its place among them.
+    /// For `node` and each of its ancestors: the children of its parent, and its index among them.
     fn path(&self, mut node: NodeIndex) -> impl Iterator<Item = (&[NodeIndex], usize)> {
         std::iter::from_fn(move || {
             let parent = self.node(node).parent?;
-            Some(self.place_in(parent, std::mem::replace(&mut node, parent)))
+            Some(self.index_in(parent, std::mem::replace(&mut node, parent)))
         })
     }
 
-    pub(super) fn place_in(&self, parent: NodeIndex, child: NodeIndex) -> (&[NodeIndex], usize) {
+    pub(super) fn index_in(&self, parent: NodeIndex, child: NodeIndex) -> (&[NodeIndex], usize) {
         let children = &self.node(parent).children;
         (children, children.iter().position(|&c| c == child).expect("a parent lists its children"))
     }

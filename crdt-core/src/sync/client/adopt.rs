@@ -3,14 +3,14 @@
 use super::journal::JournalEntry;
 use super::replica::Replica;
 use super::{Client, Recovery};
-use crate::doc::Side;
+use crate::replica::Branch;
 use crate::sync::message::UpdateSpan;
 use crate::{Error, Result};
 
 impl Client {
     /// Applies an update of another client with the same token, and queues it for the server.
     pub fn adopt(&mut self, update: &[u8]) -> Result<()> {
-        self.adopt_by(|replica| replica.adopt(&[update], &Side::default()))
+        self.adopt_by(|replica| replica.adopt(&[update], &Branch::default()))
     }
 
     /// Takes over the unsent work of another client with the same token, which is gone for good, and its records

@@ -2,7 +2,9 @@
 
 use super::Client;
 use super::replica::Replica;
-use crate::doc::{InValue, LostWrite, Record, Side, Subject};
+use crate::displaced::{LostWrite, Record, WorkIds};
+use crate::query::InValue;
+use crate::replica::Branch;
 use crate::sync::message::{Batch, LogPosition, Profile};
 use crate::sync::wire::{Wire, corrupt, decode_stream, wire};
 use crate::{Anchor, Result, Timestamp};
@@ -30,9 +32,9 @@ wire!(enum JournalEntry {
     1 => Checkpoint1(checkpoint), 2 => Checkpoint(checkpoint), 16 => Profile(profile), 17 => Log(batch),
     18 => Unsent(update), 19 => UndoFloor(floor), 20 => Displaced(records),
 });
-wire!(struct Record { id, text, author, by, element, place, work });
-wire!(enum Subject { 0 => Hidden(within, parts), 1 => Wrap(step), 2 => Move(step, edge), 3 => Value(lost) });
-wire!(struct LostWrite { edge, attribute, standing, value });
+wire!(struct Record { id, text, author, by, element, anchor, work });
+wire!(enum WorkIds { 0 => Hidden(within, parts), 1 => Wrap(step), 2 => Move(step, edge), 3 => Value(lost) });
+wire!(struct LostWrite { edge, attribute, winner, value });
 wire!(struct Anchor { atom, units, in_value });
 wire!(struct InValue { write, byte, is_left });
 wire!(struct Timestamp { clock, site });
@@ -108,14 +110,14 @@ pub(super) fn replay(journal: &[u8], site: u64) -> Result<(u64, Replica, Profile
             }
             JournalEntry::Profile(latest) => profile = latest,
             JournalEntry::Log(batch) => _ = replica.apply_batches(&[batch])?,
-            JournalEntry::Unsent(update) => replica.adopt(&[&update], &Side::default())?,
+            JournalEntry::Unsent(update) => replica.adopt(&[&update], &Branch::default())?,
             JournalEntry::Displaced(latest) => records = latest,
             JournalEntry::UndoFloor(floor) => replica.doc.set_undo_floor(floor),
         }
     }
     // Replaying has detected displaced work again, including what the user dismissed. The stored records replace it.
-    replica.doc.keep_records(|_, _| false);
-    records.into_iter().for_each(|record| replica.doc.add_record(record));
+    replica.doc.records_mut().retain(|_| false);
+    records.into_iter().for_each(|record| replica.doc.records_mut().add(record));
     Ok((checkpoint.id, replica, profile))
 }
 
@@ -141,11 +143,11 @@ impl Client {
     pub(super) fn journal_displaced_work(&mut self) {
         let Some(Replica { doc, .. }) = &mut self.replica else { return };
         doc.forget_restored();
-        if std::mem::replace(&mut self.stored_displaced_revision, doc.records_revision())
-            != doc.records_revision()
+        if std::mem::replace(&mut self.stored_displaced_revision, doc.records().revision())
+            != doc.records().revision()
             && let Some(journal) = &mut self.journal
         {
-            journal.write(&JournalEntry::Displaced(doc.records().to_vec()));
+            journal.write(&JournalEntry::Displaced(doc.records().all().to_vec()));
         }
     }
 }

@@ -8,6 +8,7 @@ use std::collections::VecDeque;
 use super::journal::{Checkpoint, JournalEntry};
 use super::replica::{Replica, Unsent};
 use super::{Action, Client, Recovery};
+use crate::displaced::Delivery;
 use crate::merge::Outcome;
 use crate::sync::message::{Batch, LogPosition};
 use crate::{Clash, Doc, Patch, Result};
@@ -78,7 +79,7 @@ impl Replica {
             && let Ok(missed) = self.doc.update_for(&old.doc.vector())
         {
             let mut both = old.doc.clone();
-            if both.receive_unordered(&[&missed], &unseen).is_ok() {
+            if both.receive(&[&missed], &unseen, Delivery::AnyOrder).is_ok() {
                 self.copy_displaced_work_of(&both);
             }
         }
@@ -100,10 +101,10 @@ impl Replica {
         // A three-way merge of the texts does not repeat what another tab has merged in already.
         let own = old.doc.to_xml();
         let mut merged = Outcome::of([&base.to_xml(), &theirs, &own]).map_err(|(_, error)| error)?;
-        // In a conflict, that merge keeps only one side's words. Replaying the operations keeps both, or records
+        // In a conflict, that merge keeps only one branch's words. Replaying the operations keeps both, or records
         // displaced work, so its result is used wherever anything would be lost.
         let both = old.replay_over(&base, &theirs, self.doc.site())?;
-        let is_replayed = !merged.keeps_everything() || !both.records().is_empty();
+        let is_replayed = !merged.keeps_everything() || !both.records().all().is_empty();
         if is_replayed {
             merged = merged.restate(both.to_xml(), [&theirs, &own]);
         }
@@ -121,7 +122,7 @@ impl Replica {
         both.rewrite(text)?;
         both.merge_values(true);
         let updates: Vec<_> = self.unsent.iter().map(|unsent| &unsent.update[..]).collect();
-        both.receive_unordered(&updates, &both.unknown_to(base))?;
+        both.receive(&updates, &both.unknown_to(base), Delivery::AnyOrder)?;
         Ok(both)
     }
 

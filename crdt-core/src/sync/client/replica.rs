@@ -2,7 +2,8 @@
 
 use std::collections::VecDeque;
 
-use crate::doc::Side;
+use crate::displaced::Delivery;
+use crate::replica::Branch;
 use crate::sync::message::{Batch, Entry, LogPosition, UpdateSpan};
 use crate::{Doc, Error, Result, Timestamp};
 
@@ -45,7 +46,7 @@ impl Replica {
 
     /// Applies and queues updates that this person made elsewhere, without having seen the operations of `unseen`.
     /// Updates that the document already had are not queued.
-    pub fn adopt(&mut self, updates: &[&[u8]], unseen: &Side) -> Result<()> {
+    pub fn adopt(&mut self, updates: &[&[u8]], unseen: &Branch) -> Result<()> {
         let mut new = Vec::new();
         for &update in updates {
             let (span, _) = UpdateSpan::of(update)?;
@@ -55,7 +56,7 @@ impl Replica {
             self.doc.add_own_site(span.site);
             new.extend((!self.doc.has(span.site, span.last)).then_some((span, update)));
         }
-        let outcome = self.doc.receive(updates, unseen);
+        let outcome = self.doc.receive(updates, unseen, Delivery::InOrder);
         let applied = new.into_iter().filter(|(span, _)| self.doc.has(span.site, span.last));
         self.unsent.extend(applied.map(|(span, update)| Unsent {
             span,
@@ -72,7 +73,7 @@ impl Replica {
     }
 
     pub fn copy_displaced_work_of(&mut self, other: &Doc) {
-        other.records().iter().for_each(|record| self.doc.add_record(record.clone()));
+        other.records().all().iter().for_each(|record| self.doc.records_mut().add(record.clone()));
     }
 
     /// Drops the unsent updates of `site` up to `clock`, which the relay has stored.
@@ -128,15 +129,15 @@ impl Replica {
             return Ok(());
         }
         let unseen = self.unacknowledged();
-        self.doc.receive(&std::mem::take(remote), &unseen)
+        self.doc.receive(&std::mem::take(remote), &unseen, Delivery::InOrder)
     }
 
     /// This person's operations that are not in the log, including those not yet taken from the document.
-    pub fn unacknowledged(&self) -> Side {
-        let mut side = Side::default();
+    pub fn unacknowledged(&self) -> Branch {
+        let mut branch = Branch::default();
         let unsent =
             self.unsent.iter().map(|unsent| Timestamp { clock: unsent.span.first, site: unsent.span.site });
-        unsent.chain(self.doc.untaken()).for_each(|first| side.add(first));
-        side
+        unsent.chain(self.doc.untaken()).for_each(|first| branch.add(first));
+        branch
     }
 }
