@@ -3,7 +3,7 @@ import assert from "node:assert/strict";
 import { setTimeout as sleep } from "node:timers/promises";
 import type { Page } from "playwright-core";
 import { eventually } from "../../tests/support/eventually.js";
-import type { Stage } from "./stage.js";
+import type { Environment } from "./environment.js";
 
 export type Contender = "coxml" | "peer";
 
@@ -20,9 +20,9 @@ const WATCH = `window.shown = new Promise(function look(done) {
   else requestAnimationFrame(() => look(done));
 })`;
 
-async function open(stage: Stage, page: Page, who: Contender, name: string): Promise<number> {
+async function open(environment: Environment, page: Page, who: Contender, name: string): Promise<number> {
   await page.addInitScript(WATCH);
-  await page.goto(who === "coxml" ? stage.server.link(name) : `${stage.site}/codemirror.html`, {
+  await page.goto(who === "coxml" ? environment.server.link(name) : `${environment.site}/codemirror.html`, {
     waitUntil: "commit",
   });
   return page.evaluate<number>("shown");
@@ -34,16 +34,16 @@ async function expectText(page: Page, xml: string): Promise<void> {
 }
 
 /** Milliseconds from the start of navigation to highlighted text on the screen. */
-export function opening(stage: Stage, who: Contender, xml: string): Promise<number> {
-  return stage.inPage(async (page) => {
-    const ms = await open(stage, page, who, "large.xml");
+export function opening(environment: Environment, who: Contender, xml: string): Promise<number> {
+  return environment.inPage(async (page) => {
+    const ms = await open(environment, page, who, "large.xml");
     await expectText(page, xml);
     return ms;
   });
 }
 
 /** Gives a function that waits until the page is at rest, and tells all the CPU time of its main thread. */
-async function meter(page: Page): Promise<() => Promise<number>> {
+async function cpuMeter(page: Page): Promise<() => Promise<number>> {
   const session = await page.context().newCDPSession(page);
   await session.send("Performance.enable", { timeDomain: "threadTicks" });
   const read = async () => {
@@ -61,7 +61,7 @@ async function meter(page: Page): Promise<() => Promise<number>> {
 }
 
 /** A script that takes the keys one by one, as `key`, for the offset `at`. */
-function paced(start: number, type: string): string {
+function typingScript(start: number, type: string): string {
   return `(async () => {
     for (const [index, key] of [...${JSON.stringify(KEYS)}].entries()) {
       const at = ${start} + index;
@@ -72,33 +72,36 @@ function paced(start: number, type: string): string {
 }
 
 /** Main-thread milliseconds for a key typed in the middle of the file: here, and then by a colleague. */
-export async function keystrokes(stage: Stage, who: Contender, xml: string, name: string) {
-  const { server } = stage;
+export async function keystrokes(environment: Environment, who: Contender, xml: string, name: string) {
+  const { server } = environment;
   const at = xml.indexOf(" the ", xml.length / 2) + 1;
-  const position = xml.slice(0, at).replaceAll("\r\n", "\n").length;
+  const viewOffset = xml.slice(0, at).replaceAll("\r\n", "\n").length;
   const result = xml.slice(0, at) + KEYS + KEYS + xml.slice(at);
   if (who === "coxml") await server.put(name, xml);
 
-  return stage.inPage((page) =>
-    stage.inPage(async (colleague) => {
-      await colleague.goto(`${stage.site}/blank.html`);
+  return environment.inPage((page) =>
+    environment.inPage(async (colleague) => {
+      await colleague.goto(`${environment.site}/blank.html`);
       const connect = `import("${server.url}/coxml.js").then(async (coxml) => { live = await coxml.connect("${server.link(name)}") })`;
       if (who === "coxml") await colleague.evaluate(connect);
-      await open(stage, page, who, name);
-      await page.evaluate(`${VIEW}.dispatch({ selection: { anchor: ${position} },
-        effects: ${VIEW}.constructor.scrollIntoView(${position}, { y: "center" }) })`);
+      await open(environment, page, who, name);
+      await page.evaluate(`${VIEW}.dispatch({ selection: { anchor: ${viewOffset} },
+        effects: ${VIEW}.constructor.scrollIntoView(${viewOffset}, { y: "center" }) })`);
       await page.locator(HIGHLIGHTED).first().waitFor();
-      const rested = await meter(page);
+      const cpuWhenIdle = await cpuMeter(page);
 
-      const start = await rested();
+      const start = await cpuWhenIdle();
       for (const key of KEYS) await Promise.all([page.keyboard.press(key), sleep(KEY_MS)]);
-      const typed = await rested();
+      const typed = await cpuWhenIdle();
       const edit = `live.doc.edit(at, at, key);
         const head = live.doc.anchor(at + 1);
         live.setPresence({ selection: { anchor: head, head } })`;
-      if (who === "coxml") await colleague.evaluate(paced(at, edit));
-      else await page.evaluate(paced(position, `${VIEW}.dispatch({ changes: { from: at, insert: key } })`));
-      const received = await rested();
+      if (who === "coxml") await colleague.evaluate(typingScript(at, edit));
+      else
+        await page.evaluate(
+          typingScript(viewOffset, `${VIEW}.dispatch({ changes: { from: at, insert: key } })`),
+        );
+      const received = await cpuWhenIdle();
 
       await expectText(page, result);
       if (who === "coxml") await eventually(async () => (await server.get(name)) === result, true);

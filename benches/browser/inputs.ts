@@ -33,14 +33,14 @@ function recorded(folder: string, name: string): Trace {
   return { name, edits, end: plain(endContent) };
 }
 
-function madeUp(): Trace {
-  const roll = dice();
+function synthetic(): Trace {
+  const random = dice();
   const edits: Edit[] = [];
   let end = "";
   while (edits.length < 250_000) {
-    const start = roll(end.length + 1);
-    const typed = Array.from({ length: 1 + roll(12) }, () => `${WORDS[roll(WORDS.length)]} `).join("");
-    const kept = typed.length - roll(typed.length >> 1);
+    const start = random(end.length + 1);
+    const typed = Array.from({ length: 1 + random(12) }, () => `${WORDS[random(WORDS.length)]} `).join("");
+    const kept = typed.length - random(typed.length >> 1);
     for (const [index, letter] of [...typed].entries()) edits.push([start + index, 0, letter]);
     for (let at = typed.length - 1; at >= kept; at--) edits.push([start + at, 1, ""]);
     end = end.slice(0, start) + typed.slice(0, kept) + end.slice(start);
@@ -49,7 +49,7 @@ function madeUp(): Trace {
 }
 
 export function traces(): Trace[] {
-  if (!corpus) return [madeUp()];
+  if (!corpus) return [synthetic()];
   return ["automerge-paper", "seph-blog1", "sveltecomponent"].map((name) => recorded(corpus, name));
 }
 
@@ -59,8 +59,8 @@ export function largeFile(): { name: string; xml: string } {
       name: "the USLM file",
       xml: readFileSync(join(corpus, "real/uslm-hr2029-enrolled.xml"), "utf8"),
     };
-  const roll = dice();
-  const words = (count: number) => Array.from({ length: count }, () => WORDS[roll(WORDS.length)]).join(" ");
+  const random = dice();
+  const words = (count: number) => Array.from({ length: count }, () => WORDS[random(WORDS.length)]).join(" ");
   const many = (count: number, make: (index: number) => string) =>
     Array.from({ length: count }, (_, index) => make(index)).join("");
   const section = (n: number) =>

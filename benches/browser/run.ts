@@ -3,26 +3,26 @@ import assert from "node:assert/strict";
 import { readFileSync } from "node:fs";
 import { gzipSync } from "node:zlib";
 import { type Contender, KEY_MS, KEYS, keystrokes, opening } from "./editor.js";
+import { Environment } from "./environment.js";
 import { largeFile, type Trace, traces } from "./inputs.js";
-import { Stage } from "./stage.js";
 
 const RUNS = 5;
 const KEYSTROKE_RUNS = 3;
-const MOST_BYTES = 250_000;
+const MAX_BYTES = 250_000;
 
 const figure = (value: number) => value.toLocaleString("en", { maximumSignificantDigits: 3 });
 const row = (...cells: string[]) => console.log(`| ${cells.join(" | ")} |`);
 const verdict = (met: boolean) => (met ? "Yes" : "**No**");
 
 /** The contenders take turns, so that a busy moment falls on both. */
-async function contest<T>(runs: number, measure: (who: Contender, run: number) => Promise<T>) {
+async function measureBoth<T>(runs: number, measure: (who: Contender, run: number) => Promise<T>) {
   const results: Record<Contender, T[]> = { coxml: [], peer: [] };
   for (let run = 0; run < runs; run++)
     for (const who of ["coxml", "peer"] as const) results[who].push(await measure(who, run));
   return results;
 }
 
-function within(work: string, most: number, coxml: number[], peer: number[]): void {
+function reportRatio(work: string, maxRatio: number, coxml: number[], peer: number[]): void {
   const [ours, theirs] = [Math.min(...coxml), Math.min(...peer)];
   const ratio = ours / theirs;
   row(
@@ -30,15 +30,15 @@ function within(work: string, most: number, coxml: number[], peer: number[]): vo
     `${figure(ours)} ms`,
     `CodeMirror ${figure(theirs)} ms`,
     `${ratio.toFixed(2)} times its time`,
-    `At most ${most}`,
-    verdict(ratio <= most),
+    `At most ${maxRatio}`,
+    verdict(ratio <= maxRatio),
   );
 }
 
-function replay(stage: Stage, who: Contender, { edits, end }: Trace): Promise<number> {
-  return stage.inPage(async (page) => {
-    await page.goto(`${stage.site}/blank.html`);
-    const call = `${who === "coxml" ? "coxml" : "yjs"}(JSON.parse(${JSON.stringify(JSON.stringify(edits))}), "${stage.server.url}")`;
+function replay(environment: Environment, who: Contender, { edits, end }: Trace): Promise<number> {
+  return environment.inPage(async (page) => {
+    await page.goto(`${environment.site}/blank.html`);
+    const call = `${who === "coxml" ? "coxml" : "yjs"}(JSON.parse(${JSON.stringify(JSON.stringify(edits))}), "${environment.server.url}")`;
     const { ms, text } = await page.evaluate<{ ms: number; text: string }>(
       `import("/typing.js").then((page) => page.${call})`,
     );
@@ -49,10 +49,10 @@ function replay(stage: Stage, who: Contender, { edits, end }: Trace): Promise<nu
 
 const file = largeFile();
 
-const PARTS: Record<string, (stage: Stage) => Promise<void>> = {
-  async typing(stage) {
+const PARTS: Record<string, (environment: Environment) => Promise<void>> = {
+  async typing(environment) {
     for (const trace of traces()) {
-      const { coxml, peer } = await contest(RUNS, (who) => replay(stage, who, trace));
+      const { coxml, peer } = await measureBoth(RUNS, (who) => replay(environment, who, trace));
       const [ours, theirs] = [Math.min(...coxml), Math.min(...peer)];
       const work = `\`Doc.edit\`: ${trace.name}, ${trace.edits.length.toLocaleString("en")} edits`;
       const ratio = theirs / ours;
@@ -67,17 +67,17 @@ const PARTS: Record<string, (stage: Stage) => Promise<void>> = {
     }
   },
 
-  async opening(stage) {
-    const { coxml, peer } = await contest(RUNS, (who) => opening(stage, who, file.xml));
-    within(`Opening ${file.name} in the editor`, 2, coxml, peer);
+  async opening(environment) {
+    const { coxml, peer } = await measureBoth(RUNS, (who) => opening(environment, who, file.xml));
+    reportRatio(`Opening ${file.name} in the editor`, 2, coxml, peer);
   },
 
-  async keystrokes(stage) {
-    const { coxml, peer } = await contest(KEYSTROKE_RUNS, (who, run) =>
-      keystrokes(stage, who, file.xml, `typed-${run}.xml`),
+  async keystrokes(environment) {
+    const { coxml, peer } = await measureBoth(KEYSTROKE_RUNS, (who, run) =>
+      keystrokes(environment, who, file.xml, `typed-${run}.xml`),
     );
     for (const side of ["local", "remote"] as const)
-      within(
+      reportRatio(
         `A ${side} keystroke in ${file.name}`,
         1.5,
         coxml.map((ms) => ms[side]),
@@ -85,26 +85,26 @@ const PARTS: Record<string, (stage: Stage) => Promise<void>> = {
       );
   },
 
-  size: (stage) =>
-    stage.inPage(async (page) => {
-      await page.goto(`${stage.site}/blank.html`);
+  size: (environment) =>
+    environment.inPage(async (page) => {
+      await page.goto(`${environment.site}/blank.html`);
       const bodies: Promise<Buffer>[] = [];
       page.on(
         "response",
-        (response) => response.url().startsWith(stage.server.url) && bodies.push(response.body()),
+        (response) => response.url().startsWith(environment.server.url) && bodies.push(response.body()),
       );
-      const made = `import("${stage.server.url}/coxml.js").then(({ Doc }) => Doc.fromXml("<a/>").toXml())`;
+      const made = `import("${environment.server.url}/coxml.js").then(({ Doc }) => Doc.fromXml("<a/>").toXml())`;
       assert.equal(await page.evaluate(made), "<a/>");
       const gzipped = (bytes: Buffer) => gzipSync(bytes, { level: 9 }).length;
       const ours = (await Promise.all(bodies)).reduce((sum, body) => sum + gzipped(body), 0);
-      const theirs = gzipped(Buffer.from(await (await fetch(`${stage.site}/typing.js`)).arrayBuffer()));
+      const theirs = gzipped(Buffer.from(await (await fetch(`${environment.site}/typing.js`)).arrayBuffer()));
       row(
         "`coxml.js` with its WASM, gzip",
         `${figure(ours / 1000)} KB`,
         `Yjs ${figure(theirs / 1000)} KB`,
         `${(ours / theirs).toFixed(2)} times its size`,
-        `At most ${MOST_BYTES / 1000} KB`,
-        verdict(ours <= MOST_BYTES),
+        `At most ${MAX_BYTES / 1000} KB`,
+        verdict(ours <= MAX_BYTES),
       );
     }),
 };
@@ -112,18 +112,18 @@ const PARTS: Record<string, (stage: Stage) => Promise<void>> = {
 const chosen = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(PARTS);
 const cleanUps: (() => unknown)[] = [];
 try {
-  const stage = await Stage.start({ after: (cleanUp) => cleanUps.push(cleanUp) }, file.xml);
+  const environment = await Environment.start({ after: (cleanUp) => cleanUps.push(cleanUp) }, file.xml);
   row("Work", "coxml", "Peer", "Ratio", "Target", "Met");
   console.log("|---|--:|--:|--:|---|---|");
   for (const name of chosen) {
     const part = PARTS[name];
     if (!part)
       throw new Error(`there is no part called ${name}: choose from ${Object.keys(PARTS).join(", ")}`);
-    await part(stage);
+    await part(environment);
   }
   const yjs = JSON.parse(readFileSync(new URL("node_modules/yjs/package.json", import.meta.url), "utf8"));
   console.log(`
-Chromium ${stage.browser.version()} and Yjs ${yjs.version}. Each figure is the best of ${RUNS} runs (keystrokes: ${KEYSTROKE_RUNS}), each in a
+Chromium ${environment.browser.version()} and Yjs ${yjs.version}. Each figure is the best of ${RUNS} runs (keystrokes: ${KEYSTROKE_RUNS}), each in a
 new browser profile. The editor is the whole of it, with the outline open and its offline copy on. Its peer is the same
 CodeMirror with XML highlighting and nothing else. Opening runs from the start of navigation to the first frame with
 highlighted text. A keystroke is all the CPU time of the page's main thread until it is at rest again, over ${KEYS.length} keys

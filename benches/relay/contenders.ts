@@ -18,7 +18,7 @@ export interface Contender {
   start(): Promise<Server>;
   create(server: Server, name: string): Promise<void>;
   /** Calls `hear` after each update, with the number of keys. */
-  join(server: Server, name: string, hear: (keys: number) => void): Promise<Client>;
+  join(server: Server, name: string, onUpdate: (keys: number) => void): Promise<Client>;
 }
 
 export const coxml = (...flags: string[]): Contender => ({
@@ -29,14 +29,14 @@ export const coxml = (...flags: string[]): Contender => ({
   },
   async create(server, name) {
     const answer = await fetch(`${server.url}api/docs/${name}`, { method: "PUT", body: "<p></p>" });
-    const said = await answer.text();
-    if (!answer.ok) throw new Error(said);
+    const body = await answer.text();
+    if (!answer.ok) throw new Error(body);
   },
-  async join(server, name, hear) {
+  async join(server, name, onUpdate) {
     const live = await connect(`${server.url}d/${name}`);
     const { doc } = live;
     const keys = () => doc.length - "<p></p>".length;
-    doc.on("change", () => hear(keys()));
+    doc.on("change", () => onUpdate(keys()));
     return {
       type: (key) => doc.edit(3 + keys(), 3 + keys(), key),
       keys,
@@ -49,14 +49,14 @@ export const coxml = (...flags: string[]): Contender => ({
 export const hocuspocus: Contender = {
   start: () => launch(process.execPath, [fileURLToPath(new URL("hocuspocus.js", import.meta.url))]),
   async create() {},
-  async join(server, name, hear) {
+  async join(server, name, onUpdate) {
     const url = server.url.replace("http", "ws");
     const socket = new HocuspocusProviderWebsocket({ url, WebSocketPolyfill: WebSocket });
     // Neither contender sends presence.
     const provider = new HocuspocusProvider({ websocketProvider: socket, name, awareness: null });
     await new Promise((synced) => provider.on("synced", synced).attach());
     const text = provider.document.getText();
-    provider.document.on("update", () => hear(text.length));
+    provider.document.on("update", () => onUpdate(text.length));
     return {
       type: (key) => text.insert(text.length, key),
       keys: () => text.length,

@@ -6,7 +6,7 @@ import type { Server } from "./processes.js";
 
 const WARM_UP_SECONDS = 2;
 const SECONDS = 10;
-const PATIENCE_MS = 60_000;
+const TIMEOUT_MS = 60_000;
 // Each keystroke is a character of its own, so that a lost or doubled one shows.
 const FIRST_KEY = 0x4e00;
 
@@ -36,10 +36,10 @@ class Room {
     report: (delay: number) => void,
   ): Promise<void> {
     await contender.create(nth(servers, 0), name);
-    const join = (_: unknown, seat: number) => {
+    const join = (_: unknown, index: number) => {
       let seen = 0;
-      return contender.join(nth(servers, seat), name, (keys) => {
-        while (seat >= this.load.typists && seen < keys)
+      return contender.join(nth(servers, index), name, (keys) => {
+        while (index >= this.load.typists && seen < keys)
           report(performance.now() - nth(this.typedAt, seen++));
       });
     };
@@ -52,7 +52,7 @@ class Room {
   }
 
   async check(): Promise<void> {
-    const deadline = performance.now() + PATIENCE_MS;
+    const deadline = performance.now() + TIMEOUT_MS;
     const isBehind = (client: Client) => client.keys() < this.typedAt.length;
     while (this.clients.some(isBehind) && performance.now() < deadline) await sleep(10);
     const text = nth(this.clients, 0).text();
@@ -79,7 +79,7 @@ export async function measure(contender: Contender, load: Load) {
   async function delivered(keys: number): Promise<void> {
     let timer: NodeJS.Timeout | undefined;
     await new Promise<void>((resolve, reject) => {
-      timer = setTimeout(reject, PATIENCE_MS, new Error("updates are missing"));
+      timer = setTimeout(reject, TIMEOUT_MS, new Error("updates are missing"));
       onDelivery = () => delays.length >= keys * (load.clients - load.typists) && resolve();
       onDelivery();
     });
@@ -102,11 +102,11 @@ export async function measure(contender: Contender, load: Load) {
   try {
     while (servers.length < load.relays) servers.push(await contender.start());
     const [empty, waiting, run] = [total("residentBytes"), rooms.entries(), Date.now()];
-    const usher = async () => {
+    const openRooms = async () => {
       for (const [number, room] of waiting)
         await room.open(contender, servers, `${run}-${number}.xml`, report);
     };
-    await Promise.all(Array.from({ length: 4 }, usher));
+    await Promise.all(Array.from({ length: 4 }, openRooms));
     await type(WARM_UP_SECONDS);
     const { cpu, rate } = await type(SECONDS);
     const memory = (total("residentBytes") - empty) / (load.rooms * load.clients) / 1000;

@@ -2,11 +2,11 @@ import assert from "node:assert/strict";
 import { setTimeout as sleep } from "node:timers/promises";
 
 /** Far more than anything needs, so that a loaded machine fails no test. */
-export const PATIENCE_MS = Number(process.env.COXML_PATIENCE ?? 45_000);
+export const TIMEOUT_MS = Number(process.env.COXML_PATIENCE ?? 45_000);
 
 /** Waits until `read` gives the expected value, or a string that matches it. */
 export async function eventually<T>(read: () => T | Promise<T>, expected: T | RegExp): Promise<void> {
-  const deadline = Date.now() + PATIENCE_MS;
+  const deadline = Date.now() + TIMEOUT_MS;
   for (;;) {
     try {
       const value = await read();

@@ -4,7 +4,7 @@ import { after, type TestContext } from "node:test";
 import type { EditorView } from "@codemirror/view";
 import type { Browser, BrowserContextOptions, Locator, Page } from "playwright-core";
 import { launchChromium } from "./chromium.js";
-import { eventually, PATIENCE_MS } from "./eventually.js";
+import { eventually, TIMEOUT_MS } from "./eventually.js";
 import { LinkProxy } from "./proxy.js";
 import { Server } from "./server.js";
 
@@ -31,19 +31,19 @@ export class User {
       permissions: ["clipboard-read", "clipboard-write"],
       ...options,
     });
-    context.setDefaultTimeout(PATIENCE_MS);
+    context.setDefaultTimeout(TIMEOUT_MS);
     await context.addInitScript(`try { localStorage["coxml:author"] ??= ${JSON.stringify(name)} } catch {}`);
     const user = new User(await context.newPage());
-    const faults: string[] = [];
-    context.on("weberror", (error) => faults.push(`${error.error().stack}`));
+    const errors: string[] = [];
+    context.on("weberror", (error) => errors.push(`${error.error().stack}`));
     context.on("console", (message) => {
       const text = message.text();
       if (message.type() === "error" && !user.tolerated.some((pattern) => pattern.test(text)))
-        faults.push(text);
+        errors.push(text);
     });
     t.after(async () => {
       await context.close();
-      assert.deepEqual(faults, []);
+      assert.deepEqual(errors, []);
     });
     return user;
   }

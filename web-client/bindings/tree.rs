@@ -9,26 +9,26 @@ use crate::convert::{Edited, Result, Thrown, ToJs, array, edited, id, object, of
 
 #[wasm_bindgen]
 extern "C" {
-    #[wasm_bindgen(typescript_type = "T.Place")]
-    pub type Place;
+    #[wasm_bindgen(typescript_type = "T.RawPosition")]
+    pub type RawPosition;
     #[wasm_bindgen(method, getter)]
-    fn side(this: &Place) -> String;
+    fn side(this: &RawPosition) -> String;
     #[wasm_bindgen(method, getter)]
-    fn node(this: &Place) -> String;
+    fn node(this: &RawPosition) -> String;
     #[wasm_bindgen(method, getter)]
-    fn at(this: &Place) -> f64;
+    fn at(this: &RawPosition) -> f64;
 }
 
-fn position(place: &Place) -> Result<Position> {
-    let beside = match place.side().as_str() {
-        "at" => return Ok(Position::At(offset(place.at())?)),
+fn position(raw: &RawPosition) -> Result<Position> {
+    let beside = match raw.side().as_str() {
+        "at" => return Ok(Position::At(offset(raw.at())?)),
         "first" => Position::First,
         "last" => Position::Last,
         "before" => Position::Before,
         "after" => Position::After,
         _ => return Err(Thrown::new("a position is an offset, or one of first, last, before and after")),
     };
-    Ok(beside(parse(&place.node())?))
+    Ok(beside(parse(&raw.node())?))
 }
 
 #[wasm_bindgen]
@@ -96,8 +96,8 @@ impl Replica {
         Ok(self.doc()?.text(parse(node)?)?)
     }
 
-    pub fn add(&mut self, place: &Place, name: &str) -> Result<String> {
-        Ok(self.editing()?.add(position(place)?, name)?.to_string())
+    pub fn add(&mut self, raw: &RawPosition, name: &str) -> Result<String> {
+        Ok(self.editing()?.add(position(raw)?, name)?.to_string())
     }
 
     pub fn wrap(&mut self, from: f64, to: f64, name: &str) -> Result<String> {
@@ -127,8 +127,8 @@ impl Replica {
     }
 
     #[wasm_bindgen(js_name = moveTo)]
-    pub fn move_to(&mut self, node: &str, place: &Place) -> Edited {
-        edited(self.editing()?.move_to(parse(node)?, position(place)?))
+    pub fn move_to(&mut self, node: &str, raw: &RawPosition) -> Edited {
+        edited(self.editing()?.move_to(parse(node)?, position(raw)?))
     }
 
     pub fn unwrap(&mut self, node: &str) -> Edited {
@@ -140,8 +140,8 @@ impl Replica {
     }
 
     #[wasm_bindgen(js_name = insertText)]
-    pub fn insert_text(&mut self, place: &Place, text: &str) -> Edited {
-        edited(self.editing()?.insert_text(position(place)?, text))
+    pub fn insert_text(&mut self, raw: &RawPosition, text: &str) -> Edited {
+        edited(self.editing()?.insert_text(position(raw)?, text))
     }
 
     #[wasm_bindgen(js_name = setText)]

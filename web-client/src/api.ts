@@ -4,11 +4,11 @@ export class ApiError extends Error {
     readonly status: number,
     body: string,
   ) {
-    super(explain(body) ?? `the server answered ${status}`);
+    super(messageIn(body) ?? `the server answered ${status}`);
   }
 }
 
-function explain(body: string): string | undefined {
+function messageIn(body: string): string | undefined {
   try {
     const { error, line, column } = JSON.parse(body);
     return line ? `line ${line}, column ${column}: ${error}` : error;

@@ -1,7 +1,7 @@
 import type { Extension } from "@codemirror/state";
 import type { EditorView } from "@codemirror/view";
 import { Binding } from "./codemirror/binding.js";
-import { steadyCaret } from "./codemirror/caret.js";
+import { restoreCaret } from "./codemirror/caret.js";
 import { closingTags } from "./codemirror/closing-tags.js";
 import { cursors } from "./codemirror/cursors.js";
 import { readOnlyWithoutRights } from "./codemirror/read-only.js";
@@ -23,7 +23,7 @@ export function collaboration(live: Live): Extension {
     ownUndo,
     closingTags,
     eraseWholeReference,
-    steadyCaret,
+    restoreCaret,
   ];
 }
 

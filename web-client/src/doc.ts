@@ -1,6 +1,6 @@
 import { Replica } from "./core.js";
 import { Emitter } from "./emitter.js";
-import { type Position, placeOf, XmlNode } from "./tree.js";
+import { type Position, toRawPosition, XmlNode } from "./tree.js";
 import type {
   Anchor,
   Blame,
@@ -41,10 +41,10 @@ export class Doc extends Emitter<DocEvents> {
   readonly replica: Replica;
   /** @internal */
   readonly nodes = new Map<string, XmlNode>();
-  private observed = false;
+  private recordsPatches = false;
   private openTransactions = 0;
   /** Stands for the displaced work that listeners last heard of. */
-  private reported = "";
+  private lastDisplaced = "";
   private readonly undelivered: ChangeEvent[] = [];
 
   /** @internal */
@@ -168,12 +168,12 @@ export class Doc extends Emitter<DocEvents> {
 
   /** Adds an empty element. */
   addElement(position: Position, name: string): XmlNode {
-    return this.created(this.replica.add(placeOf(position), name));
+    return this.created(this.replica.add(toRawPosition(position), name));
   }
 
   /** Inserts text, escaped as XML needs. */
   insertText(position: Position, text: string): ChangeId | undefined {
-    return this.announce(true, this.replica.insertText(placeOf(position), text));
+    return this.announce(true, this.replica.insertText(toRawPosition(position), text));
   }
 
   /** Puts a new element around a stretch whose ends are in the content of one element. */
@@ -268,31 +268,31 @@ export class Doc extends Emitter<DocEvents> {
     type: Type,
     listener: (event: DocEvents[Type]) => void,
   ): () => void {
-    if (!this.observed) this.replica.recordPatches();
-    this.observed = true;
+    if (!this.recordsPatches) this.replica.recordPatches();
+    this.recordsPatches = true;
     return super.on(type, listener);
   }
 
   /** @internal Tells the listeners what has happened since last time. */
   announce(local: boolean, change?: ChangeId): ChangeId | undefined {
-    if (!this.observed || this.openTransactions > 0) return change;
+    if (!this.recordsPatches || this.openTransactions > 0) return change;
     const patches = this.replica.takePatches();
-    const isNews = patches.length > 0 || change !== undefined;
+    const hasChanged = patches.length > 0 || change !== undefined;
     // A listener may edit. Every listener must still hear the events in the order they happened.
-    if (isNews && this.undelivered.push({ patches, local, change }) === 1) {
+    if (hasChanged && this.undelivered.push({ patches, local, change }) === 1) {
       for (const event of this.undelivered) this.emit("change", event);
       this.undelivered.length = 0;
     }
     // Typing need not pay for the question. A connection asks it after each local edit in any case.
-    if (!local || this.reported) this.reportDisplaced();
+    if (!local || this.lastDisplaced) this.reportDisplaced();
     return change;
   }
 
   private reportDisplaced(): void {
     const displaced = this.displaced();
     const summary = displaced.map(({ id, text }) => id + text).join("\0");
-    if (summary === this.reported) return;
-    this.reported = summary;
+    if (summary === this.lastDisplaced) return;
+    this.lastDisplaced = summary;
     this.emit("displaced", displaced);
   }
 }

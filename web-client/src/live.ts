@@ -3,7 +3,7 @@ import { Api, parseLink } from "./api.js";
 import { Replica } from "./core.js";
 import { Doc } from "./doc.js";
 import { Emitter } from "./emitter.js";
-import { Tab } from "./offline/tab.js";
+import { TabStorage } from "./offline/tab-storage.js";
 import type { Action, Clash, Person, Status } from "./types.js";
 
 export interface ConnectOptions {
@@ -34,17 +34,18 @@ export class ConnectionError extends Error {
 export async function connect(link: string | URL, options: ConnectOptions = {}): Promise<Live> {
   const { server, name, token } = parseLink(link);
   const api = new Api(server, options.token ?? token, options.author);
-  const found = options.offline ? await Tab.open(api.link(name), api.token) : undefined;
+  const found = options.offline ? await TabStorage.open(api.link(name), api.token) : undefined;
   // Work that a closed tab left, and that does not fit this replica yet, is sent on its own.
-  for (const stray of found?.strays ?? []) void deliver(new Live(api, name, stray.replica, stray), stray);
+  for (const leftover of found?.leftovers ?? [])
+    void sendLeftover(new Live(api, name, leftover.replica, leftover), leftover);
   const live = new Live(api, name, found?.tab.replica ?? Replica.client(), found?.tab);
   await live.loaded();
   return live;
 }
 
-async function deliver(live: Live, tab: Tab): Promise<void> {
+async function sendLeftover(live: Live, storage: TabStorage): Promise<void> {
   await live.saved().then(
-    () => tab.forget(),
+    () => storage.discard(),
     (error) => console.warn("A closed tab's work was kept, because it could not be sent:", error),
   );
   live.close();
@@ -56,49 +57,50 @@ export class Live extends Emitter<LiveEvents> {
   /** @internal */
   readonly api: Api;
   /** @internal */
-  readonly tab: Tab | undefined;
+  readonly storage: TabStorage | undefined;
   /** @internal The last `rewritten` event, for a listener that came after it. */
   lastRewrite: LiveEvents["rewritten"] | undefined;
   private readonly linkName: string;
   private readonly closing = new AbortController();
   private socket: WebSocket | undefined;
-  private endTurn: (() => void) | undefined;
+  private releaseSendLock: (() => void) | undefined;
   /** The unsent updates as the connection opened, and those of them that were merged in as a new change. */
-  private carried: Uint8Array[] = [];
+  private unsentAtOpen: Uint8Array[] = [];
   private rewritten: Uint8Array[] = [];
   private attempt = 0;
   private timer: ReturnType<typeof setTimeout> | undefined;
-  private queued = false;
+  private pollQueued = false;
   /** Whether a pump is telling of changes, and will itself send whatever the listeners edit. */
   private announcing = false;
-  private reported = "";
+  private lastStatus = "";
   private presence: Record<string, unknown> = {};
-  private people: Person[] = [];
+  private otherPeople: Person[] = [];
 
   /** @internal */
-  constructor(api: Api, name: string, replica: Replica, tab?: Tab) {
+  constructor(api: Api, name: string, replica: Replica, storage?: TabStorage) {
     super();
     this.api = api;
     this.linkName = name;
-    this.tab = tab;
+    this.storage = storage;
     this.doc = new Doc(replica);
     replica.setToken(api.token ?? "");
     replica.setAuthor(api.author ?? "");
-    this.doc.on("change", () => this.announcing || this.soon());
+    this.doc.on("change", () => this.announcing || this.pollSoon());
     let displaced = this.doc.displaced();
     this.doc.on("displaced", (now) => {
       const dismissed = displaced.map(({ id }) => id).filter((id) => !now.some((work) => work.id === id));
-      if (dismissed.length > 0 && !this.closing.signal.aborted) tab?.share({ rewritten: [], dismissed });
+      if (dismissed.length > 0 && !this.closing.signal.aborted)
+        storage?.broadcast({ rewritten: [], dismissed });
       displaced = now;
-      if (!this.announcing) this.soon();
+      if (!this.announcing) this.pollSoon();
     });
-    tab?.on("update", () => this.pump());
+    storage?.on("update", () => this.poll());
     const { signal } = this.closing;
     globalThis.addEventListener?.("online", () => this.retry(), { signal });
-    globalThis.addEventListener?.("offline", () => this.dropped(), { signal });
+    globalThis.addEventListener?.("offline", () => this.socketClosed(), { signal });
     globalThis.addEventListener?.("pageshow", (event) => event.persisted && this.retry(), { signal });
     globalThis.addEventListener?.("pagehide", () => this.leave(), { signal });
-    this.soon();
+    this.pollSoon();
   }
 
   get status(): Status {
@@ -118,7 +120,7 @@ export class Live extends Emitter<LiveEvents> {
   set author(name: string) {
     this.api.author = name;
     this.doc.setAuthor(name);
-    this.soon();
+    this.pollSoon();
   }
 
   get canEdit(): boolean {
@@ -132,18 +134,18 @@ export class Live extends Emitter<LiveEvents> {
 
   /** Why the browser is not keeping an offline copy, if it was asked to and cannot. */
   get storageError(): string | undefined {
-    return this.tab?.error;
+    return this.storage?.error;
   }
 
   get others(): readonly Person[] {
-    return this.people;
+    return this.otherPeople;
   }
 
   /** Shows this client to the others, adding these fields to its state (2 KB of JSON in all). */
   setPresence(fields: Record<string, unknown>): void {
     this.presence = { ...this.presence, ...fields };
     this.doc.replica.setPresence(JSON.stringify(this.presence));
-    this.soon();
+    this.pollSoon();
   }
 
   /** Uses another token from the next connection on, and connects again if the last was refused. */
@@ -156,7 +158,7 @@ export class Live extends Emitter<LiveEvents> {
   /** Connects now, if there is no connection. */
   retry(): void {
     this.doc.replica.retry();
-    this.pump();
+    this.poll();
   }
 
   /** Resolves once every edit is on the server's disk. Rejects if the connection stops for good. */
@@ -172,8 +174,8 @@ export class Live extends Emitter<LiveEvents> {
     this.leave();
     this.closing.abort();
     clearTimeout(this.timer);
-    this.tab?.close();
-    this.report();
+    this.storage?.close();
+    this.emitStatus();
   }
 
   /** @internal */
@@ -198,28 +200,28 @@ export class Live extends Emitter<LiveEvents> {
         stop();
       };
       const stop = this.on("status", check);
-      this.report();
+      this.emitStatus();
       check(this.status);
     });
   }
 
   private leave(): void {
     this.doc.replica.leave();
-    this.pump();
-    this.tab?.flush();
+    this.poll();
+    this.storage?.flush();
   }
 
   /** Edits made in one go travel in one update. */
-  private soon(): void {
-    if (this.queued) return;
-    this.queued = true;
+  private pollSoon(): void {
+    if (this.pollQueued) return;
+    this.pollQueued = true;
     queueMicrotask(() => {
-      this.queued = false;
-      this.pump();
+      this.pollQueued = false;
+      this.poll();
     });
   }
 
-  private pump(): void {
+  private poll(): void {
     if (this.closing.signal.aborted) return;
     const { replica } = this.doc;
     this.announcing = true;
@@ -229,15 +231,15 @@ export class Live extends Emitter<LiveEvents> {
     clearTimeout(this.timer);
     const deadline = replica.deadline();
     if (deadline !== undefined)
-      this.timer = setTimeout(() => this.pump(), Math.max(0, deadline - Date.now()));
+      this.timer = setTimeout(() => this.poll(), Math.max(0, deadline - Date.now()));
     if (!this.hasUnsent) {
-      if (this.rewritten.length > 0) this.tab?.share({ rewritten: this.rewritten.splice(0) });
-      this.endTurn?.();
+      if (this.rewritten.length > 0) this.storage?.broadcast({ rewritten: this.rewritten.splice(0) });
+      this.releaseSendLock?.();
     }
-    this.report();
+    this.emitStatus();
   }
 
-  private report(): void {
+  private emitStatus(): void {
     const { status } = this;
     const summary = JSON.stringify([
       status,
@@ -246,49 +248,49 @@ export class Live extends Emitter<LiveEvents> {
       this.storageError,
       this.doc.replica.isLoaded(),
     ]);
-    if (summary === this.reported) return;
-    this.reported = summary;
-    this.tab?.follow(this.api.link(this.name));
+    if (summary === this.lastStatus) return;
+    this.lastStatus = summary;
+    this.storage?.setLink(this.api.link(this.name));
     this.emit("status", status);
   }
 
   private perform(action: Action): void {
     switch (action.type) {
       case "connect":
-        void this.dial();
+        void this.connectSocket();
         break;
       case "disconnect":
-        this.hangUp();
+        this.closeSocket();
         break;
       case "send":
         this.socket?.send(action.bytes);
         break;
       case "store":
-        this.tab?.store(action.bytes, action.fresh);
+        this.storage?.store(action.bytes, action.fresh);
         break;
       case "edited":
-        this.tab?.share({ edit: action.bytes });
+        this.storage?.broadcast({ edit: action.bytes });
         break;
       case "presence":
-        this.people = this.doc.replica
+        this.otherPeople = this.doc.replica
           .others()
           .map((other) => ({ ...other, state: parseObject(other.state) }));
-        this.emit("presence", this.people);
+        this.emit("presence", this.otherPeople);
         break;
       case "rewritten":
-        this.rewritten = this.carried;
+        this.rewritten = this.unsentAtOpen;
         this.lastRewrite = { before: action.before, clashes: action.clashes };
         this.emit("rewritten", this.lastRewrite);
         break;
     }
   }
 
-  private async dial(): Promise<void> {
+  private async connectSocket(): Promise<void> {
     const { replica } = this.doc;
     const attempt = ++this.attempt;
-    const endTurn = this.hasUnsent ? await this.tab?.takeTurn() : undefined;
-    if (attempt !== this.attempt) return endTurn?.();
-    this.endTurn = endTurn;
+    const releaseSendLock = this.hasUnsent ? await this.storage?.acquireSendLock() : undefined;
+    if (attempt !== this.attempt) return releaseSendLock?.();
+    this.releaseSendLock = releaseSendLock;
 
     const url = new URL(`ws/${encodeURIComponent(this.name)}`, this.api.server);
     url.protocol = url.protocol.replace("http", "ws");
@@ -296,31 +298,31 @@ export class Live extends Emitter<LiveEvents> {
       this.socket = openSocket(url);
     } catch (error) {
       console.warn(error);
-      return queueMicrotask(() => this.dropped());
+      return queueMicrotask(() => this.socketClosed());
     }
     this.socket.binaryType = "arraybuffer";
     this.socket.onopen = () => {
-      this.carried = this.tab ? replica.unsent() : [];
+      this.unsentAtOpen = this.storage ? replica.unsent() : [];
       replica.opened();
-      this.pump();
+      this.poll();
     };
     this.socket.onmessage = ({ data }) => {
       replica.received(new Uint8Array(data));
-      this.pump();
+      this.poll();
     };
-    this.socket.onclose = () => this.dropped();
+    this.socket.onclose = () => this.socketClosed();
     // Every error is followed by a close, but Node throws those that have no listener.
     this.socket.onerror = () => {};
   }
 
-  private dropped(): void {
+  private socketClosed(): void {
     this.doc.replica.closed();
-    this.pump();
+    this.poll();
   }
 
-  private hangUp(): void {
+  private closeSocket(): void {
     this.attempt++;
-    this.endTurn?.();
+    this.releaseSendLock?.();
     if (this.socket) Object.assign(this.socket, { onopen: null, onmessage: null, onclose: null }).close();
     this.socket = undefined;
   }

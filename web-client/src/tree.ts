@@ -1,12 +1,12 @@
 import type { Doc } from "./doc.js";
-import type { ChangeId, NodeKind, Place, Span } from "./types.js";
+import type { ChangeId, NodeKind, RawPosition, Span } from "./types.js";
 
 /** Where to put something: at an offset, at the start or end of an element's content, or beside a node. */
 export type Position =
   number | { first: XmlNode } | { last: XmlNode } | { before: XmlNode } | { after: XmlNode };
 
 /** @internal */
-export function placeOf(position: Position): Place {
+export function toRawPosition(position: Position): RawPosition {
   if (typeof position === "number") return { side: "at", at: position };
   const [side, node] = Object.entries(position)[0] ?? [];
   return { side: `${side}`, node: `${node?.id}` };
@@ -52,12 +52,12 @@ export class XmlNode {
 
   /** Where it is in the text, with its tags. */
   get range(): Span {
-    return present(this.doc.replica.range(this.id));
+    return existing(this.doc.replica.range(this.id));
   }
 
   /** The same without its tags. For `<a/>`, the empty span before the `>`. */
   get content(): Span {
-    return present(this.doc.replica.content(this.id));
+    return existing(this.doc.replica.content(this.id));
   }
 
   get parent(): XmlNode | undefined {
@@ -111,7 +111,7 @@ export class XmlNode {
 
   /** Moves it with all that is in it, and all that others are typing in it. */
   moveTo(position: Position): ChangeId | undefined {
-    return this.doc.announce(true, this.doc.replica.moveTo(this.id, placeOf(position)));
+    return this.doc.announce(true, this.doc.replica.moveTo(this.id, toRawPosition(position)));
   }
 
   /** Takes away its tags, and keeps what it holds. */
@@ -129,7 +129,7 @@ export class XmlNode {
   }
 }
 
-function present(span: Span | undefined): Span {
+function existing(span: Span | undefined): Span {
   if (!span) throw new Error("that node is not in the document now");
   return span;
 }

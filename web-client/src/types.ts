@@ -19,7 +19,7 @@ export interface Patch extends Span {
 export type NodeKind = "element" | "comment" | "instruction" | "cdata" | "doctype";
 
 /** @internal A `Position`, as the core takes it. */
-export interface Place {
+export interface RawPosition {
   side: string;
   node?: string;
   at?: number;

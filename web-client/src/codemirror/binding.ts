@@ -14,20 +14,20 @@ import { Drafts } from "../core.js";
 import type { Live } from "../live.js";
 import type { Anchor, ChangeEvent, ChangeId, Draft, Patch, Span } from "../types.js";
 import { messageOf } from "../ui/format.js";
-import { Batching } from "./batching.js";
-import { Burst } from "./burst.js";
+import { ChangeGrouping } from "./change-grouping.js";
 import { draftMarks, type MarkedDraft, setDrafts } from "./draft-marks.js";
+import { hiddenCursorPanel, hideCursor } from "./hidden-cursor.js";
 import { LineEnds } from "./line-ends.js";
-import { orphans } from "./orphans.js";
 import {
-  hasLostPlace,
-  type KeptDraft,
-  keepDraft,
-  rescueDraft,
+  hidesCursor,
+  relocateDraft,
   restoreDraft,
   resumeTyping,
-} from "./places.js";
-import { strand, strandedCursor } from "./stranded.js";
+  type SavedDraft,
+  saveDraft,
+} from "./recovery.js";
+import { unplacedText } from "./unplaced-text.js";
+import { ValueBatching } from "./value-batching.js";
 
 /** How often a composition is checked for its end, which browsers report in different ways. */
 const COMPOSITION_POLL_MS = 50;
@@ -50,14 +50,14 @@ export class Binding {
   /** The main selection, by anchors that follow it through moves. */
   selection: { anchor: Anchor; head: Anchor } | undefined;
   private readonly pending = new Drafts();
-  private readonly burst = new Burst();
-  private readonly batching = new Batching();
+  private readonly burst = new ChangeGrouping();
+  private readonly batching = new ValueBatching();
   private lines: LineEnds | undefined;
   /** Patches that wait for a composition to end, which a change to its line would break off. */
   private held: Patch[] = [];
   private committing = false;
   /** The drafts as they were last stored. */
-  private kept: KeptDraft[] = [];
+  private kept: SavedDraft[] = [];
   private timer: ReturnType<typeof setTimeout> | undefined;
   private stop: (() => void) | undefined;
   private destroyed = false;
@@ -85,8 +85,8 @@ export class Binding {
       plugin,
       Prec.highest(settle),
       draftMarks,
-      strandedCursor(live),
-      orphans(live),
+      hiddenCursorPanel(live),
+      unplacedText(live),
     ];
   }
 
@@ -106,22 +106,22 @@ export class Binding {
     return this.drafts.sort((a, b) => b.edit - a.edit)[0];
   }
 
-  toOffset(position: number): number {
-    return Math.min(this.pending.toDoc(this.lines?.toOffset(position) ?? 0), this.live.doc.length);
+  toDocOffset(viewOffset: number): number {
+    return Math.min(this.pending.toDoc(this.lines?.toSourceOffset(viewOffset) ?? 0), this.live.doc.length);
   }
 
-  toPosition(offset: number): number {
-    return this.lines?.toPosition(this.pending.toShown(offset)) ?? 0;
+  toViewOffset(offset: number): number {
+    return this.lines?.toViewOffset(this.pending.toShown(offset)) ?? 0;
   }
 
-  toPositions({ from, to }: Span): Span {
-    return { from: this.toPosition(from), to: this.toPosition(to) };
+  toViewSpan({ from, to }: Span): Span {
+    return { from: this.toViewOffset(from), to: this.toViewOffset(to) };
   }
 
   /** The position of an anchor, which may have come from anyone. */
-  locate(anchor: unknown): number | undefined {
+  resolveInView(anchor: unknown): number | undefined {
     const offset = typeof anchor === "string" ? this.live.doc.resolve(anchor) : undefined;
-    return offset === undefined ? undefined : this.toPosition(offset);
+    return offset === undefined ? undefined : this.toViewOffset(offset);
   }
 
   /** Shares at once the keys that are being gathered in a long value. */
@@ -147,9 +147,9 @@ export class Binding {
     clearTimeout(this.timer);
     removeEventListener("pagehide", this.flush, true);
     if (!this.batching.isWaiting || this.held.length > 0 || !this.live.canEdit) return;
-    const { doc, tab } = this.live;
+    const { doc, storage } = this.live;
     const { change } = this.pending.commit(doc.replica, undefined);
-    tab?.note({ drafts: this.pending.list().map((draft) => keepDraft(this.live.doc, draft)) });
+    storage?.saveNotes({ drafts: this.pending.list().map((draft) => saveDraft(this.live.doc, draft)) });
     doc.announce(true, change);
   }
 
@@ -160,11 +160,11 @@ export class Binding {
   }
 
   private start(): void {
-    const { doc, tab } = this.live;
+    const { doc, storage } = this.live;
     const lines = this.lines ?? this.attach(new LineEnds(doc.toXml()));
     const shown = this.view.state.doc;
     const changes = shown.eq(lines.shown) ? [] : { from: 0, to: shown.length, insert: lines.shown };
-    const kept = (tab?.notes.drafts ?? []) as KeptDraft[];
+    const kept = (storage?.notes.drafts ?? []) as SavedDraft[];
     this.kept = kept;
     this.view.dispatch({ changes, selection: { anchor: 0 }, annotations: fromDoc.of(true), filter: false });
     for (const draft of kept) restoreDraft(this.view, this, draft);
@@ -197,7 +197,7 @@ export class Binding {
       return;
     }
     this.show(this.held.splice(0), false);
-    const wait = this.batching.wait(this.pending.valueLength(this.live.doc.replica));
+    const wait = this.batching.remainingMs(this.pending.valueLength(this.live.doc.replica));
     if (wait > 0) this.timer = setTimeout(() => this.commit(), wait);
     const failure = wait > 0 ? undefined : this.write();
     // That is an edit, so it has led to a commit of its own.
@@ -230,7 +230,7 @@ export class Binding {
   /** Writes `&amp;` and `&lt;` for the characters that can no longer begin markup. True if there were any. */
   private escapeProse(): boolean {
     const { lines, view } = this;
-    const cursor = lines?.toOffset(view.state.selection.main.head) ?? 0;
+    const cursor = lines?.toSourceOffset(view.state.selection.main.head) ?? 0;
     const escapes = this.pending.escapes(this.live.doc.replica, cursor);
     const changes = escapes.map((patch) => ({ ...this.shownSpan(patch), insert: patch.text }));
     if (changes.length > 0) view.dispatch({ changes, userEvent: "input.escape", filter: false });
@@ -258,7 +258,7 @@ export class Binding {
     const { state, compositionStarted } = this.view;
     if (!compositionStarted || this.kept.length === 0) return false;
     const line = state.doc.lineAt(state.selection.main.head);
-    const [start, end] = [this.toOffset(line.from), this.toOffset(line.to)];
+    const [start, end] = [this.toDocOffset(line.from), this.toDocOffset(line.to)];
     return patches.length > 1 || patches.some(({ from, to }) => from <= end && to >= start);
   }
 
@@ -277,14 +277,15 @@ export class Binding {
     view.dispatch({
       changes,
       selection: this.selectionIfMoved(changes),
-      effects: head !== undefined && !isOwn && hasLostPlace(view, this, head, changes) ? strand.of(head) : [],
+      effects:
+        head !== undefined && !isOwn && hidesCursor(view, this, head, changes) ? hideCursor.of(head) : [],
       annotations: [fromDoc.of(true), Transaction.remote.of(true), Transaction.addToHistory.of(false)],
       filter: false,
     });
     // Not at once: the document may be ahead of the events that have been delivered.
     queueMicrotask(() => {
       if (this.destroyed) return;
-      for (const text of lost) rescueDraft(view, this, text, kept, text === atCursor);
+      for (const text of lost) relocateDraft(view, this, text, kept, text === atCursor);
       resumeTyping(view, this);
       if (kept.length > 0) this.commit();
       // An anchor in a value is followed through every write since it was made, so a new one is cheaper.
@@ -299,15 +300,18 @@ export class Binding {
   /** A move is a deletion and an insertion to CodeMirror, which would leave the selection behind. */
   private selectionIfMoved(changes: ChangeSet): EditorSelection | undefined {
     if (!this.isCursorReplaced(changes)) return undefined;
-    const [anchor, head] = [this.locate(this.selection?.anchor), this.locate(this.selection?.head)];
+    const [anchor, head] = [
+      this.resolveInView(this.selection?.anchor),
+      this.resolveInView(this.selection?.head),
+    ];
     return anchor === undefined || head === undefined ? undefined : EditorSelection.single(anchor, head);
   }
 
   private publishSelection(): void {
     const { from, to, empty, head } = this.view.state.selection.main;
     const { doc } = this.live;
-    const end = doc.anchor(this.toOffset(to));
-    const start = empty ? end : doc.anchor(this.toOffset(from), "right");
+    const end = doc.anchor(this.toDocOffset(to));
+    const start = empty ? end : doc.anchor(this.toDocOffset(from), "right");
     this.selection = head === to ? { anchor: start, head: end } : { anchor: end, head: start };
     const shared = (anchor: Anchor) => anchor.split(IN_VALUE)[0];
     this.live.setPresence({
@@ -318,8 +322,8 @@ export class Binding {
   private keepDrafts(): void {
     const drafts = this.pending.list();
     if (drafts.length === 0 && this.kept.length === 0) return;
-    this.kept = drafts.map((draft) => keepDraft(this.live.doc, draft));
-    this.live.tab?.note({ drafts: this.kept });
+    this.kept = drafts.map((draft) => saveDraft(this.live.doc, draft));
+    this.live.storage?.saveNotes({ drafts: this.kept });
   }
 
   private markDrafts(failure: string | undefined): void {
@@ -330,7 +334,7 @@ export class Binding {
   }
 
   private shownSpan({ from, to }: Span): Span {
-    return { from: this.lines?.toPosition(from) ?? 0, to: this.lines?.toPosition(to) ?? 0 };
+    return { from: this.lines?.toViewOffset(from) ?? 0, to: this.lines?.toViewOffset(to) ?? 0 };
   }
 }
 

@@ -4,7 +4,7 @@ import { EditorView } from "@codemirror/view";
  * When a redraw lifts out the text that holds the caret and puts it back, Chromium reports the caret in
  * the right place, between two nodes, but types in another. Marks and colleagues' edits cause such redraws.
  */
-export const steadyCaret = EditorView.updateListener.of(({ view, transactions }) => {
+export const restoreCaret = EditorView.updateListener.of(({ view, transactions }) => {
   if (transactions.length === 0 || !view.hasFocus || view.compositionStarted) return;
   const selection = (view.root as Partial<Document>).getSelection?.();
   if (!(selection?.focusNode instanceof Element)) return;

@@ -7,7 +7,7 @@ const START_TAG = /<([^\s<>/!?"'=]+)(?:\s+[^\s<>"'=]+\s*=\s*(?:"[^"<]*"|'[^'<]*'
 const END_TAG = /<\/[^\s<>]+>$/;
 /** Left open, these would run on to some later closer, parse, and swallow all between. */
 const CLOSERS = { "<![CDATA[": "]]>", "<?": "?>" };
-const REMEMBERED = 32;
+const MAX_REMEMBERED = 32;
 
 const addSupplied = StateEffect.define<Span>();
 
@@ -19,7 +19,7 @@ const supplied = StateField.define<Span[]>({
       .filter(({ from, to }) => !changes.touchesRange(from + 1, to - 1))
       .map(({ from, to }) => ({ from: changes.mapPos(from, 1), to: changes.mapPos(to, -1) }));
     return [...mapped, ...effects.filter((effect) => effect.is(addSupplied)).map(({ value }) => value)].slice(
-      -REMEMBERED,
+      -MAX_REMEMBERED,
     );
   },
 });
@@ -43,7 +43,7 @@ function closeSection(view: EditorView, from: number, to: number, typed: string)
 }
 
 /** Runs after the binding has tried to commit, so a tag that is still a draft is one that has no partner. */
-function balance({ view, state, transactions }: ViewUpdate): void {
+function balanceTags({ view, state, transactions }: ViewUpdate): void {
   const typed = transactions.some((tr) => tr.isUserEvent("input.type") || tr.isUserEvent("input.complete"));
   const { head } = state.selection.main;
   if (!typed || view.state.doc !== state.doc || state.selection.ranges.length > 1 || view.compositionStarted)
@@ -65,19 +65,19 @@ function balance({ view, state, transactions }: ViewUpdate): void {
   const spans = state.field(supplied);
   const endTag = END_TAG.exec(text)?.[0];
   const textOf = ({ from, to }: Span) => state.sliceDoc(from, to);
-  const surplus =
+  const redundant =
     spans.find(
       (span) =>
         span.from === head &&
         state.sliceDoc(2 * head - span.to, head) === textOf(span) &&
         !textOf(span).startsWith("<"),
     ) ?? spans.findLast((span) => textOf(span) === endTag);
-  if (surplus) view.dispatch({ changes: surplus, userEvent: "input.closer" });
+  if (redundant) view.dispatch({ changes: redundant, userEvent: "input.closer" });
 }
 
 /** Supplies an end tag when a start tag is typed, and takes it back if the person types their own. */
 export const closingTags = [
   supplied,
   EditorView.inputHandler.of(closeSection),
-  EditorView.updateListener.of(balance),
+  EditorView.updateListener.of(balanceTags),
 ];

@@ -12,7 +12,7 @@ const LABEL_HEIGHT = 16;
 export function selectionOf(view: EditorView, person: Person): SelectionRange | undefined {
   const binding = Binding.of(view);
   const selection = person.state.selection as { anchor?: unknown; head?: unknown } | undefined;
-  const [anchor, head] = [binding.locate(selection?.anchor), binding.locate(selection?.head)];
+  const [anchor, head] = [binding.resolveInView(selection?.anchor), binding.resolveInView(selection?.head)];
   return anchor === undefined || head === undefined ? undefined : EditorSelection.range(anchor, head);
 }
 
@@ -42,7 +42,7 @@ class Caret implements LayerMarker {
 
 const presenceChanged = StateEffect.define();
 /** The views whose layers will be drawn in the next frame, from the presence as it is then. */
-const due = new WeakSet<EditorView>();
+const awaitingRedraw = new WeakSet<EditorView>();
 
 /** Layers lie outside the editable text, so they disturb neither input methods nor screen readers. */
 function peopleLayer(
@@ -53,11 +53,11 @@ function peopleLayer(
     above,
     update({ view, docChanged, viewportChanged, transactions }) {
       const moved = transactions.some(({ effects }) => effects.some((e) => e.is(presenceChanged)));
-      if (docChanged || viewportChanged || moved) due.add(view);
-      return due.has(view);
+      if (docChanged || viewportChanged || moved) awaitingRedraw.add(view);
+      return awaitingRedraw.has(view);
     },
     markers(view) {
-      due.delete(view);
+      awaitingRedraw.delete(view);
       return Binding.of(view).live.others.flatMap((person) => {
         const range = selectionOf(view, person);
         return range && range.to >= view.viewport.from && range.from <= view.viewport.to
@@ -72,7 +72,7 @@ function peopleLayer(
 export const cursors = [
   ViewPlugin.define((view) => ({
     destroy: Binding.of(view).live.on("presence", () => {
-      if (!due.has(view)) view.dispatch({ effects: presenceChanged.of(null) });
+      if (!awaitingRedraw.has(view)) view.dispatch({ effects: presenceChanged.of(null) });
     }),
   })),
   peopleLayer(false, (view, name, range) =>

@@ -9,12 +9,12 @@ export interface MarkedDraft extends Span {
 }
 
 /** Stands where a draft only deletes. */
-class Gap extends WidgetType {
+class DeletionMarker extends WidgetType {
   constructor(private readonly title: string) {
     super();
   }
 
-  override eq(other: Gap): boolean {
+  override eq(other: DeletionMarker): boolean {
     return other.title === this.title;
   }
 
@@ -27,7 +27,7 @@ export const setDrafts = StateEffect.define<MarkedDraft[]>();
 
 function decorate({ from, to, problem }: MarkedDraft) {
   const title = `Not shared yet: ${problem}`;
-  if (from === to) return Decoration.widget({ widget: new Gap(title), side: 1 }).range(from);
+  if (from === to) return Decoration.widget({ widget: new DeletionMarker(title), side: 1 }).range(from);
   return Decoration.mark({ class: "cm-draft", attributes: { title } }).range(from, to);
 }
 

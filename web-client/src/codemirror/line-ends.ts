@@ -14,12 +14,12 @@ export class LineEnds {
     this.shown = xml.includes("\r") ? Text.of(xml.split(/\r?\n/)) : this.source;
   }
 
-  toOffset(position: number): number {
-    const line = this.shown.lineAt(position);
-    return this.source.line(line.number).from + position - line.from;
+  toSourceOffset(viewOffset: number): number {
+    const line = this.shown.lineAt(viewOffset);
+    return this.source.line(line.number).from + viewOffset - line.from;
   }
 
-  toPosition(offset: number): number {
+  toViewOffset(offset: number): number {
     const line = this.source.lineAt(Math.min(offset, this.source.length));
     const shown = this.shown.line(line.number);
     return Math.min(shown.from + offset - line.from, shown.to);
@@ -33,7 +33,7 @@ export class LineEnds {
       const left = Number(splitsCharacter(this.shown, from) || splitsCharacter(shown, start));
       const right = Number(splitsCharacter(this.shown, to) || splitsCharacter(shown, end));
       const text = shown.sliceString(start - left, end + right, this.lineEndAt(from));
-      patches.push({ from: this.toOffset(from - left), to: this.toOffset(to + right), text });
+      patches.push({ from: this.toSourceOffset(from - left), to: this.toSourceOffset(to + right), text });
     });
     for (const patch of patches.toReversed()) this.patchSource(patch);
     this.shown = shown;
@@ -48,8 +48,8 @@ export class LineEnds {
     if (at(from - 1) === "\r") [from, text] = [from - 1, `\r${text}`];
     if (at(to) === "\n" && (at(to - 1) === "\r" || text.endsWith("\r"))) [to, text] = [to + 1, `${text}\n`];
     const change = {
-      from: this.toPosition(from),
-      to: this.toPosition(to),
+      from: this.toViewOffset(from),
+      to: this.toViewOffset(to),
       insert: Text.of(text.split(/\r?\n/)),
     };
     this.shown = this.shown.replace(change.from, change.to, change.insert);
@@ -58,8 +58,8 @@ export class LineEnds {
   }
 
   /** A new line ends like the one that it is typed in. */
-  private lineEndAt(position: number): string {
-    const number = Math.min(this.shown.lineAt(position).number, this.shown.lines - 1);
+  private lineEndAt(viewOffset: number): string {
+    const number = Math.min(this.shown.lineAt(viewOffset).number, this.shown.lines - 1);
     return number > 0 && this.source.line(number).length > this.shown.line(number).length ? "\r\n" : "\n";
   }
 
@@ -68,8 +68,9 @@ export class LineEnds {
   }
 }
 
-function splitsCharacter(text: Text, position: number): boolean {
+function splitsCharacter(text: Text, viewOffset: number): boolean {
   return (
-    position > 0 && /^[\ud800-\udbff][\udc00-\udfff]$/.test(text.sliceString(position - 1, position + 1))
+    viewOffset > 0 &&
+    /^[\ud800-\udbff][\udc00-\udfff]$/.test(text.sliceString(viewOffset - 1, viewOffset + 1))
   );
 }

@@ -4,7 +4,7 @@ import type { Doc } from "../doc.js";
 import type { ChangeId, Preview } from "../types.js";
 import { names } from "../ui/format.js";
 import { Binding } from "./binding.js";
-import { type KeptDraft, keepDraft, restoreDraft } from "./places.js";
+import { restoreDraft, type SavedDraft, saveDraft } from "./recovery.js";
 
 const DEPTH = 500;
 
@@ -16,7 +16,7 @@ export interface Voice {
 
 export const voice = Facet.define<Voice>();
 
-export type Step = "undo" | "redo";
+export type UndoOrRedo = "undo" | "redo";
 
 function voiceOf(view: EditorView): Voice {
   return (
@@ -40,16 +40,16 @@ export function overriddenWarning(doc: Doc, { patches, overriddenBy }: Preview):
 /** Ctrl-Z walks this person's own changes, and their drafts. The stacks are kept with the replica. */
 class OwnChanges {
   private readonly binding: Binding;
-  private readonly stacks: Record<Step, (ChangeId | KeptDraft)[]>;
+  private readonly stacks: Record<UndoOrRedo, (ChangeId | SavedDraft)[]>;
   private stepping = false;
   readonly destroy: () => void;
 
   constructor(private readonly view: EditorView) {
     this.binding = Binding.of(view);
-    const { doc, tab } = this.binding.live;
+    const { doc, storage } = this.binding.live;
     this.stacks = {
-      undo: [...(tab?.notes.undo ?? [])] as ChangeId[],
-      redo: [...(tab?.notes.redo ?? [])] as ChangeId[],
+      undo: [...(storage?.notes.undo ?? [])] as ChangeId[],
+      redo: [...(storage?.notes.redo ?? [])] as ChangeId[],
     };
     this.destroy = doc.on("change", ({ change }) => {
       if (!change || this.stepping || (change === this.stacks.undo.at(-1) && this.stacks.redo.length === 0))
@@ -60,7 +60,7 @@ class OwnChanges {
     });
   }
 
-  async step(step: Step): Promise<void> {
+  async step(step: UndoOrRedo): Promise<void> {
     if (step === "undo" && this.takeBackDraft()) return;
     const { doc } = this.binding.live;
     const stack = this.stacks[step];
@@ -82,7 +82,7 @@ class OwnChanges {
     this.save();
   }
 
-  private async toggle(change: ChangeId, step: Step): Promise<void> {
+  private async toggle(change: ChangeId, step: UndoOrRedo): Promise<void> {
     const { doc } = this.binding.live;
     const preview = doc.preview(change, step);
     const hides = hidingWarning(preview);
@@ -100,7 +100,7 @@ class OwnChanges {
     this.stacks[step] = this.stacks[step].filter((other) => other !== change);
     this.stacks[step === "undo" ? "redo" : "undo"].push(change);
     if (end !== undefined)
-      this.view.dispatch({ selection: { anchor: this.binding.toPosition(end) }, scrollIntoView: true });
+      this.view.dispatch({ selection: { anchor: this.binding.toViewOffset(end) }, scrollIntoView: true });
     const overridden = overriddenWarning(doc, preview);
     if (overridden) voiceOf(this.view).notify(overridden);
   }
@@ -110,7 +110,7 @@ class OwnChanges {
     const newest = binding.newestDraft;
     if (!newest) return false;
     const drafts = binding.drafts.filter(({ edit }) => edit === newest.edit);
-    this.stacks.redo.push(...drafts.map((draft) => keepDraft(binding.live.doc, draft)));
+    this.stacks.redo.push(...drafts.map((draft) => saveDraft(binding.live.doc, draft)));
     const changes = view.state.changes(
       drafts.map(({ from, to, shown }) => ({ ...shown, insert: binding.live.doc.slice(from, to) })),
     );
@@ -133,13 +133,13 @@ class OwnChanges {
   }
 
   private save(): void {
-    this.binding.live.tab?.note(this.stacks);
+    this.binding.live.storage?.saveNotes(this.stacks);
   }
 }
 
 const plugin = ViewPlugin.fromClass(OwnChanges);
 
-function command(step: Step): Command {
+function command(step: UndoOrRedo): Command {
   return (view) => {
     if (!view.state.readOnly) void view.plugin(plugin)?.step(step);
     return true;

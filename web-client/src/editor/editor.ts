@@ -11,14 +11,14 @@ import { showDialog } from "../ui/dialog.js";
 import { h, iconButton, withCode } from "../ui/dom.js";
 import { messageOf, sentence } from "../ui/format.js";
 import { throttle } from "../ui/timing.js";
+import { InferredVocabulary } from "./inferred-vocabulary.js";
 import { Notices } from "./notices.js";
 import { Panels } from "./panels.js";
 import { sourcePane } from "./source.js";
-import { Usage } from "./usage.js";
 import type { Vocabulary } from "./vocabulary.js";
 
-const MOVED_MS = 80;
-const PUSHED_MS = 1000;
+const AFTER_SELECTION_MS = 80;
+const AFTER_EDIT_MS = 1000;
 
 /** One part of the editor, in a file of its own. `features/index.ts` lists them. */
 export interface Feature {
@@ -47,7 +47,7 @@ export interface Host {
   reopen(): void;
 }
 
-interface Session {
+interface Access {
   role: "admin" | "edit" | "view";
   /** Whether the server is closed to people with no token. */
   login: boolean;
@@ -76,9 +76,9 @@ export class Editor {
     details: h("div", { className: "slot" }),
   };
   private readonly source = h("div", { className: "source" });
-  private asked: Promise<Session | undefined> | undefined;
+  private accessRequest: Promise<Access | undefined> | undefined;
   /** The extensions of the features being installed. One reconfiguration costs far less than one for each. */
-  private gathered: Extension[] | undefined;
+  private pendingExtensions: Extension[] | undefined;
   private readonly editButtons: HTMLButtonElement[] = [];
 
   constructor(
@@ -121,8 +121,8 @@ export class Editor {
       ],
     });
     this.binding = Binding.of(this.view);
-    this.vocabulary = new Usage(this.doc, this.view);
-    live.on("status", () => this.lockButtons());
+    this.vocabulary = new InferredVocabulary(this.doc, this.view);
+    live.on("status", () => this.updateEditButtons());
   }
 
   get readOnly(): boolean {
@@ -132,7 +132,7 @@ export class Editor {
   /** The main selection, in the document's offsets. */
   get selection(): Span {
     const { from, to } = this.view.state.selection.main;
-    return { from: this.binding.toOffset(from), to: this.binding.toOffset(to) };
+    return { from: this.binding.toDocOffset(from), to: this.binding.toDocOffset(to) };
   }
 
   /** The innermost element that holds the selection. */
@@ -147,7 +147,7 @@ export class Editor {
 
   /** Calls `listener` soon after the cursor has moved, and with less haste after someone else's edit. */
   onMove(listener: () => void): void {
-    const [soon, later] = [throttle(MOVED_MS, listener), throttle(PUSHED_MS, listener)];
+    const [soon, later] = [throttle(AFTER_SELECTION_MS, listener), throttle(AFTER_EDIT_MS, listener)];
     this.addExtension(
       EditorView.updateListener.of(({ docChanged, selectionSet }) => {
         if (selectionSet) soon();
@@ -157,18 +157,18 @@ export class Editor {
   }
 
   /** Resolves to this person's rights, once there is a connection to ask through. */
-  session(): Promise<Session | undefined> {
+  access(): Promise<Access | undefined> {
     const { live } = this;
-    this.asked ??= live
+    this.accessRequest ??= live
       .saved()
-      .then(() => live.api.get<Session>("session"))
+      .then(() => live.api.get<Access>("session"))
       .catch(() => undefined);
-    return this.asked;
+    return this.accessRequest;
   }
 
   /** Selects a span of the document, and scrolls to it. */
   select(span: Span): void {
-    const { from, to } = this.binding.toPositions(span);
+    const { from, to } = this.binding.toViewSpan(span);
     this.view.dispatch({ selection: EditorSelection.single(from, to) });
     this.reveal(from);
   }
@@ -181,9 +181,9 @@ export class Editor {
 
   install(features: Feature[]): void {
     const extensions: Extension[] = [];
-    this.gathered = extensions;
+    this.pendingExtensions = extensions;
     for (const feature of features) void this.attempt(() => feature.setup(this));
-    this.gathered = undefined;
+    this.pendingExtensions = undefined;
     this.addExtension(extensions);
     this.panels.restore();
     // Last, so that its lines are laid out once, at the width that they keep.
@@ -191,7 +191,7 @@ export class Editor {
   }
 
   addExtension(extension: Extension): void {
-    if (this.gathered) this.gathered.push(extension);
+    if (this.pendingExtensions) this.pendingExtensions.push(extension);
     else this.view.dispatch({ effects: StateEffect.appendConfig.of(extension) });
   }
 
@@ -208,7 +208,7 @@ export class Editor {
     // The focus stays where the person was working.
     button.onmousedown = (event) => event.preventDefault();
     if (command.edits) this.editButtons.push(button);
-    this.lockButtons();
+    this.updateEditButtons();
   }
 
   async run(command: Command): Promise<void> {
@@ -256,7 +256,7 @@ export class Editor {
     if (wasInSight) this.reveal(head);
   }
 
-  private lockButtons(): void {
+  private updateEditButtons(): void {
     for (const button of this.editButtons) button.disabled = this.readOnly;
   }
 

@@ -3,13 +3,13 @@ import { countColumn, type Extension, type Range } from "@codemirror/state";
 import { Decoration, type DecorationSet, Direction, EditorView, ViewPlugin } from "@codemirror/view";
 
 /** Deeper lines wrap at this column, or a narrow screen would have no room left for them. */
-const DEEPEST_HANG = 24;
+const MAX_HANGING_INDENT = 24;
 const RTL = /[\u0590-\u08ff\ufb1d-\ufdff\ufe70-\ufefc]/;
 /** The text of a line between two tags, after its space, or an attribute's value. */
 const TEXT = /(?<=^|>)([ \t]*)([^\s<>][^<>\n]*)(?=<|$)|(?<==(["']))(.*?)(?=\3)/gm;
 
 /** Without it, a long first word would go to a row of its own, under an empty one. */
-const unbroken = Decoration.mark({ class: "indent" });
+const noWrap = Decoration.mark({ class: "indent" });
 const rightToLeft = Decoration.mark({ attributes: { dir: "rtl" }, bidiIsolate: Direction.RTL });
 
 export const indentOf = (line: string) => /^[ \t]*/.exec(line)?.[0] ?? "";
@@ -20,9 +20,9 @@ function hangingIndents(view: EditorView): Range<Decoration>[] {
     const indent = indentOf(doc.lineAt(from).text);
     if (!indent) return [];
     const columns = countColumn(indent, tabSize);
-    const style = `text-indent: min(${Math.min(columns, DEEPEST_HANG)}ch, 25vw) hanging`;
+    const style = `text-indent: min(${Math.min(columns, MAX_HANGING_INDENT)}ch, 25vw) hanging`;
     const line = Decoration.line({ attributes: { style } }).range(from);
-    return columns > DEEPEST_HANG ? [line] : [line, unbroken.range(from, from + indent.length)];
+    return columns > MAX_HANGING_INDENT ? [line] : [line, noWrap.range(from, from + indent.length)];
   });
 }
 

@@ -38,7 +38,7 @@ export function mount(parent: HTMLElement | ShadowRoot, options: MountOptions): 
 
   async function open(): Promise<void> {
     close();
-    const mine = attempt;
+    const thisAttempt = attempt;
     if (!splash.isConnected) fill(parent.appendChild(splash), h("p", { role: "status" }, "Opening…"));
     let live: Live | undefined;
     try {
@@ -51,14 +51,14 @@ export function mount(parent: HTMLElement | ShadowRoot, options: MountOptions): 
       await Promise.allSettled([connecting, loading]);
       live = await connecting;
       const { assemble } = await loading;
-      if (mine !== attempt) return live.close();
+      if (thisAttempt !== attempt) return live.close();
       splash.remove();
       const opened = assemble(parent, live, { standalone, reopen: open });
       editor = opened;
       queueMicrotask(() => options.onOpen?.(opened));
     } catch (error) {
       live?.close();
-      if (mine !== attempt) return;
+      if (thisAttempt !== attempt) return;
       close();
       const home = options.standalone && h("a", { href: ".." }, "All documents");
       fill(

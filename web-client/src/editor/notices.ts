@@ -2,7 +2,7 @@ import { type Child, h, iconButton } from "../ui/dom.js";
 import { icons } from "../ui/icons.js";
 
 const TOAST_MS = 7000;
-const MOST_TOASTS = 3;
+const MAX_TOASTS = 3;
 
 /** What the editor says: passing remarks, and banners that stay while their cause does. */
 export class Notices {
@@ -16,14 +16,14 @@ export class Notices {
     toast.append(iconButton("Dismiss", icons.close, () => toast.remove()));
     for (const action of actions) action.addEventListener("click", () => toast.remove());
     for (const other of this.toasts.children) if (other.textContent === toast.textContent) other.remove();
-    if (this.toasts.childElementCount >= MOST_TOASTS) this.toasts.firstElementChild?.remove();
+    if (this.toasts.childElementCount >= MAX_TOASTS) this.toasts.firstElementChild?.remove();
     this.toasts.append(toast);
     if (actions.length === 0) setTimeout(() => toast.remove(), TOAST_MS);
   }
 
   /** Shows, replaces or, with no message, removes the banner on one subject. */
-  banner(subject: string, message?: string | Child[], ...actions: HTMLElement[]): void {
-    const old = this.shown.get(subject);
+  banner(topic: string, message?: string | Child[], ...actions: HTMLElement[]): void {
+    const old = this.shown.get(topic);
     const banner = h(
       "div",
       { className: "banner", role: "alert" },
@@ -31,8 +31,8 @@ export class Notices {
       ...actions,
     );
     if (message && old?.textContent === banner.textContent) return;
-    if (message) this.shown.set(subject, this.banners.insertBefore(banner, old ?? null));
-    else this.shown.delete(subject);
+    if (message) this.shown.set(topic, this.banners.insertBefore(banner, old ?? null));
+    else this.shown.delete(topic);
     old?.remove();
   }
 }

@@ -1,10 +1,10 @@
 import { h, iconButton } from "../ui/dom.js";
 import { icons } from "../ui/icons.js";
-import { recall, remember } from "../ui/preferences.js";
-import { drawn } from "../ui/timing.js";
+import { loadPreference, savePreference } from "../ui/preferences.js";
+import { afterPaint } from "../ui/timing.js";
 
 /** Below this width a panel covers the source, so there is one at most, and none opens by itself. It matches editor.css. */
-const NARROW = 720;
+const NARROW_PX = 720;
 
 export interface Panel {
   title: string;
@@ -50,13 +50,14 @@ export class Panels {
   restore(): void {
     if (this.narrow) return;
     for (const panel of this.buttons.keys()) {
-      const last = recall(`panel:${panel.side}`);
-      if (last === undefined ? panel.initial : last === panel.title) void drawn().then(this.makeRoom(panel));
+      const last = loadPreference(`panel:${panel.side}`);
+      if (last === undefined ? panel.initial : last === panel.title)
+        void afterPaint().then(this.openEmpty(panel));
     }
   }
 
   private get narrow(): boolean {
-    return (this.sides.left.parentElement?.clientWidth ?? 0) <= NARROW;
+    return (this.sides.left.parentElement?.clientWidth ?? 0) <= NARROW_PX;
   }
 
   toggle(panel: Panel): void {
@@ -67,16 +68,17 @@ export class Panels {
     } else {
       this.show(panel);
     }
-    remember(`panel:${panel.side}`, wasOpen ? "" : panel.title);
+    savePreference(`panel:${panel.side}`, wasOpen ? "" : panel.title);
   }
 
   show(panel: Panel): void {
     const opened = this.opened[panel.side];
-    if (opened?.panel !== panel || !opened.close) this.source.keepCursorInSight(() => this.makeRoom(panel)());
+    if (opened?.panel !== panel || !opened.close)
+      this.source.keepCursorInSight(() => this.openEmpty(panel)());
   }
 
   /** Shows a panel empty, and returns what fills it. */
-  private makeRoom(panel: Panel): () => void {
+  private openEmpty(panel: Panel): () => void {
     if (this.narrow) this.closeAll();
     this.close(panel.side);
     const body = h("div", { className: "panel-body" });

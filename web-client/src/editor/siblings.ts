@@ -3,13 +3,13 @@ import type { Doc } from "../doc.js";
 import type { XmlNode } from "../tree.js";
 import type { Span } from "../types.js";
 
-const STRIDE = 1024;
+const CHUNK_LENGTH = 1024;
 
 /** Up to `STRIDE` units from one end of a span, cut between characters. */
 export function textAtEnd(doc: Doc, { from, to }: Span, end: "first" | "last"): string {
   const take = (length: number) =>
     end === "first" ? doc.slice(from, from + length) : doc.slice(to - length, to);
-  const length = Math.min(STRIDE, to - from);
+  const length = Math.min(CHUNK_LENGTH, to - from);
   try {
     return take(length);
   } catch {
@@ -36,26 +36,26 @@ export function nodesIn(
   doc: Doc,
   span: Span,
   end: "first" | "last",
-  most: number,
+  limit: number,
   kind?: "element",
 ): XmlNode[] {
   const found = [];
   for (const node of walk(doc, span, end)) {
-    if ((!kind || node.kind === kind) && found.push(node) >= most) break;
+    if ((!kind || node.kind === kind) && found.push(node) >= limit) break;
   }
   return end === "first" ? found : found.reverse();
 }
 
 /** The first `most` elements in a span, such as an element's `content`. */
-export function firstElements(doc: Doc, span: Span, most: number): XmlNode[] {
-  return nodesIn(doc, span, "first", most, "element");
+export function firstElements(doc: Doc, span: Span, limit: number): XmlNode[] {
+  return nodesIn(doc, span, "first", limit, "element");
 }
 
 /** The nearest `most` child elements of `parent` on each side of a span. */
-export function elementsAround(doc: Doc, parent: XmlNode | undefined, span: Span, most: number) {
+export function elementsAround(doc: Doc, parent: XmlNode | undefined, span: Span, limit: number) {
   const { from, to } = parent?.content ?? { from: span.from, to: span.to };
   return {
-    before: nodesIn(doc, { from, to: span.from }, "last", most, "element"),
-    after: firstElements(doc, { from: span.to, to }, most),
+    before: nodesIn(doc, { from, to: span.from }, "last", limit, "element"),
+    after: firstElements(doc, { from: span.to, to }, limit),
   };
 }

@@ -72,7 +72,7 @@ function foldMarker(open: boolean): HTMLElement {
 }
 
 /** How XML looks, wherever the editor shows it. */
-export const reading: Extension = [
+export const xmlDisplay: Extension = [
   xml({ autoCloseTags: false }),
   syntaxHighlighting(colours),
   lineNumbers(),
@@ -88,7 +88,7 @@ export const reading: Extension = [
 
 export const sourcePane: Extension = [
   keymap.of([{ key: "Enter", run: newLine, shift: newLine }, indentWithTab]),
-  reading,
+  xmlDisplay,
   indentUnit.compute(["doc"], (state) => />\n(\t| {1,4})</.exec(state.sliceDoc(0, 2000))?.[1] ?? "  "),
   highlightActiveLine(),
   highlightActiveLineGutter(),

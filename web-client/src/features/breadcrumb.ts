@@ -2,7 +2,7 @@ import type { Feature } from "../editor/editor.js";
 import { button, h, refill } from "../ui/dom.js";
 import { ancestry } from "./structure/layout.js";
 
-const MOST_SHOWN = 12;
+const MAX_SHOWN = 12;
 
 /** The elements around the cursor. A click on one selects it. */
 export const breadcrumb: Feature = {
@@ -11,7 +11,7 @@ export const breadcrumb: Feature = {
       h("nav", { className: "breadcrumb", ariaLabel: "Elements around the cursor" }),
     );
     const show = () => {
-      const path = ancestry(editor.element).slice(-MOST_SHOWN);
+      const path = ancestry(editor.element).slice(-MAX_SHOWN);
       refill(trail, path.map(({ id, name }) => `${id} ${name}`).join(), () =>
         path.map((element) => {
           const select = () => {

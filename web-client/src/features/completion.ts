@@ -14,7 +14,7 @@ import { attributesIn, parentOf } from "../editor/vocabulary.js";
 import { escapeXml } from "../ui/format.js";
 
 /** How far from the cursor the ends of a tag are looked for. */
-const REACH = 2000;
+const SCAN_RADIUS = 2000;
 const NAME = /^[^\s<>"'=/!?]*$/;
 /** A start tag up to the cursor: its name, and then the name and the quote of an attribute that is under way. */
 const TAG_SO_FAR =
@@ -43,7 +43,7 @@ function writeAttribute(view: EditorView, completion: Completion, from: number, 
 function writeValue(view: EditorView, completion: Completion, from: number, to: number): void {
   const quote = view.state.sliceDoc(from - 1, from);
   const rest =
-    new RegExp(`^[^<${quote}]*(?<!=\\s*)${quote}`).exec(view.state.sliceDoc(to, to + REACH))?.[0] ?? "";
+    new RegExp(`^[^<${quote}]*(?<!=\\s*)${quote}`).exec(view.state.sliceDoc(to, to + SCAN_RADIUS))?.[0] ?? "";
   const insert = escapeXml(completion.label, quote) + quote;
   write(view, completion, { from, to: to + rest.length, insert }, from + insert.length);
 }
@@ -51,9 +51,12 @@ function writeValue(view: EditorView, completion: Completion, from: number, to: 
 function complete(editor: Editor, { state, pos }: CompletionContext): CompletionResult | null {
   if (NOT_MARKUP.includes(syntaxTree(state).resolveInner(pos, -1).name)) return null;
   const { vocabulary, doc, binding } = editor;
-  const spanOf = (from: number, to = from) => ({ from: binding.toOffset(from), to: binding.toOffset(to) });
-  const behind = state.sliceDoc(Math.max(0, pos - REACH), pos);
-  const ahead = /^[^<>]*/.exec(state.sliceDoc(pos, pos + REACH))?.[0] ?? "";
+  const spanOf = (from: number, to = from) => ({
+    from: binding.toDocOffset(from),
+    to: binding.toDocOffset(to),
+  });
+  const behind = state.sliceDoc(Math.max(0, pos - SCAN_RADIUS), pos);
+  const ahead = /^[^<>]*/.exec(state.sliceDoc(pos, pos + SCAN_RADIUS))?.[0] ?? "";
   const typed = behind.slice(behind.lastIndexOf("<"));
   const [inTag, name = "", attribute, quoted] = TAG_SO_FAR.exec(typed) ?? [];
 

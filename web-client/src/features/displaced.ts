@@ -5,8 +5,8 @@ import { shorten } from "../ui/format.js";
 import { throttle } from "../ui/timing.js";
 
 /** More would push the source off the screen. The rest are shown as these are dealt with. */
-const MOST_BANNERS = 3;
-const LONGEST_QUOTE = 4000;
+const MAX_BANNERS = 3;
+const MAX_QUOTE_LENGTH = 4000;
 const REFRESH_MS = 1000;
 
 /** Says whose work it is, where it was, and who displaced it. */
@@ -14,7 +14,7 @@ function describe({ live, view, binding }: Editor, work: Displaced): string {
   const [isMine, isByMe] = [work.author === live.author, work.by === live.author];
   const [by, author] = [isByMe ? "You" : work.by || "Someone", isMine ? "you" : work.author || "someone"];
   const whose = isMine ? "your" : `${author}'s`;
-  const line = `line ${view.state.doc.lineAt(binding.toPosition(work.offset)).number}`;
+  const line = `line ${view.state.doc.lineAt(binding.toViewOffset(work.offset)).number}`;
   const element = work.element ? `<${work.element}>` : "a comment";
   switch (work.kind) {
     case "hidden":
@@ -24,10 +24,10 @@ function describe({ live, view, binding }: Editor, work: Displaced): string {
     case "move":
       return `${by} made a change that overrides ${whose} move of ${element} to ${line}:`;
     case "value": {
-      const subject = work.attribute === "@tag" ? "the name" : work.attribute;
+      const what = work.attribute === "@tag" ? "the name" : work.attribute;
       if (work.text === "")
-        return `${by} changed ${subject} of ${element} at ${line} while ${author} removed or emptied it. The change was kept.`;
-      return `${by} changed ${subject} of ${element} at ${line} at the same time as ${author}, and ${whose} version was dropped:`;
+        return `${by} changed ${what} of ${element} at ${line} while ${author} removed or emptied it. The change was kept.`;
+      return `${by} changed ${what} of ${element} at ${line} at the same time as ${author}, and ${whose} version was dropped:`;
     }
   }
 }
@@ -46,18 +46,18 @@ export const displaced: Feature = {
 
     function showBanner(work: Displaced, more: number): void {
       const { id } = work;
-      const settle = (action: () => unknown) => () => {
+      const runThenFocus = (action: () => unknown) => () => {
         void editor.attempt(action);
         view.focus();
       };
       const message: Child[] = [
         describe(editor, work),
-        work.text && h("q", { dir: "auto" }, shorten(work.text, LONGEST_QUOTE)),
+        work.text && h("q", { dir: "auto" }, shorten(work.text, MAX_QUOTE_LENGTH)),
         more > 0 && ` There ${more === 1 ? "is" : "are"} ${more} more.`,
       ];
       const putBack = button(
         work.text ? "Put back" : "Remove it after all",
-        settle(() => doc.putBack(id)),
+        runThenFocus(() => doc.putBack(id)),
         "primary",
       );
       notices.banner(
@@ -67,14 +67,14 @@ export const displaced: Feature = {
         button("Show where", () => reveal(id)),
         button(
           "Dismiss",
-          settle(() => doc.dismiss(id)),
+          runThenFocus(() => doc.dismiss(id)),
         ),
       );
     }
 
     function show(): void {
       const all = doc.displaced();
-      const first = all.slice(0, MOST_BANNERS);
+      const first = all.slice(0, MAX_BANNERS);
       for (const id of shown) if (!first.some((work) => work.id === id)) notices.banner(`displaced ${id}`);
       for (const work of first) showBanner(work, work === first.at(-1) ? all.length - first.length : 0);
       shown = first.map(({ id }) => id);

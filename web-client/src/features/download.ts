@@ -5,7 +5,7 @@ import { saveFile } from "../ui/dom.js";
 import { icons } from "../ui/icons.js";
 
 /** How long a download waits for the last edits to reach the server. */
-const PATIENCE_MS = 3000;
+const SAVE_TIMEOUT_MS = 3000;
 
 /** Saves the text with its drafts, well-formed or not, so that nothing typed is lost. */
 export function saveWithDrafts(editor: Editor): void {
@@ -32,7 +32,7 @@ async function run(editor: Editor): Promise<void> {
   if (binding.drafts.length > 0 && !(await editor.confirm(warning, "Download"))) return;
   if (live.status.state === "offline") return saveReplica(editor);
   try {
-    await Promise.race([live.saved(), new Promise((_, late) => setTimeout(late, PATIENCE_MS))]);
+    await Promise.race([live.saved(), new Promise((_, reject) => setTimeout(reject, SAVE_TIMEOUT_MS))]);
     saveFile(live.name, await (await live.api.fetch(docPath(live.name))).blob());
   } catch {
     saveReplica(editor);

@@ -6,10 +6,10 @@ import type { Person } from "../types.js";
 import { colourOf } from "../ui/colours.js";
 import { askText } from "../ui/dialog.js";
 import { button, h, refill } from "../ui/dom.js";
-import { remember } from "../ui/preferences.js";
+import { savePreference } from "../ui/preferences.js";
 import { chooseCommand } from "./palette.js";
 
-const MOST_SHOWN = 4;
+const MAX_SHOWN = 4;
 
 function avatar(name: string, label: string, onclick: () => void): HTMLButtonElement {
   const initial = [...(name || "?")][0]?.toUpperCase();
@@ -32,7 +32,7 @@ async function chooseName(editor: Editor): Promise<void> {
   const name = await askText(editor.dom, { ...question, value: live.author });
   if (!name) return;
   live.author = name;
-  if (live.author === name) remember("author", name);
+  if (live.author === name) savePreference("author", name);
   else editor.notices.toast(`Your link fixes your name as ${live.author}.`);
 }
 
@@ -73,13 +73,13 @@ export const people: Feature = {
       const place = leader && selectionOf(view, leader);
       if (place) editor.reveal(place.head);
       refill(row, JSON.stringify([author, followed, others.map(({ id, name }) => [id, name])]), () => [
-        ...others.slice(0, MOST_SHOWN).map((person) => {
+        ...others.slice(0, MAX_SHOWN).map((person) => {
           const element = avatar(person.name, label(person), () =>
             follow(person.id === followed ? undefined : person),
           );
           return Object.assign(element, { ariaPressed: `${person.id === followed}` });
         }),
-        others.length > MOST_SHOWN && button(`+${others.length - MOST_SHOWN}`, listAll, "quiet"),
+        others.length > MAX_SHOWN && button(`+${others.length - MAX_SHOWN}`, listAll, "quiet"),
         Object.assign(
           avatar(author, `${author} (you): change name`, () => editor.run(rename)),
           { className: "avatar me" },
@@ -87,9 +87,13 @@ export const people: Feature = {
       ]);
     }
 
-    const takeOver = () => void (followed && follow(undefined));
+    const stopFollowing = () => void (followed && follow(undefined));
     editor.addExtension(
-      EditorView.domEventObservers({ keydown: takeOver, mousedown: takeOver, wheel: takeOver }),
+      EditorView.domEventObservers({
+        keydown: stopFollowing,
+        mousedown: stopFollowing,
+        wheel: stopFollowing,
+      }),
     );
     editor.addCommand(rename);
     live.on("presence", show);

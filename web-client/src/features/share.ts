@@ -64,7 +64,7 @@ async function manageLinks({ live, dom }: Editor): Promise<void> {
   const list = h("ul", { className: "share-links", ariaLabel: "Links" });
 
   /** Does one thing, then shows the links as they now are. */
-  const act = (action: () => Promise<unknown>) => async () => {
+  const thenRefresh = (action: () => Promise<unknown>) => async () => {
     try {
       fill(outcome);
       await action();
@@ -87,18 +87,18 @@ async function manageLinks({ live, dom }: Editor): Promise<void> {
       text,
       button(
         "Revoke",
-        act(() => api.send("DELETE", path(link.id))),
+        thenRefresh(() => api.send("DELETE", path(link.id))),
       ),
     );
   }
 
-  const create = act(async () => {
-    const wish = {
+  const create = thenRefresh(async () => {
+    const request = {
       role: role.value,
       expiresIn: Number(lifetime.value) || undefined,
       author: person.value.trim() || undefined,
     };
-    const { token } = await api.send<{ token: string }>("POST", path(), wish);
+    const { token } = await api.send<{ token: string }>("POST", path(), request);
     const link = `${api.link(live.name)}#token=${token}`;
     const copied = await tryCopy(link);
     fill(
@@ -108,7 +108,7 @@ async function manageLinks({ live, dom }: Editor): Promise<void> {
     );
   });
 
-  void act(async () => {})();
+  void thenRefresh(async () => {})();
   const form = h(
     "div",
     { className: "share-form" },
@@ -141,7 +141,7 @@ export const share: Feature = {
     editor.addCommand(command);
     slots.actions.append(opener);
 
-    void editor.session().then((session) => {
+    void editor.access().then((session) => {
       manages = session?.role === "admin" && session.login;
       if (manages) label.textContent = opener.ariaLabel = "Share";
     });

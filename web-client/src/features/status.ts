@@ -1,6 +1,6 @@
 import { EditorView, ViewPlugin } from "@codemirror/view";
 import { markedDrafts } from "../codemirror/draft-marks.js";
-import { stranded } from "../codemirror/stranded.js";
+import { hiddenCursor } from "../codemirror/hidden-cursor.js";
 import type { Editor, Feature } from "../editor/editor.js";
 import { button, h, refill, withCode } from "../ui/dom.js";
 
@@ -18,7 +18,7 @@ function describe({ live, binding, view }: Editor): [label: string, tone: Tone, 
       `Your edits are kept ${where} until the server is back`,
     ];
   }
-  if (view.state.field(stranded)?.text)
+  if (view.state.field(hiddenCursor)?.text)
     return ["Draft", "warn", "The text above the source has no place yet"];
   if (marked) return ["Draft", "warn", "The marked text is shared as soon as it is well-formed"];
   if (status.state === "connecting") return ["Connecting", "busy", ""];
@@ -32,8 +32,8 @@ export const status: Feature = {
     const { live, view, slots } = editor;
     const badge = slots.title.appendChild(h("span", { className: "status", role: "status" }));
     const problem = button("", showDraft, "quiet problem");
-    const place = h("span", { className: "muted place" });
-    slots.details.append(problem, place);
+    const lineAndColumn = h("span", { className: "muted place" });
+    slots.details.append(problem, lineAndColumn);
 
     function showDraft(): void {
       const draft = editor.binding.newestDraft;
@@ -50,23 +50,23 @@ export const status: Feature = {
       if (draft) refill(problem, draft.problem, () => ["Not shared yet: ", ...withCode(draft.problem)]);
     }
 
-    function showPlace(): void {
+    function showLineAndColumn(): void {
       const { head } = view.state.selection.main;
       const line = view.state.doc.lineAt(head);
       const where = `Line ${line.number}, column ${head - line.from + 1}`;
-      refill(place, where, () => [where]);
+      refill(lineAndColumn, where, () => [where]);
     }
 
     function warnIfAtRisk(event: BeforeUnloadEvent): void {
       editor.binding.flush();
       // This browser keeps a draft, but its author may well believe that the others have it.
-      const hasUnshared = editor.binding.drafts.length > 0 || view.state.field(stranded)?.text;
+      const hasUnshared = editor.binding.drafts.length > 0 || view.state.field(hiddenCursor)?.text;
       if (hasUnshared || (live.storageError && live.hasUnsent)) event.preventDefault();
     }
 
     show();
-    showPlace();
-    editor.onMove(showPlace);
+    showLineAndColumn();
+    editor.onMove(showLineAndColumn);
     live.on("status", show);
     addEventListener("beforeunload", warnIfAtRisk);
     editor.addExtension([

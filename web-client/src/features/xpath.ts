@@ -3,13 +3,13 @@ import type { Editor, Feature } from "../editor/editor.js";
 import type { Panel } from "../editor/panels.js";
 import { fill, h } from "../ui/dom.js";
 import { count, messageOf, shorten } from "../ui/format.js";
-import { Mirror } from "./mirror.js";
+import { DomSnapshot } from "./dom-snapshot.js";
 
-const MOST_SHOWN = 300;
+const MAX_SHOWN = 300;
 const ICON = "M9 5L4 19M14 5L9 19M15 13l5 6M20 13l-5 6";
 const HINT = "XPath 1.0, such as //sp[@who] or count(//p). Names in the default namespace need no prefix.";
 
-function evaluate({ root }: Mirror, query: string): Node[] | string {
+function evaluate({ root }: DomSnapshot, query: string): Node[] | string {
   const namespace = (prefix: string | null) =>
     prefix === "xml"
       ? "http://www.w3.org/XML/1998/namespace"
@@ -25,10 +25,10 @@ function evaluate({ root }: Mirror, query: string): Node[] | string {
   return nodes;
 }
 
-function row(editor: Editor, mirror: Mirror, node: Node): HTMLElement {
+function row(editor: Editor, snapshot: DomSnapshot, node: Node): HTMLElement {
   const holder =
     node instanceof Element ? node : node instanceof Attr ? node.ownerElement : node.parentElement;
-  const element = mirror.original(holder ?? mirror.root);
+  const element = snapshot.toNode(holder ?? snapshot.root);
   const onclick = () => editor.attempt(() => element && editor.select(element.range));
   const name = node instanceof Attr ? `@${node.name}` : node.nodeName;
   const text = shorten((node.textContent ?? "").slice(0, 400).replace(/\s+/g, " ").trim(), 120);
@@ -52,12 +52,12 @@ export const xpath: Feature = {
       event.preventDefault();
       fill(results);
       try {
-        const mirror = new Mirror(editor.doc);
-        const found = evaluate(mirror, input.value);
+        const snapshot = new DomSnapshot(editor.doc);
+        const found = evaluate(snapshot, input.value);
         if (typeof found === "string") return void fill(summary, `Result: ${shorten(found, 1000)}`);
-        const more = found.length > MOST_SHOWN ? `, of which the first ${MOST_SHOWN} are shown` : "";
+        const more = found.length > MAX_SHOWN ? `, of which the first ${MAX_SHOWN} are shown` : "";
         fill(summary, `${count(found.length, "match", "matches")}${more}`);
-        fill(results, ...found.slice(0, MOST_SHOWN).map((node) => row(editor, mirror, node)));
+        fill(results, ...found.slice(0, MAX_SHOWN).map((node) => row(editor, snapshot, node)));
       } catch (error) {
         fill(summary, messageOf(error).replace(/^Failed to execute .*?: /, ""));
       }

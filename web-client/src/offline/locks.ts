@@ -1,9 +1,9 @@
 // Web Locks, which a page has only over HTTPS or on localhost.
 
-export type Release = () => void;
+export type ReleaseLock = () => void;
 
 /** Waits for a lock. Where there are no locks, it is granted at once. */
-export function hold(name: string): Promise<Release> {
+export function acquireLock(name: string): Promise<ReleaseLock> {
   return new Promise((granted) => {
     const unlocked = () => granted(() => {});
     if (!navigator.locks) return unlocked();
@@ -14,7 +14,7 @@ export function hold(name: string): Promise<Release> {
 }
 
 /** Takes a lock if it is known to be free. */
-export function holdIfFree(name: string): Promise<Release | undefined> {
+export function tryLock(name: string): Promise<ReleaseLock | undefined> {
   return new Promise((answer) => {
     if (!navigator.locks) return answer(undefined);
     const take = (lock: Lock | null) =>

@@ -1,9 +1,9 @@
 import { parseLink } from "../api.js";
 import { mount } from "../editor/mount.js";
-import { findToken, keepToken, workOffline } from "./visit.js";
+import { findToken, registerServiceWorker, saveToken } from "./tokens.js";
 
 /** Storing the editor's files would slow its first frames. */
-const SETTLE_MS = 300;
+const REGISTER_DELAY_MS = 300;
 
 const { server, name } = parseLink(location.href);
 const token = findToken(server, name);
@@ -15,15 +15,15 @@ mount(document.body, {
   onOpen({ view, live }) {
     view.focus();
     let [current, wasConnected] = [name, false];
-    const follow = () => {
+    const onStatus = () => {
       const connected = ["saved", "saving"].includes(live.status.state);
       // At each connection, since the last may have broken before the files were stored.
-      if (connected && !wasConnected) setTimeout(() => workOffline(server), SETTLE_MS);
-      if (token && live.name !== current) keepToken(server, live.name, token);
+      if (connected && !wasConnected) setTimeout(() => registerServiceWorker(server), REGISTER_DELAY_MS);
+      if (token && live.name !== current) saveToken(server, live.name, token);
       [current, wasConnected] = [live.name, connected];
     };
-    live.on("status", follow);
-    follow();
+    live.on("status", onStatus);
+    onStatus();
   },
 });
 // Pasting a new link to the same document changes only the fragment, which loads nothing.

@@ -19,12 +19,12 @@ const { scope } = worker.registration;
 const CACHE = `${scope} ${BUILD.id}`;
 /** The editor's page is the same for every document. */
 const EDITOR = "d/_";
-const KEPT = ["./", EDITOR, ...BUILD.assets];
+const CACHED_PATHS = ["./", EDITOR, ...BUILD.assets];
 /** How long a network that neither answers nor fails is waited for. */
-const PATIENCE_MS = 3000;
+const NETWORK_TIMEOUT_MS = 3000;
 
 async function install(): Promise<void> {
-  await (await caches.open(CACHE)).addAll(KEPT);
+  await (await caches.open(CACHE)).addAll(CACHED_PATHS);
   await worker.skipWaiting();
 }
 
@@ -37,8 +37,8 @@ async function activate(): Promise<void> {
 /** The network comes first, so that an upgraded server is never spoken to by an old editor. */
 async function answer(request: Request, key: string): Promise<Response> {
   const fetched = fetch(request);
-  const late = new Promise<undefined>((resolve) => setTimeout(resolve, PATIENCE_MS));
-  const response = await Promise.race([fetched, late]).catch(() => undefined);
+  const timeout = new Promise<undefined>((resolve) => setTimeout(resolve, NETWORK_TIMEOUT_MS));
+  const response = await Promise.race([fetched, timeout]).catch(() => undefined);
   if (response && response.status < 500) return response;
   return (await caches.match(key, { cacheName: CACHE, ignoreVary: true })) ?? fetched;
 }
@@ -50,5 +50,5 @@ worker.addEventListener("fetch", (event) => {
   if (method !== "GET" || !url.startsWith(scope)) return;
   const path = url.slice(scope.length).replace(/[?#].*/, "");
   const key = /^d\/[^/]+$/.test(path) ? EDITOR : path || "./";
-  if (KEPT.includes(key)) event.respondWith(answer(event.request, key));
+  if (CACHED_PATHS.includes(key)) event.respondWith(answer(event.request, key));
 });

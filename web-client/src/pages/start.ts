@@ -1,14 +1,14 @@
 import { Api, ApiError, parseLink } from "../api.js";
-import { Shelf } from "../offline/shelf.js";
+import { OfflineStore } from "../offline/store.js";
 import { askText, showDialog } from "../ui/dialog.js";
 import { button, fill, h, icon, iconButton, withCode } from "../ui/dom.js";
 import { fullTime, messageOf, relativeTime } from "../ui/format.js";
 import { icons } from "../ui/icons.js";
 import { authorName } from "../ui/preferences.js";
+import { findToken, registerServiceWorker, saveToken } from "./tokens.js";
 import { upload } from "./upload.js";
-import { findToken, keepToken, workOffline } from "./visit.js";
 
-interface Listed {
+interface DocumentEntry {
   id: string;
   name: string;
   length: number;
@@ -16,7 +16,7 @@ interface Listed {
 }
 
 interface Page {
-  documents: Listed[];
+  documents: DocumentEntry[];
   next: string | null;
 }
 
@@ -29,20 +29,20 @@ function find<E extends HTMLElement>(selector: string): E {
   return document.querySelector(selector) as E;
 }
 
-function complain(message: string, action?: HTMLElement): void {
+function showError(message: string, action?: HTMLElement): void {
   find("#messages").append(h("p", { className: "error", role: "alert" }, ...withCode(message), " ", action));
 }
 
 /** Runs a request, then shows the lists as they are now. */
-function act(request: () => Promise<unknown>): () => Promise<void> {
+function thenRefresh(request: () => Promise<unknown>): () => Promise<void> {
   return async () => {
     fill(find("#messages"));
-    await request().catch((error) => complain(`That did not work: ${messageOf(error)}.`));
+    await request().catch((error) => showError(`That did not work: ${messageOf(error)}.`));
     await list();
   };
 }
 
-async function restore({ id, name }: Listed): Promise<unknown> {
+async function restore({ id, name }: DocumentEntry): Promise<unknown> {
   const send = (name: string) => api.send("POST", `trash/${id}/restore`, undefined, { name });
   return send(name).catch(async (error) => {
     if (!(error instanceof ApiError && error.status === 409)) throw error;
@@ -56,19 +56,19 @@ async function restore({ id, name }: Listed): Promise<unknown> {
   });
 }
 
-async function destroy({ id, name }: Listed): Promise<void> {
+async function deleteForGood({ id, name }: DocumentEntry): Promise<void> {
   const body = [h("p", {}, `${name} and its history cannot be brought back after this.`)];
   if (await showDialog(document.body, { title: "Delete for good?", body, accept: "Delete for good" })) {
     await api.send("DELETE", `trash/${id}`);
   }
 }
 
-function trashRow(listed: Listed): HTMLElement {
-  const name = h("span", { className: "name" }, h("bdi", {}, listed.name));
+function trashRow(entry: DocumentEntry): HTMLElement {
+  const name = h("span", { className: "name" }, h("bdi", {}, entry.name));
   const remove = iconButton(
-    `Delete ${listed.name} for good`,
+    `Delete ${entry.name} for good`,
     icons.trash,
-    act(() => destroy(listed)),
+    thenRefresh(() => deleteForGood(entry)),
   );
   return h(
     "li",
@@ -76,7 +76,7 @@ function trashRow(listed: Listed): HTMLElement {
     name,
     button(
       "Restore",
-      act(() => restore(listed)),
+      thenRefresh(() => restore(entry)),
     ),
     remove,
   );
@@ -98,14 +98,14 @@ function row(name: string, about: string, title = ""): HTMLElement {
   return h("li", {}, icon(icons.file), link, h("span", { className: "muted", title }, about));
 }
 
-function listedRow({ name, length, modified }: Listed): HTMLElement {
+function documentRow({ name, length, modified }: DocumentEntry): HTMLElement {
   const size = length.toLocaleString("en", { notation: "compact" });
   return row(name, `${size} characters · ${relativeTime(modified)}`, fullTime(modified));
 }
 
 /** With no server, the documents that this browser has a copy of. */
 async function listStored(): Promise<void> {
-  const copies = await Shelf.open().then(
+  const copies = await OfflineStore.open().then(
     (shelf) => shelf.copies(),
     () => [],
   );
@@ -124,7 +124,7 @@ async function list(after?: string): Promise<void> {
       after,
     });
     const rows = find("#documents ul");
-    fill(rows, ...(after ? rows.children : []), ...documents.map(listedRow));
+    fill(rows, ...(after ? rows.children : []), ...documents.map(documentRow));
     find("#documents").hidden = rows.childElementCount === 0;
     find("#more").hidden = next === null;
     find("#more").onclick = () => list(next ?? undefined);
@@ -133,8 +133,8 @@ async function list(after?: string): Promise<void> {
     const closed = error instanceof ApiError && [401, 403].includes(error.status);
     find("#create").hidden = closed;
     if (closed)
-      complain("This server is private. Open a link that you were given.", button("Enter a token", signIn));
-    else complain(`The documents could not be listed: ${messageOf(error)}.`);
+      showError("This server is private. Open a link that you were given.", button("Enter a token", signIn));
+    else showError(`The documents could not be listed: ${messageOf(error)}.`);
     if (!(error instanceof ApiError)) await listStored();
   }
 }
@@ -143,7 +143,7 @@ async function signIn(): Promise<void> {
   const label = "The admin token, which the server printed when it first started";
   const token = await askText(document.body, { title: "Sign in", label, accept: "Sign in" });
   if (!token) return;
-  keepToken(server, "", token);
+  saveToken(server, "", token);
   history.replaceState(null, "");
   location.reload();
 }
@@ -161,7 +161,7 @@ async function add(files: File[]): Promise<void> {
       );
       if (files.length === 1) return location.assign(api.link(name));
     } catch (error) {
-      complain(`${file.name} was not added: ${messageOf(error)}`);
+      showError(`${file.name} was not added: ${messageOf(error)}`);
     } finally {
       label.remove();
     }
@@ -192,4 +192,4 @@ document.ondrop = (event) => {
 
 // Not at load: coming back from a document must show it in the list too.
 window.onpageshow = () => list();
-workOffline(server);
+registerServiceWorker(server);

@@ -42,7 +42,7 @@ export async function askText(
     suggestions.length > 0 &&
     optionList<string>(input, {
       label: "Suggestions",
-      free: true,
+      allowsFreeText: true,
       find: (typed) => suggestions.filter((word) => word.toLowerCase().includes(typed.trim().toLowerCase())),
       draw: (word) => [word],
       choose(word) {

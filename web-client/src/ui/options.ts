@@ -7,11 +7,14 @@ export interface Options<T> {
   draw(option: T): Child[];
   choose(option: T): void;
   /** Whether Enter takes the text as it was typed, until an arrow key has marked an option. */
-  free?: boolean;
+  allowsFreeText?: boolean;
 }
 
 /** Makes `input` a combobox, and returns its list. */
-export function optionList<T>(input: HTMLInputElement, { label, find, draw, choose, free }: Options<T>) {
+export function optionList<T>(
+  input: HTMLInputElement,
+  { label, find, draw, choose, allowsFreeText }: Options<T>,
+) {
   const list = h("ul", {
     role: "listbox",
     id: "coxml-options",
@@ -36,7 +39,7 @@ export function optionList<T>(input: HTMLInputElement, { label, find, draw, choo
     const row = (option: T, index: number) =>
       h("li", { role: "option", id: `${list.id}-${index}`, onclick: () => choose(option) }, ...draw(option));
     fill(list, ...options.map(row));
-    mark(free ? -1 : 0);
+    mark(allowsFreeText ? -1 : 0);
   }
 
   input.oninput = () => show(input.value);

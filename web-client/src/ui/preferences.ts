@@ -1,7 +1,7 @@
 /** Small things that this browser remembers. Where storage is refused they last as long as the page. */
 const fallback = new Map<string, string>();
 
-export function recall(key: string): string | undefined {
+export function loadPreference(key: string): string | undefined {
   try {
     return fallback.get(key) ?? localStorage.getItem(`coxml:${key}`) ?? undefined;
   } catch {
@@ -9,7 +9,7 @@ export function recall(key: string): string | undefined {
   }
 }
 
-export function remember(key: string, value: string): void {
+export function savePreference(key: string, value: string): void {
   try {
     localStorage.setItem(`coxml:${key}`, value);
     fallback.delete(key);
@@ -25,7 +25,7 @@ const BIRDS =
 export function authorName(): string {
   const birds = BIRDS.split(" ");
   const pick = (count: number) => Math.floor(Math.random() * count);
-  const name = recall("author") ?? `${birds[pick(birds.length)]} ${10 + pick(90)}`;
-  remember("author", name);
+  const name = loadPreference("author") ?? `${birds[pick(birds.length)]} ${10 + pick(90)}`;
+  savePreference("author", name);
   return name;
 }

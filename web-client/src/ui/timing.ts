@@ -15,6 +15,6 @@ export function throttle(ms: number, work: () => void): { (): void; cancel(): vo
 }
 
 /** Resolves once the browser has drawn what is in the page now. */
-export function drawn(): Promise<void> {
+export function afterPaint(): Promise<void> {
   return new Promise((resolve) => requestAnimationFrame(() => setTimeout(resolve)));
 }

@@ -8,7 +8,7 @@ import { throttle } from "../../ui/timing.js";
 import { details } from "./details.js";
 import { describeBlame, showMarks } from "./marks.js";
 
-const PAGE = 50;
+const PAGE_SIZE = 50;
 const REFRESH_MS = 250;
 
 function checkbox(label: string, onchange: () => void): [HTMLInputElement, HTMLElement] {
@@ -19,7 +19,7 @@ function checkbox(label: string, onchange: () => void): [HTMLInputElement, HTMLE
 /** The list of changes, one page at a time, so that it costs the same however long the history is. */
 export class ChangeList {
   readonly refreshSoon = throttle(REFRESH_MS, () => this.refresh());
-  private readonly person = h("select", { ariaLabel: "Changes by", onchange: () => this.restart() });
+  private readonly person = h("select", { ariaLabel: "Changes by", onchange: () => this.showFirstPage() });
   private readonly atCursor: HTMLInputElement;
   private readonly blame: HTMLInputElement;
   private readonly caption = h("p", { className: "muted" });
@@ -34,7 +34,7 @@ export class ChangeList {
     private readonly editor: Editor,
     parent: HTMLElement,
   ) {
-    const [atCursor, atCursorLabel] = checkbox("Element at the cursor", () => this.restart());
+    const [atCursor, atCursorLabel] = checkbox("Element at the cursor", () => this.showFirstPage());
     const [blame, blameLabel] = checkbox("Who wrote what", () => this.refresh());
     [this.atCursor, this.blame] = [atCursor, blame];
     const controls = h(
@@ -58,7 +58,7 @@ export class ChangeList {
     this.selected = id;
     this.refresh();
     const first = id && this.editor.doc.diff(id)[0];
-    if (first) this.editor.reveal(this.editor.binding.toPosition(first.from));
+    if (first) this.editor.reveal(this.editor.binding.toViewOffset(first.from));
     if (id) this.rows.get(id)?.scrollIntoView({ block: "nearest" });
   }
 
@@ -67,11 +67,11 @@ export class ChangeList {
     showMarks(this.editor, [], []);
   }
 
-  private restart(): void {
-    this.turn([]);
+  private showFirstPage(): void {
+    this.showPage([]);
   }
 
-  private turn(pages: ChangeId[]): void {
+  private showPage(pages: ChangeId[]): void {
     [this.pages, this.selected] = [pages, undefined];
     this.refresh();
     this.list.scrollTop = 0;
@@ -84,12 +84,12 @@ export class ChangeList {
     const author = this.person.selectedIndex > 0 ? this.person.value : undefined;
     // Collection may have taken the change that a page begins at.
     this.pages = this.pages.filter((id) => doc.change(id));
-    const changes = doc.changes({ before: this.pages.at(-1), author, within, limit: PAGE + 1 });
-    const last = changes.length > PAGE ? changes[PAGE - 1] : undefined;
-    this.showRows(changes.slice(0, PAGE));
+    const changes = doc.changes({ before: this.pages.at(-1), author, within, limit: PAGE_SIZE + 1 });
+    const last = changes.length > PAGE_SIZE ? changes[PAGE_SIZE - 1] : undefined;
+    this.showRows(changes.slice(0, PAGE_SIZE));
     refill(this.pager, `${this.pages.length} ${last?.id}`, () => [
-      this.pages.length > 0 && button("Newer", () => this.turn(this.pages.slice(0, -1))),
-      last && button("Older", () => this.turn([...this.pages, last.id])),
+      this.pages.length > 0 && button("Newer", () => this.showPage(this.pages.slice(0, -1))),
+      last && button("Older", () => this.showPage([...this.pages, last.id])),
     ]);
     this.mark(within);
   }
@@ -142,7 +142,7 @@ export class ChangeList {
   private mark(within: XmlNode | undefined): void {
     const { doc, view, binding, selection } = this.editor;
     const { from, to } = view.viewport;
-    const blame = this.blame.checked ? doc.blame(binding.toOffset(from), binding.toOffset(to)) : [];
+    const blame = this.blame.checked ? doc.blame(binding.toDocOffset(from), binding.toDocOffset(to)) : [];
     const here = blame.find((span) => span.from <= selection.from && selection.from < span.to);
     const captions = [
       within && `Changes inside <${within.name}>.`,

@@ -8,30 +8,30 @@ import { count, fullTime, shorten } from "../../ui/format.js";
 import { viewVersion } from "./versions.js";
 
 const PATCHES_SHOWN = 4;
-const CONTEXT = 24;
+const CONTEXT_LENGTH = 24;
 
 /** The lines of a preview, with patches that are near each other in one. It cuts the view's text, which allows any cut. */
 function patchLines({ view, binding }: Editor, patches: Patch[]): HTMLElement[] {
   const { doc } = view.state;
   const brief = (text: string) => shorten(text.replace(/\r?\n\s*/g, "↵"), 120);
-  const spans = patches.map((patch) => ({ ...patch, ...binding.toPositions(patch) }));
+  const spans = patches.map((patch) => ({ ...patch, ...binding.toViewSpan(patch) }));
   const lines: HTMLElement[] = [];
   let parts: Child[] = [];
   for (const [index, { from, to, text }] of spans.entries()) {
     const [start, end] = [doc.lineAt(from).from, doc.lineAt(to).to];
     if (parts.length === 0) {
-      const before = doc.sliceString(Math.max(start, from - 2 * CONTEXT), from).trimStart();
-      parts.push(before.length > CONTEXT && "…", before.slice(-CONTEXT));
+      const before = doc.sliceString(Math.max(start, from - 2 * CONTEXT_LENGTH), from).trimStart();
+      parts.push(before.length > CONTEXT_LENGTH && "…", before.slice(-CONTEXT_LENGTH));
     }
     parts.push(
       from < to && h("del", {}, brief(doc.sliceString(from, to))),
       text && h("ins", {}, brief(text)),
     );
     const next = spans[index + 1]?.from ?? Infinity;
-    const goesOn = to <= next && next <= Math.min(end, to + 2 * CONTEXT);
-    parts.push(doc.sliceString(to, goesOn ? next : Math.min(end, to + CONTEXT)));
-    if (goesOn) continue;
-    lines.push(h("div", {}, ...parts, to + CONTEXT < end && "…"));
+    const continuesLine = to <= next && next <= Math.min(end, to + 2 * CONTEXT_LENGTH);
+    parts.push(doc.sliceString(to, continuesLine ? next : Math.min(end, to + CONTEXT_LENGTH)));
+    if (continuesLine) continue;
+    lines.push(h("div", {}, ...parts, to + CONTEXT_LENGTH < end && "…"));
     parts = [];
   }
   return lines;

@@ -16,19 +16,19 @@ class HistoryPanel implements Panel {
   changes: ChangeList | undefined;
   private readonly page = h("div", { className: "panel-body" });
   private readonly tabs = [
-    button("Changes", () => this.turnTo(0), "quiet"),
-    button("Versions", () => this.turnTo(1), "quiet"),
+    button("Changes", () => this.showTab(0), "quiet"),
+    button("Versions", () => this.showTab(1), "quiet"),
   ];
 
   constructor(private readonly editor: Editor) {}
 
   open(body: HTMLElement): () => void {
     body.append(h("div", { className: "history-tabs" }, ...this.tabs), this.page);
-    this.turnTo(0);
-    return () => this.turnTo(undefined);
+    this.showTab(0);
+    return () => this.showTab(undefined);
   }
 
-  turnTo(tab: 0 | 1 | undefined): void {
+  showTab(tab: 0 | 1 | undefined): void {
     for (const [index, other] of this.tabs.entries()) other.ariaPressed = `${index === tab}`;
     this.changes?.close();
     this.changes = tab === 0 ? new ChangeList(this.editor, this.page) : undefined;
@@ -43,7 +43,7 @@ export function showChange(editor: Editor, change: ChangeId): void {
   const panel = panels.get(editor);
   if (!panel) return;
   editor.panels.show(panel);
-  panel.turnTo(0);
+  panel.showTab(0);
   panel.changes?.select(change);
 }
 

@@ -41,13 +41,13 @@ export function describeBlame({ author, time, change }: Blame): string {
 export function showMarks({ view, binding }: Editor, diff: Mark[], blame: Blame[]): void {
   const ranges: Range<Decoration>[] = [];
   for (const mark of diff) {
-    const { from, to } = binding.toPositions(mark);
+    const { from, to } = binding.toViewSpan(mark);
     if (mark.removed)
       ranges.push(Decoration.widget({ widget: new Removed(mark.removed), side: -1 }).range(from));
     if (from < to) ranges.push(written.range(from, to));
   }
   for (const span of blame) {
-    const { from, to } = binding.toPositions(span);
+    const { from, to } = binding.toViewSpan(span);
     const attributes = {
       title: describeBlame(span),
       style: `--person: ${span.change ? colourOf(span.author) : "gray"}`,

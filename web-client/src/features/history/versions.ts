@@ -2,7 +2,7 @@ import { EditorState } from "@codemirror/state";
 import { EditorView } from "@codemirror/view";
 import { docPath } from "../../api.js";
 import type { Editor } from "../../editor/editor.js";
-import { reading } from "../../editor/source.js";
+import { xmlDisplay } from "../../editor/source.js";
 import { askText, showDialog } from "../../ui/dialog.js";
 import { button, fill, h, iconButton, saveFile } from "../../ui/dom.js";
 import { fullTime, messageOf } from "../../ui/format.js";
@@ -34,7 +34,7 @@ export async function viewVersion(
   const doc = await (await api.fetch(path, { ...query, text: "" })).text();
   const label = EditorView.contentAttributes.of({ "aria-label": "XML of this version" });
   const root = editor.dom.getRootNode() as Document | ShadowRoot;
-  const view = new EditorView({ doc, root, extensions: [reading, EditorState.readOnly.of(true), label] });
+  const view = new EditorView({ doc, root, extensions: [xmlDisplay, EditorState.readOnly.of(true), label] });
 
   const download = async () => saveFile(name, await (await api.fetch(path, query)).blob());
   const actions = h(
@@ -68,7 +68,7 @@ export async function viewVersion(
 export function versionList(editor: Editor, parent: HTMLElement): void {
   const { live } = editor;
   const list = h("ul", { className: "history-list" });
-  const then = (action: () => Promise<unknown>) => () => editor.attempt(action).then(load);
+  const thenReload = (action: () => Promise<unknown>) => () => editor.attempt(action).then(load);
 
   function row({ label, author, time }: NamedVersion): HTMLElement {
     const open = () => editor.attempt(() => viewVersion(editor, label, { label }));
@@ -87,7 +87,7 @@ export function versionList(editor: Editor, parent: HTMLElement): void {
         h("strong", { dir: "auto" }, label),
         about,
       ),
-      !editor.readOnly && iconButton(`Remove ${label}`, icons.close, then(remove)),
+      !editor.readOnly && iconButton(`Remove ${label}`, icons.close, thenReload(remove)),
     );
   }
 
@@ -117,7 +117,7 @@ export function versionList(editor: Editor, parent: HTMLElement): void {
     !editor.readOnly &&
     button(
       "Name the current version…",
-      then(() => nameVersion(editor)),
+      thenReload(() => nameVersion(editor)),
     );
   fill(parent, h("div", { className: "history-controls" }, name), list);
   void load();

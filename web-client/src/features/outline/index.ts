@@ -1,7 +1,7 @@
 import { EditorView, type ViewUpdate } from "@codemirror/view";
 import styles from "../../../../static/styles/outline.css";
 import { markedDrafts } from "../../codemirror/draft-marks.js";
-import { stranded } from "../../codemirror/stranded.js";
+import { hiddenCursor } from "../../codemirror/hidden-cursor.js";
 import type { Editor, Feature } from "../../editor/editor.js";
 import type { Panel } from "../../editor/panels.js";
 import { arrange, h, iconButton } from "../../ui/dom.js";
@@ -14,9 +14,9 @@ import { TreeView } from "./tree-view.js";
 
 const REFRESH_MS = 200;
 /** Typing inside an element changes only the few words on its row. */
-const WORDS_MS = 1000;
+const RELABEL_MS = 1000;
 const PEOPLE_MS = 500;
-const LONGEST_TYPED = 100;
+const MAX_TYPED_LENGTH = 100;
 const TOOLS = [
   [ACTIONS.addAfter, icons.add],
   [ACTIONS.addInside, "M6 4v11h5M16 11v8M12 15h8"],
@@ -27,7 +27,7 @@ const TOOLS = [
 
 class Outline {
   readonly refreshSoon = throttle(REFRESH_MS, () => this.refresh());
-  private readonly relabelLater = throttle(WORDS_MS, () => this.relabel());
+  private readonly relabelLater = throttle(RELABEL_MS, () => this.relabel());
   readonly followSoon = throttle(REFRESH_MS, () => this.follow());
   readonly showPeopleSoon = throttle(PEOPLE_MS, () => this.tree.showPeople());
   readonly tree: TreeView;
@@ -35,7 +35,7 @@ class Outline {
   private readonly below = h("div", { className: "outline-below" });
   private inspector: Inspector | undefined;
   /** The positions at which words have changed since the rows were last written. */
-  private typed = new Set<number>();
+  private typedAt = new Set<number>();
 
   constructor(
     private readonly editor: Editor,
@@ -58,13 +58,14 @@ class Outline {
     }
     // Any key may be the one that makes a draft parse.
     let markup = startState.field(markedDrafts).length > 0;
-    this.typed = new Set(
-      [...this.typed].map((position) => changes.mapPos(Math.min(position, changes.length))),
+    this.typedAt = new Set(
+      [...this.typedAt].map((viewOffset) => changes.mapPos(Math.min(viewOffset, changes.length))),
     );
     changes.iterChanges((from, to, start, _end, inserted) => {
       markup ||=
-        to - from + inserted.length > LONGEST_TYPED || /[<>]/.test(startState.sliceDoc(from, to) + inserted);
-      if (!markup) this.typed.add(start);
+        to - from + inserted.length > MAX_TYPED_LENGTH ||
+        /[<>]/.test(startState.sliceDoc(from, to) + inserted);
+      if (!markup) this.typedAt.add(start);
     });
     if (markup) this.refreshSoon();
     else this.relabelLater();
@@ -86,15 +87,15 @@ class Outline {
 
   private refresh(): void {
     this.relabelLater.cancel();
-    this.typed.clear();
+    this.typedAt.clear();
     this.tools.hidden = this.editor.readOnly;
     this.tree.refresh();
   }
 
   private relabel(): void {
     const { doc, binding } = this.editor;
-    const nodes = new Set([...this.typed].map((position) => doc.nodeAt(binding.toOffset(position))));
-    this.typed.clear();
+    const nodes = new Set([...this.typedAt].map((viewOffset) => doc.nodeAt(binding.toDocOffset(viewOffset))));
+    this.typedAt.clear();
     this.tree.relabel([...nodes].flatMap((node) => (node ? ancestry(node) : [])));
     this.follow();
   }
@@ -110,7 +111,7 @@ class Outline {
       arrange(this.below, [this.inspector.dom]);
     }
     // Keys must not go nowhere because their field has gone. The source keeps those of a stranded cursor.
-    if (hadFocus && !this.below.matches(":focus-within") && editor.view.state.field(stranded))
+    if (hadFocus && !this.below.matches(":focus-within") && editor.view.state.field(hiddenCursor))
       editor.view.focus();
   }
 }

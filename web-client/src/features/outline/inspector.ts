@@ -6,17 +6,17 @@ import type { Span } from "../../types.js";
 import { arrange, fill, h, iconButton } from "../../ui/dom.js";
 import { icons } from "../../ui/icons.js";
 import { gapsOf } from "../structure/layout.js";
-import { textSubject, valueSubject } from "./subjects.js";
+import { textSource, valueSource } from "./field-sources.js";
 import { TextField } from "./text-field.js";
 
-const MOST_CHILDREN = 200;
-const MOST_FIELDS = 30;
-const LONGEST_TEXT = 20_000;
+const MAX_CHILDREN = 200;
+const MAX_FIELDS = 30;
+const MAX_TEXT_LENGTH = 20_000;
 
 /** The element's name. It is written when the field is left, since half a name is seldom meant. */
 class NameField {
   readonly dom: HTMLInputElement;
-  private known: string | undefined;
+  private lastShown: string | undefined;
 
   constructor(
     private readonly editor: Editor,
@@ -28,9 +28,9 @@ class NameField {
 
   show(name: string): void {
     this.dom.readOnly = this.editor.readOnly;
-    const untouched = this.known === undefined || this.dom.value === this.known;
+    const untouched = this.lastShown === undefined || this.dom.value === this.lastShown;
     if (untouched || !this.dom.matches(":focus")) this.dom.value = name;
-    this.known = name;
+    this.lastShown = name;
   }
 }
 
@@ -43,15 +43,15 @@ export class Inspector {
   private readonly rows = new Map<string, { dom: HTMLElement; value: TextField; remove: HTMLElement }>();
   /** By the child that each follows, or for the first, by the element itself. */
   private readonly fields = new Map<XmlNode, TextField>();
-  private readonly offers = h("datalist", { id: "coxml-offers" });
-  private readonly adder: HTMLElement;
+  private readonly suggestions = h("datalist", { id: "coxml-offers" });
+  private readonly addForm: HTMLElement;
 
   constructor(
     private readonly editor: Editor,
     readonly element: XmlNode,
   ) {
     this.name = new NameField(editor, element);
-    this.adder = this.newAdder();
+    this.addForm = this.createAddForm();
     this.suggest(this.name.dom, () => editor.vocabulary.elements(element.range, element.content));
     const table = h("table", { ariaLabel: "Attributes" }, this.table);
     this.dom = h(
@@ -59,9 +59,9 @@ export class Inspector {
       { className: "inspector" },
       this.name.dom,
       table,
-      this.adder,
+      this.addForm,
       this.texts,
-      this.offers,
+      this.suggestions,
     );
     this.refresh();
   }
@@ -69,7 +69,7 @@ export class Inspector {
   refresh(): void {
     const { element, editor } = this;
     this.name.show(element.name);
-    this.adder.hidden = editor.readOnly;
+    this.addForm.hidden = editor.readOnly;
     arrange(
       this.table,
       [...element.attributes.keys()].map((name) => this.row(name)),
@@ -80,11 +80,11 @@ export class Inspector {
       const after = children[index - 1] ?? element;
       const wanted =
         children.length === 0 || this.fields.has(after) || editor.doc.slice(from, to).trim() !== "";
-      return wanted && to - from <= LONGEST_TEXT ? [after] : [];
+      return wanted && to - from <= MAX_TEXT_LENGTH ? [after] : [];
     });
     arrange(
       this.texts,
-      fields.slice(0, MOST_FIELDS).map((after) => this.textAfter(after)),
+      fields.slice(0, MAX_FIELDS).map((after) => this.textAfter(after)),
     );
   }
 
@@ -95,15 +95,15 @@ export class Inspector {
 
   /** Only one field has the focus, so they all share one list. */
   private suggest(input: HTMLInputElement, words: () => string[]): void {
-    input.setAttribute("list", this.offers.id);
+    input.setAttribute("list", this.suggestions.id);
     input.onfocus = () =>
-      fill(this.offers, ...(this.element.exists ? words() : []).map((value) => h("option", { value })));
+      fill(this.suggestions, ...(this.element.exists ? words() : []).map((value) => h("option", { value })));
   }
 
   /** The first children, and the stretches of text around them. */
   private parts(): { children: XmlNode[]; gaps: Span[] } {
-    const children = nodesIn(this.editor.doc, this.element.content, "first", MOST_CHILDREN);
-    return { children, gaps: gapsOf(this.element, children).slice(0, MOST_CHILDREN) };
+    const children = nodesIn(this.editor.doc, this.element.content, "first", MAX_CHILDREN);
+    return { children, gaps: gapsOf(this.element, children).slice(0, MAX_CHILDREN) };
   }
 
   private valuesOf(attribute: string): string[] {
@@ -123,7 +123,7 @@ export class Inspector {
         dir: "auto",
         spellcheck: false,
       });
-      const field = new TextField(editor, input, valueSubject(editor.doc, element, name));
+      const field = new TextField(editor, input, valueSource(editor.doc, element, name));
       this.suggest(input, () => this.valuesOf(name));
       const remove = iconButton(`Remove ${name}`, icons.close, () =>
         editor.attempt(() => element.removeAttribute(name)),
@@ -146,7 +146,7 @@ export class Inspector {
     };
     const field =
       this.fields.get(after) ??
-      new TextField(editor, h("textarea", { dir: "auto", rows: 1 }), textSubject(element, locate));
+      new TextField(editor, h("textarea", { dir: "auto", rows: 1 }), textSource(element, locate));
     this.fields.set(after, field);
     field.dom.placeholder = field.dom.ariaLabel =
       after === element ? "Text" : `Text after ${after.name || after.kind}`;
@@ -154,7 +154,7 @@ export class Inspector {
     return field.dom;
   }
 
-  private newAdder(): HTMLElement {
+  private createAddForm(): HTMLElement {
     const name = h("input", {
       ariaLabel: "New attribute",
       placeholder: "attribute",

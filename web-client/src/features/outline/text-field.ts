@@ -1,15 +1,15 @@
 import type { ChangeDesc } from "@codemirror/state";
-import { addOrphans } from "../../codemirror/orphans.js";
-import { keepText, stranded } from "../../codemirror/stranded.js";
+import { hiddenCursor, holdText } from "../../codemirror/hidden-cursor.js";
+import { offerUnplacedText } from "../../codemirror/unplaced-text.js";
 import type { Editor } from "../../editor/editor.js";
 import type { Patch, Span } from "../../types.js";
 
 /** A stretch of the source that a field shows as plain text. */
-export interface Subject {
+export interface FieldSource {
   /** Where it is in the document now. A quote or a tag follows it. */
   locate(): Span | undefined;
   /** How a character or a reference of the source reads in the field. */
-  read(unit: string): string;
+  read(token: string): string;
   /** Plain text as source. */
   escape(text: string): string;
   /** Writes the field's whole text, if the source has no place for it yet. True if it did. */
@@ -17,24 +17,24 @@ export interface Subject {
 }
 
 /** Source text, cut into what cannot be divided. */
-const units = (source: string): string[] => source.match(/&[^;&\s]*;|./gsu) ?? [];
+const tokenize = (source: string): string[] => source.match(/&[^;&\s]*;|./gsu) ?? [];
 
 /** The least patch that replaces at least `selected`, which settles where a doubled letter was typed. */
 function difference(before: string, after: string, selected: Span = { from: before.length, to: 0 }): Patch {
   const shortest = Math.min(before.length, after.length);
   let [start, end] = [0, 0];
   while (start < Math.min(shortest, selected.from) && before[start] === after[start]) start++;
-  const mostEnd = Math.min(shortest - start, before.length - selected.to);
-  while (end < mostEnd && before.at(-1 - end) === after.at(-1 - end)) end++;
+  const maxEnd = Math.min(shortest - start, before.length - selected.to);
+  while (end < maxEnd && before.at(-1 - end) === after.at(-1 - end)) end++;
   return { from: start, to: before.length - end, text: after.slice(start, after.length - end) };
 }
 
 /** An element's text or an attribute's value, edited as plain text, key by key, beside colleagues. */
 export class TextField {
-  /** What the field held when it last agreed with the view, and that text's source and position there. */
-  private agreed = "";
-  private source: string[] = [];
-  private position = 0;
+  /** What the field held when it last agreed with the view, and that text's source and viewOffset there. */
+  private syncedText = "";
+  private tokens: string[] = [];
+  private viewOffset = 0;
   /** The field's selection just before the edit that is under way. */
   private selected: Span | undefined;
   private state: "idle" | "composing" | "writing" = "idle";
@@ -42,7 +42,7 @@ export class TextField {
   constructor(
     private readonly editor: Editor,
     readonly dom: HTMLInputElement | HTMLTextAreaElement,
-    private readonly subject: Subject,
+    private readonly source: FieldSource,
   ) {
     const write = () => void editor.attempt(() => this.write());
     const noteSelection = () => {
@@ -62,8 +62,8 @@ export class TextField {
   refresh(): void {
     this.dom.readOnly = this.editor.readOnly;
     if (this.state !== "idle" || !this.readSource()) return;
-    this.agreed = this.plainText();
-    const { from, to, text } = difference(this.dom.value, this.agreed);
+    this.syncedText = this.plainText();
+    const { from, to, text } = difference(this.dom.value, this.syncedText);
     if (from < to || text) this.dom.setRangeText(text, from, to, "preserve");
   }
 
@@ -71,11 +71,11 @@ export class TextField {
   follow(changes: ChangeDesc): void {
     if (this.state !== "idle" || !this.dom.matches(":focus")) return;
     const { from, to } = this.selection;
-    const start = changes.mapPos(this.toPosition(from), from < to ? 1 : -1);
-    const end = changes.mapPos(this.toPosition(to), -1);
-    const [before, wasMoved] = [this.agreed, changes.touchesRange(this.position) === "cover"];
+    const start = changes.mapPos(this.toViewOffset(from), from < to ? 1 : -1);
+    const end = changes.mapPos(this.toViewOffset(to), -1);
+    const [before, wasMoved] = [this.syncedText, changes.touchesRange(this.viewOffset) === "cover"];
     this.refresh();
-    if (this.agreed === before || wasMoved) return;
+    if (this.syncedText === before || wasMoved) return;
     const direction = this.dom.selectionDirection ?? undefined;
     this.dom.setSelectionRange(this.toIndex(Math.min(start, end)), this.toIndex(end), direction);
   }
@@ -87,44 +87,44 @@ export class TextField {
   /** Reads from the view, which has this person's keys before the document does. False if the stretch is gone. */
   private readSource(): boolean {
     const { view, binding } = this.editor;
-    const span = this.subject.locate();
+    const span = this.source.locate();
     if (!span) return false;
-    this.position = binding.toPosition(span.from);
+    this.viewOffset = binding.toViewOffset(span.from);
     // By the character after it, so that a draft at its very end is inside.
-    this.source = units(view.state.sliceDoc(this.position, binding.toPosition(span.to + 1) - 1));
+    this.tokens = tokenize(view.state.sliceDoc(this.viewOffset, binding.toViewOffset(span.to + 1) - 1));
     return true;
   }
 
   private plainText(): string {
-    return this.source.map((unit) => this.subject.read(unit)).join("");
+    return this.tokens.map((token) => this.source.read(token)).join("");
   }
 
-  /** The boundaries between units, each as an index into the field and as a position in the view. */
-  private *boundaries(): Generator<{ index: number; position: number }> {
-    let [index, position] = [0, this.position];
-    yield { index, position };
-    for (const unit of this.source) {
-      [index, position] = [index + this.subject.read(unit).length, position + unit.length];
-      yield { index, position };
+  /** The boundaries between units, each as an index into the field and as a viewOffset in the view. */
+  private *boundaries(): Generator<{ index: number; viewOffset: number }> {
+    let [index, viewOffset] = [0, this.viewOffset];
+    yield { index, viewOffset };
+    for (const token of this.tokens) {
+      [index, viewOffset] = [index + this.source.read(token).length, viewOffset + token.length];
+      yield { index, viewOffset };
     }
   }
 
-  private toPosition(index: number): number {
-    for (const boundary of this.boundaries()) if (boundary.index >= index) return boundary.position;
-    return this.position;
+  private toViewOffset(index: number): number {
+    for (const boundary of this.boundaries()) if (boundary.index >= index) return boundary.viewOffset;
+    return this.viewOffset;
   }
 
-  private toIndex(position: number): number {
-    for (const boundary of this.boundaries()) if (boundary.position >= position) return boundary.index;
-    return this.agreed.length;
+  private toIndex(viewOffset: number): number {
+    for (const boundary of this.boundaries()) if (boundary.viewOffset >= viewOffset) return boundary.index;
+    return this.syncedText.length;
   }
 
   private write(): void {
-    const mine = difference(this.agreed, this.dom.value, this.selected);
+    const mine = difference(this.syncedText, this.dom.value, this.selected);
     [this.state, this.selected] = ["writing", undefined];
     try {
       if (!this.readSource()) this.keepElsewhere(mine.text);
-      else if (!this.subject.create?.(this.dom.value)) this.type(mine);
+      else if (!this.source.create?.(this.dom.value)) this.type(mine);
     } finally {
       this.state = "idle";
       this.refresh();
@@ -134,33 +134,35 @@ export class TextField {
   /** The element or the attribute has just been taken away, and the field is about to go too. */
   private keepElsewhere(text: string): void {
     const { view } = this.editor;
-    this.agreed = this.dom.value;
-    const isStranded = view.state.field(stranded) !== undefined;
-    view.dispatch({ effects: isStranded ? keepText.of({ text, focus: true }) : addOrphans.of([text]) });
+    this.syncedText = this.dom.value;
+    const isCursorHidden = view.state.field(hiddenCursor) !== undefined;
+    view.dispatch({
+      effects: isCursorHidden ? holdText.of({ text, focus: true }) : offerUnplacedText.of([text]),
+    });
   }
 
   private type(mine: Patch): void {
     const current = this.plainText();
     // A colleague may have typed here during a composition.
-    const theirs = difference(this.agreed, current);
+    const theirs = difference(this.syncedText, current);
     const moved = (at: number) =>
-      at <= theirs.from ? at : Math.max(at, theirs.to) + current.length - this.agreed.length;
+      at <= theirs.from ? at : Math.max(at, theirs.to) + current.length - this.syncedText.length;
     const [start, end] = [moved(mine.from), moved(mine.to)];
 
     // Whole units are replaced: what is left of one that was cut is written again, as text.
-    let first = { index: 0, position: this.position };
+    let first = { index: 0, viewOffset: this.viewOffset };
     let last = first;
     for (last of this.boundaries()) {
       if (last.index <= start) first = last;
       if (last.index >= end) break;
     }
-    const insert = this.subject.escape(
+    const insert = this.source.escape(
       current.slice(first.index, start) + mine.text + current.slice(end, last.index),
     );
     // The source's cursor goes along, so that it is stranded here if a colleague takes this place away.
     this.editor.view.dispatch({
-      changes: { from: first.position, to: last.position, insert },
-      selection: { anchor: first.position + insert.length },
+      changes: { from: first.viewOffset, to: last.viewOffset, insert },
+      selection: { anchor: first.viewOffset + insert.length },
       userEvent: "input.type",
     });
   }

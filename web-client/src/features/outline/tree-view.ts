@@ -5,13 +5,13 @@ import { elementsAround, firstElements } from "../../editor/siblings.js";
 import type { XmlNode } from "../../tree.js";
 import { colourOf } from "../../ui/colours.js";
 import { arrange, h, refill } from "../../ui/dom.js";
-import { ACTIONS, commandFor, enter } from "../structure/index.js";
+import { ACTIONS, commandFor, putCursorIn } from "../structure/index.js";
 import { ancestry, moveElement, type Where } from "../structure/layout.js";
 
 /** How many of one element's children are listed. The rest come into reach as the cursor nears them. */
-const WINDOW = 100;
-const SHORT = 400;
-const TELLING_ATTRIBUTES = ["xml:id", "id", "name", "n", "who", "type", "key"];
+const MAX_LISTED = 100;
+const MAX_HINT_SOURCE = 400;
+const IDENTIFYING_ATTRIBUTES = ["xml:id", "id", "name", "n", "who", "type", "key"];
 
 interface Row {
   element: XmlNode;
@@ -22,35 +22,39 @@ interface Row {
 
 /** A few words to know an element by: its text, its heading, or an attribute. */
 function hint(element: XmlNode, first: XmlNode | undefined): string {
-  const short = [element, first].find((node) => node && node.range.to - node.range.from < SHORT);
+  const short = [element, first].find((node) => node && node.range.to - node.range.from < MAX_HINT_SOURCE);
   const text = short?.text.replace(/\s+/g, " ").trim();
   const { attributes } = element;
   return (
     text ||
-    (TELLING_ATTRIBUTES.map((name) => attributes.get(name)).find(Boolean) ??
+    (IDENTIFYING_ATTRIBUTES.map((name) => attributes.get(name)).find(Boolean) ??
       [...attributes].find(([name]) => !/^(xmlns|xsi)\b/.test(name))?.[1] ??
       "")
   );
 }
 
 /** The siblings that are listed around an element, and the next one beyond each end. */
-function windowOn(doc: Doc, centre: XmlNode) {
-  const { before, after } = elementsAround(doc, centre.parent, centre.range, WINDOW);
+function siblingsAround(doc: Doc, centre: XmlNode) {
+  const { before, after } = elementsAround(doc, centre.parent, centre.range, MAX_LISTED);
   const all = [...before, centre, ...after];
-  const start = Math.max(0, Math.min(before.length - WINDOW / 2, all.length - WINDOW));
-  return { earlier: all[start - 1], listed: all.slice(start, start + WINDOW), later: all[start + WINDOW] };
+  const start = Math.max(0, Math.min(before.length - MAX_LISTED / 2, all.length - MAX_LISTED));
+  return {
+    earlier: all[start - 1],
+    listed: all.slice(start, start + MAX_LISTED),
+    later: all[start + MAX_LISTED],
+  };
 }
 
 /** The elements as a tree. Only open branches are read, so its cost is that of what it shows. */
 export class TreeView {
   readonly dom = h("div", { className: "outline", role: "tree", tabIndex: 0, ariaLabel: "Elements" });
   /** What the person opened or closed. Any other element is open while the cursor is below it. */
-  private readonly chosen = new Map<XmlNode, boolean>();
+  private readonly toggled = new Map<XmlNode, boolean>();
   private items = new Map<XmlNode, HTMLElement>();
   /** The element that is marked as the cursor's. */
   current: XmlNode | undefined;
   /** The elements whose rows have colleagues' dots. */
-  private visited: XmlNode[] = [];
+  private withPeople: XmlNode[] = [];
   private dragged: XmlNode | undefined;
 
   constructor(
@@ -65,7 +69,8 @@ export class TreeView {
     const path = ancestry(element);
     const moved = element !== this.current;
     if (moved)
-      for (const outer of path.slice(0, -1)) if (this.chosen.get(outer) === false) this.chosen.delete(outer);
+      for (const outer of path.slice(0, -1))
+        if (this.toggled.get(outer) === false) this.toggled.delete(outer);
     this.current = element;
 
     const items = new Map<XmlNode, HTMLElement>();
@@ -74,12 +79,15 @@ export class TreeView {
       const [first] = firstElements(doc, sibling.content, 1);
       const open =
         first &&
-        (this.chosen.get(sibling) ?? (level === 1 || (path.includes(sibling) && sibling !== element)));
+        (this.toggled.get(sibling) ?? (level === 1 || (path.includes(sibling) && sibling !== element)));
       const item = this.item({ element: sibling, level, first }, !!open);
       items.set(sibling, item);
       lines.push(item);
       if (!open) return;
-      const { earlier, listed, later } = windowOn(doc, (path[level - 1] === sibling && path[level]) || first);
+      const { earlier, listed, later } = siblingsAround(
+        doc,
+        (path[level - 1] === sibling && path[level]) || first,
+      );
       if (earlier) lines.push(this.more(earlier, "Earlier…", level + 1));
       for (const child of listed) list(child, level + 1);
       if (later) lines.push(this.more(later, "Later…", level + 1));
@@ -108,15 +116,15 @@ export class TreeView {
     const present = new Map<XmlNode, string[]>();
     for (const person of live.others) {
       const head = selectionOf(view, person)?.head;
-      const node = head === undefined ? undefined : doc.nodeAt(binding.toOffset(head));
+      const node = head === undefined ? undefined : doc.nodeAt(binding.toDocOffset(head));
       const listed = node && ancestry(node).findLast((outer) => this.items.has(outer));
       if (listed) present.set(listed, [...(present.get(listed) ?? []), person.name]);
     }
-    for (const element of [...this.visited, ...present.keys()]) {
+    for (const element of [...this.withPeople, ...present.keys()]) {
       const [dots, names] = [this.items.get(element)?.lastElementChild, present.get(element) ?? []];
       if (dots) refill(dots, JSON.stringify(names), () => names.map(dot));
     }
-    this.visited = [...present.keys()];
+    this.withPeople = [...present.keys()];
   }
 
   private item({ element, level, first }: Row, open: boolean): HTMLElement {
@@ -139,7 +147,12 @@ export class TreeView {
     };
     const item: HTMLElement = h(
       "div",
-      { role: "treeitem", id: `coxml-${element.id}`, onclick: () => this.go(element), ondblclick: toggle },
+      {
+        role: "treeitem",
+        id: `coxml-${element.id}`,
+        onclick: () => this.select(element),
+        ondblclick: toggle,
+      },
       h("span", { className: "twisty", onclick: toggle }),
       h("span", { className: "label" }),
       h("span", { className: "present" }),
@@ -154,7 +167,7 @@ export class TreeView {
     item.ondragover = (event) => {
       if (!this.dragged || ancestry(element).includes(this.dragged)) return;
       event.preventDefault();
-      item.dataset.drop = element.parent ? dropPlace(item, event) : "inside";
+      item.dataset.drop = element.parent ? dropTarget(item, event) : "inside";
     };
     item.ondragleave = () => delete item.dataset.drop;
     item.ondrop = (event) => {
@@ -164,14 +177,14 @@ export class TreeView {
       if (!dragged) return;
       void editor.attempt(() => {
         moveElement(editor.doc, dragged, element, where);
-        this.go(dragged);
+        this.select(dragged);
       });
     };
     return item;
   }
 
   private more(next: XmlNode, label: string, level: number): HTMLElement {
-    const onpointerdown = () => this.go(next);
+    const onpointerdown = () => this.select(next);
     const line = h(
       "div",
       { role: "treeitem", className: "muted", ariaLevel: `${level}`, onpointerdown },
@@ -181,17 +194,17 @@ export class TreeView {
     return line;
   }
 
-  private go(element: XmlNode | undefined): void {
+  private select(element: XmlNode | undefined): void {
     if (!element?.exists) return;
     // Choosing a row must not close the branch that it is in, or the rows would jump.
-    for (const [other, item] of this.items) if (item.ariaExpanded === "true") this.chosen.set(other, true);
-    enter(this.editor, element);
+    for (const [other, item] of this.items) if (item.ariaExpanded === "true") this.toggled.set(other, true);
+    putCursorIn(this.editor, element);
     this.refresh();
   }
 
   private setOpen(element: XmlNode, open: boolean): void {
-    if (!open && this.current && ancestry(this.current).includes(element)) this.go(element);
-    this.chosen.set(element, open);
+    if (!open && this.current && ancestry(this.current).includes(element)) this.select(element);
+    this.toggled.set(element, open);
     this.refresh();
   }
 
@@ -204,12 +217,12 @@ export class TreeView {
     const at = listed.indexOf(element);
     const expanded = this.items.get(element)?.ariaExpanded;
     const keys: Record<string, () => unknown> = {
-      ArrowDown: () => this.go(listed[at + 1]),
-      ArrowUp: () => this.go(listed[at - 1]),
-      ArrowRight: () => (expanded === "true" ? this.go(listed[at + 1]) : this.setOpen(element, true)),
-      ArrowLeft: () => (expanded === "true" ? this.setOpen(element, false) : this.go(element.parent)),
-      Home: () => this.go(listed[0]),
-      End: () => this.go(listed.at(-1)),
+      ArrowDown: () => this.select(listed[at + 1]),
+      ArrowUp: () => this.select(listed[at - 1]),
+      ArrowRight: () => (expanded === "true" ? this.select(listed[at + 1]) : this.setOpen(element, true)),
+      ArrowLeft: () => (expanded === "true" ? this.setOpen(element, false) : this.select(element.parent)),
+      Home: () => this.select(listed[0]),
+      End: () => this.select(listed.at(-1)),
       Enter: () => editor.view.focus(),
       Insert: () => editor.run(commandFor(editor, ACTIONS.addInside)),
       Delete: () => editor.run(commandFor(editor, ACTIONS.remove)),
@@ -235,10 +248,10 @@ function dot(name: string): HTMLElement {
   return element;
 }
 
-function dropPlace(item: HTMLElement, { clientY }: DragEvent): Where {
+function dropTarget(item: HTMLElement, { clientY }: DragEvent): Where {
   const { top, height } = item.getBoundingClientRect();
-  const share = (clientY - top) / height;
-  return share < 0.3 ? "before" : share > 0.7 ? "after" : "inside";
+  const fraction = (clientY - top) / height;
+  return fraction < 0.3 ? "before" : fraction > 0.7 ? "after" : "inside";
 }
 
 /** Not scrollIntoView, which would also scroll a page that the editor is embedded in. */

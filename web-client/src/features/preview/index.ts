@@ -7,16 +7,16 @@ import { h } from "../../ui/dom.js";
 import { messageOf } from "../../ui/format.js";
 import { icons } from "../../ui/icons.js";
 import { throttle } from "../../ui/timing.js";
-import { Mirror } from "../mirror.js";
-import { enter } from "../structure/index.js";
+import { DomSnapshot } from "../dom-snapshot.js";
+import { putCursorIn } from "../structure/index.js";
 import { ancestry } from "../structure/layout.js";
 import { prose, render, xhtml } from "./render.js";
 
 /** The least time between an edit and the next drawing. */
 const PAUSE_MS = 350;
 /** Of a longer document, only the part around the cursor is drawn. */
-const LONGEST = 500_000;
-const QUICK = 50_000;
+const MAX_DRAWN_LENGTH = 500_000;
+const MAX_QUICK_LENGTH = 50_000;
 const BLANK_PAGE = `<!doctype html><title>Preview</title>
 <meta http-equiv="Content-Security-Policy" content="default-src 'none'; img-src data: blob:">`;
 
@@ -64,13 +64,13 @@ class Preview {
   }
 
   private get slow(): boolean {
-    return this.editor.doc.length > QUICK;
+    return this.editor.doc.length > MAX_QUICK_LENGTH;
   }
 
   private part(): XmlNode {
     const { doc, element } = this.editor;
-    if (doc.length <= LONGEST || isSvg(doc.root)) return doc.root;
-    return ancestry(element).find(({ range }) => range.to - range.from <= LONGEST) ?? element;
+    if (doc.length <= MAX_DRAWN_LENGTH || isSvg(doc.root)) return doc.root;
+    return ancestry(element).find(({ range }) => range.to - range.from <= MAX_DRAWN_LENGTH) ?? element;
   }
 
   private draw(): void {
@@ -80,9 +80,9 @@ class Preview {
     this.drawn = this.part();
     this.find = () => undefined;
     try {
-      const own = isSvg(this.drawn) ? this.drawImage(page) : this.drawText(page, this.drawn);
+      const ownStyles = isSvg(this.drawn) ? this.drawImage(page) : this.drawText(page, this.drawn);
       const sheet = new inner.CSSStyleSheet();
-      sheet.replaceSync(pageStyles + own);
+      sheet.replaceSync(pageStyles + ownStyles);
       page.adoptedStyleSheets = [sheet];
       this.follow();
     } catch (error) {
@@ -103,25 +103,25 @@ class Preview {
   private drawText(page: Document, part: XmlNode): string {
     const { editor } = this;
     const { from, to } = part.range;
-    if (to - from > LONGEST)
+    if (to - from > MAX_DRAWN_LENGTH)
       throw new Error("the document is long, so put the cursor in the part to be shown");
-    const mirror = new Mirror(editor.doc, part);
+    const snapshot = new DomSnapshot(editor.doc, part);
     const isHtml = editor.doc.root.name === "html";
     const [sources, drawings] = [new Map<unknown, Element>(), new Map<unknown, Element>()];
     const made = (element: Element, source: Element) => {
       sources.set(element, source);
       drawings.set(source, element);
     };
-    page.body.replaceChildren(render(mirror.root, page, isHtml ? xhtml : prose, made));
-    this.find = (element) => drawings.get(mirror.reflection(element));
+    page.body.replaceChildren(render(snapshot.root, page, isHtml ? xhtml : prose, made));
+    this.find = (element) => drawings.get(snapshot.toDom(element));
     page.body.className = isHtml ? "" : "prose";
     if (!page.body.textContent?.trim() && !page.images.length) throw new Error("there is no text to read");
     page.body.ondblclick = ({ target }) => {
       const source = sources.get(target);
-      if (source) void editor.attempt(() => enter(editor, mirror.original(source)));
+      if (source) void editor.attempt(() => putCursorIn(editor, snapshot.toNode(source)));
     };
     return isHtml
-      ? [...mirror.root.querySelectorAll("style")].map(({ textContent }) => textContent).join("\n")
+      ? [...snapshot.root.querySelectorAll("style")].map(({ textContent }) => textContent).join("\n")
       : "";
   }
 }

@@ -7,7 +7,7 @@ const HTML = words(
     "h1 h2 h3 h4 h5 h6 header hgroup hr i img ins kbd li main mark nav ol p pre q rp rt ruby s samp section small span " +
     "strong sub sup table tbody td tfoot th thead time tr u ul var",
 );
-const HTML_UNSEEN = words("head script style template");
+const HTML_OMITTED = words("head script style template");
 const HTML_ATTRIBUTES = ["alt", "class", "colspan", "dir", "id", "rowspan", "start", "title"];
 
 /** The usual names of TEI, JATS, DocBook, DITA and legislation, by the HTML that reads most like them. */
@@ -26,16 +26,16 @@ const PROSE: [string, Set<string>][] = [
   ["li", words("item li list-item listitem")],
   ["p", words("lg p para sp speech")],
 ];
-const LONGEST_HEADING = 400;
-const PROSE_UNSEEN = words("facsimile journal-meta meta prolog standoff teiheader");
+const MAX_HEADING_LENGTH = 400;
+const PROSE_OMITTED = words("facsimile journal-meta meta prolog standoff teiheader");
 const PROSE_INLINE = words("app choice date link name persname placename ref seg w xref");
 
 /** Makes the element that stands for one of the document's, or none to leave it out. */
-export type Dialect = (source: Element, page: Document) => HTMLElement | undefined;
+export type Renderer = (source: Element, page: Document) => HTMLElement | undefined;
 
-export const xhtml: Dialect = (source, page) => {
+export const xhtml: Renderer = (source, page) => {
   const name = source.localName;
-  if (HTML_UNSEEN.has(name)) return undefined;
+  if (HTML_OMITTED.has(name)) return undefined;
   const element = page.createElement(
     HTML.has(name) ? name : name === "html" || name === "body" ? "div" : "span",
   );
@@ -49,13 +49,13 @@ export const xhtml: Dialect = (source, page) => {
   return element;
 };
 
-export const prose: Dialect = (source, page) => {
+export const prose: Renderer = (source, page) => {
   const name = source.localName.toLowerCase();
-  if (PROSE_UNSEEN.has(name)) return undefined;
+  if (PROSE_OMITTED.has(name)) return undefined;
   const inline = PROSE_INLINE.has(name) || hasOwnText(source.parentElement);
   let known = PROSE.find(([, names]) => names.has(name))?.[0];
   // In legislation, a title is a whole part of the text.
-  if (known === "h2" && (source.textContent ?? "").length > LONGEST_HEADING) known = undefined;
+  if (known === "h2" && (source.textContent ?? "").length > MAX_HEADING_LENGTH) known = undefined;
   const element = page.createElement(known === "h2" && inline ? "em" : (known ?? (inline ? "span" : "div")));
   if (!inline && (known === "cite" || name === "speaker")) element.className = "block";
   if (!inline) element.dir = "auto";
@@ -76,16 +76,16 @@ function hasOwnText(element: Element | null): boolean {
 export function render(
   source: Element,
   page: Document,
-  dialect: Dialect,
-  made: (element: Element, source: Element) => void,
+  renderer: Renderer,
+  onCreate: (element: Element, source: Element) => void,
 ): Node | string {
-  const element = dialect(source, page);
+  const element = renderer(source, page);
   if (!element) return "";
-  made(element, source);
+  onCreate(element, source);
   element.lang = source.getAttribute("xml:lang") ?? element.lang;
   if (!element.lang) element.removeAttribute("lang");
   for (const child of source.childNodes) {
-    if (child instanceof Element) element.append(render(child, page, dialect, made));
+    if (child instanceof Element) element.append(render(child, page, renderer, onCreate));
     else if (child instanceof Text) element.append(child.data);
   }
   return element;

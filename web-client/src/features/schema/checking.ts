@@ -1,23 +1,23 @@
 import { docPath } from "../../api.js";
 import type { Editor } from "../../editor/editor.js";
+import { InferredVocabulary } from "../../editor/inferred-vocabulary.js";
 import type { Panel } from "../../editor/panels.js";
-import { Usage } from "../../editor/usage.js";
 import { button, fill, h, refill, saveFile } from "../../ui/dom.js";
 import { count, sentence, shorten } from "../../ui/format.js";
-import { Clash } from "./clash.js";
+import { ErrorCauses } from "./causes.js";
 import { Grammar, type Patterns } from "./grammar.js";
-import { Library } from "./library.js";
 import { type Problem, problemMarks, problems, setProblems } from "./marks.js";
+import { SchemaPicker } from "./picker.js";
 import { hasSchema, type Report, type Validity } from "./validity.js";
 
 /** The server lists no more. */
-const MOST_ERRORS = 200;
+const MAX_ERRORS = 200;
 /** A message may spell out a whole content model. */
-const LONGEST_MESSAGE = 320;
+const MAX_MESSAGE_LENGTH = 320;
 
-type Verdict = [label: string, tone: "good" | "warn" | "bad" | "muted", detail: string];
+type Summary = [label: string, tone: "good" | "warn" | "bad" | "muted", detail: string];
 
-function describe(report: Report | undefined, offline: boolean): Verdict {
+function describe(report: Report | undefined, offline: boolean): Summary {
   if (offline) return ["Not checked", "warn", "The server does the checking, and you are offline."];
   if (!report) return ["Checking…", "muted", ""];
   const { status, schema, reason, note, errors } = report;
@@ -25,13 +25,13 @@ function describe(report: Report | undefined, offline: boolean): Verdict {
   if (status === "unchecked") return ["Could not check", "warn", sentence(reason ?? "")];
   const detail = `By ${schema ?? "the document's own DTD"}. ${note ? sentence(note) : ""}`;
   if (status === "valid") return ["Valid", "good", detail];
-  return [count(errors.length, "error") + (errors.length < MOST_ERRORS ? "" : " or more"), "bad", detail];
+  return [count(errors.length, "error") + (errors.length < MAX_ERRORS ? "" : " or more"), "bad", detail];
 }
 
 /** Shows the server's verdict in the source, the bottom bar and the panel, and gives the editor the grammar. */
-export class Checking {
-  private readonly clash: Clash;
-  private readonly library: Library;
+export class SchemaChecking {
+  private readonly causes: ErrorCauses;
+  private readonly picker: SchemaPicker;
   private readonly badge: HTMLElement;
   private readonly summary = h("div", { className: "schema-summary", ariaLive: "polite" });
   private readonly list = h("ul", { className: "schema-errors", ariaLabel: "Errors" });
@@ -39,43 +39,43 @@ export class Checking {
     this.editor.attempt(() => this.downloadValid()),
   );
   /** Which schema the editor's vocabulary is for. */
-  private learnt = "";
+  private grammarKey = "";
 
   constructor(
     private readonly editor: Editor,
     private readonly validity: Validity,
     panel: Panel,
   ) {
-    this.clash = new Clash(editor);
-    this.library = new Library(editor, validity);
+    this.causes = new ErrorCauses(editor);
+    this.picker = new SchemaPicker(editor, validity);
     this.badge = button("", () => editor.panels.toggle(panel), "quiet");
     editor.slots.details.lastElementChild?.before(this.badge);
     editor.addExtension(problemMarks);
-    editor.live.on("status", () => this.showVerdict());
+    editor.live.on("status", () => this.showSummary());
     validity.on("report", (report) => this.follow(report));
     if (validity.report) this.follow(validity.report);
-    else this.showVerdict();
+    else this.showSummary();
   }
 
   fill(body: HTMLElement): void {
-    const findings = h("div", { className: "schema-findings" }, this.clash.dom, this.list, this.lastValid);
-    fill(body, this.summary, findings, this.library.dom);
-    void this.library.list();
+    const findings = h("div", { className: "schema-findings" }, this.causes.dom, this.list, this.lastValid);
+    fill(body, this.summary, findings, this.picker.dom);
+    void this.picker.list();
   }
 
   next(): void {
     const { view, notices } = this.editor;
     const all = view.state.field(problems);
     const problem = all.find(({ from }) => from > view.state.selection.main.from) ?? all[0];
-    if (problem) this.go(problem);
+    if (problem) this.select(problem);
     notices.toast(problem?.message ?? "No errors are known.");
   }
 
   private follow(report: Report): void {
     const { view, binding } = this.editor;
     const found = report.errors.flatMap(({ anchors, message }) => {
-      const [from, to] = anchors.map((anchor) => binding.locate(anchor));
-      const brief = shorten(message, LONGEST_MESSAGE);
+      const [from, to] = anchors.map((anchor) => binding.resolveInView(anchor));
+      const brief = shorten(message, MAX_MESSAGE_LENGTH);
       return from !== undefined && to !== undefined && from < to ? { from, to, message: brief } : [];
     });
     if (found.length > 0 || view.state.field(problems).length > 0)
@@ -83,18 +83,18 @@ export class Checking {
     const lines = found.map(({ from }) => view.state.doc.lineAt(from).number);
     refill(this.list, JSON.stringify([lines, found.map(({ message }) => message)]), () =>
       found.map(({ message }, index) => {
-        const onclick = () => this.go(view.state.field(problems)[index]);
+        const onclick = () => this.select(view.state.field(problems)[index]);
         const line = h("span", { className: "bad" }, `Line ${lines[index]}`);
         return h("li", {}, h("button", { type: "button", onclick }, line, " ", message));
       }),
     );
-    this.showVerdict();
-    this.clash.follow(report);
-    this.library.show();
-    void this.learn(report);
+    this.showSummary();
+    this.causes.follow(report);
+    this.picker.show();
+    void this.loadGrammar(report);
   }
 
-  private showVerdict(): void {
+  private showSummary(): void {
     const { report } = this.validity;
     const [label, tone, detail] = describe(report, this.editor.live.status.state === "offline");
     refill(this.summary, label + detail, () => {
@@ -105,7 +105,7 @@ export class Checking {
     this.lastValid.hidden = report?.status !== "invalid";
   }
 
-  private go(problem: Problem | undefined): void {
+  private select(problem: Problem | undefined): void {
     if (!problem) return;
     const { editor } = this;
     editor.view.dispatch({ selection: { anchor: problem.from, head: problem.to } });
@@ -113,16 +113,18 @@ export class Checking {
     editor.view.focus();
   }
 
-  private async learn(report: Report): Promise<void> {
+  private async loadGrammar(report: Report): Promise<void> {
     const { editor } = this;
     const { api, name } = editor.live;
-    const wanted = hasSchema(report) ? `${this.validity.edition} ${report.schema}` : "";
-    if (wanted === this.learnt) return;
-    this.learnt = wanted;
+    const wanted = hasSchema(report) ? `${this.validity.schemaVersion} ${report.schema}` : "";
+    if (wanted === this.grammarKey) return;
+    this.grammarKey = wanted;
     // A schema that cannot be read has been reported as such, and completion does without it.
     const patterns = wanted && (await api.get<Patterns>(docPath(name, "grammar")).catch(() => undefined));
-    if (wanted !== this.learnt) return;
-    editor.vocabulary = patterns ? new Grammar(editor.doc, patterns) : new Usage(editor.doc, editor.view);
+    if (wanted !== this.grammarKey) return;
+    editor.vocabulary = patterns
+      ? new Grammar(editor.doc, patterns)
+      : new InferredVocabulary(editor.doc, editor.view);
   }
 
   private async downloadValid(): Promise<void> {

@@ -46,29 +46,29 @@ export class Models {
   }
 
   /** What may follow a child of this name. With `gaps`, required elements before it may be missing. */
-  after(model: Model, name: string, gaps: boolean): Model {
-    const key = `${model.id} ${gaps} ${name}`;
-    const next = this.steps.get(key) ?? this.derive(model, name, gaps);
+  after(model: Model, name: string, allowMissing: boolean): Model {
+    const key = `${model.id} ${allowMissing} ${name}`;
+    const next = this.steps.get(key) ?? this.derive(model, name, allowMissing);
     this.steps.set(key, next);
     return next;
   }
 
   /** Reads children that may be incomplete or wrong. Those that do not fit are counted, and passed over. */
-  read(model: Model, names: string[]): { left: Model; misfits: number } {
-    let [left, misfits] = [model, 0];
+  read(model: Model, names: string[]): { left: Model; mismatches: number } {
+    let [left, mismatches] = [model, 0];
     for (const name of names) {
       const next = [false, true]
-        .map((gaps) => this.after(left, name, gaps))
+        .map((allowMissing) => this.after(left, name, allowMissing))
         .find((next) => next !== this.impossible);
       if (next) left = next;
-      else misfits++;
+      else mismatches++;
     }
-    return { left, misfits };
+    return { left, mismatches };
   }
 
-  private derive(model: Model, name: string, gaps: boolean): Model {
+  private derive(model: Model, name: string, allowMissing: boolean): Model {
     const { kind, parts } = model;
-    const after = (part: Model) => this.after(part, name, gaps);
+    const after = (part: Model) => this.after(part, name, allowMissing);
     switch (kind) {
       case "name":
         return model.name === name ? this.empty : this.impossible;
@@ -79,7 +79,7 @@ export class Models {
       case "interleave":
         return this.choice(parts.map((part, index) => this.all(kind, parts.with(index, after(part)))));
       case "sequence": {
-        const required = gaps ? -1 : parts.findIndex((part) => !part.optional);
+        const required = allowMissing ? -1 : parts.findIndex((part) => !part.optional);
         const reachable = required < 0 ? parts : parts.slice(0, required + 1);
         return this.choice(
           reachable.map((part, index) => this.all(kind, [after(part), ...parts.slice(index + 1)])),

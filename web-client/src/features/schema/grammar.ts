@@ -28,7 +28,7 @@ export type Patterns = Record<string, Pattern>;
 type Scope = Map<string, string>;
 
 /** How many elements are read on each side of a new one, and inside it. */
-const REACH = 100;
+const MAX_SIBLINGS = 100;
 
 function scopeOf(tag: Tag | undefined): Scope {
   if (!tag)
@@ -44,7 +44,7 @@ function scopeOf(tag: Tag | undefined): Scope {
 const keyOf = ([name, namespace]: Declaration) => (namespace === null ? name : `${name} ${namespace}`);
 
 /** How a name is written here, if its namespace is declared. */
-function spell([name, namespace]: Declaration, scope: Scope): string | undefined {
+function qualifiedName([name, namespace]: Declaration, scope: Scope): string | undefined {
   if (namespace === null) return name;
   const prefix = [...scope].find(([, other]) => other === namespace)?.[0];
   return prefix === undefined ? undefined : prefix ? `${prefix}:${name}` : name;
@@ -75,21 +75,21 @@ export class Grammar implements Vocabulary {
         .map(({ name, namespace }) => this.key(name, namespace))
         .map((key) => (known.has(key) ? key : ANY_NAME));
     };
-    const around = elementsAround(this.doc, parent, span, REACH);
+    const around = elementsAround(this.doc, parent, span, MAX_SIBLINGS);
     const [before, after] = [keys(around.before), keys(around.after)];
-    const holds = inside ? firstElements(this.doc, inside, REACH) : [];
+    const holds = inside ? firstElements(this.doc, inside, MAX_SIBLINGS) : [];
 
     const { left } = models.read(this.model(content), before);
-    const { misfits } = models.read(left, after);
+    const { mismatches } = models.read(left, after);
     const fits = (element: Declaration) => {
       const [, , inner] = element;
       const next = models.after(left, keyOf(element), false);
-      if (next === models.impossible || models.read(next, after).misfits > misfits) return false;
-      return holds.length === 0 || models.read(this.model(inner), keys(holds, inner)).misfits === 0;
+      if (next === models.impossible || models.read(next, after).mismatches > mismatches) return false;
+      return holds.length === 0 || models.read(this.model(inner), keys(holds, inner)).mismatches === 0;
     };
     const names = this.declared(content)
       .filter(fits)
-      .flatMap((element) => spell(element, scope) ?? []);
+      .flatMap((element) => qualifiedName(element, scope) ?? []);
     return [...new Set(names)].sort();
   }
 
@@ -98,7 +98,7 @@ export class Grammar implements Vocabulary {
     const scope = scopeOf(tag).set("", "");
     const found = new Map<string, Attribute>();
     for (const [{ attribute }, required] of this.leaves(this.contentOf(tag))) {
-      const name = attribute && spell(attribute, scope);
+      const name = attribute && qualifiedName(attribute, scope);
       if (!name) continue;
       const values = new Set([...(found.get(name)?.values ?? []), ...this.values(attribute[2])]);
       found.set(name, { name, required, values: [...values] });

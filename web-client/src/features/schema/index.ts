@@ -2,8 +2,8 @@ import { EditorView } from "@codemirror/view";
 import styles from "../../../../static/styles/schema.css";
 import type { Editor, Feature } from "../../editor/editor.js";
 import type { Panel } from "../../editor/panels.js";
-import { drawn } from "../../ui/timing.js";
-import type { Checking } from "./checking.js";
+import { afterPaint } from "../../ui/timing.js";
+import type { SchemaChecking } from "./checking.js";
 import { hasSchema, Validity } from "./validity.js";
 
 const ICON = "M12 3l7.5 3v5.5c0 4.5-3 8-7.5 9.5-4.5-1.5-7.5-5-7.5-9.5V6zM8.8 12l2.3 2.3 4.2-4.6";
@@ -13,9 +13,11 @@ export const schema: Feature = {
   styles,
   setup(editor: Editor) {
     const validity = new Validity(editor.live);
-    let loading: Promise<Checking> | undefined;
+    let loading: Promise<SchemaChecking> | undefined;
     const load = () =>
-      (loading ??= import("./checking.js").then(({ Checking }) => new Checking(editor, validity, panel)));
+      (loading ??= import("./checking.js").then(
+        ({ SchemaChecking }) => new SchemaChecking(editor, validity, panel),
+      ));
 
     const panel: Panel = {
       title: "Schema",
@@ -34,7 +36,7 @@ export const schema: Feature = {
     });
     editor.addCommand({ title: "Go to the next error", key: "F8", run: async () => (await load()).next() });
     validity.on("report", (report) => hasSchema(report) && !loading && void editor.attempt(load));
-    void drawn().then(() => validity.check());
+    void afterPaint().then(() => validity.check());
     // A script may have uploaded or bound a schema while the person was in another window.
     editor.addExtension(
       EditorView.domEventObservers({

@@ -45,8 +45,8 @@ export const problemMarks = [
       true,
     ),
   ),
-  hoverTooltip(({ state }, position) => {
-    const here = state.field(problems).filter(({ from, to }) => from <= position && position <= to);
+  hoverTooltip(({ state }, viewOffset) => {
+    const here = state.field(problems).filter(({ from, to }) => from <= viewOffset && viewOffset <= to);
     if (!here[0]) return null;
     const dom = h("div", { className: "invalid-tip" }, ...here.map(({ message }) => h("p", {}, message)));
     return { pos: here[0].from, end: here[0].to, create: () => ({ dom }) };

@@ -27,9 +27,9 @@ export function hasSchema(report: Report | undefined): boolean {
 export class Validity extends Emitter<{ report: Report }> {
   report: Report | undefined;
   /** Goes up whenever the schema may have become another. */
-  edition = 0;
+  schemaVersion = 0;
   private prolog = "";
-  private announced = new Set<unknown>();
+  private seenNonces = new Set<unknown>();
   private wanted = false;
   private forced = false;
   private running = false;
@@ -38,14 +38,14 @@ export class Validity extends Emitter<{ report: Report }> {
     super();
     live.doc.on("change", () => this.request());
     live.on("presence", (people) => {
-      const marks = people.flatMap(({ state }) => (typeof state.schema === "number" ? state.schema : []));
-      if (marks.some((mark) => !this.announced.has(mark))) this.reconsider();
-      this.announced = new Set(marks);
+      const nonces = people.flatMap(({ state }) => (typeof state.schema === "number" ? state.schema : []));
+      if (nonces.some((nonce) => !this.seenNonces.has(nonce))) this.schemaMayHaveChanged();
+      this.seenNonces = new Set(nonces);
     });
-    let away = false;
+    let wasDisconnected = false;
     live.on("status", ({ state }) => {
-      if (away && state === "saved") this.check();
-      away = state === "offline" || state === "stopped" || (away && state !== "saved");
+      if (wasDisconnected && state === "saved") this.check();
+      wasDisconnected = state === "offline" || state === "stopped" || (wasDisconnected && state !== "saved");
     });
   }
 
@@ -56,13 +56,13 @@ export class Validity extends Emitter<{ report: Report }> {
   }
 
   /** Says that this person changed the binding or the schema's files, which the other editors cannot see. */
-  announce(): void {
+  announceSchemaChange(): void {
     this.live.setPresence({ schema: Math.random() });
-    this.reconsider();
+    this.schemaMayHaveChanged();
   }
 
-  private reconsider(): void {
-    this.edition++;
+  private schemaMayHaveChanged(): void {
+    this.schemaVersion++;
     this.check();
   }
 
@@ -94,7 +94,7 @@ export class Validity extends Emitter<{ report: Report }> {
     const edited = prolog !== this.prolog;
     const needed = this.forced || edited || hasSchema(this.report);
     [this.prolog, this.wanted, this.forced] = [prolog, false, false];
-    if (edited) this.edition++;
+    if (edited) this.schemaVersion++;
     if (needed) this.publish(await live.api.get(docPath(live.name, "validity")));
   }
 

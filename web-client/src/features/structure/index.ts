@@ -15,7 +15,7 @@ import {
 import { reindent } from "./reindent.js";
 
 /** Puts the cursor in an element: before its content, or with none, on its name. */
-export function enter(editor: Editor, element: XmlNode | undefined): void {
+export function putCursorIn(editor: Editor, element: XmlNode | undefined): void {
   if (!element) return;
   const { range, content } = element;
   const at = isSelfClosing(element) ? range.from + 1 : content.from;
@@ -40,14 +40,14 @@ async function wrap(editor: Editor): Promise<void> {
   editor.select(editor.doc.wrap(from, to, name).content);
 }
 
-function add(wish: "inside" | "after") {
+function add(requested: "inside" | "after") {
   return async (editor: Editor) => {
     const { element } = editor;
-    const where = element.parent ? wish : "inside";
+    const where = element.parent ? requested : "inside";
     const offset = where === "inside" ? element.content.to : element.range.to;
     const names = editor.vocabulary.elements({ from: offset, to: offset });
     const name = await askName(editor, names, `Add an element ${where} ${element.name}`, "Add");
-    if (name) enter(editor, addElement(editor.doc, name, element, where));
+    if (name) putCursorIn(editor, addElement(editor.doc, name, element, where));
   };
 }
 
@@ -64,7 +64,7 @@ function move(step: 1 | -1) {
     const neighbour = sibling(editor.doc, element, step);
     if (!neighbour) return;
     moveElement(editor.doc, element, neighbour, step < 0 ? "before" : "after");
-    enter(editor, element);
+    putCursorIn(editor, element);
   };
 }
 
@@ -102,7 +102,7 @@ export const ACTIONS = {
   split: {
     title: "Split the element at the cursor",
     key: "Mod-Enter",
-    run: (editor) => enter(editor, splitElement(editor.doc, editor.element, editor.selection.from)),
+    run: (editor) => putCursorIn(editor, splitElement(editor.doc, editor.element, editor.selection.from)),
   },
   join: {
     title: "Join with the next element",

@@ -25,7 +25,7 @@ export function ancestry(node: XmlNode): XmlNode[] {
 }
 
 /** The line break and indentation before a node that begins its line, or else nothing. */
-function leadOf(doc: Doc, node: XmlNode): string {
+function indentBefore(doc: Doc, node: XmlNode): string {
   const { parent } = node;
   if (!parent) return "";
   return (
@@ -47,15 +47,15 @@ function makeRoom(doc: Doc, target: XmlNode, where: Where): Position {
     const emptyLine = /^\r?\n[ \t]*(?=\r?\n[ \t]*$)/.exec(textAtEnd(doc, target.content, "first"))?.[0];
     return emptyLine ? target.content.from + emptyLine.length : { last: target };
   }
-  const lead = leadOf(doc, target);
+  const indent = indentBefore(doc, target);
   const at = where === "before" ? target.range.from : target.range.to;
-  doc.edit(at, at, lead);
-  return where === "before" ? at : at + lead.length;
+  doc.edit(at, at, indent);
+  return where === "before" ? at : at + indent.length;
 }
 
-function removeLead(doc: Doc, node: XmlNode): void {
+function removeIndentBefore(doc: Doc, node: XmlNode): void {
   const { from } = node.range;
-  doc.edit(from - leadOf(doc, node).length, from, "");
+  doc.edit(from - indentBefore(doc, node).length, from, "");
 }
 
 export function addElement(doc: Doc, name: string, target: XmlNode, where: Where): XmlNode | undefined {
@@ -69,14 +69,14 @@ export function addElement(doc: Doc, name: string, target: XmlNode, where: Where
 export function moveElement(doc: Doc, element: XmlNode, target: XmlNode, where: Where): void {
   if (ancestry(target).includes(element)) throw new Error("an element cannot be moved into itself");
   doc.transact(() => {
-    removeLead(doc, element);
+    removeIndentBefore(doc, element);
     element.moveTo(makeRoom(doc, target, where));
   });
 }
 
 export function deleteElement(doc: Doc, element: XmlNode): void {
   doc.transact(() => {
-    removeLead(doc, element);
+    removeIndentBefore(doc, element);
     element.remove();
   });
 }
@@ -85,9 +85,9 @@ export function deleteElement(doc: Doc, element: XmlNode): void {
 export function splitElement(doc: Doc, element: XmlNode, offset: number): XmlNode {
   let second = element;
   doc.transact(() => {
-    const lead = leadOf(doc, element);
+    const indent = indentBefore(doc, element);
     second = doc.split(offset);
-    doc.edit(second.range.from, second.range.from, lead);
+    doc.edit(second.range.from, second.range.from, indent);
   });
   return second;
 }
@@ -97,7 +97,7 @@ export function joinElement(doc: Doc, element: XmlNode): void {
   const next = sibling(doc, element, 1);
   if (next?.name !== element.name) throw new Error(`the next element is not another ${element.name}`);
   doc.transact(() => {
-    removeLead(doc, next);
+    removeIndentBefore(doc, next);
     element.join(next);
   });
 }

@@ -28,7 +28,7 @@ interface Gap extends Span {
 }
 
 /** What the whole document shows of how its names are used. */
-interface Usage {
+interface NameUsage {
   /** Names that are seen, or declared, to hold text. */
   holdText: Set<string>;
   /** Names that are seen beside text. */
@@ -39,12 +39,12 @@ interface Usage {
   prose: Set<string | undefined>;
 }
 
-const hasInk = (text: string) => /[^ \t\r\n]/.test(text);
+const hasNonSpace = (text: string) => /[^ \t\r\n]/.test(text);
 const hasBreak = (text: string) => text.includes("\n");
 const isBlock = (element?: Element) => !!element?.role && element.role !== "phrase";
 /** A name of one letter does not tell by itself, since data uses those too. */
 const isPhrase = (element?: Element) => element?.role === "phrase" && element.name.length > 1;
-const isInline = ({ role, name }: Element, { inline }: Usage) => role === "phrase" || inline.has(name);
+const isInline = ({ role, name }: Element, { inline }: NameUsage) => role === "phrase" || inline.has(name);
 
 /**
  * For each element that is not text, the gaps where a line may begin with no change to what is read.
@@ -61,7 +61,7 @@ export function layoutGaps(doc: Doc, xml: string): Map<XmlNode, Span[]> {
   const waiting = elements.slice(0, 1).map((element) => ({ element, standsApart: true }));
   for (const { element, standsApart } of waiting) {
     if (element.children.length === 0 || isText(element, usage)) continue;
-    const mayBeLine = !standsApart || hasRuns(element);
+    const mayBeLine = !standsApart || readsAsOneLine(element);
     const isData = !mayBeLine && !usage.prose.has(element.namespace);
     const mayBreak = ({ text, sides }: Gap) => {
       if (isData || sides.some(isBlock)) return true;
@@ -110,8 +110,8 @@ function readElements(doc: Doc, xml: string): Element[] {
   return elements;
 }
 
-function usageOf(elements: Element[], prolog: string): Usage {
-  const usage: Usage = {
+function usageOf(elements: Element[], prolog: string): NameUsage {
+  const usage: NameUsage = {
     holdText: new Set(),
     inline: new Set(),
     paragraphs: new Set(),
@@ -123,10 +123,10 @@ function usageOf(elements: Element[], prolog: string): Usage {
     usage.holdText.add(`${mixed ?? preserved}`);
 
   for (const { name, namespace, role, inLabel, children, gaps, ownText } of elements) {
-    const isMixed = children.length > 0 && hasInk(ownText);
+    const isMixed = children.length > 0 && hasNonSpace(ownText);
     // A lone space between two elements is a space between two words.
     const isSpaced = children.length > 0 && gaps.some(({ text }) => text && !hasBreak(text));
-    if (isSpaced || hasInk(ownText)) usage.holdText.add(name);
+    if (isSpaced || hasNonSpace(ownText)) usage.holdText.add(name);
     if (inLabel) continue;
     if (isMixed) for (const child of children) usage.inline.add(child.name);
     if (isMixed && /(\S+\s+){3}/.test(ownText.trim().slice(0, 200))) usage.paragraphs.add(name);
@@ -136,7 +136,7 @@ function usageOf(elements: Element[], prolog: string): Usage {
 }
 
 /** The elements that hold a block or a paragraph, however deep, other than inside a line of text. */
-function sectionsOf(elements: Element[], usage: Usage): Set<Element> {
+function sectionsOf(elements: Element[], usage: NameUsage): Set<Element> {
   const sections = new Set<Element>();
   const isPart = (child: Element) =>
     isBlock(child) || (!isInline(child, usage) && (sections.has(child) || usage.paragraphs.has(child.name)));
@@ -145,17 +145,17 @@ function sectionsOf(elements: Element[], usage: Usage): Set<Element> {
 }
 
 /** Whether any white space in it, however deep, could be read. */
-function isText({ node, name, role, children }: Element, { holdText }: Usage): boolean {
+function isText({ node, name, role, children }: Element, { holdText }: NameUsage): boolean {
   if (holdText.has(name) || role === "paragraph" || role === "label") return true;
   const { attributes } = node;
   if (attributes.get("xml:space") === "preserve") return true;
   if (/white-space\s*:\s*(pre|break-spaces)/.test(attributes.get("style") ?? "")) return true;
   const isPhrases = role === "phrase" || children.every((child) => child.role === "phrase");
-  return isPhrases && hasInk(node.text);
+  return isPhrases && hasNonSpace(node.text);
 }
 
 /** Whether its children read as the runs of one line: one is a phrase, or has a space to part it from the next. */
-function hasRuns({ children }: Element): boolean {
+function readsAsOneLine({ children }: Element): boolean {
   const last = children.length - 1;
   const isSpaced = ({ children: inner, ownText }: Element, index: number) =>
     inner.length === 0 &&

@@ -10,7 +10,7 @@ const ENTITY = /&(?!(?:lt|gt|amp|quot|apos);|#)/g;
  * An element as an inert DOM, for XPath and previews. Names with no prefix are in no namespace, so
  * that `//p` finds them, and entities of the document's own are left as written.
  */
-export class Mirror {
+export class DomSnapshot {
   readonly root: Element;
   private readonly children = new Map<XmlNode, XmlNode[]>();
 
@@ -37,16 +37,16 @@ export class Mirror {
   }
 
   /** The mirrored element that stands for a live one, if the document has not changed since. */
-  reflection(element: XmlNode): Element | undefined {
+  toDom(element: XmlNode): Element | undefined {
     if (element === this.top) return this.root;
     const { parent } = element;
-    return parent && this.reflection(parent)?.children[this.elementsIn(parent).indexOf(element)];
+    return parent && this.toDom(parent)?.children[this.elementsIn(parent).indexOf(element)];
   }
 
   /** The live element that a mirrored one stands for, if the document has not changed since. */
-  original(element: Element): XmlNode | undefined {
+  toNode(element: Element): XmlNode | undefined {
     if (element === this.root || !element.parentElement) return this.top;
-    const parent = this.original(element.parentElement);
+    const parent = this.toNode(element.parentElement);
     return parent && this.elementsIn(parent)[[...element.parentElement.children].indexOf(element)];
   }
 

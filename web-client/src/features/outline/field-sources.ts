@@ -4,12 +4,12 @@ import type { XmlNode } from "../../tree.js";
 import type { Span } from "../../types.js";
 import { escapeXml, unescapeXml } from "../../ui/format.js";
 import { isSelfClosing } from "../structure/layout.js";
-import type { Subject } from "./text-field.js";
+import type { FieldSource } from "./text-field.js";
 
-const read = (unit: string) => (unit.startsWith("&") ? unescapeXml(unit) : unit);
+const read = (token: string) => (token.startsWith("&") ? unescapeXml(token) : token);
 
 /** A stretch of an element's text. */
-export function textSubject(element: XmlNode, locate: () => Span | undefined): Subject {
+export function textSource(element: XmlNode, locate: () => Span | undefined): FieldSource {
   return {
     locate,
     read,
@@ -23,7 +23,7 @@ export function textSubject(element: XmlNode, locate: () => Span | undefined): S
 }
 
 /** An attribute's value. A field of one line shows its line ends and tabs as spaces, as a parser reports them. */
-export function valueSubject(doc: Doc, element: XmlNode, name: string): Subject {
+export function valueSource(doc: Doc, element: XmlNode, name: string): FieldSource {
   let quote = '"';
   return {
     locate() {
@@ -40,10 +40,10 @@ export function valueSubject(doc: Doc, element: XmlNode, name: string): Subject 
       }
       return undefined;
     },
-    read(unit) {
-      if (unit.length === 1) return "\t\n\r".includes(unit) ? " " : unit;
-      const code = Number(/^&#(x[\da-f]+|\d+);$/i.exec(unit)?.[1]?.replace("x", "0x"));
-      return code <= 0x10ffff ? String.fromCodePoint(Math.max(code, 0x20)) : read(unit);
+    read(token) {
+      if (token.length === 1) return "\t\n\r".includes(token) ? " " : token;
+      const code = Number(/^&#(x[\da-f]+|\d+);$/i.exec(token)?.[1]?.replace("x", "0x"));
+      return code <= 0x10ffff ? String.fromCodePoint(Math.max(code, 0x20)) : read(token);
     },
     escape: (text) => escapeXml(text, quote).replaceAll("&gt;", ">"),
   };

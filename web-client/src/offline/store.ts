@@ -7,7 +7,7 @@ const VERSION = 1;
 export type Notes = Partial<Record<"undo" | "redo" | "drafts" | "orphans", unknown[]>>;
 
 /** One tab's copy of one document. */
-export interface Copy {
+export interface StoredCopy {
   id: string;
   link: string;
   /** Tells tokens apart without keeping them. */
@@ -20,21 +20,21 @@ export interface Copy {
 }
 
 export interface Write {
-  copy: Copy;
+  copy: StoredCopy;
   /** Whether `records` replace the journal, or are added to it. */
   fresh: boolean;
   records: Uint8Array[];
 }
 
 /** IndexedDB: `copies` by id, and in `journals` the records of each copy, in order. */
-export class Shelf extends Emitter<{ closed: undefined }> {
+export class OfflineStore extends Emitter<{ closed: undefined }> {
   /** Undefined once the browser has closed the connection, as it does when the site's data is cleared. */
   private database: IDBDatabase | undefined;
 
-  static async open(): Promise<Shelf> {
-    const shelf = new Shelf();
-    await shelf.connect();
-    return shelf;
+  static async open(): Promise<OfflineStore> {
+    const store = new OfflineStore();
+    await store.connect();
+    return store;
   }
 
   private async connect(): Promise<IDBDatabase> {
@@ -54,14 +54,16 @@ export class Shelf extends Emitter<{ closed: undefined }> {
   }
 
   /** Those of one document, or of all. */
-  async copies(link?: string): Promise<Copy[]> {
+  async copies(link?: string): Promise<StoredCopy[]> {
     const database = this.database ?? (await this.connect());
     return result(database.transaction("copies").objectStore("copies").index("link").getAll(link));
   }
 
   async journal(id: string): Promise<Uint8Array> {
     const database = this.database ?? (await this.connect());
-    const records = await result(database.transaction("journals").objectStore("journals").getAll(all(id)));
+    const records = await result(
+      database.transaction("journals").objectStore("journals").getAll(journalKeys(id)),
+    );
     return new Uint8Array(await new Blob(records).arrayBuffer());
   }
 
@@ -71,8 +73,8 @@ export class Shelf extends Emitter<{ closed: undefined }> {
    */
   async write({ copy, fresh, records }: Write, first: number): Promise<boolean> {
     let before: IDBRequest<number> | undefined;
-    await this.change((copies, journals) => {
-      if (fresh) journals.delete(all(copy.id));
+    await this.transact((copies, journals) => {
+      if (fresh) journals.delete(journalKeys(copy.id));
       else before = journals.count([copy.id, first - 1]);
       for (const [index, record] of records.entries()) journals.put(record, [copy.id, first + index]);
       copies.put(copy);
@@ -81,13 +83,15 @@ export class Shelf extends Emitter<{ closed: undefined }> {
   }
 
   remove(id: string): Promise<void> {
-    return this.change((copies, journals) => {
+    return this.transact((copies, journals) => {
       copies.delete(id);
-      journals.delete(all(id));
+      journals.delete(journalKeys(id));
     });
   }
 
-  private async change(requests: (copies: IDBObjectStore, journals: IDBObjectStore) => void): Promise<void> {
+  private async transact(
+    requests: (copies: IDBObjectStore, journals: IDBObjectStore) => void,
+  ): Promise<void> {
     const database = this.database ?? (await this.connect());
     return new Promise((resolve, reject) => {
       const transaction = database.transaction(["copies", "journals"], "readwrite");
@@ -105,7 +109,7 @@ export class Shelf extends Emitter<{ closed: undefined }> {
   }
 }
 
-function all(id: string): IDBKeyRange {
+function journalKeys(id: string): IDBKeyRange {
   return IDBKeyRange.bound([id, 0], [id, Infinity]);
 }
 

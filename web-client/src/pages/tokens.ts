@@ -1,9 +1,9 @@
 import { tokenIn } from "../api.js";
-import { recall, remember } from "../ui/preferences.js";
+import { loadPreference, savePreference } from "../ui/preferences.js";
 
 /** Remembers the token for one document, or with no name, the admin's. */
-export function keepToken(server: URL, name: string, token: string): void {
-  remember(`token:${server.href}${name}`, token);
+export function saveToken(server: URL, name: string, token: string): void {
+  savePreference(`token:${server.href}${name}`, token);
 }
 
 /**
@@ -13,14 +13,18 @@ export function keepToken(server: URL, name: string, token: string): void {
 export function findToken(server: URL, name = ""): string | undefined {
   const given = tokenIn(new URL(location.href));
   if (given) {
-    keepToken(server, name, given);
+    saveToken(server, name, given);
     history.replaceState({ token: given }, "", location.pathname + location.search);
   }
-  return history.state?.token ?? recall(`token:${server.href}`) ?? recall(`token:${server.href}${name}`);
+  return (
+    history.state?.token ??
+    loadPreference(`token:${server.href}`) ??
+    loadPreference(`token:${server.href}${name}`)
+  );
 }
 
 /** Lets the pages load with no network, where the browser allows a service worker. */
-export function workOffline(server: URL): void {
+export function registerServiceWorker(server: URL): void {
   navigator.serviceWorker?.register(new URL("sw.js", server)).catch((error) => {
     console.warn("coxml will not load offline:", error);
   });

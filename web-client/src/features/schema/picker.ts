@@ -9,9 +9,11 @@ const isSchema = (path: string) => /\.(dtd|xsd|rng)$/i.test(path);
 const route = (path: string) => `schemas/${path.split("/").map(encodeURIComponent).join("/")}`;
 
 /** The server's folder of schemas: choosing one for the document, and for the admin, adding and removing them. */
-export class Library {
+export class SchemaPicker {
   readonly dom: HTMLElement;
-  private readonly choice = h("select", { onchange: () => this.change(() => this.bind(this.choice.value)) });
+  private readonly choice = h("select", {
+    onchange: () => this.runThenRefresh(() => this.bind(this.choice.value)),
+  });
   private readonly progress = h("p", { className: "muted", ariaLive: "polite" });
   private readonly folders = h("ul");
   private readonly stored = h("details", {}, h("summary", {}, "Files on the server"), this.folders);
@@ -23,9 +25,12 @@ export class Library {
   ) {
     const label = h("label", {}, "Check against", this.choice);
     this.dom = h("div", { className: "schema-library" }, label, this.progress);
-    void editor.session().then((session) => {
+    void editor.access().then((session) => {
       if (session?.role !== "admin") return;
-      const pickers = [...this.picker("Upload files", false), ...this.picker("Upload a folder", true)];
+      const pickers = [
+        ...this.uploadButton("Upload files", false),
+        ...this.uploadButton("Upload a folder", true),
+      ];
       label.after(h("div", { className: "actions" }, ...pickers), this.stored);
     });
   }
@@ -51,28 +56,30 @@ export class Library {
     );
     this.choice.disabled = this.editor.readOnly;
 
-    const tops = [...new Set(this.paths.map((path) => path.replace(/\/.*/, "/")))];
-    this.stored.hidden = tops.length === 0;
-    refill(this.folders, tops.join("\n"), () =>
-      tops.map((top) => {
-        const remove = iconButton(`Remove ${top}`, icons.trash, () => this.change(() => this.remove(top)));
+    const topLevel = [...new Set(this.paths.map((path) => path.replace(/\/.*/, "/")))];
+    this.stored.hidden = topLevel.length === 0;
+    refill(this.folders, topLevel.join("\n"), () =>
+      topLevel.map((top) => {
+        const remove = iconButton(`Remove ${top}`, icons.trash, () =>
+          this.runThenRefresh(() => this.remove(top)),
+        );
         return h("li", {}, h("bdi", {}, top), remove);
       }),
     );
   }
 
-  private picker(label: string, webkitdirectory: boolean): HTMLElement[] {
+  private uploadButton(label: string, webkitdirectory: boolean): HTMLElement[] {
     const input = h("input", { type: "file", multiple: true, webkitdirectory, hidden: true });
     input.onchange = () => {
       const files = [...(input.files ?? [])];
       input.value = "";
-      void this.change(() => this.upload(files));
+      void this.runThenRefresh(() => this.upload(files));
     };
     return [button(label, () => input.click()), input];
   }
 
   /** Does one thing, and then lets everyone see the outcome. */
-  private async change(action: () => Promise<unknown>): Promise<void> {
+  private async runThenRefresh(action: () => Promise<unknown>): Promise<void> {
     fill(this.progress);
     try {
       await action();
@@ -80,7 +87,7 @@ export class Library {
       fill(this.progress, h("span", { className: "bad" }, sentence(messageOf(error))));
       refill(this.choice, "", () => []);
     }
-    this.validity.announce();
+    this.validity.announceSchemaChange();
     await this.list();
   }
 

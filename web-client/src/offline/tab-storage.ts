@@ -2,11 +2,11 @@ import { Replica } from "../core.js";
 import { Emitter } from "../emitter.js";
 import { messageOf } from "../ui/format.js";
 import { throttle } from "../ui/timing.js";
-import { hold, holdIfFree, type Release } from "./locks.js";
-import { type Copy, type Notes, Shelf } from "./shelf.js";
+import { acquireLock, type ReleaseLock, tryLock } from "./locks.js";
+import { type Notes, OfflineStore, type StoredCopy } from "./store.js";
 
 const RETRY_MS = 5000;
-const LINGER_MS = 1000;
+const LAZY_WRITE_MS = 1000;
 /** Lets the browser finish clearing before the database is made again. */
 const REOPEN_MS = 200;
 const CLEARED = "its storage was cleared";
@@ -15,78 +15,83 @@ const CLEARED = "its storage was cleared";
  * What a tab tells the others: its new edit, or the updates that it has delivered as one new change and the
  * displaced work that it has dealt with. Release 1 reads `rewritten` from all but an edit.
  */
-type News = { edit: Uint8Array } | { rewritten: Uint8Array[]; dismissed?: string[] };
+type TabMessage = { edit: Uint8Array } | { rewritten: Uint8Array[]; dismissed?: string[] };
 
 /** A stored copy, with its lock if its tab has closed. */
-interface Found {
-  copy: Copy;
-  lock: Release | undefined;
+interface FoundCopy {
+  copy: StoredCopy;
+  lock: ReleaseLock | undefined;
 }
 
 /** This tab's replica of a document in the browser's storage, and its dealings with the other tabs. */
-export class Tab extends Emitter<{ update: undefined }> {
+export class TabStorage extends Emitter<{ update: undefined }> {
   /** Why the replica is not being stored. */
   error: string | undefined;
   private readonly channel: BroadcastChannel;
-  private readonly flushLater = throttle(LINGER_MS, () => this.flush());
+  private readonly flushLater = throttle(LAZY_WRITE_MS, () => this.flush());
   private records: Uint8Array[] = [];
   private fresh = false;
   private dirty = false;
-  private next = 0;
+  private nextRecord = 0;
   private state: "starting" | "storing" | "failed" | "ended" = "starting";
   /** Closed tabs whose work this one has taken. They are removed once it is stored here. */
-  private absorbed: Found[] = [];
+  private absorbed: FoundCopy[] = [];
 
   private constructor(
     readonly replica: Replica,
-    private readonly copy: Copy,
-    private readonly shelf: Shelf | undefined,
-    private readonly lock: Release,
+    private readonly copy: StoredCopy,
+    private readonly offlineStore: OfflineStore | undefined,
+    private readonly lock: ReleaseLock,
   ) {
     super();
-    if (shelf) replica.keepJournal();
+    if (offlineStore) replica.keepJournal();
     // At once, since there may be unsent work and no further key to find the loss by.
-    shelf?.on("closed", () => this.failed(CLEARED, REOPEN_MS));
+    offlineStore?.on("closed", () => this.writeFailed(CLEARED, REOPEN_MS));
     this.channel = new BroadcastChannel(`coxml ${copy.credential} ${copy.link}`);
-    this.channel.onmessage = ({ data }) => this.hear(data);
+    this.channel.onmessage = ({ data }) => this.receive(data);
     addEventListener("pagehide", this.markForReload);
   }
 
   /** Opens the best stored copy, with every other's unsent work. Strays are closed tabs that did not fit. */
-  static async open(link: string, token = ""): Promise<{ tab: Tab; strays: Tab[] }> {
+  static async open(link: string, token = ""): Promise<{ tab: TabStorage; leftovers: TabStorage[] }> {
     const credential = [...token].reduce((hash, char) => (hash * 31 + char.charCodeAt(0)) | 0, 0);
     const id = crypto.getRandomValues(new Uint32Array(4)).join("-");
-    const blank: Copy = { id, link, credential, written: 0, hasUnsent: false, notes: {} };
-    const turn = hold(`open ${link}`);
+    const blank: StoredCopy = { id, link, credential, written: 0, hasUnsent: false, notes: {} };
+    const openLock = acquireLock(`open ${link}`);
     try {
-      const [shelf] = await Promise.all([Shelf.open(), turn]);
-      return await Tab.gather(shelf, blank, await find(shelf, blank));
+      const [offlineStore] = await Promise.all([OfflineStore.open(), openLock]);
+      return await TabStorage.combineCopies(offlineStore, blank, await findCopies(offlineStore, blank));
     } catch (error) {
-      const tab = new Tab(Replica.client(), blank, undefined, () => {});
+      const tab = new TabStorage(Replica.client(), blank, undefined, () => {});
       tab.error = messageOf(error);
-      return { tab, strays: [] };
+      return { tab, leftovers: [] };
     } finally {
-      (await turn)();
+      (await openLock)();
     }
   }
 
-  private static async gather(shelf: Shelf, blank: Copy, all: Found[]): Promise<{ tab: Tab; strays: Tab[] }> {
-    const start = async (replica: Replica) => new Tab(replica, blank, shelf, await hold(blank.id));
-    const resume = (replica: Replica, copy: Copy, lock: Release) =>
-      new Tab(replica, { ...copy, credential: blank.credential }, shelf, lock);
-    let tab: Tab | undefined;
-    const strays: Tab[] = [];
-    const unreadable: Found[] = [];
+  private static async combineCopies(
+    offlineStore: OfflineStore,
+    blank: StoredCopy,
+    all: FoundCopy[],
+  ): Promise<{ tab: TabStorage; leftovers: TabStorage[] }> {
+    const start = async (replica: Replica) =>
+      new TabStorage(replica, blank, offlineStore, await acquireLock(blank.id));
+    const resume = (replica: Replica, copy: StoredCopy, lock: ReleaseLock) =>
+      new TabStorage(replica, { ...copy, credential: blank.credential }, offlineStore, lock);
+    let tab: TabStorage | undefined;
+    const leftovers: TabStorage[] = [];
+    const unreadable: FoundCopy[] = [];
     for (const found of all) {
       const { copy, lock } = found;
       const needed = !tab || copy.hasUnsent || (lock && copy.hasDisplaced);
-      const replica = needed ? await restore(shelf, found) : undefined;
+      const replica = needed ? await restore(offlineStore, found) : undefined;
       if (needed && !replica) unreadable.push(found);
       else if (replica && !tab) tab = lock ? resume(replica, copy, lock) : await start(replica);
       else if (!replica || tab?.takeWork(replica, lock !== undefined)) tab?.absorb(found);
       else if (replica && lock) {
         tab?.takeDrafts(copy);
-        strays.push(resume(replica, { ...copy, notes: {} }, lock));
+        leftovers.push(resume(replica, { ...copy, notes: {} }, lock));
       }
     }
     tab ??= await start(Replica.client());
@@ -94,16 +99,16 @@ export class Tab extends Emitter<{ update: undefined }> {
       if (found.copy.hasUnsent) found.lock?.();
       else tab.absorb(found);
     }
-    return { tab, strays };
+    return { tab, leftovers };
   }
 
   get notes(): Readonly<Notes> {
     return this.copy.notes;
   }
 
-  note(notes: Notes): void {
+  saveNotes(notes: Notes): void {
     Object.assign(this.copy.notes, notes);
-    this.soon();
+    this.flushSoon();
   }
 
   store(record: Uint8Array, fresh: boolean): void {
@@ -111,37 +116,37 @@ export class Tab extends Emitter<{ update: undefined }> {
     if (this.state === "storing") this.records.push(record);
     this.dirty = true;
     // What the server has too can wait, so that a colleague's keys do not cost a write each.
-    if (fresh || this.copy.hasUnsent || this.copy.hasDisplaced || this.replica.hasUnsent()) this.soon();
+    if (fresh || this.copy.hasUnsent || this.copy.hasDisplaced || this.replica.hasUnsent()) this.flushSoon();
     else this.flushLater();
   }
 
-  share(news: News): void {
-    this.channel.postMessage(news);
+  broadcast(message: TabMessage): void {
+    this.channel.postMessage(message);
   }
 
   /** Files the copy under the document's new link after a rename. */
-  follow(link: string): void {
+  setLink(link: string): void {
     if (link === this.copy.link) return;
     this.copy.link = link;
-    this.soon();
+    this.flushSoon();
   }
 
   /** Tabs that hold the same unsent work return one at a time, so that it is merged in only once. */
-  takeTurn(): Promise<Release> {
-    return hold(`send ${this.copy.link}`);
+  acquireSendLock(): Promise<ReleaseLock> {
+    return acquireLock(`send ${this.copy.link}`);
   }
 
   flush(): void {
-    if (!this.dirty || this.state !== "storing" || !this.shelf) return;
-    const { copy, fresh, records, next } = this;
+    if (!this.dirty || this.state !== "storing" || !this.offlineStore) return;
+    const { copy, fresh, records, nextRecord } = this;
     const [hasUnsent, hasDisplaced] = [this.replica.hasUnsent(), this.replica.displaced().length > 0];
     Object.assign(copy, { written: Date.now(), hasUnsent, hasDisplaced });
     if (hasUnsent) askToPersist();
-    [this.records, this.fresh, this.dirty, this.next] = [[], false, false, next + records.length];
-    this.shelf.write({ copy, fresh, records }, next).then(
-      (whole) => (whole ? this.stored() : this.failed(CLEARED, 0)),
+    [this.records, this.fresh, this.dirty, this.nextRecord] = [[], false, false, nextRecord + records.length];
+    this.offlineStore.write({ copy, fresh, records }, nextRecord).then(
+      (isIntact) => (isIntact ? this.writeSucceeded() : this.writeFailed(CLEARED, 0)),
       (error) =>
-        this.failed(
+        this.writeFailed(
           error?.name === "QuotaExceededError" ? "its storage is full" : messageOf(error),
           RETRY_MS,
         ),
@@ -149,9 +154,9 @@ export class Tab extends Emitter<{ update: undefined }> {
   }
 
   /** Removes this tab's copy, unsent work included, and stores no more. */
-  async forget(): Promise<void> {
+  async discard(): Promise<void> {
     this.state = "ended";
-    await this.shelf?.remove(this.copy.id);
+    await this.offlineStore?.remove(this.copy.id);
   }
 
   close(): void {
@@ -164,21 +169,22 @@ export class Tab extends Emitter<{ update: undefined }> {
     this.lock();
   }
 
-  private soon(): void {
+  private flushSoon(): void {
     this.dirty = true;
     // Two steps, to come after the connection has turned an edit into records: a draft that was
     // just committed must leave the notes in the write that adds it to the journal.
     queueMicrotask(() => queueMicrotask(() => this.flush()));
   }
 
-  private stored(): void {
-    for (const { copy, lock } of this.absorbed.splice(0)) void this.shelf?.remove(copy.id).then(lock, lock);
+  private writeSucceeded(): void {
+    for (const { copy, lock } of this.absorbed.splice(0))
+      void this.offlineStore?.remove(copy.id).then(lock, lock);
     if (this.state !== "storing" || this.error === undefined) return;
     this.error = undefined;
     this.emit("update", undefined);
   }
 
-  private failed(reason: string, pause: number): void {
+  private writeFailed(reason: string, retryMs: number): void {
     if (this.state !== "storing") return;
     [this.state, this.error] = ["failed", reason];
     this.emit("update", undefined);
@@ -186,20 +192,20 @@ export class Tab extends Emitter<{ update: undefined }> {
       if (this.state === "ended") return;
       this.replica.keepJournal();
       this.emit("update", undefined);
-    }, pause);
+    }, retryMs);
   }
 
-  private hear(news: News): void {
+  private receive(message: TabMessage): void {
     // An edit that does not fit yet comes through the server instead.
-    if ("edit" in news) this.adopt([news.edit]);
+    if ("edit" in message) this.applyAll([message.edit]);
     else {
-      for (const update of news.rewritten) this.replica.disown(update);
-      if (this.replica.isLoaded()) for (const id of news.dismissed ?? []) this.replica.dismiss(id);
+      for (const update of message.rewritten) this.replica.disown(update);
+      if (this.replica.isLoaded()) for (const id of message.dismissed ?? []) this.replica.dismiss(id);
     }
     this.emit("update", undefined);
   }
 
-  private adopt(updates: Uint8Array[]): boolean {
+  private applyAll(updates: Uint8Array[]): boolean {
     try {
       for (const update of updates) this.replica.apply(update);
       return true;
@@ -210,7 +216,7 @@ export class Tab extends Emitter<{ update: undefined }> {
 
   /** A tab that is still open keeps its own records of displaced work. */
   private takeWork(other: Replica, isClosed: boolean): boolean {
-    if (!isClosed) return this.adopt(other.unsent());
+    if (!isClosed) return this.applyAll(other.unsent());
     try {
       this.replica.absorb(other);
       return true;
@@ -219,13 +225,13 @@ export class Tab extends Emitter<{ update: undefined }> {
     }
   }
 
-  private absorb(found: Found): void {
+  private absorb(found: FoundCopy): void {
     if (!found.lock) return;
     this.takeDrafts(found.copy);
     this.absorbed.push(found);
   }
 
-  private takeDrafts({ notes }: Copy): void {
+  private takeDrafts({ notes }: StoredCopy): void {
     for (const key of ["drafts", "orphans"] as const) {
       this.copy.notes[key] = [...(this.copy.notes[key] ?? []), ...(notes[key] ?? [])];
     }
@@ -233,34 +239,37 @@ export class Tab extends Emitter<{ update: undefined }> {
 
   /** Only at the last moment, since a duplicated tab inherits sessionStorage. */
   private readonly markForReload = () => {
-    if (this.shelf) sessionStorage.setItem(`coxml:${this.copy.link}`, this.copy.id);
+    if (this.offlineStore) sessionStorage.setItem(`coxml:${this.copy.link}`, this.copy.id);
   };
 }
 
 /** The copies that this tab may use, best first: its own from before a reload, closed ones, open ones. */
-async function find(shelf: Shelf, { link, credential }: Copy): Promise<Found[]> {
+async function findCopies(
+  offlineStore: OfflineStore,
+  { link, credential }: StoredCopy,
+): Promise<FoundCopy[]> {
   const own = sessionStorage.getItem(`coxml:${link}`);
   sessionStorage.removeItem(`coxml:${link}`);
-  const found: Found[] = [];
-  for (const copy of await shelf.copies(link)) {
-    const lock = copy.id === own ? await reclaim(copy.id) : await holdIfFree(copy.id);
+  const found: FoundCopy[] = [];
+  for (const copy of await offlineStore.copies(link)) {
+    const lock = copy.id === own ? await reclaim(copy.id) : await tryLock(copy.id);
     if (lock || copy.credential === credential) found.push({ copy, lock });
   }
-  const rank = ({ copy, lock }: Found) => (lock ? (copy.id === own ? 0 : 1) : 2);
+  const rank = ({ copy, lock }: FoundCopy) => (lock ? (copy.id === own ? 0 : 1) : 2);
   return found.sort((a, b) => rank(a) - rank(b) || b.copy.written - a.copy.written);
 }
 
 /** The page before a reload may take a moment to let go. */
-async function reclaim(id: string): Promise<Release | undefined> {
-  const waiting = hold(id);
+async function reclaim(id: string): Promise<ReleaseLock | undefined> {
+  const waiting = acquireLock(id);
   const lock = await Promise.race([waiting, new Promise<undefined>((late) => setTimeout(late, 1000))]);
   if (!lock) void waiting.then((release) => release());
   return lock;
 }
 
-async function restore(shelf: Shelf, { copy, lock }: Found): Promise<Replica | undefined> {
+async function restore(offlineStore: OfflineStore, { copy, lock }: FoundCopy): Promise<Replica | undefined> {
   try {
-    return Replica.restore(await shelf.journal(copy.id), lock !== undefined);
+    return Replica.restore(await offlineStore.journal(copy.id), lock !== undefined);
   } catch (error) {
     console.warn("A stored copy of this document could not be read:", error);
     return undefined;

@@ -4,18 +4,18 @@ import type { EditorView } from "@codemirror/view";
 import type { Doc } from "../doc.js";
 import type { Anchor, Patch } from "../types.js";
 import type { Binding } from "./binding.js";
-import { addOrphans } from "./orphans.js";
-import { endStranding, isTypingInPanel, keepText, stranded } from "./stranded.js";
+import { clearHiddenCursor, hiddenCursor, holdText, isTypingInPanel } from "./hidden-cursor.js";
+import { offerUnplacedText } from "./unplaced-text.js";
 
 /** A draft that can find its place again. */
-export interface KeptDraft {
+export interface SavedDraft {
   from: Anchor;
   to: Anchor;
   length: number;
   text: string;
 }
 
-export function keepDraft(doc: Doc, { from, to, text }: Patch): KeptDraft {
+export function saveDraft(doc: Doc, { from, to, text }: Patch): SavedDraft {
   return {
     from: doc.anchor(from, from < to ? "right" : "left"),
     to: doc.anchor(to),
@@ -25,7 +25,7 @@ export function keepDraft(doc: Doc, { from, to, text }: Patch): KeptDraft {
 }
 
 /** Types a kept draft again, or offers its text if its place has changed. */
-export function restoreDraft(view: EditorView, binding: Binding, draft: KeptDraft, select = true): void {
+export function restoreDraft(view: EditorView, binding: Binding, draft: SavedDraft, select = true): void {
   const { doc } = binding.live;
   const [from, to] = [doc.resolve(draft.from), doc.resolve(draft.to)];
   if (
@@ -34,31 +34,31 @@ export function restoreDraft(view: EditorView, binding: Binding, draft: KeptDraf
     to - from !== draft.length ||
     doc.replica.isHidden(draft.from)
   ) {
-    if (draft.text) view.dispatch({ effects: addOrphans.of([draft.text]) });
+    if (draft.text) view.dispatch({ effects: offerUnplacedText.of([draft.text]) });
     return;
   }
-  const [span, insert] = [binding.toPositions({ from, to }), view.state.toText(draft.text)];
+  const [span, insert] = [binding.toViewSpan({ from, to }), view.state.toText(draft.text)];
   const selection = select ? { anchor: span.from + insert.length } : undefined;
   view.dispatch({ changes: { ...span, insert }, selection });
 }
 
 /** Finds a place for the text of a draft whose surroundings have been moved or removed. */
-export function rescueDraft(
+export function relocateDraft(
   view: EditorView,
   binding: Binding,
   text: string,
-  kept: KeptDraft[],
+  saved: SavedDraft[],
   isAtCursor: boolean,
 ): void {
-  const draft = kept.find((draft) => draft.text === text);
-  if (isAtCursor && view.state.field(stranded))
-    view.dispatch({ effects: keepText.of({ text, focus: view.hasFocus }) });
+  const draft = saved.find((draft) => draft.text === text);
+  if (isAtCursor && view.state.field(hiddenCursor))
+    view.dispatch({ effects: holdText.of({ text, focus: view.hasFocus }) });
   else if (draft) restoreDraft(view, binding, draft, isAtCursor);
-  else view.dispatch({ effects: addOrphans.of([text]) });
+  else view.dispatch({ effects: offerUnplacedText.of([text]) });
 }
 
 /** Whether `changes`, which the document has and the view is about to get, strand the cursor at `head`. */
-export function hasLostPlace(
+export function hidesCursor(
   view: EditorView,
   { live: { doc } }: Binding,
   head: Anchor,
@@ -71,14 +71,15 @@ export function hasLostPlace(
 
 /** Once a stranded cursor's element is back, returns the cursor to it and types what was kept. */
 export function resumeTyping(view: EditorView, binding: Binding): void {
-  const { anchor, text = "" } = view.state.field(stranded) ?? {};
-  const from = anchor && !binding.live.doc.replica.isHidden(anchor) ? binding.locate(anchor) : undefined;
+  const { anchor, text = "" } = view.state.field(hiddenCursor) ?? {};
+  const from =
+    anchor && !binding.live.doc.replica.isHidden(anchor) ? binding.resolveInView(anchor) : undefined;
   if (from === undefined) return;
   const [insert, hadFocus] = [view.state.toText(text), isTypingInPanel(view)];
   view.dispatch({
     changes: { from, insert },
     selection: { anchor: from + insert.length },
-    effects: endStranding.of(null),
+    effects: clearHiddenCursor.of(null),
     userEvent: "input.type",
     scrollIntoView: text !== "",
     filter: false,

@@ -46,9 +46,9 @@ async function remove(editor: Editor): Promise<void> {
 }
 
 /** Renaming, duplicating and deleting the document, for those who may. */
-export const manage: Feature = {
+export const documentMenu: Feature = {
   async setup(editor) {
-    if (!editor.host.standalone || (await editor.session())?.role !== "admin") return;
+    if (!editor.host.standalone || (await editor.access())?.role !== "admin") return;
     const commands = [
       { title: "Rename the document", run: () => rename(editor) },
       { title: "Duplicate the document", run: () => duplicate(editor) },

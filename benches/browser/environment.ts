@@ -12,7 +12,7 @@ import { type Lifetime, ROOT, Server } from "../../tests/support/server.js";
 
 const HERE = join(ROOT, "benches/browser");
 const TYPES: Record<string, string> = { ".html": "text/html", ".js": "text/javascript", ".xml": "text/xml" };
-const PATIENCE_MS = 300_000;
+const TIMEOUT_MS = 300_000;
 
 async function peerFiles(): Promise<[string, string][]> {
   // Standard output is for the tables.
@@ -36,7 +36,7 @@ async function peerFiles(): Promise<[string, string][]> {
   ];
 }
 
-export class Stage {
+export class Environment {
   private constructor(
     readonly server: Server,
     readonly site: string,
@@ -44,7 +44,7 @@ export class Stage {
   ) {}
 
   /** Both servers have `xml` as `large.xml`. */
-  static async start(lifetime: Lifetime, xml: string): Promise<Stage> {
+  static async start(lifetime: Lifetime, xml: string): Promise<Environment> {
     const files = new Map(
       [...(await peerFiles()), ["large.xml", xml]].map(([name, text = ""]) => [name, Buffer.from(text)]),
     );
@@ -60,13 +60,13 @@ export class Stage {
     await server.put("large.xml", xml);
     const browser = await launchChromium();
     lifetime.after(() => browser.close());
-    return new Stage(server, site, browser);
+    return new Environment(server, site, browser);
   }
 
   /** Works in a new browser profile, which has nothing cached. */
   async inPage<T>(work: (page: Page) => Promise<T>): Promise<T> {
     const page = await this.browser.newPage({ viewport: { width: 1280, height: 800 } });
-    page.setDefaultTimeout(PATIENCE_MS);
+    page.setDefaultTimeout(TIMEOUT_MS);
     try {
       return await work(page);
     } finally {

@@ -6,8 +6,8 @@ import { elementsAround } from "./siblings.js";
 import { type Attribute, attributesIn, parentOf, type Tag, type Vocabulary } from "./vocabulary.js";
 
 /** How far on each side of the cursor the text is read, so that a huge file costs no more than this. */
-const REACH = 150_000;
-const LONGEST_VALUE = 80;
+const SCAN_RADIUS = 150_000;
+const MAX_VALUE_LENGTH = 80;
 const MARKUP = /<!--.*?-->|<!\[CDATA\[.*?\]\]>|<(\/?)([^\s<>/!?]+)((?:[^<>"']|"[^"<]*"|'[^'<]*')*)>/gs;
 
 function commonestFirst(words: string[]): string[] {
@@ -17,7 +17,7 @@ function commonestFirst(words: string[]): string[] {
 }
 
 /** The vocabulary of a document with no schema: what it already uses. */
-export class Usage implements Vocabulary {
+export class InferredVocabulary implements Vocabulary {
   constructor(
     private readonly doc: Doc,
     private readonly view: EditorView,
@@ -37,7 +37,7 @@ export class Usage implements Vocabulary {
     const used = this.tags().flatMap((tag) => (tag.name === name ? attributesIn(tag.rest) : []));
     return commonestFirst(used.map(([attribute]) => attribute)).map((attribute) => {
       const values = used.filter(
-        ([other, value]) => other === attribute && value && value.length <= LONGEST_VALUE,
+        ([other, value]) => other === attribute && value && value.length <= MAX_VALUE_LENGTH,
       );
       return {
         name: attribute,
@@ -54,7 +54,7 @@ export class Usage implements Vocabulary {
   private tags(): { name: string; parent: string | undefined; rest: string }[] {
     const { state } = this.view;
     const { head } = state.selection.main;
-    const nearby = state.sliceDoc(Math.max(0, head - REACH), head + REACH);
+    const nearby = state.sliceDoc(Math.max(0, head - SCAN_RADIUS), head + SCAN_RADIUS);
     const open: string[] = [];
     const tags = [];
     for (const [, closes, name, rest = ""] of nearby.matchAll(MARKUP)) {

@@ -5,7 +5,7 @@ import { throttle } from "../ui/timing.js";
 const CHECK_MS = 1000;
 
 /** Tells the person where merging did something that nobody typed. */
-export const merges: Feature = {
+export const repairNotice: Feature = {
   setup(editor) {
     const { doc, notices } = editor;
 

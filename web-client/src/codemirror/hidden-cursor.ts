@@ -7,27 +7,27 @@ import type { Anchor } from "../types.js";
 import { button, h } from "../ui/dom.js";
 import { messageOf, sentence } from "../ui/format.js";
 
-interface Stranded {
+interface HiddenCursor {
   /** Where the cursor was. */
   anchor: Anchor;
   /** What has been typed since. The panel opens once there is any attempt to. */
   text: string | undefined;
 }
 
-export const strand = StateEffect.define<Anchor>();
-export const endStranding = StateEffect.define();
+export const hideCursor = StateEffect.define<Anchor>();
+export const clearHiddenCursor = StateEffect.define();
 /** Adds to the kept text. With `focus`, further keys go to the panel. */
-export const keepText = StateEffect.define<{ text: string; focus: boolean }>();
+export const holdText = StateEffect.define<{ text: string; focus: boolean }>();
 const setText = StateEffect.define<string>();
 
-export const stranded = StateField.define<Stranded | undefined>({
+export const hiddenCursor = StateField.define<HiddenCursor | undefined>({
   create: () => undefined,
   update(before, transaction) {
     let now = movesCursor(transaction) ? undefined : before;
     for (const effect of transaction.effects) {
-      if (effect.is(strand)) now ??= { anchor: effect.value, text: undefined };
-      else if (effect.is(endStranding)) now = undefined;
-      else if (effect.is(keepText)) now &&= { ...now, text: (now.text ?? "") + effect.value.text };
+      if (effect.is(hideCursor)) now ??= { anchor: effect.value, text: undefined };
+      else if (effect.is(clearHiddenCursor)) now = undefined;
+      else if (effect.is(holdText)) now &&= { ...now, text: (now.text ?? "") + effect.value.text };
       else if (effect.is(setText)) now &&= { ...now, text: effect.value };
     }
     return now;
@@ -41,9 +41,9 @@ function movesCursor(transaction: Transaction): boolean {
 
 /** The kept text that a transaction leaves with no place, by moving the cursor elsewhere. */
 export function abandonedText(transaction: Transaction): string | undefined {
-  const isSettled = transaction.effects.some((effect) => effect.is(endStranding));
-  return movesCursor(transaction) && !isSettled
-    ? transaction.startState.field(stranded, false)?.text
+  const isCleared = transaction.effects.some((effect) => effect.is(clearHiddenCursor));
+  return movesCursor(transaction) && !isCleared
+    ? transaction.startState.field(hiddenCursor, false)?.text
     : undefined;
 }
 
@@ -52,20 +52,21 @@ const divertKeys = EditorState.transactionFilter.of((transaction) => {
   const isKey = ["input.type", "input.closer", "input.paste", "delete"].some((event) =>
     transaction.isUserEvent(event),
   );
-  if (!startState.field(stranded) || !isKey) return transaction;
+  if (!startState.field(hiddenCursor) || !isKey) return transaction;
   const { head } = startState.selection.main;
   let text: string | undefined;
   changes.iterChanges((from, to, _start, _end, inserted) => {
     if (from <= head && head <= to) text = inserted.toString();
   });
-  return text === undefined ? transaction : { effects: keepText.of({ text, focus: true }) };
+  return text === undefined ? transaction : { effects: holdText.of({ text, focus: true }) };
 });
 
-const boxOf = (view: EditorView) => view.dom.querySelector<HTMLTextAreaElement>(".cm-stranded textarea");
+const textareaOf = (view: EditorView) =>
+  view.dom.querySelector<HTMLTextAreaElement>(".cm-hidden-cursor textarea");
 
 /** Whether the person is typing in the panel. */
 export function isTypingInPanel(view: EditorView): boolean {
-  return boxOf(view)?.matches(":focus") ?? false;
+  return textareaOf(view)?.matches(":focus") ?? false;
 }
 
 function createPanel(view: EditorView, { doc }: Live): Panel {
@@ -91,46 +92,46 @@ function createPanel(view: EditorView, { doc }: Live): Panel {
     const text = isUndo ? box.value.trimEnd().replace(/\S*$/, "") : (undone.pop() ?? box.value);
     view.dispatch({ effects: setText.of(text) });
   };
-  const settle = (text: string) => {
-    view.dispatch({ effects: endStranding.of(null) });
+  const close = (text: string) => {
+    view.dispatch({ effects: clearHiddenCursor.of(null) });
     if (text) view.dispatch(view.state.replaceSelection(text));
     view.focus();
   };
   const bringBack = () => {
     try {
-      doc.announce(true, doc.replica.reveal(`${view.state.field(stranded)?.anchor}`));
+      doc.announce(true, doc.replica.reveal(`${view.state.field(hiddenCursor)?.anchor}`));
       view.focus();
     } catch (error) {
       message.textContent = sentence(`That did not work: ${messageOf(error)}`);
     }
   };
   const show = () => {
-    const text = view.state.field(stranded)?.text ?? "";
+    const text = view.state.field(hiddenCursor)?.text ?? "";
     if (box.value !== text) box.value = text;
   };
   show();
   const dom = h(
     "div",
-    { className: "cm-orphan cm-stranded", role: "alert" },
+    { className: "cm-orphan cm-hidden-cursor", role: "alert" },
     message,
     box,
     button("Bring the place back", bringBack),
-    button("Insert at the cursor", () => settle(box.value)),
-    button("Discard", () => settle("")),
+    button("Insert at the cursor", () => close(box.value)),
+    button("Discard", () => close("")),
   );
   return { dom, top: true, update: show };
 }
 
-export function strandedCursor(live: Live): Extension {
+export function hiddenCursorPanel(live: Live): Extension {
   const panel = (view: EditorView) => createPanel(view, live);
   return [
-    stranded,
+    hiddenCursor,
     divertKeys,
-    showPanel.from(stranded, (state) => (state?.text === undefined ? null : panel)),
+    showPanel.from(hiddenCursor, (state) => (state?.text === undefined ? null : panel)),
     EditorView.updateListener.of(({ view, transactions }) => {
-      if (transactions.some(({ effects }) => effects.some((e) => e.is(keepText) && e.value.focus)))
-        boxOf(view)?.focus();
+      if (transactions.some(({ effects }) => effects.some((e) => e.is(holdText) && e.value.focus)))
+        textareaOf(view)?.focus();
     }),
-    EditorView.baseTheme({ ".cm-stranded textarea": { flex: "1 1 12em", font: "inherit" } }),
+    EditorView.baseTheme({ ".cm-hidden-cursor textarea": { flex: "1 1 12em", font: "inherit" } }),
   ];
 }

@@ -23,16 +23,16 @@ function showStop(editor: Editor, wasConnected: boolean): void {
   if (status.cause === "closed") return;
 
   const unsent = live.hasUnsent || editor.binding.drafts.length > 0;
-  const startAfresh = async () => {
-    await live.tab?.forget();
+  const reopenFromServer = async () => {
+    await live.storage?.discard();
     host.reopen();
   };
   // An old copy with nothing in it to lose must not stand in the way of what is on the server now.
-  if (!unsent && !wasConnected) return void editor.attempt(startAfresh);
+  if (!unsent && !wasConnected) return void editor.attempt(reopenFromServer);
 
   const discard = async () => {
     if (!unsent || (await editor.confirm("Your edits that were not sent will be lost.", "Discard")))
-      await startAfresh();
+      await reopenFromServer();
   };
   const cause = STOPPED[status.cause] ?? `The server has stopped this connection: ${status.reason}.`;
   notices.banner(
@@ -55,7 +55,7 @@ function showRewrite({ live, notices }: Editor, { before, clashes }: LiveEvents[
 }
 
 /** Says what went wrong with the connection, the browser's storage or a merge, and offers a way on. */
-export const troubles: Feature = {
+export const connectionNotices: Feature = {
   setup(editor) {
     const { live, notices } = editor;
     let wasConnected = false;

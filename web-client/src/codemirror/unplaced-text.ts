@@ -2,13 +2,13 @@ import { type Extension, StateEffect, StateField } from "@codemirror/state";
 import { EditorView, type Panel, showPanel } from "@codemirror/view";
 import type { Live } from "../live.js";
 import { button, h } from "../ui/dom.js";
-import { abandonedText, stranded } from "./stranded.js";
+import { abandonedText, hiddenCursor } from "./hidden-cursor.js";
 
-export const addOrphans = StateEffect.define<string[]>();
+export const offerUnplacedText = StateEffect.define<string[]>();
 const dropFirst = StateEffect.define();
 
-function offer(view: EditorView, text: string): Panel {
-  const settle = (insert: boolean) => () => {
+function createPanel(view: EditorView, text: string): Panel {
+  const close = (insert: boolean) => () => {
     view.dispatch(insert ? view.state.replaceSelection(text) : {}, { effects: dropFirst.of(null) });
     view.focus();
   };
@@ -17,36 +17,36 @@ function offer(view: EditorView, text: string): Panel {
     { className: "cm-orphan", role: "alert" },
     h("span", {}, "The place where you were typing has gone. You had written:"),
     h("code", {}, text),
-    button("Insert at the cursor", settle(true)),
-    button("Discard", settle(false)),
+    button("Insert at the cursor", close(true)),
+    button("Discard", close(false)),
   );
   return { dom, top: true };
 }
 
 /** Offers back the text of drafts whose place a colleague has removed. */
-export function orphans(live: Live): Extension {
+export function unplacedText(live: Live): Extension {
   const texts = StateField.define<string[]>({
-    create: () => (live.tab?.notes.orphans ?? []) as string[],
+    create: () => (live.storage?.notes.orphans ?? []) as string[],
     update(texts, transaction) {
       const { effects } = transaction;
-      const added = effects.flatMap((effect) => (effect.is(addOrphans) ? effect.value : []));
+      const added = effects.flatMap((effect) => (effect.is(offerUnplacedText) ? effect.value : []));
       const abandoned = abandonedText(transaction);
       if (abandoned) added.push(abandoned);
       const kept = effects.some((effect) => effect.is(dropFirst)) ? texts.slice(1) : texts;
       return added.length > 0 ? [...kept, ...added] : kept;
     },
-    provide: (field) => showPanel.from(field, ([text]) => (text ? (view) => offer(view, text) : null)),
+    provide: (field) => showPanel.from(field, ([text]) => (text ? (view) => createPanel(view, text) : null)),
   });
   return [
     texts,
     EditorView.updateListener.of(({ state, startState }) => {
       // After a reload, a stranded cursor's text is offered like any other.
-      const kept = state.field(stranded)?.text;
+      const kept = state.field(hiddenCursor)?.text;
       if (
         state.field(texts) !== startState.field(texts, false) ||
-        kept !== startState.field(stranded, false)?.text
+        kept !== startState.field(hiddenCursor, false)?.text
       )
-        live.tab?.note({ orphans: state.field(texts).concat(kept || []) });
+        live.storage?.saveNotes({ orphans: state.field(texts).concat(kept || []) });
     }),
     EditorView.baseTheme({
       ".cm-orphan": {

@@ -9,7 +9,7 @@ import { toggleChange } from "../history/details.js";
 import type { Report } from "./validity.js";
 
 /** A change whose undo the server has tried on a copy. */
-interface Culprit {
+interface Cause {
   id: ChangeId;
   author: string;
   time: number;
@@ -17,20 +17,20 @@ interface Culprit {
   errorsLeft: number;
 }
 
-const nameOf = ({ author }: Culprit) => author || "Someone";
+const nameOf = ({ author }: Cause) => author || "Someone";
 
 /** Names the changes that made the document invalid, and offers to undo one. */
-export class Clash {
+export class ErrorCauses {
   /** For the panel. A clash between two people is in a banner too. */
   readonly dom = h("div", { className: "schema-cause" });
-  private culprits: Culprit[] = [];
+  private causes: Cause[] = [];
   /** The errors that were last asked about. Trying undos is slow, so it waits for these to change. */
   private errors = "";
   private asking = false;
 
   constructor(private readonly editor: Editor) {
     editor.doc.on("change", () => {
-      if (!this.culprits.some(({ id }) => editor.doc.change(id)?.undone)) return;
+      if (!this.causes.some(({ id }) => editor.doc.change(id)?.undone)) return;
       this.errors = "";
       this.show([]);
     });
@@ -50,7 +50,7 @@ export class Clash {
     const { api, name } = this.editor.live;
     this.asking = true;
     try {
-      const { changes } = await api.get<{ changes: Culprit[] }>(docPath(name, "clash"));
+      const { changes } = await api.get<{ changes: Cause[] }>(docPath(name, "clash"));
       if (errors === this.errors) this.show(changes);
     } catch (error) {
       fill(
@@ -62,38 +62,38 @@ export class Clash {
     if (errors !== this.errors) await this.ask();
   }
 
-  private show(culprits: Culprit[]): void {
-    this.culprits = culprits;
-    const [first, second] = culprits;
+  private show(causes: Cause[]): void {
+    this.causes = causes;
+    const [first, second] = causes;
     const heading = second ? "These two changes clash. Undoing either is enough." : "This change caused it.";
-    fill(this.dom, first && h("p", {}, heading), ...culprits.map((culprit) => this.card(culprit)));
+    fill(this.dom, first && h("p", {}, heading), ...causes.map((cause) => this.card(cause)));
 
     const { notices } = this.editor;
     if (!first || !second || first.author === second.author) return void notices.banner("clash");
-    const [earlier, later] = [second, first].map((culprit) => `${nameOf(culprit)} ${culprit.summary}`);
+    const [earlier, later] = [second, first].map((cause) => `${nameOf(cause)} ${cause.summary}`);
     notices.banner(
       "clash",
       `Two changes are not valid together: ${earlier}, and ${later}.`,
-      ...[second, first].flatMap((culprit) => this.undoButton(culprit, `Undo ${nameOf(culprit)}’s change`)),
+      ...[second, first].flatMap((cause) => this.undoButton(cause, `Undo ${nameOf(cause)}’s change`)),
       iconButton("Leave it for now", icons.close, () => notices.banner("clash")),
     );
   }
 
-  private card(culprit: Culprit): HTMLElement {
-    const { summary, time, errorsLeft } = culprit;
+  private card(cause: Cause): HTMLElement {
+    const { summary, time, errorsLeft } = cause;
     const outcome = errorsLeft === 0 ? "makes it valid" : `leaves ${count(errorsLeft, "error")}`;
     const text = h(
       "div",
       {},
-      h("div", {}, h("strong", { dir: "auto" }, nameOf(culprit)), " ", summary),
+      h("div", {}, h("strong", { dir: "auto" }, nameOf(cause)), " ", summary),
       h("div", { className: "muted" }, `${relativeTime(time)} · undoing it ${outcome}`),
     );
-    const card = h("div", { className: "schema-culprit" }, text, ...this.undoButton(culprit, "Undo"));
-    card.style.setProperty("--person", colourOf(culprit.author));
+    const card = h("div", { className: "schema-culprit" }, text, ...this.undoButton(cause, "Undo"));
+    card.style.setProperty("--person", colourOf(cause.author));
     return card;
   }
 
-  private undoButton({ id }: Culprit, label: string): HTMLElement[] {
+  private undoButton({ id }: Cause, label: string): HTMLElement[] {
     const { editor } = this;
     const undo = () => editor.attempt(() => toggleChange(editor, { id, undone: false }));
     return editor.readOnly ? [] : [button(label, undo)];
