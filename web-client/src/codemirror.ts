@@ -6,7 +6,7 @@ import { closingTags } from "./codemirror/closing-tags.js";
 import { cursors } from "./codemirror/cursors.js";
 import { readOnlyWithoutRights } from "./codemirror/read-only.js";
 import { eraseWholeReference } from "./codemirror/references.js";
-import { ownUndo } from "./codemirror/undo.js";
+import { undoKeys } from "./codemirror/undo.js";
 import type { Live } from "./live.js";
 
 export { redo, undo } from "./codemirror/undo.js";
@@ -20,7 +20,7 @@ export function collaboration(live: Live): Extension {
     Binding.extension(live),
     readOnlyWithoutRights(live),
     cursors,
-    ownUndo,
+    undoKeys,
     closingTags,
     eraseWholeReference,
     restoreCaret,

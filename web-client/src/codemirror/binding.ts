@@ -6,40 +6,43 @@ import {
   Facet,
   MapMode,
   Prec,
+  type SelectionRange,
   type Text,
   Transaction,
 } from "@codemirror/state";
 import { EditorView, ViewPlugin, type ViewUpdate } from "@codemirror/view";
 import { Drafts } from "../core.js";
 import type { Live } from "../live.js";
+import { type Cursor, isInValue, resolveCursor } from "../session/cursor.js";
+import type { Prompts } from "../session/prompts.js";
+import { type SavedDraft, saveDraft } from "../session/saved-draft.js";
+import { Session } from "../session/session.js";
 import type { Anchor, ChangeEvent, ChangeId, Draft, Patch, Span } from "../types.js";
 import { messageOf } from "../ui/format.js";
 import { ChangeGrouping } from "./change-grouping.js";
 import { draftMarks, type MarkedDraft, setDrafts } from "./draft-marks.js";
 import { hiddenCursorPanel, hideCursor } from "./hidden-cursor.js";
 import { LineEnds } from "./line-ends.js";
-import {
-  hidesCursor,
-  relocateDraft,
-  restoreDraft,
-  resumeTyping,
-  type SavedDraft,
-  saveDraft,
-} from "./recovery.js";
+import { hidesCursor, relocateDraft, restoreDraft, resumeTyping } from "./recovery.js";
+import { sessionView } from "./session-view.js";
 import { unplacedText } from "./unplaced-text.js";
 import { ValueBatching } from "./value-batching.js";
 
 /** How often a composition is checked for its end, which browsers report in different ways. */
 const COMPOSITION_POLL_MS = 50;
 
-/** What follows this in an anchor says which character of a value it is at. Release 1 cannot read that part. */
-const IN_VALUE = "@";
+/** Used in someone else's CodeMirror, which has none of the editor's dialogs. */
+const BROWSER_PROMPTS: Prompts = {
+  confirm: async (question) => confirm(question),
+  notify: (message) => alert(message),
+};
 
 /** Marks a transaction that shows what has already happened to the document. */
 export const fromDoc = Annotation.define<true>();
 
 const connection = Facet.define<Live>();
-const initialLines = Facet.define<LineEnds>();
+/** Set by `Binding.prepare`. Without it, the binding makes a session of its own and fills the view itself. */
+const prepared = Facet.define<{ session: Session; lines: LineEnds }>();
 
 /**
  * Keeps an EditorView equal to a live document with this person's drafts applied.
@@ -47,8 +50,8 @@ const initialLines = Facet.define<LineEnds>();
  */
 export class Binding {
   readonly live: Live;
-  /** The main selection, by anchors that follow it through moves. */
-  selection: { anchor: Anchor; head: Anchor } | undefined;
+  readonly session: Session;
+  private readonly ownsSession: boolean;
   private readonly pending = new Drafts();
   private readonly burst = new ChangeGrouping();
   private readonly batching = new ValueBatching();
@@ -64,16 +67,23 @@ export class Binding {
 
   constructor(private readonly view: EditorView) {
     this.live = view.state.facet(connection)[0] as Live;
-    const [lines] = view.state.facet(initialLines);
-    if (lines) this.attach(lines);
+    const [given] = view.state.facet(prepared);
+    this.ownsSession = !given;
+    this.session = given?.session ?? new Session(this.live, BROWSER_PROMPTS);
+    this.session.view = sessionView(view, this);
+    if (given) this.attach(given.lines);
     // In the capturing phase, to come before the connection is closed.
     addEventListener("pagehide", this.flush, true);
     // A view takes no transaction while it is being built.
     queueMicrotask(() => this.destroyed || this.start());
   }
 
+  static find(view: EditorView): Binding | null {
+    return view.plugin(plugin);
+  }
+
   static of(view: EditorView): Binding {
-    const binding = view.plugin(plugin);
+    const binding = Binding.find(view);
     if (!binding) throw new Error("this view has no coxml extension");
     return binding;
   }
@@ -90,10 +100,13 @@ export class Binding {
     ];
   }
 
-  /** For a view that is made with the text in it, which costs less than filling it. */
-  static content(live: Live): { doc: Text; extension: Extension } {
-    const lines = new LineEnds(live.doc.toXml());
-    return { doc: lines.shown, extension: initialLines.of(lines) };
+  /**
+   * The text and the extension with which to make a view for an existing session. Making a view with its text
+   * is faster than filling it afterwards.
+   */
+  static prepare(session: Session): { doc: Text; extension: Extension } {
+    const lines = new LineEnds(session.doc.toXml());
+    return { doc: lines.shown, extension: prepared.of({ session, lines }) };
   }
 
   /** The drafts in document order, each with its place in the view. */
@@ -118,9 +131,13 @@ export class Binding {
     return { from: this.toViewOffset(from), to: this.toViewOffset(to) };
   }
 
-  /** The position of an anchor, which may have come from anyone. */
-  resolveInView(anchor: unknown): number | undefined {
-    const offset = typeof anchor === "string" ? this.live.doc.resolve(anchor) : undefined;
+  toViewRange(cursor: Cursor<number> | undefined): SelectionRange | undefined {
+    return cursor && EditorSelection.range(this.toViewOffset(cursor.anchor), this.toViewOffset(cursor.head));
+  }
+
+  /** The view offset of an anchor, if this replica has its character. */
+  resolveInView(anchor: Anchor): number | undefined {
+    const offset = this.live.doc.resolve(anchor);
     return offset === undefined ? undefined : this.toViewOffset(offset);
   }
 
@@ -146,7 +163,14 @@ export class Binding {
     this.stop?.();
     clearTimeout(this.timer);
     removeEventListener("pagehide", this.flush, true);
-    if (!this.batching.isWaiting || this.held.length > 0 || !this.live.canEdit) return;
+    if (this.batching.isWaiting && this.held.length === 0 && this.live.canEdit) this.commitWithoutView();
+    this.session.view = undefined;
+    // Last, so that the commit above is still recorded for undo.
+    if (this.ownsSession) this.session.close();
+  }
+
+  /** Writes the batched keystrokes of a view that is being destroyed, and so takes no more transactions. */
+  private commitWithoutView(): void {
     const { doc, storage } = this.live;
     const { change } = this.pending.commit(doc.replica, undefined);
     storage?.saveNotes({ drafts: this.pending.list().map((draft) => saveDraft(this.live.doc, draft)) });
@@ -172,6 +196,8 @@ export class Binding {
 
   private settle(update: ViewUpdate): void {
     if (!this.lines) return;
+    if (update.selectionSet) this.session.notify("select");
+    else if (update.docChanged) this.session.notify("shift");
     if (
       update.transactions.some((transaction) => transaction.docChanged && !transaction.annotation(fromDoc))
     ) {
@@ -273,7 +299,7 @@ export class Binding {
       const { length } = lines.shown;
       return ChangeSet.of(lines.follow(followed.shown), length);
     });
-    const [changes, head, kept] = [compose(steps), this.selection?.head, this.kept];
+    const [changes, head, kept] = [compose(steps), this.session.cursor?.head, this.kept];
     view.dispatch({
       changes,
       selection: this.selectionIfMoved(changes),
@@ -289,7 +315,7 @@ export class Binding {
       resumeTyping(view, this);
       if (kept.length > 0) this.commit();
       // An anchor in a value is followed through every write since it was made, so a new one is cheaper.
-      else if (isOwn || head?.includes(IN_VALUE)) this.publishSelection();
+      else if (isOwn || (head && isInValue(head))) this.publishSelection();
     });
   }
 
@@ -300,23 +326,14 @@ export class Binding {
   /** A move is a deletion and an insertion to CodeMirror, which would leave the selection behind. */
   private selectionIfMoved(changes: ChangeSet): EditorSelection | undefined {
     if (!this.isCursorReplaced(changes)) return undefined;
-    const [anchor, head] = [
-      this.resolveInView(this.selection?.anchor),
-      this.resolveInView(this.selection?.head),
-    ];
-    return anchor === undefined || head === undefined ? undefined : EditorSelection.single(anchor, head);
+    const range = this.toViewRange(resolveCursor(this.live.doc, this.session.cursor));
+    return range && EditorSelection.create([range]);
   }
 
   private publishSelection(): void {
-    const { from, to, empty, head } = this.view.state.selection.main;
-    const { doc } = this.live;
-    const end = doc.anchor(this.toDocOffset(to));
-    const start = empty ? end : doc.anchor(this.toDocOffset(from), "right");
-    this.selection = head === to ? { anchor: start, head: end } : { anchor: end, head: start };
-    const shared = (anchor: Anchor) => anchor.split(IN_VALUE)[0];
-    this.live.setPresence({
-      selection: { anchor: shared(this.selection.anchor), head: shared(this.selection.head) },
-    });
+    const { main } = this.view.state.selection;
+    const head = this.toDocOffset(main.head);
+    this.session.setCursor({ anchor: main.empty ? head : this.toDocOffset(main.anchor), head });
   }
 
   private keepDrafts(): void {

@@ -1,20 +1,11 @@
 import { EditorSelection, type SelectionRange, StateEffect } from "@codemirror/state";
 import { EditorView, type LayerMarker, layer, RectangleMarker, ViewPlugin } from "@codemirror/view";
-import type { Person } from "../types.js";
 import { COLOURS, colourIndex } from "../ui/colours.js";
 import { h } from "../ui/dom.js";
 import { Binding } from "./binding.js";
 
 /** Room for a name above a caret. */
 const LABEL_HEIGHT = 16;
-
-/** Where a colleague's selection is in this view, if it is known. */
-export function selectionOf(view: EditorView, person: Person): SelectionRange | undefined {
-  const binding = Binding.of(view);
-  const selection = person.state.selection as { anchor?: unknown; head?: unknown } | undefined;
-  const [anchor, head] = [binding.resolveInView(selection?.anchor), binding.resolveInView(selection?.head)];
-  return anchor === undefined || head === undefined ? undefined : EditorSelection.range(anchor, head);
-}
 
 class Caret implements LayerMarker {
   constructor(
@@ -58,8 +49,9 @@ function peopleLayer(
     },
     markers(view) {
       awaitingRedraw.delete(view);
-      return Binding.of(view).live.others.flatMap((person) => {
-        const range = selectionOf(view, person);
+      const binding = Binding.of(view);
+      return binding.live.others.flatMap((person) => {
+        const range = binding.toViewRange(binding.session.cursorOf(person));
         return range && range.to >= view.viewport.from && range.from <= view.viewport.to
           ? draw(view, person.name, range)
           : [];

@@ -1,28 +1,11 @@
 // Finding the place of a draft or a cursor again, after a reload or after a colleague has moved or removed it.
 import type { ChangeSet } from "@codemirror/state";
 import type { EditorView } from "@codemirror/view";
-import type { Doc } from "../doc.js";
-import type { Anchor, Patch } from "../types.js";
+import type { SavedDraft } from "../session/saved-draft.js";
+import type { Anchor } from "../types.js";
 import type { Binding } from "./binding.js";
 import { clearHiddenCursor, hiddenCursor, holdText, isTypingInPanel } from "./hidden-cursor.js";
 import { offerUnplacedText } from "./unplaced-text.js";
-
-/** A draft that can find its place again. */
-export interface SavedDraft {
-  from: Anchor;
-  to: Anchor;
-  length: number;
-  text: string;
-}
-
-export function saveDraft(doc: Doc, { from, to, text }: Patch): SavedDraft {
-  return {
-    from: doc.anchor(from, from < to ? "right" : "left"),
-    to: doc.anchor(to),
-    length: to - from,
-    text,
-  };
-}
 
 /** Types a kept draft again, or offers its text if its place has changed. */
 export function restoreDraft(view: EditorView, binding: Binding, draft: SavedDraft, select = true): void {

@@ -1,12 +1,11 @@
-import { EditorSelection, type Extension, Prec, StateEffect } from "@codemirror/state";
+import { type Extension, Prec, StateEffect } from "@codemirror/state";
 import { EditorView, keymap, runScopeHandlers } from "@codemirror/view";
 import { Binding } from "../codemirror/binding.js";
-import { voice } from "../codemirror/undo.js";
+import { isInSight, reveal } from "../codemirror/scroll.js";
 import { collaboration } from "../codemirror.js";
 import type { Doc } from "../doc.js";
 import type { Live } from "../live.js";
-import type { XmlNode } from "../tree.js";
-import type { Span } from "../types.js";
+import { Session } from "../session/session.js";
 import { showDialog } from "../ui/dialog.js";
 import { h, iconButton, withCode } from "../ui/dom.js";
 import { messageOf, sentence } from "../ui/format.js";
@@ -59,6 +58,9 @@ interface Access {
 export class Editor {
   readonly dom: HTMLElement;
   readonly doc: Doc;
+  /** The selection, undo and presence. A feature that needs only these does not touch `view`. */
+  readonly session: Session;
+  /** The source view, for features that draw in it or work with its drafts. */
   readonly view: EditorView;
   /** Converts between the view's positions and the document's offsets, which drafts and CRLF set apart. */
   readonly binding: Binding;
@@ -87,8 +89,12 @@ export class Editor {
     readonly host: Host,
   ) {
     this.doc = live.doc;
+    this.session = new Session(live, {
+      confirm: (question, action) => this.confirm(question, action),
+      notify: (message) => this.notices.toast(message),
+    });
     this.panels = new Panels(this.source, {
-      focus: () => this.view.focus(),
+      focus: () => this.focus(),
       keepCursorInSight: (relayout) => this.keepCursorInSight(relayout),
     });
     const { title, people, tools, actions, path, details } = this.slots;
@@ -106,54 +112,33 @@ export class Editor {
       h("footer", { className: "bar" }, path, details),
     );
     parent.append(this.dom);
-    const content = Binding.content(live);
+    const content = Binding.prepare(this.session);
     this.view = new EditorView({
       doc: content.doc,
       root: parent.getRootNode() as Document | ShadowRoot,
-      extensions: [
-        content.extension,
-        collaboration(live),
-        sourcePane,
-        voice.of({
-          confirm: (question, action) => this.confirm(question, action),
-          notify: (text) => this.notices.toast(text),
-        }),
-      ],
+      extensions: [content.extension, collaboration(live), sourcePane],
     });
     this.binding = Binding.of(this.view);
     this.vocabulary = new InferredVocabulary(this.doc, this.view);
-    live.on("status", () => this.updateEditButtons());
+    this.session.on("readOnly", () => this.updateEditButtons());
   }
 
-  get readOnly(): boolean {
-    return this.view.state.readOnly;
+  /** Gives the keyboard focus to the text. */
+  focus(): void {
+    this.view.focus();
   }
 
-  /** The main selection, in the document's offsets. */
-  get selection(): Span {
-    const { from, to } = this.view.state.selection.main;
-    return { from: this.binding.toDocOffset(from), to: this.binding.toDocOffset(to) };
-  }
-
-  /** The innermost element that holds the selection. */
-  get element(): XmlNode {
-    const { from, to } = this.selection;
-    let node = this.doc.nodeAt(from);
-    // A cursor just before an element is beside it, not in it.
-    const holds = ({ kind, range }: XmlNode) => kind === "element" && to <= range.to && to > range.from;
-    while (node && !holds(node)) node = node.parent;
-    return node ?? this.doc.root;
+  /** Calls `listener` when the person presses a key, clicks or scrolls in the text. */
+  onInteraction(listener: () => void): void {
+    this.addExtension(
+      EditorView.domEventObservers({ keydown: listener, mousedown: listener, wheel: listener }),
+    );
   }
 
   /** Calls `listener` soon after the cursor has moved, and with less haste after someone else's edit. */
   onMove(listener: () => void): void {
-    const [soon, later] = [throttle(AFTER_SELECTION_MS, listener), throttle(AFTER_EDIT_MS, listener)];
-    this.addExtension(
-      EditorView.updateListener.of(({ docChanged, selectionSet }) => {
-        if (selectionSet) soon();
-        else if (docChanged) later();
-      }),
-    );
+    this.session.on("select", throttle(AFTER_SELECTION_MS, listener));
+    this.session.on("shift", throttle(AFTER_EDIT_MS, listener));
   }
 
   /** Resolves to this person's rights, once there is a connection to ask through. */
@@ -166,17 +151,9 @@ export class Editor {
     return this.accessRequest;
   }
 
-  /** Selects a span of the document, and scrolls to it. */
-  select(span: Span): void {
-    const { from, to } = this.binding.toViewSpan(span);
-    this.view.dispatch({ selection: EditorSelection.single(from, to) });
-    this.reveal(from);
-  }
-
-  /** Scrolls to a position of the view, unless it is in sight. */
-  reveal(position: number): void {
-    if (!this.isInSight(position))
-      this.view.dispatch({ effects: EditorView.scrollIntoView(position, { y: "center" }) });
+  /** Scrolls to an offset of the document, unless it is in sight. */
+  reveal(offset: number): void {
+    reveal(this.view, this.binding.toViewOffset(offset));
   }
 
   install(features: Feature[]): void {
@@ -213,7 +190,8 @@ export class Editor {
 
   async run(command: Command): Promise<void> {
     this.binding.flush();
-    if (command.edits && this.readOnly) this.notices.toast("You can view this document, but not edit it.");
+    if (command.edits && this.session.readOnly)
+      this.notices.toast("You can view this document, but not edit it.");
     else await this.attempt(() => command.run());
   }
 
@@ -238,26 +216,21 @@ export class Editor {
   destroy(): void {
     this.panels.closeAll();
     this.view.destroy();
+    this.session.close();
     this.live.close();
     this.dom.remove();
-  }
-
-  private isInSight(position: number): boolean {
-    const place = this.view.coordsAtPos(position);
-    const { top, bottom } = this.view.scrollDOM.getBoundingClientRect();
-    return place !== null && place.top >= top && place.bottom <= bottom;
   }
 
   /** A panel that opens or closes makes the lines wrap afresh, which can push the cursor off the screen. */
   private keepCursorInSight(relayout: () => void): void {
     const { head } = this.view.state.selection.main;
-    const wasInSight = head > 0 && this.isInSight(head);
+    const wasInSight = head > 0 && isInSight(this.view, head);
     relayout();
-    if (wasInSight) this.reveal(head);
+    if (wasInSight) reveal(this.view, head);
   }
 
   private updateEditButtons(): void {
-    for (const button of this.editButtons) button.disabled = this.readOnly;
+    for (const button of this.editButtons) button.disabled = this.session.readOnly;
   }
 
   private runKey(event: KeyboardEvent): void {

@@ -1,25 +1,24 @@
 import { openSearchPanel } from "@codemirror/search";
-import { redo, undo } from "../codemirror.js";
 import type { Feature } from "../editor/editor.js";
 import { icons } from "../ui/icons.js";
 
 /** What every text editor has. */
 export const basics: Feature = {
   setup(editor) {
-    const { view, notices } = editor;
+    const { session, view, notices } = editor;
     editor.addCommand({
       title: "Undo my last change",
       key: "Mod-z",
       icon: icons.undo,
       edits: true,
-      run: () => undo(view),
+      run: () => void session.step("undo"),
     });
     editor.addCommand({
       title: "Redo my last change",
       key: "Mod-Shift-z",
       icon: icons.redo,
       edits: true,
-      run: () => redo(view),
+      run: () => void session.step("redo"),
     });
     editor.addCommand({
       title: "Find and replace",

@@ -11,12 +11,12 @@ export const breadcrumb: Feature = {
       h("nav", { className: "breadcrumb", ariaLabel: "Elements around the cursor" }),
     );
     const show = () => {
-      const path = ancestry(editor.element).slice(-MAX_SHOWN);
+      const path = ancestry(editor.session.element).slice(-MAX_SHOWN);
       refill(trail, path.map(({ id, name }) => `${id} ${name}`).join(), () =>
         path.map((element) => {
           const select = () => {
-            editor.select(element.range);
-            editor.view.focus();
+            editor.session.select(element.range);
+            editor.focus();
           };
           return button(element.name, () => editor.attempt(select), "quiet");
         }),

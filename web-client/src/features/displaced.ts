@@ -35,20 +35,20 @@ function describe({ live, view, binding }: Editor, work: Displaced): string {
 /** Shows work that a concurrent change hid or overrode, until it is put back or dismissed. */
 export const displaced: Feature = {
   setup(editor) {
-    const { doc, notices, view } = editor;
+    const { doc, notices } = editor;
     let shown: string[] = [];
 
     function reveal(id: string): void {
       const offset = doc.displaced().find((work) => work.id === id)?.offset;
-      if (offset !== undefined) editor.select({ from: offset, to: offset });
-      view.focus();
+      if (offset !== undefined) editor.session.select({ from: offset, to: offset });
+      editor.focus();
     }
 
     function showBanner(work: Displaced, more: number): void {
       const { id } = work;
       const runThenFocus = (action: () => unknown) => () => {
         void editor.attempt(action);
-        view.focus();
+        editor.focus();
       };
       const message: Child[] = [
         describe(editor, work),
@@ -63,7 +63,7 @@ export const displaced: Feature = {
       notices.banner(
         `displaced ${id}`,
         message,
-        ...(editor.readOnly ? [] : [putBack]),
+        ...(editor.session.readOnly ? [] : [putBack]),
         button("Show where", () => reveal(id)),
         button(
           "Dismiss",

@@ -23,12 +23,12 @@ export function chooseCommand(editor: Editor, title: string, commands: Command[]
     find(typed) {
       const words = typed.toLowerCase().split(/\s+/);
       const fits = ({ title }: Command) => words.every((word) => title.toLowerCase().includes(word));
-      return commands.filter((command) => fits(command) && !(command.edits && editor.readOnly));
+      return commands.filter((command) => fits(command) && !(command.edits && editor.session.readOnly));
     },
     draw: ({ title, key }) => [h("span", {}, title), key && h("kbd", {}, keyLabel(key))],
     choose(command) {
       dialog.close();
-      editor.view.focus();
+      editor.focus();
       void editor.run(command);
     },
   });

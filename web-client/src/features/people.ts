@@ -1,6 +1,4 @@
-import { EditorView } from "@codemirror/view";
 import styles from "../../../static/styles/people.css";
-import { selectionOf } from "../codemirror/cursors.js";
 import type { Editor, Feature } from "../editor/editor.js";
 import type { Person } from "../types.js";
 import { colourOf } from "../ui/colours.js";
@@ -40,7 +38,7 @@ async function chooseName(editor: Editor): Promise<void> {
 export const people: Feature = {
   styles,
   setup(editor) {
-    const { live, view, slots, notices } = editor;
+    const { live, session, slots, notices } = editor;
     const row = slots.people.appendChild(
       h("div", { className: "people", role: "group", ariaLabel: "Who is here" }),
     );
@@ -70,8 +68,8 @@ export const people: Feature = {
       const { others, author } = live;
       const leader = others.find(({ id }) => id === followed);
       if (followed && !leader) return void follow(undefined);
-      const place = leader && selectionOf(view, leader);
-      if (place) editor.reveal(place.head);
+      const cursor = leader && session.cursorOf(leader);
+      if (cursor) editor.reveal(cursor.head);
       refill(row, JSON.stringify([author, followed, others.map(({ id, name }) => [id, name])]), () => [
         ...others.slice(0, MAX_SHOWN).map((person) => {
           const element = avatar(person.name, label(person), () =>
@@ -87,14 +85,7 @@ export const people: Feature = {
       ]);
     }
 
-    const stopFollowing = () => void (followed && follow(undefined));
-    editor.addExtension(
-      EditorView.domEventObservers({
-        keydown: stopFollowing,
-        mousedown: stopFollowing,
-        wheel: stopFollowing,
-      }),
-    );
+    editor.onInteraction(() => void (followed && follow(undefined)));
     editor.addCommand(rename);
     live.on("presence", show);
     live.on("status", show);

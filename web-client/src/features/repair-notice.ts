@@ -11,8 +11,8 @@ export const repairNotice: Feature = {
 
     function showRepair(): void {
       const offset = doc.repairs()[0]?.offset;
-      if (offset !== undefined) editor.select({ from: offset, to: offset });
-      editor.view.focus();
+      if (offset !== undefined) editor.session.select({ from: offset, to: offset });
+      editor.focus();
     }
 
     function check(): void {

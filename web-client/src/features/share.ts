@@ -141,8 +141,8 @@ export const share: Feature = {
     editor.addCommand(command);
     slots.actions.append(opener);
 
-    void editor.access().then((session) => {
-      manages = session?.role === "admin" && session.login;
+    void editor.access().then((access) => {
+      manages = access?.role === "admin" && access.login;
       if (manages) label.textContent = opener.ariaLabel = "Share";
     });
   },

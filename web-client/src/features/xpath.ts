@@ -29,7 +29,7 @@ function row(editor: Editor, snapshot: DomSnapshot, node: Node): HTMLElement {
   const holder =
     node instanceof Element ? node : node instanceof Attr ? node.ownerElement : node.parentElement;
   const element = snapshot.toNode(holder ?? snapshot.root);
-  const onclick = () => editor.attempt(() => element && editor.select(element.range));
+  const onclick = () => editor.attempt(() => element && editor.session.select(element.range));
   const name = node instanceof Attr ? `@${node.name}` : node.nodeName;
   const text = shorten((node.textContent ?? "").slice(0, 400).replace(/\s+/g, " ").trim(), 120);
   return h("li", {}, h("button", { type: "button", onclick }, h("code", {}, name), h("bdi", {}, text)));

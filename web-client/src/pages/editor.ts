@@ -12,8 +12,9 @@ mount(document.body, {
   link: location.href,
   token,
   standalone: true,
-  onOpen({ view, live }) {
-    view.focus();
+  onOpen(editor) {
+    const { live } = editor;
+    editor.focus();
     let [current, wasConnected] = [name, false];
     const onStatus = () => {
       const connected = ["saved", "saving"].includes(live.status.state);

@@ -58,7 +58,7 @@ export class ChangeList {
     this.selected = id;
     this.refresh();
     const first = id && this.editor.doc.diff(id)[0];
-    if (first) this.editor.reveal(this.editor.binding.toViewOffset(first.from));
+    if (first) this.editor.reveal(first.from);
     if (id) this.rows.get(id)?.scrollIntoView({ block: "nearest" });
   }
 
@@ -80,7 +80,7 @@ export class ChangeList {
   private refresh(): void {
     const { doc } = this.editor;
     this.listPeople();
-    const within = this.atCursor.checked ? this.editor.element : undefined;
+    const within = this.atCursor.checked ? this.editor.session.element : undefined;
     const author = this.person.selectedIndex > 0 ? this.person.value : undefined;
     // Collection may have taken the change that a page begins at.
     this.pages = this.pages.filter((id) => doc.change(id));
@@ -140,7 +140,8 @@ export class ChangeList {
   }
 
   private mark(within: XmlNode | undefined): void {
-    const { doc, view, binding, selection } = this.editor;
+    const { doc, view, binding, session } = this.editor;
+    const { selection } = session;
     const { from, to } = view.viewport;
     const blame = this.blame.checked ? doc.blame(binding.toDocOffset(from), binding.toDocOffset(to)) : [];
     const here = blame.find((span) => span.from <= selection.from && selection.from < span.to);

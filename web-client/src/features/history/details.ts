@@ -1,6 +1,6 @@
 import { docPath } from "../../api.js";
-import { hidingWarning, overriddenWarning } from "../../codemirror/undo.js";
 import type { Editor } from "../../editor/editor.js";
+import { hidingWarning, overriddenWarning } from "../../session/prompts.js";
 import type { Change, Patch } from "../../types.js";
 import { showDialog } from "../../ui/dialog.js";
 import { button, type Child, h } from "../../ui/dom.js";
@@ -37,18 +37,8 @@ function patchLines({ view, binding }: Editor, patches: Patch[]): HTMLElement[] 
   return lines;
 }
 
-/** Undoes a change, or redoes one that is undone. It asks first if that would hide other people's work. */
-export async function toggleChange(
-  editor: Editor,
-  { id, undone }: Pick<Change, "id" | "undone">,
-): Promise<void> {
-  const step = undone ? "redo" : "undo";
-  const preview = editor.doc.preview(id, step);
-  const hides = hidingWarning(preview);
-  if (hides && !(await editor.confirm(hides, undone ? "Redo" : "Undo"))) return;
-  editor.doc[step](id);
-  const overridden = overriddenWarning(editor.doc, preview);
-  if (overridden) editor.notices.toast(overridden);
+function toggleChange({ session }: Editor, { id, undone }: Change): Promise<void> {
+  return session.stepChange(id, undone ? "redo" : "undo");
 }
 
 async function undoSince(editor: Editor, { author, time }: Change): Promise<void> {
@@ -84,7 +74,7 @@ export function details(editor: Editor, change: Change): Child[] {
     h("div", {}, `and ${count(patches.length - PATCHES_SHOWN, "more place")}`);
   const lines = patchLines(editor, patches.slice(0, PATCHES_SHOWN));
   const warnings = [overriddenWarning(editor.doc, preview), hidingWarning(preview)];
-  const edits = editor.readOnly
+  const edits = editor.session.readOnly
     ? []
     : [act(verb, toggleChange, "primary"), act("Undo all since…", undoSince)];
   return [

@@ -52,11 +52,11 @@ export const history: Feature = {
   setup(editor) {
     const panel = new HistoryPanel(editor);
     panels.set(editor, panel);
+    const viewChanged = () => panel.changes?.followsView && panel.changes.refreshSoon();
+    editor.session.on("select", viewChanged);
     editor.addExtension([
       historyMarks,
-      EditorView.updateListener.of(({ selectionSet, viewportChanged }) => {
-        if ((selectionSet || viewportChanged) && panel.changes?.followsView) panel.changes.refreshSoon();
-      }),
+      EditorView.updateListener.of(({ viewportChanged }) => viewportChanged && viewChanged()),
     ]);
     editor.doc.on("change", () => panel.changes?.refreshSoon());
     editor.live.on("status", () => panel.changes?.refreshSoon());

@@ -42,10 +42,10 @@ export async function viewVersion(
     { className: "actions" },
     button("Download", () => editor.attempt(download)),
     "version" in which &&
-      !editor.readOnly &&
+      !editor.session.readOnly &&
       button("Name it…", () => editor.attempt(() => nameVersion(editor, which.version))),
   );
-  const accept = editor.readOnly ? undefined : "Restore this version";
+  const accept = editor.session.readOnly ? undefined : "Restore this version";
   const top = editor.view.lineBlockAtHeight(editor.view.scrollDOM.scrollTop).from;
   const line = view.state.doc.line(Math.min(editor.view.state.doc.lineAt(top).number, view.state.doc.lines));
   view.dispatch({
@@ -87,7 +87,7 @@ export function versionList(editor: Editor, parent: HTMLElement): void {
         h("strong", { dir: "auto" }, label),
         about,
       ),
-      !editor.readOnly && iconButton(`Remove ${label}`, icons.close, thenReload(remove)),
+      !editor.session.readOnly && iconButton(`Remove ${label}`, icons.close, thenReload(remove)),
     );
   }
 
@@ -114,7 +114,7 @@ export function versionList(editor: Editor, parent: HTMLElement): void {
   }
 
   const name =
-    !editor.readOnly &&
+    !editor.session.readOnly &&
     button(
       "Name the current version…",
       thenReload(() => nameVersion(editor)),

@@ -81,14 +81,14 @@ class Outline {
 
   /** Keeps up with the cursor, without reading the tree again if it can. */
   private follow(): void {
-    if (this.tree.current === this.editor.element) this.inspect();
+    if (this.tree.current === this.editor.session.element) this.inspect();
     else this.refresh();
   }
 
   private refresh(): void {
     this.relabelLater.cancel();
     this.typedAt.clear();
-    this.tools.hidden = this.editor.readOnly;
+    this.tools.hidden = this.editor.session.readOnly;
     this.tree.refresh();
   }
 
@@ -104,15 +104,18 @@ class Outline {
     const { editor, inspector } = this;
     // It stays with its element while someone types in it, wherever their edits take the cursor.
     const hadFocus = this.below.matches(":focus-within");
-    if (inspector && ((hadFocus && inspector.element.exists) || inspector.element === editor.element)) {
+    if (
+      inspector &&
+      ((hadFocus && inspector.element.exists) || inspector.element === editor.session.element)
+    ) {
       inspector.refresh();
     } else {
-      this.inspector = new Inspector(editor, editor.element);
+      this.inspector = new Inspector(editor, editor.session.element);
       arrange(this.below, [this.inspector.dom]);
     }
     // Keys must not go nowhere because their field has gone. The source keeps those of a stranded cursor.
     if (hadFocus && !this.below.matches(":focus-within") && editor.view.state.field(hiddenCursor))
-      editor.view.focus();
+      editor.focus();
   }
 }
 
@@ -134,13 +137,9 @@ export const outline: Feature = {
         };
       },
     };
-    editor.addExtension(
-      EditorView.updateListener.of((update) => {
-        if (update.docChanged) shown?.edited(update);
-        if (update.selectionSet) shown?.followSoon();
-        if (update.state.readOnly !== update.startState.readOnly) shown?.refreshSoon();
-      }),
-    );
+    editor.addExtension(EditorView.updateListener.of((update) => update.docChanged && shown?.edited(update)));
+    editor.session.on("select", () => shown?.followSoon());
+    editor.session.on("readOnly", () => shown?.refreshSoon());
     editor.live.on("presence", () => shown?.showPeopleSoon());
     editor.panels.add(panel);
     const run = () => {

@@ -27,7 +27,7 @@ class NameField {
   }
 
   show(name: string): void {
-    this.dom.readOnly = this.editor.readOnly;
+    this.dom.readOnly = this.editor.session.readOnly;
     const untouched = this.lastShown === undefined || this.dom.value === this.lastShown;
     if (untouched || !this.dom.matches(":focus")) this.dom.value = name;
     this.lastShown = name;
@@ -69,7 +69,7 @@ export class Inspector {
   refresh(): void {
     const { element, editor } = this;
     this.name.show(element.name);
-    this.addForm.hidden = editor.readOnly;
+    this.addForm.hidden = editor.session.readOnly;
     arrange(
       this.table,
       [...element.attributes.keys()].map((name) => this.row(name)),
@@ -133,7 +133,7 @@ export class Inspector {
       this.rows.set(name, row);
     }
     row.value.refresh();
-    row.remove.hidden = editor.readOnly;
+    row.remove.hidden = editor.session.readOnly;
     return row.dom;
   }
 

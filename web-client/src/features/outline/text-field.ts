@@ -60,7 +60,7 @@ export class TextField {
   }
 
   refresh(): void {
-    this.dom.readOnly = this.editor.readOnly;
+    this.dom.readOnly = this.editor.session.readOnly;
     if (this.state !== "idle" || !this.readSource()) return;
     this.syncedText = this.plainText();
     const { from, to, text } = difference(this.dom.value, this.syncedText);

@@ -1,4 +1,3 @@
-import { selectionOf } from "../../codemirror/cursors.js";
 import type { Doc } from "../../doc.js";
 import type { Editor } from "../../editor/editor.js";
 import { elementsAround, firstElements } from "../../editor/siblings.js";
@@ -65,7 +64,7 @@ export class TreeView {
   }
 
   refresh(): void {
-    const { element, doc } = this.editor;
+    const { element, doc } = this.editor.session;
     const path = ancestry(element);
     const moved = element !== this.current;
     if (moved)
@@ -112,11 +111,11 @@ export class TreeView {
   }
 
   showPeople(): void {
-    const { live, view, binding, doc } = this.editor;
+    const { live, session, doc } = this.editor;
     const present = new Map<XmlNode, string[]>();
     for (const person of live.others) {
-      const head = selectionOf(view, person)?.head;
-      const node = head === undefined ? undefined : doc.nodeAt(binding.toDocOffset(head));
+      const head = session.cursorOf(person)?.head;
+      const node = head === undefined ? undefined : doc.nodeAt(head);
       const listed = node && ancestry(node).findLast((outer) => this.items.has(outer));
       if (listed) present.set(listed, [...(present.get(listed) ?? []), person.name]);
     }
@@ -133,7 +132,7 @@ export class TreeView {
       ariaLevel: `${level}`,
       ariaSelected: `${element === this.current}`,
       ariaExpanded: first ? `${open}` : null,
-      draggable: level > 1 && !this.editor.readOnly,
+      draggable: level > 1 && !this.editor.session.readOnly,
     });
     item.style.setProperty("--level", `${level}`);
     label(item, element, first);
@@ -212,7 +211,7 @@ export class TreeView {
     if (event.ctrlKey || event.metaKey || event.altKey) return;
     this.refresh();
     const { editor } = this;
-    const { element } = editor;
+    const { element } = editor.session;
     const listed = [...this.items.keys()];
     const at = listed.indexOf(element);
     const expanded = this.items.get(element)?.ariaExpanded;
@@ -223,7 +222,7 @@ export class TreeView {
       ArrowLeft: () => (expanded === "true" ? this.setOpen(element, false) : this.select(element.parent)),
       Home: () => this.select(listed[0]),
       End: () => this.select(listed.at(-1)),
-      Enter: () => editor.view.focus(),
+      Enter: () => editor.focus(),
       Insert: () => editor.run(commandFor(editor, ACTIONS.addInside)),
       Delete: () => editor.run(commandFor(editor, ACTIONS.remove)),
     };

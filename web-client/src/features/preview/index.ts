@@ -45,7 +45,7 @@ class Preview {
   follow(): void {
     if (!this.find) return;
     if (this.part() !== this.drawn) return void this.drawSoon();
-    const { element } = this.editor;
+    const { element } = this.editor.session;
     const [page, shown] = [this.frame.contentDocument, this.find(element)];
     page?.querySelector("[data-cursor]")?.removeAttribute("data-cursor");
     if (!page || !shown) return;
@@ -68,7 +68,7 @@ class Preview {
   }
 
   private part(): XmlNode {
-    const { doc, element } = this.editor;
+    const { doc, element } = this.editor.session;
     if (doc.length <= MAX_DRAWN_LENGTH || isSvg(doc.root)) return doc.root;
     return ancestry(element).find(({ range }) => range.to - range.from <= MAX_DRAWN_LENGTH) ?? element;
   }

@@ -5,7 +5,6 @@ import { colourOf } from "../../ui/colours.js";
 import { button, fill, h, iconButton } from "../../ui/dom.js";
 import { count, messageOf, relativeTime } from "../../ui/format.js";
 import { icons } from "../../ui/icons.js";
-import { toggleChange } from "../history/details.js";
 import type { Report } from "./validity.js";
 
 /** A change whose undo the server has tried on a copy. */
@@ -95,7 +94,7 @@ export class ErrorCauses {
 
   private undoButton({ id }: Cause, label: string): HTMLElement[] {
     const { editor } = this;
-    const undo = () => editor.attempt(() => toggleChange(editor, { id, undone: false }));
-    return editor.readOnly ? [] : [button(label, undo)];
+    const undo = () => editor.attempt(() => editor.session.stepChange(id, "undo"));
+    return editor.session.readOnly ? [] : [button(label, undo)];
   }
 }

@@ -1,4 +1,5 @@
 import { docPath } from "../../api.js";
+import { reveal } from "../../codemirror/scroll.js";
 import type { Editor } from "../../editor/editor.js";
 import { InferredVocabulary } from "../../editor/inferred-vocabulary.js";
 import type { Panel } from "../../editor/panels.js";
@@ -109,8 +110,8 @@ export class SchemaChecking {
     if (!problem) return;
     const { editor } = this;
     editor.view.dispatch({ selection: { anchor: problem.from, head: problem.to } });
-    editor.reveal(problem.from);
-    editor.view.focus();
+    reveal(editor.view, problem.from);
+    editor.focus();
   }
 
   private async loadGrammar(report: Report): Promise<void> {

@@ -25,8 +25,8 @@ export class SchemaPicker {
   ) {
     const label = h("label", {}, "Check against", this.choice);
     this.dom = h("div", { className: "schema-library" }, label, this.progress);
-    void editor.access().then((session) => {
-      if (session?.role !== "admin") return;
+    void editor.access().then((access) => {
+      if (access?.role !== "admin") return;
       const pickers = [
         ...this.uploadButton("Upload files", false),
         ...this.uploadButton("Upload a folder", true),
@@ -54,7 +54,7 @@ export class SchemaPicker {
         (path) => new Option(path || "The schema that the document names", path, false, path === chosen),
       ),
     );
-    this.choice.disabled = this.editor.readOnly;
+    this.choice.disabled = this.editor.session.readOnly;
 
     const topLevel = [...new Set(this.paths.map((path) => path.replace(/\/.*/, "/")))];
     this.stored.hidden = topLevel.length === 0;

@@ -19,7 +19,7 @@ export function putCursorIn(editor: Editor, element: XmlNode | undefined): void 
   if (!element) return;
   const { range, content } = element;
   const at = isSelfClosing(element) ? range.from + 1 : content.from;
-  editor.select({ from: at, to: at });
+  editor.session.select({ from: at, to: at });
 }
 
 function askName(editor: Editor, suggestions: string[], title: string, accept: string, value?: string) {
@@ -27,7 +27,8 @@ function askName(editor: Editor, suggestions: string[], title: string, accept: s
 }
 
 /** The selection, or with none, the element at the cursor. */
-function target({ selection, element }: Editor): Span {
+function target({ session }: Editor): Span {
+  const { selection, element } = session;
   return selection.from < selection.to ? selection : element.range;
 }
 
@@ -37,12 +38,12 @@ async function wrap(editor: Editor): Promise<void> {
   if (!name) return;
   // Again, since colleagues may have typed meanwhile.
   const { from, to } = target(editor);
-  editor.select(editor.doc.wrap(from, to, name).content);
+  editor.session.select(editor.doc.wrap(from, to, name).content);
 }
 
 function add(requested: "inside" | "after") {
   return async (editor: Editor) => {
-    const { element } = editor;
+    const { element } = editor.session;
     const where = element.parent ? requested : "inside";
     const offset = where === "inside" ? element.content.to : element.range.to;
     const names = editor.vocabulary.elements({ from: offset, to: offset });
@@ -52,7 +53,7 @@ function add(requested: "inside" | "after") {
 }
 
 async function rename(editor: Editor): Promise<void> {
-  const { element } = editor;
+  const { element } = editor.session;
   const names = editor.vocabulary.elements(element.range, element.content);
   const name = await askName(editor, names, `Rename ${element.name}`, "Rename", element.name);
   if (name) element.rename(name);
@@ -60,7 +61,7 @@ async function rename(editor: Editor): Promise<void> {
 
 function move(step: 1 | -1) {
   return (editor: Editor) => {
-    const { element } = editor;
+    const { element } = editor.session;
     const neighbour = sibling(editor.doc, element, step);
     if (!neighbour) return;
     moveElement(editor.doc, element, neighbour, step < 0 ? "before" : "after");
@@ -70,7 +71,7 @@ function move(step: 1 | -1) {
 
 function toggleComment(editor: Editor): void {
   const { doc } = editor;
-  const node = doc.nodeAt(editor.selection.from);
+  const node = doc.nodeAt(editor.session.selection.from);
   const { from, to } = node?.kind === "comment" ? node.range : target(editor);
   if (node?.kind === "comment") doc.edit(from, to, doc.slice(from + 4, to - 3));
   else if (doc.slice(from, to).includes("--"))
@@ -78,7 +79,8 @@ function toggleComment(editor: Editor): void {
   else doc.edit(from, to, `<!--${doc.slice(from, to)}-->`);
 }
 
-function indent({ doc, selection, element, view, notices }: Editor): void {
+function indent({ doc, session, view, notices }: Editor): void {
+  const { selection, element } = session;
   const patches = reindent(
     doc,
     selection.from < selection.to ? element : doc.root,
@@ -96,24 +98,25 @@ export const ACTIONS = {
   unwrap: {
     title: "Unwrap: remove the tags, keep the content",
     key: "Mod-Shift-e",
-    run: ({ element }) => element.unwrap(),
+    run: ({ session }) => session.element.unwrap(),
   },
   rename: { title: "Rename the element", key: "F2", run: rename },
   split: {
     title: "Split the element at the cursor",
     key: "Mod-Enter",
-    run: (editor) => putCursorIn(editor, splitElement(editor.doc, editor.element, editor.selection.from)),
+    run: (editor) =>
+      putCursorIn(editor, splitElement(editor.doc, editor.session.element, editor.session.selection.from)),
   },
   join: {
     title: "Join with the next element",
     key: "Mod-j",
-    run: ({ doc, element }) => joinElement(doc, element),
+    run: ({ doc, session }) => joinElement(doc, session.element),
   },
   up: { title: "Move the element up", key: "Alt-ArrowUp", run: move(-1) },
   down: { title: "Move the element down", key: "Alt-ArrowDown", run: move(1) },
   addInside: { title: "Add an element inside", run: add("inside") },
   addAfter: { title: "Add an element after", key: "Alt-Enter", run: add("after") },
-  remove: { title: "Delete the element", run: ({ doc, element }) => deleteElement(doc, element) },
+  remove: { title: "Delete the element", run: ({ doc, session }) => deleteElement(doc, session.element) },
   comment: { title: "Comment out, or uncomment", key: "Mod-/", run: toggleComment },
   indent: { title: "Re-indent", key: "Mod-Shift-l", run: indent },
 } satisfies Record<string, Action>;
