@@ -35,6 +35,27 @@ test("an edit returns the id that history has for it, on each replica in turn", 
   for (const doc of [first, first.fork(), first]) assert.equal(doc.edit(3, 3, "x"), doc.changes()[0]?.id);
 });
 
+test("errors have a kind", () => {
+  const doc = Doc.fromXml("<p><b/>hi</p>");
+  const [bold] = doc.root.children;
+  const ahead = doc.fork();
+  const unseen = ahead.edit(7, 7, "x");
+  bold?.remove();
+  const cases: [kind: string, () => unknown][] = [
+    ["ill-formed", () => doc.edit(3, 3, "<")],
+    ["bad-offset", () => doc.edit(99, 99, "x")],
+    ["bad-offset", () => doc.edit(0.5, 1, "x")],
+    ["inside-markup", () => doc.split(1)],
+    ["bad-argument", () => doc.undo("nonsense")],
+    ["corrupt", () => Doc.load(new Uint8Array(3))],
+    ["other-document", () => doc.merge(Doc.fromXml("<other/>"))],
+    ["unknown-change", () => doc.undo(unseen)],
+    ["refused", () => bold?.name],
+    ["refused", () => bold?.range],
+  ];
+  for (const [kind, call] of cases) assert.throws(call, { name: "Error", kind });
+});
+
 test("bad input throws, says where, and changes nothing", () => {
   assert.throws(() => Doc.fromXml("<a>\n<b></a>"), { line: 2 });
   const doc = Doc.fromXml("<p>😎🐈</p>");

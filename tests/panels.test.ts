@@ -28,6 +28,10 @@ test("XPath finds elements, attributes and values, in default and prefixed names
   await ada.page.getByText("Result: 3").waitFor();
   await search("//[");
   await ada.page.getByText("not a valid XPath").waitFor();
+  await search("//undeclared:p");
+  await ada.page.getByText("contains unresolvable namespaces").waitFor();
+  await search("count(1)");
+  await ada.page.getByText("Type conversion failed").waitFor();
 });
 
 test("prose and SVG previews follow a colleague's typing", async (t) => {

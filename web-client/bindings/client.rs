@@ -3,14 +3,15 @@
 use crdt_core::sync::{Action, Client, RefusalKind, Status};
 use wasm_bindgen::prelude::*;
 
-use crate::convert::{Result, Thrown, ToJs, array, object};
+use crate::convert::{ToJs, array, object};
+use crate::error::{Result, Thrown};
 use crate::{Holder, Replica, now_ms, random};
 
 impl Replica {
     fn live(&mut self) -> Result<&mut Client> {
         match &mut self.0 {
             Holder::Live(client) => Ok(client),
-            Holder::Alone(_) => Err(Thrown::new("this document has no connection")),
+            Holder::Alone(_) => Err(Thrown::new("refused", "this document has no connection")),
         }
     }
 }

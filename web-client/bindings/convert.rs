@@ -4,36 +4,11 @@ use std::fmt::{Display, Write};
 use std::ops::Range;
 use std::str::FromStr;
 
-use crdt_core::{Blame, Change, ChangeId, Clash, Edge, Error, Mark, Patch, Preview, Repair};
+use crdt_core::{Blame, Change, ChangeId, Clash, Edge, Mark, Patch, Preview, Repair};
 use js_sys::{Array, JsString, Object, Reflect};
 use wasm_bindgen::prelude::*;
 
-pub type Result<T> = std::result::Result<T, Thrown>;
-
-/// A JavaScript `Error`.
-pub struct Thrown(js_sys::Error);
-
-impl Thrown {
-    pub fn new(message: &str) -> Self {
-        Self(js_sys::Error::new(message))
-    }
-}
-
-impl From<Error> for Thrown {
-    fn from(error: Error) -> Self {
-        let thrown = Self::new(&error.to_string());
-        if let Error::Xml(place) = error {
-            assign(&thrown.0, &[("line", &place.line), ("column", &place.column)]);
-        }
-        thrown
-    }
-}
-
-impl From<Thrown> for JsValue {
-    fn from(thrown: Thrown) -> Self {
-        thrown.0.into()
-    }
-}
+use crate::error::{Result, Thrown};
 
 #[wasm_bindgen(inline_js = r#"
     export const fromUnits = (units) => String.fromCharCode.apply(null, units);
@@ -85,7 +60,7 @@ pub fn object(fields: &[(&str, &dyn ToJs)]) -> JsValue {
     object.into()
 }
 
-fn assign(object: &Object, fields: &[(&str, &dyn ToJs)]) {
+pub fn assign(object: &Object, fields: &[(&str, &dyn ToJs)]) {
     for (key, value) in fields {
         // Setting a property of a plain object cannot fail.
         let _ = Reflect::set(object, &string(key), &value.to_js());
@@ -151,7 +126,7 @@ impl<T: ToJs> ToJs for Vec<T> {
 
 /// An id that JavaScript holds as a string.
 pub fn parse<T: FromStr>(id: &str) -> Result<T> {
-    id.parse().map_err(|_| Thrown::new(&format!("\"{id}\" is not an id")))
+    id.parse().map_err(|_| Thrown::new("bad-argument", &format!("\"{id}\" is not an id")))
 }
 
 /// An offset, which as a `usize` parameter would be rounded or wrapped without a word.
@@ -159,7 +134,7 @@ pub fn offset(number: f64) -> Result<usize> {
     let whole = number as usize;
     (whole as f64 == number)
         .then_some(whole)
-        .ok_or_else(|| Thrown::new("an offset must be a whole number, 0 or more"))
+        .ok_or_else(|| Thrown::new("bad-offset", "an offset must be a whole number, 0 or more"))
 }
 
 #[wasm_bindgen]
@@ -175,7 +150,10 @@ extern "C" {
 }
 
 pub fn patch(patch: &JsPatch) -> Result<Patch> {
-    let text = patch.text().as_string().ok_or_else(|| Thrown::new("a patch's text must be a string"))?;
+    let text = patch
+        .text()
+        .as_string()
+        .ok_or_else(|| Thrown::new("bad-argument", "a patch's text must be a string"))?;
     Ok(Patch { from: offset(patch.start())?, to: offset(patch.end())?, text })
 }
 

@@ -4,7 +4,8 @@ use crdt_core::{Displaced, DisplacedKind};
 use wasm_bindgen::prelude::*;
 
 use crate::Replica;
-use crate::convert::{Edited, Result, ToJs, edited, object, parse};
+use crate::convert::{Edited, ToJs, edited, object, parse};
+use crate::error::Result;
 
 #[wasm_bindgen]
 impl Replica {

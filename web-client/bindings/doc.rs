@@ -3,7 +3,8 @@
 use crdt_core::{Bias, Doc, Identity, Vector};
 use wasm_bindgen::prelude::*;
 
-use crate::convert::{self, Edited, JsPatch, Result, ToJs, edited, offset};
+use crate::convert::{self, Edited, JsPatch, ToJs, edited, offset};
+use crate::error::Result;
 use crate::{Holder, Replica, now_ms, random};
 
 impl From<Doc> for Replica {

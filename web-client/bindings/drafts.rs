@@ -4,7 +4,8 @@ use crdt_core::Patch;
 use wasm_bindgen::prelude::*;
 
 use crate::Replica;
-use crate::convert::{self, JsPatch, Result, array, object, parse};
+use crate::convert::{self, JsPatch, array, object, parse};
+use crate::error::Result;
 
 #[wasm_bindgen]
 #[derive(Default)]

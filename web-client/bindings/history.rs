@@ -4,7 +4,8 @@ use crdt_core::ChangeQuery;
 use wasm_bindgen::prelude::*;
 
 use crate::Replica;
-use crate::convert::{Edited, Result, ToJs, edited, offset, parse};
+use crate::convert::{Edited, ToJs, edited, offset, parse};
+use crate::error::Result;
 
 #[wasm_bindgen]
 impl Replica {

@@ -5,6 +5,7 @@ mod convert;
 mod displaced;
 mod doc;
 mod drafts;
+mod error;
 mod history;
 mod merge;
 mod tree;
@@ -13,7 +14,7 @@ use crdt_core::Doc;
 use crdt_core::sync::Client;
 use wasm_bindgen::prelude::*;
 
-use convert::{Result, Thrown};
+use error::{Result, Thrown};
 
 #[wasm_bindgen(typescript_custom_section)]
 const TYPES: &str = r#"import type * as T from "../src/types.js";"#;
@@ -61,7 +62,7 @@ impl Replica {
     /// The document, about to be changed by this person.
     fn editing(&mut self) -> Result<&mut Doc> {
         if matches!(&self.0, Holder::Live(client) if !client.can_edit()) {
-            return Err(Thrown::new("this link can view the document, but not edit it"));
+            return Err(Thrown::new("read-only", "this link can view the document, but not edit it"));
         }
         let doc = self.doc_mut()?;
         doc.set_time(now_ms() / 1000);
@@ -70,5 +71,5 @@ impl Replica {
 }
 
 fn not_loaded() -> Thrown {
-    Thrown::new("the document has not been loaded")
+    Thrown::new("refused", "the document has not been loaded")
 }

@@ -5,7 +5,8 @@ use js_sys::JsString;
 use wasm_bindgen::prelude::*;
 
 use crate::Replica;
-use crate::convert::{Edited, Result, Thrown, ToJs, array, edited, id, object, offset, parse, string};
+use crate::convert::{Edited, ToJs, array, edited, id, object, offset, parse, string};
+use crate::error::{Result, Thrown};
 
 #[wasm_bindgen]
 extern "C" {
@@ -26,7 +27,12 @@ fn position(raw: &RawPosition) -> Result<Position> {
         "last" => Position::Last,
         "before" => Position::Before,
         "after" => Position::After,
-        _ => return Err(Thrown::new("a position is an offset, or one of first, last, before and after")),
+        _ => {
+            return Err(Thrown::new(
+                "bad-argument",
+                "a position is an offset, or one of first, last, before and after",
+            ));
+        }
     };
     Ok(beside(parse(&raw.node())?))
 }
@@ -37,7 +43,7 @@ impl Replica {
         self.doc()?
             .root()
             .map(id)
-            .ok_or_else(|| Thrown::new("merged edits have left the document with no root"))
+            .ok_or_else(|| Thrown::new("refused", "merged edits have left the document with no root"))
     }
 
     #[wasm_bindgen(js_name = edgeAt)]

@@ -1,4 +1,5 @@
 import type { Doc } from "./doc.js";
+import { errorOfKind } from "./errors.js";
 import type { ChangeId, NodeKind, RawPosition, Span } from "./types.js";
 
 /** Where to put something: at an offset, at the start or end of an element's content, or beside a node. */
@@ -130,6 +131,6 @@ export class XmlNode {
 }
 
 function existing(span: Span | undefined): Span {
-  if (!span) throw new Error("that node is not in the document now");
+  if (!span) throw errorOfKind("refused", "that node is not in the document now");
   return span;
 }

@@ -4,6 +4,7 @@ import { Binding } from "../codemirror/binding.js";
 import { isInSight, reveal } from "../codemirror/scroll.js";
 import { collaboration } from "../codemirror.js";
 import type { Doc } from "../doc.js";
+import { kindOf } from "../errors.js";
 import type { Live } from "../live.js";
 import { Session } from "../session/session.js";
 import { showDialog } from "../ui/dialog.js";
@@ -200,11 +201,11 @@ export class Editor {
     try {
       await action();
     } catch (error) {
-      // People see no offsets, and those that commands give the document come from the selection.
-      const reason = messageOf(error).replace(
-        /^offset \d+ is inside markup.*/,
-        "the cursor, or an end of the selection, is inside markup",
-      );
+      // The core's message names an offset, which means nothing to the person. It came from their selection.
+      const reason =
+        kindOf(error) === "inside-markup"
+          ? "the cursor, or an end of the selection, is inside markup"
+          : messageOf(error);
       this.notices.toast(withCode(sentence(`That did not work: ${reason}`)));
     }
   }

@@ -9,14 +9,29 @@ const MAX_SHOWN = 300;
 const ICON = "M9 5L4 19M14 5L9 19M15 13l5 6M20 13l-5 6";
 const HINT = "XPath 1.0, such as //sp[@who] or count(//p). Names in the default namespace need no prefix.";
 
-function evaluate({ root }: DomSnapshot, query: string): Node[] | string {
+/** Runs a query. Its errors are worded here, because the browser's messages begin with the name of a DOM method. */
+function run(root: Element, query: string): XPathResult {
   const namespace = (prefix: string | null) =>
     prefix === "xml"
       ? "http://www.w3.org/XML/1998/namespace"
       : ([root, ...root.querySelectorAll("*")]
           .find((element) => element.lookupNamespaceURI(prefix))
           ?.lookupNamespaceURI(prefix) ?? null);
-  const result = root.ownerDocument.evaluate(query, root.ownerDocument, namespace, XPathResult.ANY_TYPE);
+  let expression: XPathExpression | undefined;
+  try {
+    expression = root.ownerDocument.createExpression(query, namespace);
+    return expression.evaluate(root.ownerDocument, XPathResult.ANY_TYPE);
+  } catch (error) {
+    if (!(error instanceof DOMException)) throw error;
+    if (error.name === "NamespaceError")
+      throw new Error(`The string '${query}' contains unresolvable namespaces.`);
+    if (expression) throw new Error("Type conversion failed while evaluating the expression.");
+    throw new Error(`The string '${query}' is not a valid XPath expression.`);
+  }
+}
+
+function evaluate({ root }: DomSnapshot, query: string): Node[] | string {
+  const result = run(root, query);
   if (result.resultType === XPathResult.NUMBER_TYPE) return `${result.numberValue}`;
   if (result.resultType === XPathResult.STRING_TYPE) return result.stringValue;
   if (result.resultType === XPathResult.BOOLEAN_TYPE) return `${result.booleanValue}`;
@@ -59,7 +74,7 @@ export const xpath: Feature = {
         fill(summary, `${count(found.length, "match", "matches")}${more}`);
         fill(results, ...found.slice(0, MAX_SHOWN).map((node) => row(editor, snapshot, node)));
       } catch (error) {
-        fill(summary, messageOf(error).replace(/^Failed to execute .*?: /, ""));
+        fill(summary, messageOf(error));
       }
     }
 
