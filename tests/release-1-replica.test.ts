@@ -1,4 +1,5 @@
 // Release 1's npm package edits beside today's, through today's server.
+
 import assert from "node:assert/strict";
 import { join } from "node:path";
 import { type TestContext, test } from "node:test";
@@ -7,7 +8,8 @@ import { pathToFileURL } from "node:url";
 import * as today from "coxml";
 import { eventually } from "./support/eventually.js";
 import { LinkProxy } from "./support/proxy.js";
-import { RandomAuthor, seeded, startingText, type Undoable } from "./support/random-author.js";
+import { seeded } from "./support/random.js";
+import { RandomAuthor, startingText, type Undoable } from "./support/random-author.js";
 import { Server } from "./support/server.js";
 
 const PACKAGE = process.env.COXML_RELEASE_1;

@@ -1,7 +1,9 @@
 // The public data if COXML_CORPUS names it, and otherwise made-up input of the same size and shape.
+
 import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import { gunzipSync } from "node:zlib";
+import { seeded } from "../../tests/support/random.js";
 
 export type Edit = [at: number, removed: number, text: string];
 
@@ -14,15 +16,6 @@ export interface Trace {
 const corpus = process.env.COXML_CORPUS;
 const WORDS = "the of and to for such funds under section shall be made available by this Act".split(" ");
 
-/** Seeded, so that every run has the same input. */
-function dice(): (sides: number) => number {
-  let state = 1;
-  return (sides) => {
-    state = (state * 48_271) % 2_147_483_647;
-    return state % sides;
-  };
-}
-
 function recorded(folder: string, name: string): Trace {
   const file = gunzipSync(readFileSync(join(folder, "traces", `${name}.json.gz`)));
   const { txns, endContent }: { txns: { patches: Edit[] }[]; endContent: string } = JSON.parse(`${file}`);
@@ -34,7 +27,7 @@ function recorded(folder: string, name: string): Trace {
 }
 
 function synthetic(): Trace {
-  const random = dice();
+  const random = seeded(1);
   const edits: Edit[] = [];
   let end = "";
   while (edits.length < 250_000) {
@@ -59,7 +52,7 @@ export function largeFile(): { name: string; xml: string } {
       name: "the USLM file",
       xml: readFileSync(join(corpus, "real/uslm-hr2029-enrolled.xml"), "utf8"),
     };
-  const random = dice();
+  const random = seeded(1);
   const words = (count: number) => Array.from({ length: count }, () => WORDS[random(WORDS.length)]).join(" ");
   const many = (count: number, make: (index: number) => string) =>
     Array.from({ length: count }, (_, index) => make(index)).join("");

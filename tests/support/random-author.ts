@@ -1,15 +1,5 @@
 import type { ChangeId, Doc, XmlNode } from "coxml";
-
-/** Gives a whole number below `bound`. */
-export type Random = (bound: number) => number;
-
-export function seeded(seed: number): Random {
-  let state = Math.imul(seed + 1, 0x9e3779b9);
-  return (bound) => {
-    state = (Math.imul(state, 1664525) + 1013904223) >>> 0;
-    return Math.floor((state / 2 ** 32) * bound);
-  };
-}
+import type { Random } from "./random.js";
 
 export interface Undoable {
   change: ChangeId | undefined;

@@ -1,3 +1,5 @@
+export const UNREACHABLE = "the server cannot be reached";
+
 /** An answer from the server that is not a success. */
 export class ApiError extends Error {
   constructor(
@@ -62,7 +64,7 @@ export class Api {
   async fetch(path: string, query: Query = {}, init: RequestInit = {}): Promise<Response> {
     const headers = { ...this.headers, ...init.headers };
     const response = await fetch(this.url(path, query), { ...init, headers }).catch(() => {
-      throw new Error("the server cannot be reached");
+      throw new Error(UNREACHABLE);
     });
     if (!response.ok) throw new ApiError(response.status, await response.text());
     return response;
@@ -70,6 +72,17 @@ export class Api {
 
   async get<T>(path: string, query: Query = {}): Promise<T> {
     return (await this.fetch(path, query)).json();
+  }
+
+  /** Reads every page of a list, whose items are under `key` in each page. */
+  async getAll<T>(path: string, key: string): Promise<T[]> {
+    const all: T[] = [];
+    for (let after: string | null | undefined; after !== null; ) {
+      const page: Record<string, unknown> = await this.get(path, { after });
+      all.push(...(page[key] as T[]));
+      after = page.next as string | null;
+    }
+    return all;
   }
 
   async send<T>(

@@ -1,5 +1,5 @@
 import { openSocket } from "#platform";
-import { Api, parseLink } from "./api.js";
+import { Api, parseLink, UNREACHABLE } from "./api.js";
 import { Replica } from "./core.js";
 import { Doc } from "./doc.js";
 import { Emitter } from "./emitter.js";
@@ -26,7 +26,7 @@ export interface LiveEvents {
 /** The server could not be reached, or refused. */
 export class ConnectionError extends Error {
   constructor(readonly status: Status) {
-    super(("reason" in status && status.reason) || "the server cannot be reached");
+    super(("reason" in status && status.reason) || UNREACHABLE);
   }
 }
 

@@ -17,6 +17,24 @@ export interface Panel {
   open(body: HTMLElement): () => void;
 }
 
+/** Makes a panel whose `content` is an object that is created when it opens, and closed when it closes. */
+export function panelWith<Content extends { close(): void }>(
+  description: Omit<Panel, "open">,
+  create: (body: HTMLElement) => Content,
+): Panel & { content?: Content } {
+  const panel: Panel & { content?: Content } = {
+    ...description,
+    open(body) {
+      panel.content = create(body);
+      return () => {
+        panel.content?.close();
+        panel.content = undefined;
+      };
+    },
+  };
+  return panel;
+}
+
 interface Opened {
   panel: Panel;
   close?(): void;

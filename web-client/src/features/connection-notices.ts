@@ -1,5 +1,6 @@
 import type { Editor, Feature } from "../editor/editor.js";
 import type { LiveEvents } from "../live.js";
+import { isConnected } from "../status.js";
 import type { StopCause } from "../types.js";
 import { button, saveFile } from "../ui/dom.js";
 import { saveWithDrafts } from "./download.js";
@@ -60,7 +61,7 @@ export const connectionNotices: Feature = {
     const { live, notices } = editor;
     let wasConnected = false;
     const show = () => {
-      wasConnected ||= ["saved", "saving"].includes(live.status.state);
+      wasConnected ||= isConnected(live);
       showStop(editor, wasConnected);
       const { storageError } = live;
       const advice = "You can go on editing, but keep this tab open until it says Saved.";

@@ -1,5 +1,6 @@
 import { docPath } from "../api.js";
 import type { Editor, Feature } from "../editor/editor.js";
+import { whileSaving } from "../status.js";
 import { askText } from "../ui/dialog.js";
 import { button, h, iconButton } from "../ui/dom.js";
 import { icons } from "../ui/icons.js";
@@ -24,7 +25,7 @@ async function duplicate({ live, dom, notices }: Editor): Promise<void> {
     value,
   });
   if (!name) return;
-  if (live.status.state === "saving") await live.saved();
+  await whileSaving(live);
   await live.api.send("POST", docPath(live.name, "duplicate"), { name });
   notices.toast("The copy is ready.", h("a", { href: live.api.link(name) }, `Open ${name}`));
 }
@@ -33,7 +34,7 @@ async function remove(editor: Editor): Promise<void> {
   const { live, notices } = editor;
   const here = live.others.length > 0 ? "Others have it open. " : "";
   if (!(await editor.confirm(`${here}It can be restored from the start page.`, "Delete"))) return;
-  if (live.status.state === "saving") await live.saved();
+  await whileSaving(live);
   const { id } = await live.api.send<{ id: string }>("DELETE", docPath(live.name));
   const restore = async () => {
     await live.api.send("POST", `trash/${id}/restore`);

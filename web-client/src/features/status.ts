@@ -32,7 +32,7 @@ export const status: Feature = {
     const { live, view, slots } = editor;
     const badge = slots.title.appendChild(h("span", { className: "status", role: "status" }));
     const problem = button("", showDraft, "quiet problem");
-    const lineAndColumn = h("span", { className: "muted place" });
+    const lineAndColumn = h("span", { className: "muted line-and-column" });
     slots.details.append(problem, lineAndColumn);
 
     function showDraft(): void {

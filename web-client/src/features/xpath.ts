@@ -47,7 +47,11 @@ function row(editor: Editor, snapshot: DomSnapshot, node: Node): HTMLElement {
   const onclick = () => editor.attempt(() => element && editor.session.select(element.range));
   const name = node instanceof Attr ? `@${node.name}` : node.nodeName;
   const text = shorten((node.textContent ?? "").slice(0, 400).replace(/\s+/g, " ").trim(), 120);
-  return h("li", {}, h("button", { type: "button", onclick }, h("code", {}, name), h("bdi", {}, text)));
+  return h(
+    "li",
+    {},
+    h("button", { type: "button", onclick }, h("code", { className: "node-name" }, name), h("bdi", {}, text)),
+  );
 }
 
 /** Finds nodes by XPath, with the browser's own engine. */

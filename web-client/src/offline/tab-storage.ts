@@ -1,7 +1,7 @@
 import { Replica } from "../core.js";
 import { Emitter } from "../emitter.js";
 import { messageOf } from "../ui/format.js";
-import { throttle } from "../ui/timing.js";
+import { sleep, throttle } from "../ui/timing.js";
 import { acquireLock, type ReleaseLock, tryLock } from "./locks.js";
 import { type Notes, OfflineStore, type StoredCopy } from "./store.js";
 
@@ -9,6 +9,8 @@ const RETRY_MS = 5000;
 const LAZY_WRITE_MS = 1000;
 /** Lets the browser finish clearing before the database is made again. */
 const REOPEN_MS = 200;
+/** How long a reloaded page waits for the page before it to release its copy. */
+const RECLAIM_TIMEOUT_MS = 1000;
 const CLEARED = "its storage was cleared";
 
 /**
@@ -262,7 +264,7 @@ async function findCopies(
 /** The page before a reload may take a moment to let go. */
 async function reclaim(id: string): Promise<ReleaseLock | undefined> {
   const waiting = acquireLock(id);
-  const lock = await Promise.race([waiting, new Promise<undefined>((late) => setTimeout(late, 1000))]);
+  const lock = await Promise.race([waiting, sleep(RECLAIM_TIMEOUT_MS)]);
   if (!lock) void waiting.then((release) => release());
   return lock;
 }

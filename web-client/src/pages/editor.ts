@@ -1,6 +1,8 @@
 import { parseLink } from "../api.js";
 import { mount } from "../editor/mount.js";
-import { findToken, registerServiceWorker, saveToken } from "./tokens.js";
+import { isConnected } from "../status.js";
+import { registerServiceWorker } from "./offline.js";
+import { findToken, saveToken } from "./tokens.js";
 
 /** Storing the editor's files would slow its first frames. */
 const REGISTER_DELAY_MS = 300;
@@ -17,7 +19,7 @@ mount(document.body, {
     editor.focus();
     let [current, wasConnected] = [name, false];
     const onStatus = () => {
-      const connected = ["saved", "saving"].includes(live.status.state);
+      const connected = isConnected(live);
       // At each connection, since the last may have broken before the files were stored.
       if (connected && !wasConnected) setTimeout(() => registerServiceWorker(server), REGISTER_DELAY_MS);
       if (token && live.name !== current) saveToken(server, live.name, token);

@@ -1,4 +1,5 @@
 // Keeps the pages and their files, so that the editor loads with no network. Documents are in IndexedDB.
+import { sleep } from "../ui/timing.js";
 
 declare const BUILD: { id: string; assets: string[] };
 
@@ -37,8 +38,7 @@ async function activate(): Promise<void> {
 /** The network comes first, so that an upgraded server is never spoken to by an old editor. */
 async function answer(request: Request, key: string): Promise<Response> {
   const fetched = fetch(request);
-  const timeout = new Promise<undefined>((resolve) => setTimeout(resolve, NETWORK_TIMEOUT_MS));
-  const response = await Promise.race([fetched, timeout]).catch(() => undefined);
+  const response = await Promise.race([fetched, sleep(NETWORK_TIMEOUT_MS)]).catch(() => undefined);
   if (response && response.status < 500) return response;
   return (await caches.match(key, { cacheName: CACHE, ignoreVary: true })) ?? fetched;
 }

@@ -5,7 +5,8 @@ import { button, fill, h, icon, iconButton, withCode } from "../ui/dom.js";
 import { fullTime, messageOf, relativeTime } from "../ui/format.js";
 import { icons } from "../ui/icons.js";
 import { authorName } from "../ui/preferences.js";
-import { findToken, registerServiceWorker, saveToken } from "./tokens.js";
+import { registerServiceWorker } from "./offline.js";
+import { findToken, saveToken } from "./tokens.js";
 import { upload } from "./upload.js";
 
 interface DocumentEntry {
@@ -83,12 +84,7 @@ function trashRow(entry: DocumentEntry): HTMLElement {
 }
 
 async function listTrash(): Promise<void> {
-  const rows: HTMLElement[] = [];
-  for (let after: string | null | undefined; after !== null; ) {
-    const page: Page = await api.get("trash", { after });
-    rows.push(...page.documents.map(trashRow));
-    after = page.next;
-  }
+  const rows = (await api.getAll<DocumentEntry>("trash", "documents")).map(trashRow);
   fill(find("#trash ul"), ...rows);
   find("#trash").hidden = rows.length === 0;
 }
@@ -120,9 +116,7 @@ async function listStored(): Promise<void> {
 
 async function list(after?: string): Promise<void> {
   try {
-    const { documents, next } = await api.get<Page>("docs", {
-      after,
-    });
+    const { documents, next } = await api.get<Page>("docs", { after });
     const rows = find("#documents ul");
     fill(rows, ...(after ? rows.children : []), ...documents.map(documentRow));
     find("#documents").hidden = rows.childElementCount === 0;

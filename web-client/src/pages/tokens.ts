@@ -22,10 +22,3 @@ export function findToken(server: URL, name = ""): string | undefined {
     loadPreference(`token:${server.href}${name}`)
   );
 }
-
-/** Lets the pages load with no network, where the browser allows a service worker. */
-export function registerServiceWorker(server: URL): void {
-  navigator.serviceWorker?.register(new URL("sw.js", server)).catch((error) => {
-    console.warn("coxml will not load offline:", error);
-  });
-}

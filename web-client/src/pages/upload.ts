@@ -1,4 +1,4 @@
-import { type Api, ApiError, docPath } from "../api.js";
+import { type Api, ApiError, docPath, UNREACHABLE } from "../api.js";
 
 /** Creates a document, under a numbered name if `name` is taken. Resolves to the name it got. */
 export async function upload(api: Api, name: string, content: Blob, progress: (done: number) => void) {
@@ -21,7 +21,7 @@ function create(api: Api, name: string, content: Blob, progress: (done: number) 
     const headers = { ...api.headers, "If-None-Match": "*", "Content-Type": "application/xml" };
     for (const [header, value] of Object.entries(headers)) request.setRequestHeader(header, value);
     request.upload.onprogress = ({ loaded, total }) => progress(total ? loaded / total : 0);
-    request.onerror = () => reject(new Error("the server cannot be reached"));
+    request.onerror = () => reject(new Error(UNREACHABLE));
     request.onload = () =>
       request.status < 300 ? resolve() : reject(new ApiError(request.status, request.responseText));
     request.send(content);

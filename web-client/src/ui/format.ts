@@ -40,6 +40,11 @@ export function shorten(text: string, length: number): string {
   return `${head.join("")} … ${tail.join("")}`;
 }
 
+/** Source text on one line, with a sign for each line break and its indentation, and shortened to `length`. */
+export function oneLine(source: string, length: number): string {
+  return shorten(source.replace(/\r?\n\s*/g, "↵"), length);
+}
+
 /** "1 error" or "1,200 errors". */
 export function count(number: number, one: string, many = `${one}s`): string {
   return `${number.toLocaleString("en")} ${number === 1 ? one : many}`;

@@ -14,6 +14,10 @@ export function throttle(ms: number, work: () => void): { (): void; cancel(): vo
   return Object.assign(request, { cancel });
 }
 
+export function sleep(ms: number): Promise<undefined> {
+  return new Promise((resolve) => setTimeout(resolve, ms));
+}
+
 /** Resolves once the browser has drawn what is in the page now. */
 export function afterPaint(): Promise<void> {
   return new Promise((resolve) => requestAnimationFrame(() => setTimeout(resolve)));

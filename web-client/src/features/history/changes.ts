@@ -118,7 +118,7 @@ export class ChangeList {
       h(
         "li",
         {},
-        h("button", { type: "button", className: "history-row", onclick }),
+        h("button", { type: "button", className: "row-button history-row", onclick }),
         h("div", { className: "history-details" }),
       );
     const [head, body] = row.children as unknown as [HTMLElement, HTMLElement];

@@ -1,19 +1,21 @@
 import { docPath } from "../../api.js";
 import type { Editor } from "../../editor/editor.js";
 import { hidingWarning, overriddenWarning } from "../../session/prompts.js";
+import { whileSaving } from "../../status.js";
 import type { Change, Patch } from "../../types.js";
 import { showDialog } from "../../ui/dialog.js";
 import { button, type Child, h } from "../../ui/dom.js";
-import { count, fullTime, shorten } from "../../ui/format.js";
+import { count, fullTime, oneLine } from "../../ui/format.js";
 import { viewVersion } from "./versions.js";
 
 const PATCHES_SHOWN = 4;
+const MAX_PATCH_LENGTH = 120;
 const CONTEXT_LENGTH = 24;
 
 /** The lines of a preview, with patches that are near each other in one. It cuts the view's text, which allows any cut. */
 function patchLines({ view, binding }: Editor, patches: Patch[]): HTMLElement[] {
   const { doc } = view.state;
-  const brief = (text: string) => shorten(text.replace(/\r?\n\s*/g, "↵"), 120);
+  const brief = (text: string) => oneLine(text, MAX_PATCH_LENGTH);
   const spans = patches.map((patch) => ({ ...patch, ...binding.toViewSpan(patch) }));
   const lines: HTMLElement[] = [];
   let parts: Child[] = [];
@@ -51,7 +53,7 @@ async function undoSince(editor: Editor, { author, time }: Change): Promise<void
 async function viewAfter(editor: Editor, change: Change): Promise<void> {
   const { live } = editor;
   // Versions are the server's, so it must have the change.
-  if (live.status.state === "saving") await live.saved();
+  await whileSaving(live);
   const { version } = await live.api.get<{ version: string }>(docPath(live.name, "changes", change.id));
   await viewVersion(editor, `As of ${fullTime(change.time)}`, { version });
 }

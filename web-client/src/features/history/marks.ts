@@ -4,7 +4,10 @@ import type { Editor } from "../../editor/editor.js";
 import type { Blame, Mark } from "../../types.js";
 import { colourOf } from "../../ui/colours.js";
 import { h } from "../../ui/dom.js";
-import { fullTime, shorten } from "../../ui/format.js";
+import { fullTime, oneLine } from "../../ui/format.js";
+
+/** Removed text is shown inside the line, which a long deletion would fill. */
+const MAX_REMOVED_LENGTH = 400;
 
 class Removed extends WidgetType {
   constructor(private readonly text: string) {
@@ -16,7 +19,7 @@ class Removed extends WidgetType {
   }
 
   toDOM(): HTMLElement {
-    return h("del", {}, shorten(this.text.replace(/\r?\n\s*/g, "↵"), 400));
+    return h("del", {}, oneLine(this.text, MAX_REMOVED_LENGTH));
   }
 }
 

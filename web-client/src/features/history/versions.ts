@@ -3,6 +3,7 @@ import { EditorView } from "@codemirror/view";
 import { docPath } from "../../api.js";
 import type { Editor } from "../../editor/editor.js";
 import { xmlDisplay } from "../../editor/source.js";
+import { whileSaving } from "../../status.js";
 import { askText, showDialog } from "../../ui/dialog.js";
 import { button, fill, h, iconButton, saveFile } from "../../ui/dom.js";
 import { fullTime, messageOf } from "../../ui/format.js";
@@ -18,7 +19,7 @@ interface NamedVersion {
 async function nameVersion({ live, dom }: Editor, version?: string): Promise<void> {
   const label = await askText(dom, { title: "Name this version", label: "Name", accept: "Keep" });
   if (!label) return;
-  if (live.status.state === "saving") await live.saved();
+  await whileSaving(live);
   await live.api.send("PUT", docPath(live.name, "versions", label), undefined, { version });
 }
 
@@ -83,7 +84,7 @@ export function versionList(editor: Editor, parent: HTMLElement): void {
       { className: "named" },
       h(
         "button",
-        { type: "button", className: "history-row", onclick: open },
+        { type: "button", className: "row-button history-row", onclick: open },
         h("strong", { dir: "auto" }, label),
         about,
       ),
@@ -92,16 +93,8 @@ export function versionList(editor: Editor, parent: HTMLElement): void {
   }
 
   async function load(): Promise<void> {
-    const all: NamedVersion[] = [];
     try {
-      for (let after: string | null | undefined; after !== null; ) {
-        const page: { versions: NamedVersion[]; next: string | null } = await live.api.get(
-          docPath(live.name, "versions"),
-          { after },
-        );
-        all.push(...page.versions);
-        after = page.next;
-      }
+      const all = await live.api.getAll<NamedVersion>(docPath(live.name, "versions"), "versions");
       const none = h(
         "li",
         { className: "history-note" },

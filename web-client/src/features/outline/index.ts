@@ -3,7 +3,7 @@ import styles from "../../../../static/styles/outline.css";
 import { markedDrafts } from "../../codemirror/draft-marks.js";
 import { hiddenCursor } from "../../codemirror/hidden-cursor.js";
 import type { Editor, Feature } from "../../editor/editor.js";
-import type { Panel } from "../../editor/panels.js";
+import { panelWith } from "../../editor/panels.js";
 import { arrange, h, iconButton } from "../../ui/dom.js";
 import { icons } from "../../ui/icons.js";
 import { throttle } from "../../ui/timing.js";
@@ -123,28 +123,20 @@ class Outline {
 export const outline: Feature = {
   styles,
   setup(editor) {
-    let shown: Outline | undefined;
-    const panel: Panel = {
-      title: "Outline",
-      icon: icons.outline,
-      side: "left",
-      initial: true,
-      open(body) {
-        shown = new Outline(editor, body);
-        return () => {
-          shown?.close();
-          shown = undefined;
-        };
-      },
-    };
-    editor.addExtension(EditorView.updateListener.of((update) => update.docChanged && shown?.edited(update)));
-    editor.session.on("select", () => shown?.followSoon());
-    editor.session.on("readOnly", () => shown?.refreshSoon());
-    editor.live.on("presence", () => shown?.showPeopleSoon());
+    const panel = panelWith(
+      { title: "Outline", icon: icons.outline, side: "left", initial: true },
+      (body) => new Outline(editor, body),
+    );
+    editor.addExtension(
+      EditorView.updateListener.of((update) => update.docChanged && panel.content?.edited(update)),
+    );
+    editor.session.on("select", () => panel.content?.followSoon());
+    editor.session.on("readOnly", () => panel.content?.refreshSoon());
+    editor.live.on("presence", () => panel.content?.showPeopleSoon());
     editor.panels.add(panel);
     const run = () => {
       editor.panels.show(panel);
-      shown?.tree.dom.focus();
+      panel.content?.tree.dom.focus();
     };
     editor.addCommand({ title: "Go to the outline", key: "Mod-Shift-o", run });
   },

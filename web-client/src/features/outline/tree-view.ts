@@ -235,7 +235,7 @@ export class TreeView {
 function label(item: HTMLElement, element: XmlNode, first: XmlNode | undefined): void {
   const [name, words] = [element.name, hint(element, first)];
   refill(item.children[1] as Element, `${name} ${words}`, () => [
-    h("code", {}, name),
+    h("code", { className: "node-name" }, name),
     " ",
     h("bdi", {}, words),
   ]);

@@ -1,7 +1,7 @@
 import styles from "../../../../static/styles/preview.css";
 import pageStyles from "../../../../static/styles/preview-page.css";
 import type { Editor, Feature } from "../../editor/editor.js";
-import type { Panel } from "../../editor/panels.js";
+import { panelWith } from "../../editor/panels.js";
 import type { XmlNode } from "../../tree.js";
 import { h } from "../../ui/dom.js";
 import { messageOf } from "../../ui/format.js";
@@ -22,7 +22,7 @@ const BLANK_PAGE = `<!doctype html><title>Preview</title>
 
 /** A frame that runs no script and loads nothing. The editor builds what is in it. */
 class Preview {
-  readonly frame = h("iframe", { title: "Preview", srcdoc: BLANK_PAGE, onload: () => this.draw() });
+  private readonly frame = h("iframe", { title: "Preview", srcdoc: BLANK_PAGE, onload: () => this.draw() });
   private readonly redraw = throttle(PAUSE_MS, () => this.draw());
   private drawn: XmlNode | undefined;
   private image = "";
@@ -30,8 +30,12 @@ class Preview {
   private find: ((element: XmlNode) => Element | undefined) | undefined;
   private followed: XmlNode | undefined;
 
-  constructor(private readonly editor: Editor) {
+  constructor(
+    private readonly editor: Editor,
+    body: HTMLElement,
+  ) {
     this.frame.setAttribute("sandbox", "allow-same-origin");
+    body.append(this.frame);
   }
 
   drawSoon(): void {
@@ -134,22 +138,12 @@ function isSvg({ namespace }: XmlNode): boolean {
 export const preview: Feature = {
   styles,
   setup(editor) {
-    let shown: Preview | undefined;
-    const panel: Panel = {
-      title: "Preview",
-      icon: icons.preview,
-      side: "right",
-      open(body) {
-        shown = new Preview(editor);
-        body.append(shown.frame);
-        return () => {
-          shown?.close();
-          shown = undefined;
-        };
-      },
-    };
-    editor.doc.on("change", () => shown?.drawSoon());
-    editor.onMove(() => shown?.follow());
+    const panel = panelWith(
+      { title: "Preview", icon: icons.preview, side: "right" },
+      (body) => new Preview(editor, body),
+    );
+    editor.doc.on("change", () => panel.content?.drawSoon());
+    editor.onMove(() => panel.content?.follow());
     editor.panels.add(panel);
     editor.addCommand({ title: "Show or hide the preview", run: () => editor.panels.toggle(panel) });
   },

@@ -21,7 +21,7 @@ const nameOf = ({ author }: Cause) => author || "Someone";
 /** Names the changes that made the document invalid, and offers to undo one. */
 export class ErrorCauses {
   /** For the panel. A clash between two people is in a banner too. */
-  readonly dom = h("div", { className: "schema-cause" });
+  readonly dom = h("div", { className: "schema-causes" });
   private causes: Cause[] = [];
   /** The errors that were last asked about. Trying undos is slow, so it waits for these to change. */
   private errors = "";
@@ -68,13 +68,13 @@ export class ErrorCauses {
     fill(this.dom, first && h("p", {}, heading), ...causes.map((cause) => this.card(cause)));
 
     const { notices } = this.editor;
-    if (!first || !second || first.author === second.author) return void notices.banner("clash");
+    if (!first || !second || first.author === second.author) return void notices.banner("causes");
     const [earlier, later] = [second, first].map((cause) => `${nameOf(cause)} ${cause.summary}`);
     notices.banner(
-      "clash",
+      "causes",
       `Two changes are not valid together: ${earlier}, and ${later}.`,
       ...[second, first].flatMap((cause) => this.undoButton(cause, `Undo ${nameOf(cause)}’s change`)),
-      iconButton("Leave it for now", icons.close, () => notices.banner("clash")),
+      iconButton("Leave it for now", icons.close, () => notices.banner("causes")),
     );
   }
 
@@ -87,7 +87,7 @@ export class ErrorCauses {
       h("div", {}, h("strong", { dir: "auto" }, nameOf(cause)), " ", summary),
       h("div", { className: "muted" }, `${relativeTime(time)} · undoing it ${outcome}`),
     );
-    const card = h("div", { className: "schema-culprit" }, text, ...this.undoButton(cause, "Undo"));
+    const card = h("div", { className: "schema-cause" }, text, ...this.undoButton(cause, "Undo"));
     card.style.setProperty("--person", colourOf(cause.author));
     return card;
   }

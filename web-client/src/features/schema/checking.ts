@@ -86,7 +86,11 @@ export class SchemaChecking {
       found.map(({ message }, index) => {
         const onclick = () => this.select(view.state.field(problems)[index]);
         const line = h("span", { className: "bad" }, `Line ${lines[index]}`);
-        return h("li", {}, h("button", { type: "button", onclick }, line, " ", message));
+        return h(
+          "li",
+          {},
+          h("button", { type: "button", className: "row-button", onclick }, line, " ", message),
+        );
       }),
     );
     this.showSummary();

@@ -24,7 +24,7 @@ export class SchemaPicker {
     private readonly validity: Validity,
   ) {
     const label = h("label", {}, "Check against", this.choice);
-    this.dom = h("div", { className: "schema-library" }, label, this.progress);
+    this.dom = h("div", { className: "schema-picker" }, label, this.progress);
     void editor.access().then((access) => {
       if (access?.role !== "admin") return;
       const pickers = [

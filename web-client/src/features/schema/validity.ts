@@ -3,6 +3,7 @@ import { Emitter } from "../../emitter.js";
 import type { Live } from "../../live.js";
 import type { Anchor } from "../../types.js";
 import { messageOf } from "../../ui/format.js";
+import { sleep } from "../../ui/timing.js";
 
 /** The least time between an edit and its check. */
 const PAUSE_MS = 400;
@@ -102,8 +103,4 @@ export class Validity extends Emitter<{ report: Report }> {
     this.report = report;
     this.emit("report", report);
   }
-}
-
-function sleep(ms: number): Promise<void> {
-  return new Promise((resolve) => setTimeout(resolve, ms));
 }
