@@ -30,7 +30,7 @@ async function bundlePackage() {
 
 const browser = { ...common, minify: true, conditions: ["coxml-source"] };
 
-/** Resolves to esbuild's account of each file that it wrote, by path. */
+/** Bundles into the site's assets, and resolves to esbuild's description of each output file, by path. */
 async function bundleAssets(entryPoints) {
   const { metafile } = await build({
     ...browser,
@@ -44,7 +44,7 @@ async function bundleAssets(entryPoints) {
 
 async function bundleSite() {
   rmSync(site, { recursive: true, force: true });
-  // Each page by itself: sharing chunks would cost the editor several more requests.
+  // Each page is bundled by itself, because shared chunks would cost the editor several more requests.
   const editor = await bundleAssets({ "editor-page": "src/pages/editor.ts" });
   await bundleAssets({ "start-page": "src/pages/start.ts" });
   await build({
@@ -56,7 +56,7 @@ async function bundleSite() {
   cpSync("generated/core_bg.wasm", `${site}/assets/coxml.wasm`);
   cpSync("../static/assets", `${site}/assets`, { recursive: true });
   cpSync("../static/pages", site, { recursive: true });
-  // Otherwise the browser would learn of the editor's chunks a round trip later.
+  // Preload the editor's chunks, or the browser would learn of them a round trip later.
   const preloads = Object.keys(editor)
     .filter((path) => !/\/(checking|editor-page)\b/.test(path))
     .map((path) => `<link rel="modulepreload" href="..${path.slice(site.length)}">`);
@@ -64,7 +64,7 @@ async function bundleSite() {
   writeFileSync(`${site}/editor.html`, page.replace("</head>", `${preloads.join("")}</head>`));
   await bundleServiceWorker();
 
-  // For other people's pages, so the service worker leaves them out.
+  // These are for other people's pages. They are bundled after the service worker, so it does not cache them.
   await bundleAssets({ index: "src/index.ts", element: "src/element.ts" });
   writeFileSync(`${site}/coxml.js`, 'export * from "./assets/index.js";\n');
   writeFileSync(`${site}/coxml-editor.js`, 'export * from "./assets/element.js";\n');
@@ -76,7 +76,7 @@ function listAssets() {
   return readdirSync(`${site}/assets`).map((name) => `assets/${name}`);
 }
 
-/** It keeps the assets that have been written so far. */
+/** Bundles the service worker, which will cache the assets that have been written so far. */
 async function bundleServiceWorker() {
   const assets = listAssets();
   const hash = createHash("sha256");

@@ -1,4 +1,4 @@
-// The editor, as it first opens, beside bare CodeMirror.
+// Measures opening and typing in the editor, with its default panels, and in bare CodeMirror.
 import assert from "node:assert/strict";
 import { setTimeout as sleep } from "node:timers/promises";
 import type { Page } from "playwright-core";
@@ -14,7 +14,7 @@ const IDLE_MS = 1000;
 
 const VIEW = 'document.querySelector(".cm-content").cmTile.root.view';
 const HIGHLIGHTED = ".cm-line span:not(.indent)";
-/** Resolves `shown` just after the first frame that has highlighted text. */
+/** A script that resolves `window.shown` to the time just after the first frame that has highlighted text. */
 const WATCH = `window.shown = new Promise(function look(done) {
   if (document.querySelector("${HIGHLIGHTED}")) setTimeout(() => done(performance.now()));
   else requestAnimationFrame(() => look(done));
@@ -42,7 +42,7 @@ export function opening(environment: Environment, who: Contender, xml: string): 
   });
 }
 
-/** Gives a function that waits until the page is at rest, and tells all the CPU time of its main thread. */
+/** Returns a function that waits until the page is idle, and gives its main thread's total CPU time in ms. */
 async function cpuMeter(page: Page): Promise<() => Promise<number>> {
   const session = await page.context().newCDPSession(page);
   await session.send("Performance.enable", { timeDomain: "threadTicks" });
@@ -60,7 +60,9 @@ async function cpuMeter(page: Page): Promise<() => Promise<number>> {
   };
 }
 
-/** A script that takes the keys one by one, as `key`, for the offset `at`. */
+/**
+ * A script that runs `type` for each key at a typist's pace, with the variables `key` and `at`, its offset.
+ */
 function typingScript(start: number, type: string): string {
   return `(async () => {
     for (const [index, key] of [...${JSON.stringify(KEYS)}].entries()) {

@@ -1,4 +1,4 @@
-// A coxml server, a site for the peers' pages, and Chromium.
+// Starts what the benchmark needs: a coxml server, a web server for the peers' pages, and Chromium.
 import { execFileSync } from "node:child_process";
 import { once } from "node:events";
 import { existsSync } from "node:fs";
@@ -15,7 +15,7 @@ const TYPES: Record<string, string> = { ".html": "text/html", ".js": "text/javas
 const TIMEOUT_MS = 300_000;
 
 async function peerFiles(): Promise<[string, string][]> {
-  // Standard output is for the tables.
+  // npm's output goes to standard error, since standard output is for the tables.
   if (!existsSync(join(HERE, "node_modules")))
     execFileSync("npm", ["ci"], { cwd: HERE, stdio: ["ignore", 2, 2] });
   const { outputFiles } = await build({

@@ -1,4 +1,5 @@
-// The public data if COXML_CORPUS names it, and otherwise made-up input of the same size and shape.
+// The benchmark's input: the public data if COXML_CORPUS is set, or else synthetic input of the same size and
+// shape.
 
 import { readFileSync } from "node:fs";
 import { join } from "node:path";

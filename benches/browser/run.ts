@@ -1,4 +1,5 @@
-// coxml in Chromium beside its peers. Prints Markdown. COXML_BINARY is the server, and arguments choose parts.
+// Compares coxml with its peers in Chromium, and prints a Markdown table. COXML_BINARY names the server, and
+// the arguments name the parts to run.
 import assert from "node:assert/strict";
 import { readFileSync } from "node:fs";
 import { gzipSync } from "node:zlib";
@@ -14,7 +15,7 @@ const figure = (value: number) => value.toLocaleString("en", { maximumSignifican
 const row = (...cells: string[]) => console.log(`| ${cells.join(" | ")} |`);
 const verdict = (met: boolean) => (met ? "Yes" : "**No**");
 
-/** The contenders take turns, so that a busy moment falls on both. */
+/** Measures coxml and its peer in turns, so that a busy moment on the machine affects both. */
 async function measureBoth<T>(runs: number, measure: (who: Contender, run: number) => Promise<T>) {
   const results: Record<Contender, T[]> = { coxml: [], peer: [] };
   for (let run = 0; run < runs; run++)

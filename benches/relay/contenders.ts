@@ -1,4 +1,4 @@
-// Each contender's server, and its own client library.
+// One interface over coxml and Hocuspocus, each with its own server and client library.
 import { fileURLToPath } from "node:url";
 import { HocuspocusProvider, HocuspocusProviderWebsocket } from "@hocuspocus/provider";
 import WebSocket from "ws";
@@ -6,9 +6,9 @@ import { connect } from "../../web-client/dist/index.js";
 import { launch, newFolder, type Server } from "./processes.js";
 
 export interface Client {
-  /** At the end of the text. */
+  /** Types a key at the end of the text. */
   type(key: string): void;
-  /** How many the text has. */
+  /** The number of keys in the text. */
   keys(): number;
   text(): string;
   close(): void;
@@ -17,7 +17,7 @@ export interface Client {
 export interface Contender {
   start(): Promise<Server>;
   create(server: Server, name: string): Promise<void>;
-  /** Calls `hear` after each update, with the number of keys. */
+  /** Connects a client, which calls `onUpdate` after each update with the number of keys in its text. */
   join(server: Server, name: string, onUpdate: (keys: number) => void): Promise<Client>;
 }
 

@@ -1,4 +1,4 @@
-// The peer, as its documentation starts it. It stores nothing.
+// The peer's server, started as its documentation shows. It stores nothing.
 import { Server } from "@hocuspocus/server";
 
 const server = new Server({ address: "127.0.0.1", port: 0, quiet: true });

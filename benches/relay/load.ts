@@ -1,4 +1,4 @@
-// One measurement: clients join their rooms, and some of them type.
+// Runs one measurement, in which clients join their rooms and some of them type.
 import assert from "node:assert/strict";
 import { setTimeout as sleep } from "node:timers/promises";
 import type { Client, Contender } from "./contenders.js";
@@ -13,7 +13,7 @@ const FIRST_KEY = 0x4e00;
 export interface Load {
   relays: number;
   rooms: number;
-  /** In each room. */
+  /** The number of clients in each room, and how many of them type. */
   clients: number;
   typists: number;
   /** Keys a second, in all. Without it, each typist types again as soon as everybody has their last key. */

@@ -1,4 +1,4 @@
-// Servers as processes of their own, so that Linux can say what they cost.
+// Runs each server as a process of its own, and reads its CPU time and memory from /proc.
 import { execFileSync, spawn } from "node:child_process";
 import { once } from "node:events";
 import { chownSync, mkdtempSync, readdirSync, readFileSync, rmSync } from "node:fs";
@@ -11,7 +11,7 @@ export interface Server {
   stop(): Promise<void>;
 }
 
-/** Not under /tmp, which may be in memory, where syncing costs nothing. */
+/** A new data folder. It is not under /tmp, which may be in memory, where syncing to disk costs nothing. */
 export const newFolder = () => mkdtempSync("/var/tmp/coxml-bench-");
 
 export async function launch(program: string, args: string[], folder?: string): Promise<Server> {
@@ -25,6 +25,7 @@ export async function launch(program: string, args: string[], folder?: string): 
     url,
     cpuMicroseconds() {
       const [user, system] = proc("stat").replace(/.*\) /, "").split(" ").slice(11);
+      // Linux counts these in ticks of 10 ms.
       return (Number(user) + Number(system)) * 10_000;
     },
     residentBytes: () => Number(proc("status").match(/VmRSS:\s+(\d+)/)?.[1]) * 1024,

@@ -1,3 +1,4 @@
+// Starts the Chromium that COXML_CHROMIUM names, or else the one on the PATH.
 import { execFileSync } from "node:child_process";
 import { type Browser, chromium } from "playwright-core";
 

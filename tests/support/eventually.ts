@@ -1,7 +1,8 @@
+// An assertion that retries until it holds.
 import assert from "node:assert/strict";
 import { setTimeout as sleep } from "node:timers/promises";
 
-/** Far more than anything needs, so that a loaded machine fails no test. */
+/** Far longer than anything needs, so that tests do not fail on a loaded machine. */
 export const TIMEOUT_MS = Number(process.env.COXML_PATIENCE ?? 45_000);
 
 /** Waits until `read` gives the expected value, or a string that matches it. */

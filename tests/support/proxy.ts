@@ -1,8 +1,9 @@
+// A TCP proxy that stands for one person's network link to the server.
 import { once } from "node:events";
 import { type AddressInfo, connect, createServer, type Socket } from "node:net";
 import type { Lifetime } from "./server.js";
 
-/** One person's link to the server, as a TCP proxy: it delays each way, and can be cut while others go on. */
+/** It delays data in each direction, and can be cut off while other people stay connected. */
 export class LinkProxy {
   url = "";
   online = true;

@@ -1,9 +1,13 @@
+// Makes random edits through the package's API, for tests in which several replicas must agree.
 import type { ChangeId, Doc, XmlNode } from "coxml";
 import type { Random } from "./random.js";
 
 export interface Undoable {
   change: ChangeId | undefined;
-  /** The word that it typed. Only its author may undo that, since they must know whether it shows. */
+  /**
+   * The word that the change typed. Only its author may undo it, because they track whether the word is
+   * visible.
+   */
   word?: string;
 }
 
@@ -14,10 +18,10 @@ export function startingText(names: string[]): string {
 }
 
 /**
- * Edits a document at random, and knows which of its words must be there in the end.
+ * Edits a document at random, and tracks which of its words must be there in the end.
  *
- * Only `scrap` elements are added and deleted, and no word that counts goes into one. So no concurrent edit
- * may hide such a word.
+ * The only elements that are deleted are `scrap` elements, and no tracked word is typed into one. So no
+ * concurrent edit may hide a tracked word.
  */
 export class RandomAuthor {
   /** The words typed in text and in this author's own attribute, and whether each should show. */

@@ -1,3 +1,4 @@
+// Runs the real server for a test, and finds the test's files.
 import { type ChildProcess, spawn } from "node:child_process";
 import { once } from "node:events";
 import { cpSync, mkdtempSync, readFileSync, rmSync } from "node:fs";
@@ -10,7 +11,7 @@ import { fileURLToPath } from "node:url";
 export const ROOT = fileURLToPath(new URL("../..", import.meta.url));
 export const BINARY = process.env.COXML_BINARY ?? join(ROOT, "target/debug/coxml");
 
-/** A test, or a benchmark. */
+/** Something that runs clean-ups when it ends: a test or a benchmark. */
 export interface Lifetime {
   after(cleanUp: () => unknown): void;
 }
@@ -50,7 +51,7 @@ export class Server {
     return server;
   }
 
-  /** After the first time, on the same port. */
+  /** Starts the process. A restart uses the same port as before. */
   async start(): Promise<void> {
     const listen = this.url ? new URL(this.url).host : "127.0.0.1:0";
     const args = ["serve", "--listen", listen, "--data", join(this.folder, "data"), ...this.flags];
@@ -72,7 +73,7 @@ export class Server {
     throw new Error(`the server did not start: ${log}`);
   }
 
-  /** As `kill -9`. */
+  /** Kills the process with SIGKILL, as a crash would. */
   async kill(): Promise<void> {
     const child = this.process;
     this.process = undefined;

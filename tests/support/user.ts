@@ -1,3 +1,4 @@
+// Drives the editor in Chromium as a person would, and sets up two people in one document.
 import assert from "node:assert/strict";
 import { readFileSync } from "node:fs";
 import { after, type TestContext } from "node:test";
@@ -11,7 +12,10 @@ import { Server } from "./server.js";
 let browser: Promise<Browser> | undefined;
 after(async () => (await browser)?.close());
 
-/** One person at one editor. Any uncaught error in the page, or breach of its policy, fails the test. */
+/**
+ * One person at one editor. An uncaught error in the page, or a Content-Security-Policy violation, fails the
+ * test.
+ */
 export class User {
   private readonly tolerated = [
     /Failed to load resource/,
@@ -59,7 +63,7 @@ export class User {
     await this.expectStatus(status);
   }
 
-  /** Expects such errors in the console. */
+  /** Allows console errors that match this pattern. */
   tolerate(pattern: RegExp): void {
     this.tolerated.push(pattern);
   }
@@ -162,7 +166,7 @@ export async function together(t: TestContext, xml: string | Buffer, ...flags: s
 
 const ONE_WAY_MS = 30;
 
-/** The same, each on a slow link of their own. */
+/** Like `together`, but each person has a slow link of their own, which can be cut. */
 export async function apart(t: TestContext, xml: string | Buffer, ...flags: string[]) {
   const server = await Server.start(t, ...flags);
   await server.put("doc.xml", xml);

@@ -1,17 +1,18 @@
-//! The protocol's client, which `live.ts` drives.
+//! The client side of the sync protocol, which `src/live.ts` drives. `crdt_core::sync::Client` explains each
+//! method.
 
 use crdt_core::sync::{Action, Client, RefusalKind, Status};
 use wasm_bindgen::prelude::*;
 
 use crate::convert::{ToJs, array, object};
 use crate::error::{Result, Thrown};
-use crate::{Holder, Replica, now_ms, random};
+use crate::{Inner, Replica, now_ms, random};
 
 impl Replica {
     fn live(&mut self) -> Result<&mut Client> {
         match &mut self.0 {
-            Holder::Live(client) => Ok(client),
-            Holder::Alone(_) => Err(Thrown::new("refused", "this document has no connection")),
+            Inner::Live(client) => Ok(client),
+            Inner::Alone(_) => Err(Thrown::new("refused", "this document has no connection")),
         }
     }
 }
@@ -19,11 +20,11 @@ impl Replica {
 #[wasm_bindgen]
 impl Replica {
     pub fn client() -> Replica {
-        Self(Holder::Live(Box::new(Client::new(random))))
+        Self(Inner::Live(Box::new(Client::new(random))))
     }
 
     pub fn restore(journal: &[u8], take_over: bool) -> Result<Replica> {
-        Ok(Self(Holder::Live(Box::new(Client::restore(random, journal, take_over)?))))
+        Ok(Self(Inner::Live(Box::new(Client::restore(random, journal, take_over)?))))
     }
 
     #[wasm_bindgen(js_name = isLoaded)]
@@ -70,7 +71,7 @@ impl Replica {
     #[wasm_bindgen(js_name = hasUnsent)]
     pub fn has_unsent(&mut self) -> Result<bool> {
         let client = self.live()?;
-        // Asking for the status makes it notice the latest edits.
+        // Asking for the status makes the client pick up the latest edits.
         client.status();
         Ok(client.unsent().next().is_some())
     }

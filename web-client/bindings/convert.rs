@@ -1,4 +1,5 @@
-//! Rust's values as JavaScript's, by hand: serde would be a tenth of the module.
+//! Converts between Rust and JavaScript values. It is done by hand because serde would be a tenth of the
+//! module.
 
 use std::fmt::{Display, Write};
 use std::ops::Range;
@@ -15,7 +16,7 @@ use crate::error::{Result, Thrown};
     export const newSpan = (from, to) => ({ from, to });
     export const newPatch = (from, to, text) => ({ from, to, text });
     let site = {};
-    export function spellChange(clock, high, low) {
+    export function formatChangeId(clock, high, low) {
         if (site.high !== high || site.low !== low)
             site = { high, low, suffix: "-" + ((BigInt(high) << 32n) | BigInt(low)).toString(16) };
         return clock + site.suffix;
@@ -24,18 +25,23 @@ use crate::error::{Result, Thrown};
 extern "C" {
     #[wasm_bindgen(js_name = fromUnits)]
     fn from_units(units: &[u16]) -> JsString;
-    // These two are made for every keystroke and node, where setting fields by name would cost the most.
+    // Spans and patches are made for every keystroke and node. A literal is faster than setting fields by
+    // name.
     #[wasm_bindgen(js_name = newSpan)]
     fn new_span(from: usize, to: usize) -> JsValue;
     #[wasm_bindgen(js_name = newPatch)]
     fn new_patch(from: usize, to: usize, text: JsString) -> JsValue;
-    #[wasm_bindgen(js_name = spellChange)]
-    fn spell_change(clock: u32, high: u32, low: u32) -> JsString;
+    #[wasm_bindgen(js_name = formatChangeId)]
+    fn format_change_id(clock: u32, high: u32, low: u32) -> JsString;
 }
 
-/// One call of the browser's `TextDecoder` costs more than a keystroke does, so ids and keys go round it.
+/// The longest string, in bytes, that [`string`] copies by itself. It is enough for an id.
+const SHORT_STRING: usize = 48;
+
+/// Makes a JavaScript string. Short ASCII text, such as an id or a key, avoids the browser's `TextDecoder`,
+/// one call of which costs more than a keystroke.
 pub fn string(text: &str) -> JsString {
-    let mut units = [0; 48];
+    let mut units = [0; SHORT_STRING];
     if text.len() > units.len() || !text.is_ascii() {
         return text.into();
     }
@@ -44,7 +50,7 @@ pub fn string(text: &str) -> JsString {
 }
 
 pub fn id(id: impl Display) -> JsString {
-    let mut text = String::with_capacity(48);
+    let mut text = String::with_capacity(SHORT_STRING);
     // Writing to a `String` cannot fail.
     let _ = write!(text, "{id}");
     string(&text)
@@ -124,12 +130,12 @@ impl<T: ToJs> ToJs for Vec<T> {
     }
 }
 
-/// An id that JavaScript holds as a string.
+/// Parses an id that JavaScript holds as a string.
 pub fn parse<T: FromStr>(id: &str) -> Result<T> {
     id.parse().map_err(|_| Thrown::new("bad-argument", &format!("\"{id}\" is not an id")))
 }
 
-/// An offset, which as a `usize` parameter would be rounded or wrapped without a word.
+/// Checks an offset. A `usize` parameter would silently round a fraction and wrap a negative number.
 pub fn offset(number: f64) -> Result<usize> {
     let whole = number as usize;
     (whole as f64 == number)
@@ -165,9 +171,10 @@ pub fn patches(list: &[JsPatch]) -> Result<Vec<Patch>> {
 pub type Edited = Result<Option<JsString>>;
 
 pub fn edited(outcome: crdt_core::Result<Option<ChangeId>>) -> Edited {
-    // Formatting and copying the id would be a third of a keystroke. Only its clock differs from the last one's.
+    // Formatting the id here and copying it would be a third of a keystroke's cost. JavaScript formats it
+    // instead, and reuses the site's part from the previous id.
     Ok(outcome?.map(|change| match u32::try_from(change.clock) {
-        Ok(clock) => spell_change(clock, (change.site >> 32) as u32, change.site as u32),
+        Ok(clock) => format_change_id(clock, (change.site >> 32) as u32, change.site as u32),
         Err(_) => id(change),
     }))
 }

@@ -1,4 +1,4 @@
-//! Work that a change hid or overrode although its author had not seen it.
+//! Displaced work: what a change hid or overrode although its author had not seen it.
 
 use crdt_core::{Displaced, DisplacedKind};
 use wasm_bindgen::prelude::*;

@@ -1,15 +1,15 @@
-//! Loading, merging, reading and editing the text.
+//! Loading and merging a document, and reading and editing its text.
 
 use crdt_core::{Bias, Doc, Identity, Vector};
 use wasm_bindgen::prelude::*;
 
 use crate::convert::{self, Edited, JsPatch, ToJs, edited, offset};
 use crate::error::Result;
-use crate::{Holder, Replica, now_ms, random};
+use crate::{Inner, Replica, now_ms, random};
 
 impl From<Doc> for Replica {
     fn from(doc: Doc) -> Self {
-        Self(Holder::Alone(Box::new(doc)))
+        Self(Inner::Alone(Box::new(doc)))
     }
 }
 
@@ -34,8 +34,8 @@ impl Replica {
 
     pub fn merge(&mut self, other: &Replica) -> Result<()> {
         match &mut self.0 {
-            Holder::Alone(doc) => Ok(doc.merge(other.doc()?)?),
-            Holder::Live(_) => self.apply(&other.update_for(&self.vector()?)?),
+            Inner::Alone(doc) => Ok(doc.merge(other.doc()?)?),
+            Inner::Live(_) => self.apply(&other.update_for(&self.vector()?)?),
         }
     }
 
@@ -48,37 +48,37 @@ impl Replica {
         Ok(self.doc()?.update_for(&Vector::decode(vector)?)?)
     }
 
-    /// A client adopts the update, since the server must get it too.
+    /// A connected replica adopts the update as its own unsent work, since the server must get it too.
     pub fn apply(&mut self, update: &[u8]) -> Result<()> {
         self.editing()?;
         match &mut self.0 {
-            Holder::Alone(doc) => Ok(doc.apply(update)?),
-            Holder::Live(_) if crdt_core::inspect(update)?.sites.is_empty() => Ok(()),
-            Holder::Live(client) => Ok(client.adopt(update)?),
+            Inner::Alone(doc) => Ok(doc.apply(update)?),
+            Inner::Live(_) if crdt_core::inspect(update)?.sites.is_empty() => Ok(()),
+            Inner::Live(client) => Ok(client.adopt(update)?),
         }
     }
 
     #[wasm_bindgen(js_name = setAuthor)]
     pub fn set_author(&mut self, author: &str) {
         match &mut self.0 {
-            Holder::Alone(doc) => doc.set_author(author),
-            Holder::Live(client) => client.set_author(author),
+            Inner::Alone(doc) => doc.set_author(author),
+            Inner::Live(client) => client.set_author(author),
         }
     }
 
     #[wasm_bindgen(js_name = recordPatches)]
     pub fn record_patches(&mut self) {
         match &mut self.0 {
-            Holder::Alone(doc) => doc.record_patches(true),
-            Holder::Live(client) => client.record_patches(),
+            Inner::Alone(doc) => doc.record_patches(true),
+            Inner::Live(client) => client.record_patches(),
         }
     }
 
     #[wasm_bindgen(js_name = takePatches, unchecked_return_type = "T.Patch[]")]
     pub fn take_patches(&mut self) -> JsValue {
         match &mut self.0 {
-            Holder::Alone(doc) => doc.take_patches().to_js(),
-            Holder::Live(client) => client.take_patches().to_js(),
+            Inner::Alone(doc) => doc.take_patches().to_js(),
+            Inner::Live(client) => client.take_patches().to_js(),
         }
     }
 

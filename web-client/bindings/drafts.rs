@@ -1,4 +1,4 @@
-//! Half-typed markup.
+//! Drafts, which are half-typed markup. `crdt_core::Drafts` explains each method.
 
 use crdt_core::Patch;
 use wasm_bindgen::prelude::*;
@@ -54,20 +54,20 @@ impl Drafts {
         Ok(self.0.value_len(replica.doc()?))
     }
 
-    #[wasm_bindgen(unchecked_return_type = "{ change?: T.ChangeId, surprise?: T.Patch }")]
+    #[wasm_bindgen(unchecked_return_type = "{ change?: T.ChangeId, correction?: T.Patch }")]
     pub fn commit(&mut self, replica: &mut Replica, continuing: Option<String>) -> Result<JsValue> {
         let done = self.0.commit(replica.editing()?, continuing.as_deref().map(parse).transpose()?)?;
-        Ok(object(&[("change", &done.change), ("surprise", &done.surprise)]))
+        Ok(object(&[("change", &done.change), ("correction", &done.surprise)]))
     }
 
     pub fn problem(&self, replica: &Replica) -> Result<Option<String>> {
         Ok(self.0.problem(replica.doc()?).map(|(_, cause)| cause))
     }
 
-    #[wasm_bindgen(unchecked_return_type = "{ shown: T.Patch, orphans: string[] }")]
+    #[wasm_bindgen(unchecked_return_type = "{ shown: T.Patch, unplaced: string[] }")]
     pub fn follow(&mut self, patch: &JsPatch) -> Result<JsValue> {
-        let (shown, orphans) = self.0.follow(&convert::patch(patch)?);
-        Ok(object(&[("shown", &shown), ("orphans", &orphans)]))
+        let (shown, unplaced) = self.0.follow(&convert::patch(patch)?);
+        Ok(object(&[("shown", &shown), ("unplaced", &unplaced)]))
     }
 
     #[wasm_bindgen(js_name = toDoc)]

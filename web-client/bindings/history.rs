@@ -1,4 +1,4 @@
-//! Changes, and undoing them.
+//! Reading the history, and undoing and redoing changes.
 
 use crdt_core::ChangeQuery;
 use wasm_bindgen::prelude::*;

@@ -1,4 +1,5 @@
-//! `crdt-core`, as JavaScript sees it. The package's public face is the TypeScript in `src/`.
+//! Exposes `crdt-core` to JavaScript. These bindings are internal: the package's API is the TypeScript in
+//! `src/`.
 
 mod client;
 mod convert;
@@ -35,11 +36,11 @@ fn now_ms() -> u64 {
     js_sys::Date::now() as u64
 }
 
-/// A document, by itself or inside the client that keeps it in step with a server.
+/// A document, either by itself or inside the client that syncs it with a server.
 #[wasm_bindgen]
-pub struct Replica(Holder);
+pub struct Replica(Inner);
 
-enum Holder {
+enum Inner {
     Alone(Box<Doc>),
     Live(Box<Client>),
 }
@@ -47,21 +48,21 @@ enum Holder {
 impl Replica {
     fn doc(&self) -> Result<&Doc> {
         match &self.0 {
-            Holder::Alone(doc) => Ok(doc),
-            Holder::Live(client) => client.doc().ok_or_else(not_loaded),
+            Inner::Alone(doc) => Ok(doc),
+            Inner::Live(client) => client.doc().ok_or_else(not_loaded),
         }
     }
 
     fn doc_mut(&mut self) -> Result<&mut Doc> {
         match &mut self.0 {
-            Holder::Alone(doc) => Ok(doc),
-            Holder::Live(client) => client.doc_mut().ok_or_else(not_loaded),
+            Inner::Alone(doc) => Ok(doc),
+            Inner::Live(client) => client.doc_mut().ok_or_else(not_loaded),
         }
     }
 
-    /// The document, about to be changed by this person.
+    /// The document, for an edit. This checks the right to edit, and sets the time that the change will have.
     fn editing(&mut self) -> Result<&mut Doc> {
-        if matches!(&self.0, Holder::Live(client) if !client.can_edit()) {
+        if matches!(&self.0, Inner::Live(client) if !client.can_edit()) {
             return Err(Thrown::new("read-only", "this link can view the document, but not edit it"));
         }
         let doc = self.doc_mut()?;

@@ -1,4 +1,4 @@
-//! The document as a tree. Nodes are named by their edges, as strings.
+//! Reading and editing the document as a tree. A node's id is the id of its edge, as a string.
 
 use crdt_core::{Child, NodeKind, Position};
 use js_sys::JsString;

@@ -1,6 +1,8 @@
+// A small client for the server's HTTP API, and the parsing of document links.
+
 export const UNREACHABLE = "the server cannot be reached";
 
-/** An answer from the server that is not a success. */
+/** An answer from the server that is not a success. Callers tell these apart by their HTTP `status`. */
 export class ApiError extends Error {
   constructor(
     readonly status: number,
@@ -10,6 +12,7 @@ export class ApiError extends Error {
   }
 }
 
+/** The message in an error's JSON body, with its line and column if it has them. */
 function messageIn(body: string): string | undefined {
   try {
     const { error, line, column } = JSON.parse(body);
@@ -24,7 +27,7 @@ export function docPath(name: string, ...parts: string[]): string {
   return ["docs", name, ...parts].map(encodeURIComponent).join("/");
 }
 
-/** Takes apart a document's link, `…/d/NAME#token=TOKEN`. */
+/** Splits a document's link, `…/d/NAME#token=TOKEN`, into its parts. */
 export function parseLink(link: string | URL): { server: URL; name: string; token: string | undefined } {
   const url = new URL(link, globalThis.location?.href);
   const name = /\/d\/([^/]+)$/.exec(url.pathname)?.[1];
@@ -38,7 +41,7 @@ export function tokenIn(url: URL): string | undefined {
 
 type Query = Record<string, string | number | null | undefined>;
 
-/** One server's HTTP API, as one person. Paths are relative to `api/`. */
+/** Makes requests to one server, with one person's token and name. Paths are relative to `api/`. */
 export class Api {
   constructor(
     readonly server: URL,

@@ -1,3 +1,4 @@
+// The `coxml/codemirror` module: an extension that makes any CodeMirror view edit a live document.
 import type { Extension } from "@codemirror/state";
 import type { EditorView } from "@codemirror/view";
 import { Binding } from "./codemirror/binding.js";

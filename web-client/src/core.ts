@@ -1,4 +1,4 @@
-// The Rust core, ready on import.
+// Loads the Rust core's WASM. The top-level await makes its classes usable as soon as they are imported.
 import { wasm } from "#platform";
 import init from "../generated/core.js";
 

@@ -1,3 +1,4 @@
+// `Doc`, the package's document class. It wraps the Rust replica, and turns its patches into events.
 import { Replica } from "./core.js";
 import { Emitter } from "./emitter.js";
 import { type Position, toRawPosition, XmlNode } from "./tree.js";
@@ -26,7 +27,7 @@ export interface ChangeQuery {
 
 interface DocEvents {
   change: ChangeEvent;
-  /** `displaced()` gives something else now. */
+  /** The list of displaced work has changed. */
   displaced: Displaced[];
 }
 
@@ -39,12 +40,14 @@ interface DocEvents {
 export class Doc extends Emitter<DocEvents> {
   /** @internal */
   readonly replica: Replica;
-  /** @internal */
+  /** @internal The nodes by id, so that each is always the same object. */
   readonly nodes = new Map<string, XmlNode>();
+  /** Recording patches costs time, so it starts with the first listener. */
   private recordsPatches = false;
   private openTransactions = 0;
-  /** Stands for the displaced work that listeners last heard of. */
+  /** The ids and texts of the displaced work that listeners were last told of, to notice a difference by. */
   private lastDisplaced = "";
+  /** The change events that are being delivered, with any that listeners have caused meanwhile. */
   private readonly undelivered: ChangeEvent[] = [];
 
   /** @internal */
@@ -53,7 +56,9 @@ export class Doc extends Emitter<DocEvents> {
     this.replica = replica;
   }
 
-  /** Reads XML, keeping its spelling. The error for ill-formed text has `line` and `column`. */
+  /**
+   * Reads XML, keeping it exactly as it is written. The error for ill-formed text has `line` and `column`.
+   */
   static fromXml(xml: string, options: { author?: string } = {}): Doc {
     return new Doc(Replica.fromXml(xml, options.author ?? ""));
   }
@@ -73,18 +78,18 @@ export class Doc extends Emitter<DocEvents> {
     return new Doc(this.replica.fork());
   }
 
-  /** Takes in all that another replica of this document has. */
+  /** Merges in every operation that another replica of this document has. */
   merge(other: Doc): void {
     if (other !== this) this.replica.merge(other.replica);
     this.announce(false);
   }
 
-  /** What this replica has, for a peer's `updateFor`. */
+  /** Describes which operations this replica has. Pass it to a peer's `updateFor`. */
   vector(): Uint8Array {
     return this.replica.vector();
   }
 
-  /** What the replica with that `vector` lacks, for its `apply`. */
+  /** The update that the replica with that `vector` lacks. Pass it to that replica's `apply`. */
   updateFor(vector: Uint8Array): Uint8Array {
     return this.replica.updateFor(vector);
   }
@@ -137,8 +142,8 @@ export class Doc extends Emitter<DocEvents> {
   }
 
   /**
-   * Makes one change, and one event, of all that `edits` does. If it throws, nothing is changed. Inside another
-   * transaction it joins that one's change, and returns undefined.
+   * Runs `edits`, and groups all its edits into one change and one event. If it throws, nothing is changed.
+   * Inside another transaction it joins that one's change, and returns undefined.
    */
   transact(edits: () => void): ChangeId | undefined {
     this.replica.begin();
@@ -176,12 +181,12 @@ export class Doc extends Emitter<DocEvents> {
     return this.announce(true, this.replica.insertText(toRawPosition(position), text));
   }
 
-  /** Puts a new element around a stretch whose ends are in the content of one element. */
+  /** Puts a new element around a span. Both ends must be in the content of the same element. */
   wrap(from: number, to: number, name: string): XmlNode {
     return this.created(this.replica.wrap(from, to, name));
   }
 
-  /** Ends the innermost element at an offset, and returns the new one that holds the rest. */
+  /** Splits the innermost element at an offset, and returns the new element that holds the second half. */
   split(offset: number): XmlNode {
     return this.created(this.replica.split(offset));
   }
@@ -191,7 +196,9 @@ export class Doc extends Emitter<DocEvents> {
     return XmlNode.of(this, id);
   }
 
-  /** Remembers a place by the character on one side of it. */
+  /**
+   * Makes an anchor, which stays beside the character on that side of the offset through everyone's edits.
+   */
   anchor(offset: number, side: "left" | "right" = "left"): Anchor {
     return this.replica.anchor(offset, side === "right");
   }
@@ -233,12 +240,12 @@ export class Doc extends Emitter<DocEvents> {
     return this.replica.authors();
   }
 
-  /** Where a change shows in today's text. */
+  /** The spans of the current text that a change wrote, and the text that it removed. */
   diff(change: ChangeId): Mark[] {
     return this.replica.diff(change);
   }
 
-  /** Who wrote each part of a stretch of text. */
+  /** Who wrote each part of a span. */
   blame(from = 0, to = this.length): Blame[] {
     return this.replica.blame(from, to);
   }
@@ -263,7 +270,7 @@ export class Doc extends Emitter<DocEvents> {
     this.announce(false);
   }
 
-  /** Calls `listener` after each change, local or not, or as work is displaced, until the result is called. */
+  /** Calls `listener` at each event of this type, until the returned function is called. */
   override on<Type extends keyof DocEvents>(
     type: Type,
     listener: (event: DocEvents[Type]) => void,
@@ -273,7 +280,9 @@ export class Doc extends Emitter<DocEvents> {
     return super.on(type, listener);
   }
 
-  /** @internal Tells the listeners what has happened since last time. */
+  /**
+   * @internal Emits events for what has happened to the replica since the last call, and returns `change`.
+   */
   announce(local: boolean, change?: ChangeId): ChangeId | undefined {
     if (!this.recordsPatches || this.openTransactions > 0) return change;
     const patches = this.replica.takePatches();
@@ -283,7 +292,8 @@ export class Doc extends Emitter<DocEvents> {
       for (const event of this.undelivered) this.emit("change", event);
       this.undelivered.length = 0;
     }
-    // Typing need not pay for the question. A connection asks it after each local edit in any case.
+    // Looking for displaced work would slow typing, so a local edit skips it unless some is known. A
+    // connection calls this again with `local` false after each edit.
     if (!local || this.lastDisplaced) this.reportDisplaced();
     return change;
   }

@@ -1,8 +1,9 @@
+// The `coxml/editor` module, which defines the `<coxml-editor>` custom element.
 import { mount } from "./editor/mount.js";
 import type { Live } from "./live.js";
 import { adoptStyles } from "./ui/dom.js";
 
-const BOX = `
+const HOST_STYLES = `
   :host { display: block; height: 32rem; border: 1px solid #8884; color-scheme: light dark }
   :host([hidden]) { display: none }
   :host > .coxml { color-scheme: inherit }
@@ -23,7 +24,7 @@ export class CoxmlEditor extends HTMLElement {
 
   constructor() {
     super();
-    adoptStyles(this.root, BOX);
+    adoptStyles(this.root, HOST_STYLES);
   }
 
   connectedCallback(): void {
@@ -41,7 +42,10 @@ export class CoxmlEditor extends HTMLElement {
     else this.restart();
   }
 
-  /** In a microtask, so that several attributes set together open the document once. */
+  /**
+   * Closes the document and opens it again. It waits for a microtask, so that setting several attributes does
+   * so once.
+   */
   private restart(): void {
     if (this.queued) return;
     this.queued = true;

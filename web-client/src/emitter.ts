@@ -1,4 +1,6 @@
-/** Something with typed events. */
+// The base class of everything that has events.
+
+/** `Events` maps the name of each event to what its listeners are given. */
 export class Emitter<Events> {
   private listeners: { [Type in keyof Events]?: ((event: Events[Type]) => void)[] } = {};
 
@@ -15,7 +17,7 @@ export class Emitter<Events> {
       try {
         listener(event);
       } catch (error) {
-        // One listener's fault must not keep an edit from the others, or from being sent.
+        // An error in one listener must not keep an edit from reaching the others, or from being sent.
         console.error(error);
       }
     }

@@ -1,3 +1,5 @@
+// The `coxml` module: documents, connections and merging, with no user interface.
+
 export { type ChangeQuery, Doc } from "./doc.js";
 export { ConnectionError, type ConnectOptions, connect, type Live } from "./live.js";
 export { type Merged, merge } from "./merge.js";

@@ -1,3 +1,5 @@
+// `connect` and `Live`. The sync protocol is a state machine in Rust; this file gives it a socket, a timer
+// and storage.
 import { openSocket } from "#platform";
 import { Api, parseLink, UNREACHABLE } from "./api.js";
 import { Replica } from "./core.js";
@@ -19,7 +21,7 @@ export interface LiveEvents {
   /** `status`, `name`, `canEdit` or `storageError` has changed. */
   status: Status;
   presence: readonly Person[];
-  /** This client was away too long, so its unsent work was merged in as one new change. */
+  /** This client was offline for too long, so its unsent work was merged in as one new change. */
   rewritten: { before: string; clashes: Clash[] };
 }
 
@@ -30,12 +32,12 @@ export class ConnectionError extends Error {
   }
 }
 
-/** Opens the document at a `/d/` link, and keeps it in step until `close`. */
+/** Opens the document at a `/d/` link, and keeps it in sync until `close`. */
 export async function connect(link: string | URL, options: ConnectOptions = {}): Promise<Live> {
   const { server, name, token } = parseLink(link);
   const api = new Api(server, options.token ?? token, options.author);
   const found = options.offline ? await TabStorage.open(api.link(name), api.token) : undefined;
-  // Work that a closed tab left, and that does not fit this replica yet, is sent on its own.
+  // A closed tab's unsent work that does not apply to this replica yet is sent over its own connection.
   for (const leftover of found?.leftovers ?? [])
     void sendLeftover(new Live(api, name, leftover.replica, leftover), leftover);
   const live = new Live(api, name, found?.tab.replica ?? Replica.client(), found?.tab);
@@ -51,27 +53,33 @@ async function sendLeftover(live: Live, storage: TabStorage): Promise<void> {
   live.close();
 }
 
-/** A document that stays in step with a server, and reconnects by itself. It drives the Rust protocol. */
+/** A document that stays in sync with a server, and reconnects by itself. */
 export class Live extends Emitter<LiveEvents> {
   readonly doc: Doc;
   /** @internal */
   readonly api: Api;
   /** @internal */
   readonly storage: TabStorage | undefined;
-  /** @internal The last `rewritten` event, for a listener that came after it. */
+  /** @internal The last `rewritten` event, for a listener that is added after it. */
   lastRewrite: LiveEvents["rewritten"] | undefined;
   private readonly linkName: string;
   private readonly closing = new AbortController();
   private socket: WebSocket | undefined;
   private releaseSendLock: (() => void) | undefined;
-  /** The unsent updates as the connection opened, and those of them that were merged in as a new change. */
+  /** The updates that were unsent when the socket opened. */
   private unsentAtOpen: Uint8Array[] = [];
+  /** Those of them that were merged in as a new change. The other tabs are told once that change is saved. */
   private rewritten: Uint8Array[] = [];
+  /** Goes up at each attempt to connect and at each disconnect, so that an outdated attempt can notice. */
   private attempt = 0;
   private timer: ReturnType<typeof setTimeout> | undefined;
   private pollQueued = false;
-  /** Whether a pump is telling of changes, and will itself send whatever the listeners edit. */
+  /**
+   * True while `poll` emits change events. It goes on to send what listeners edit, so no other poll is
+   * needed.
+   */
   private announcing = false;
+  /** What the last `status` event stood for, as JSON, so that one is emitted only for a difference. */
   private lastStatus = "";
   private presence: Record<string, unknown> = {};
   private otherPeople: Person[] = [];
@@ -141,7 +149,7 @@ export class Live extends Emitter<LiveEvents> {
     return this.otherPeople;
   }
 
-  /** Shows this client to the others, adding these fields to its state (2 KB of JSON in all). */
+  /** Adds these fields to the state that others see of this client, which is limited to 2 KB of JSON. */
   setPresence(fields: Record<string, unknown>): void {
     this.presence = { ...this.presence, ...fields };
     this.doc.replica.setPresence(JSON.stringify(this.presence));
@@ -211,7 +219,7 @@ export class Live extends Emitter<LiveEvents> {
     this.storage?.flush();
   }
 
-  /** Edits made in one go travel in one update. */
+  /** Polls in a microtask, so that edits made in one go are sent as one update. */
   private pollSoon(): void {
     if (this.pollQueued) return;
     this.pollQueued = true;
@@ -221,6 +229,10 @@ export class Live extends Emitter<LiveEvents> {
     });
   }
 
+  /**
+   * Emits the document's changes, does all that the protocol asks for, and sets a timer for its next
+   * deadline.
+   */
   private poll(): void {
     if (this.closing.signal.aborted) return;
     const { replica } = this.doc;

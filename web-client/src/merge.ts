@@ -1,3 +1,4 @@
+// The three-way merge of XML texts, which needs no document or server.
 import { mergeTexts } from "./core.js";
 import type { Clash } from "./types.js";
 

@@ -1,3 +1,4 @@
+// `XmlNode`, which reads and edits a `Doc` as a tree.
 import type { Doc } from "./doc.js";
 import { errorOfKind } from "./errors.js";
 import type { ChangeId, NodeKind, RawPosition, Span } from "./types.js";
@@ -56,7 +57,7 @@ export class XmlNode {
     return existing(this.doc.replica.range(this.id));
   }
 
-  /** The same without its tags. For `<a/>`, the empty span before the `>`. */
+  /** Where its content is in the text. For `<a/>`, that is the empty span before the `>`. */
   get content(): Span {
     return existing(this.doc.replica.content(this.id));
   }
@@ -101,7 +102,7 @@ export class XmlNode {
     return this.doc.announce(true, this.doc.replica.setAttr(this.id, name));
   }
 
-  /** Replaces all that it holds. */
+  /** Replaces all its content with text. */
   setText(text: string): ChangeId | undefined {
     return this.doc.announce(true, this.doc.replica.setText(this.id, text));
   }
@@ -115,12 +116,12 @@ export class XmlNode {
     return this.doc.announce(true, this.doc.replica.moveTo(this.id, toRawPosition(position)));
   }
 
-  /** Takes away its tags, and keeps what it holds. */
+  /** Removes its tags, and keeps its content. */
   unwrap(): ChangeId | undefined {
     return this.doc.announce(true, this.doc.replica.unwrap(this.id));
   }
 
-  /** Makes it go on to the end of a later sibling, and hold whatever stood between them. */
+  /** Joins a later sibling on to it. Whatever stood between the two becomes part of its content. */
   join(later: XmlNode): ChangeId | undefined {
     return this.doc.announce(true, this.doc.replica.join(this.id, later.id));
   }

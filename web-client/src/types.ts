@@ -1,9 +1,10 @@
-// Offsets are UTF-16 units into `Doc.toXml()`, and times are Unix seconds.
+// The plain data that the package passes in and out. Offsets are UTF-16 units into `Doc.toXml()`, and times
+// are Unix seconds.
 
 /** Names a change, on every replica and in the HTTP API. */
 export type ChangeId = string;
 
-/** A place in the text that keeps to its character through everyone's edits. */
+/** A place in the text that stays beside its character through everyone's edits. */
 export type Anchor = string;
 
 export interface Span {
@@ -34,7 +35,7 @@ export interface ChangeEvent {
   change: ChangeId | undefined;
 }
 
-/** What a person sees as one step. */
+/** One step of history, which can be undone as a whole. */
 export interface Change {
   id: ChangeId;
   author: string;
@@ -56,7 +57,7 @@ export interface Mark extends Span {
 /** What undoing or redoing a change would do. */
 export interface Preview {
   patches: Patch[];
-  /** Later changes that would keep it from showing. */
+  /** The later changes that override it, so that it would have no visible effect. */
   overriddenBy: ChangeId[];
   /** The other people whose writing it would hide. */
   hidesWorkOf: string[];
@@ -69,7 +70,7 @@ export interface Blame extends Span {
   time: number;
 }
 
-/** A place where merged edits were not well-formed together, and the text shows a mended form. */
+/** A place where merged edits were not well-formed together, so that the text is shown repaired. */
 export interface Repair {
   offset: number;
   reason: string;
@@ -79,7 +80,9 @@ export interface Repair {
 export interface Displaced {
   /** What `putBack` and `dismiss` take. */
   id: string;
-  /** It is in an element that was taken away; or it is a wrap, a move or a value that lost to another. */
+  /**
+   * `hidden` work is inside an element that was removed. A wrap, a move or a value lost to a concurrent one.
+   */
   kind: "hidden" | "wrap" | "move" | "value";
   /** The work as source text: the words, the value, or the element that was to be made or moved. */
   text: string;
@@ -95,7 +98,7 @@ export interface Displaced {
   offset: number;
 }
 
-/** A place where two sides made changes that do not go together. */
+/** A conflict in a merge: both sides changed one place, and the result cannot keep both edits. */
 export interface Clash {
   line: number;
   column: number;
@@ -109,9 +112,9 @@ export interface Clash {
 export type Status =
   /** `saved` means that every edit is on the server's disk. */
   | { state: "connecting" | "saved" | "saving" }
-  /** It keeps trying. */
+  /** There is no connection, or the server is not taking edits. The client keeps trying. */
   | { state: "offline"; reason: string | undefined }
-  /** It has given up. The `Doc` still holds any unsent work. */
+  /** The client has stopped trying. The `Doc` still holds any unsent work. */
   | { state: "stopped"; cause: StopCause; reason: string };
 
 export type StopCause = "unauthorized" | "read-only" | "not-found" | "deleted" | "rejected" | "closed";
@@ -124,15 +127,17 @@ export interface Person {
   state: Record<string, unknown>;
 }
 
-/** @internal What the protocol asks of its driver. */
+/** @internal What the protocol asks `Live` to do. `crdt_core::sync::Action` explains each. */
 export type Action =
   | { type: "connect" | "disconnect" | "loaded" | "presence" }
   | { type: "send" | "edited"; bytes: Uint8Array<ArrayBuffer> }
   | { type: "store"; bytes: Uint8Array<ArrayBuffer>; fresh: boolean }
   | { type: "rewritten"; before: string; clashes: Clash[] };
 
-/** @internal Half-typed markup: the patch that it will be, and where it is shown. */
+/** @internal Half-typed markup, as the patch that it will make to the document once it parses. */
 export interface Draft extends Patch {
+  /** Where it is in the text that the person sees, which is the document with all drafts applied. */
   shown: Span;
+  /** The number of the edit that last touched it. A higher one is newer. */
   edit: number;
 }

@@ -1,4 +1,4 @@
-// Each contender replays the edits inside one root element, one call and one transaction an edit.
+// Replays a typing trace inside one root element, in coxml and in Yjs. Each edit is a transaction of its own.
 import * as Y from "yjs";
 
 const [OPEN, CLOSE] = ["<text>", "</text>"];

@@ -1,3 +1,4 @@
+// Keeps a CodeMirror view and a live document in sync, in both directions.
 import {
   Annotation,
   ChangeSet,
@@ -28,7 +29,7 @@ import { sessionView } from "./session-view.js";
 import { unplacedText } from "./unplaced-text.js";
 import { ValueBatching } from "./value-batching.js";
 
-/** How often a composition is checked for its end, which browsers report in different ways. */
+/** How often to check whether an input method has finished, which browsers report in different ways. */
 const COMPOSITION_POLL_MS = 50;
 
 /** Used in someone else's CodeMirror, which has none of the editor's dialogs. */
@@ -38,31 +39,41 @@ const BROWSER_PROMPTS: Prompts = {
 };
 
 /** Marks a transaction that shows what has already happened to the document. */
-export const fromDoc = Annotation.define<true>();
+const fromDoc = Annotation.define<true>();
 
 const connection = Facet.define<Live>();
 /** Set by `Binding.prepare`. Without it, the binding makes a session of its own and fills the view itself. */
 const prepared = Facet.define<{ session: Session; lines: LineEnds }>();
 
 /**
- * Keeps an EditorView equal to a live document with this person's drafts applied.
- * Positions are the view's, and offsets the document's.
+ * The view plugin that makes the view show the document with this person's drafts applied.
+ *
+ * Every edit in the view first becomes a draft (`update`), and each draft that parses is then written to the
+ * document (`commit`). Any other change to the document is applied to the view (`onDocChange`).
+ *
+ * An index into the text has three forms, all in UTF-16 units:
+ * - A document offset is into `doc.toXml()`.
+ * - A shown offset is into that text with the drafts applied. `draftSet` converts between the two.
+ * - A view offset is into CodeMirror's text, which is the shown text without the CR of each CRLF. `lines`
+ *   converts between the last two.
  */
 export class Binding {
   readonly live: Live;
   readonly session: Session;
   private readonly ownsSession: boolean;
-  private readonly pending = new Drafts();
-  private readonly burst = new ChangeGrouping();
+  private readonly draftSet = new Drafts();
+  private readonly grouping = new ChangeGrouping();
   private readonly batching = new ValueBatching();
+  /** Undefined until the view has been given the document's text. */
   private lines: LineEnds | undefined;
-  /** Patches that wait for a composition to end, which a change to its line would break off. */
-  private held: Patch[] = [];
-  private committing = false;
-  /** The drafts as they were last stored. */
-  private kept: SavedDraft[] = [];
+  /** Patches that are held back until a composition ends, because a change to its line would cancel it. */
+  private heldPatches: Patch[] = [];
+  /** True while the next change event is that of this view's own commit, whose text the view already has. */
+  private announcingOwnCommit = false;
+  /** The drafts as they were last saved. It is also the quick way to know whether there are any. */
+  private savedDrafts: SavedDraft[] = [];
   private timer: ReturnType<typeof setTimeout> | undefined;
-  private stop: (() => void) | undefined;
+  private stopListening: (() => void) | undefined;
   private destroyed = false;
 
   constructor(private readonly view: EditorView) {
@@ -72,7 +83,7 @@ export class Binding {
     this.session = given?.session ?? new Session(this.live, BROWSER_PROMPTS);
     this.session.view = sessionView(view, this);
     if (given) this.attach(given.lines);
-    // In the capturing phase, to come before the connection is closed.
+    // Listens in the capturing phase, so that it runs before `Live` closes the connection.
     addEventListener("pagehide", this.flush, true);
     // A view takes no transaction while it is being built.
     queueMicrotask(() => this.destroyed || this.start());
@@ -89,11 +100,11 @@ export class Binding {
   }
 
   static extension(live: Live): Extension {
-    const settle = EditorView.updateListener.of((update) => Binding.of(update.view).settle(update));
+    const listener = EditorView.updateListener.of((update) => Binding.of(update.view).afterUpdate(update));
     return [
       connection.of(live),
       plugin,
-      Prec.highest(settle),
+      Prec.highest(listener),
       draftMarks,
       hiddenCursorPanel(live),
       unplacedText(live),
@@ -109,9 +120,9 @@ export class Binding {
     return { doc: lines.shown, extension: prepared.of({ session, lines }) };
   }
 
-  /** The drafts in document order, each with its place in the view. */
+  /** The drafts in document order, with `shown` converted to view offsets. */
   get drafts(): Draft[] {
-    return this.pending.list().map((draft) => ({ ...draft, shown: this.shownSpan(draft.shown) }));
+    return this.draftSet.list().map((draft) => ({ ...draft, shown: this.fromShown(draft.shown) }));
   }
 
   /** The draft that was touched last. */
@@ -120,11 +131,11 @@ export class Binding {
   }
 
   toDocOffset(viewOffset: number): number {
-    return Math.min(this.pending.toDoc(this.lines?.toSourceOffset(viewOffset) ?? 0), this.live.doc.length);
+    return Math.min(this.draftSet.toDoc(this.lines?.toSourceOffset(viewOffset) ?? 0), this.live.doc.length);
   }
 
   toViewOffset(offset: number): number {
-    return this.lines?.toViewOffset(this.pending.toShown(offset)) ?? 0;
+    return this.lines?.toViewOffset(this.draftSet.toShown(offset)) ?? 0;
   }
 
   toViewSpan({ from, to }: Span): Span {
@@ -141,29 +152,31 @@ export class Binding {
     return offset === undefined ? undefined : this.toViewOffset(offset);
   }
 
-  /** Shares at once the keys that are being gathered in a long value. */
+  /** Commits at once any keystrokes that are being batched in a long attribute value. */
   readonly flush = (): void => {
     if (!this.batching.isWaiting) return;
     this.batching.end();
     this.commit();
   };
 
+  /** Records the person's edits as drafts. A plugin may not dispatch here, so `afterUpdate` commits them. */
   update(update: ViewUpdate): void {
     for (const transaction of update.transactions) {
       if (!this.lines || transaction.annotation(fromDoc)) continue;
-      this.burst.observe(transaction);
+      this.grouping.observe(transaction);
       if (!transaction.docChanged) continue;
-      this.pending[gestureOf(transaction)](this.lines.edit(transaction.changes, transaction.newDoc));
+      this.draftSet[gestureOf(transaction)](this.lines.edit(transaction.changes, transaction.newDoc));
       this.batching.noteKey();
     }
   }
 
   destroy(): void {
     this.destroyed = true;
-    this.stop?.();
+    this.stopListening?.();
     clearTimeout(this.timer);
     removeEventListener("pagehide", this.flush, true);
-    if (this.batching.isWaiting && this.held.length === 0 && this.live.canEdit) this.commitWithoutView();
+    if (this.batching.isWaiting && this.heldPatches.length === 0 && this.live.canEdit)
+      this.commitWithoutView();
     this.session.view = undefined;
     // Last, so that the commit above is still recorded for undo.
     if (this.ownsSession) this.session.close();
@@ -172,29 +185,31 @@ export class Binding {
   /** Writes the batched keystrokes of a view that is being destroyed, and so takes no more transactions. */
   private commitWithoutView(): void {
     const { doc, storage } = this.live;
-    const { change } = this.pending.commit(doc.replica, undefined);
-    storage?.saveNotes({ drafts: this.pending.list().map((draft) => saveDraft(this.live.doc, draft)) });
+    const { change } = this.draftSet.commit(doc.replica, undefined);
+    storage?.saveNotes({ drafts: this.draftSet.list().map((draft) => saveDraft(this.live.doc, draft)) });
     doc.announce(true, change);
   }
 
   private attach(lines: LineEnds): LineEnds {
     this.lines = lines;
-    this.stop = this.live.doc.on("change", (event) => this.follow(event));
+    this.stopListening = this.live.doc.on("change", (event) => this.onDocChange(event));
     return lines;
   }
 
+  /** Fills the view if it was made without the text, and restores the drafts from before a reload. */
   private start(): void {
     const { doc, storage } = this.live;
     const lines = this.lines ?? this.attach(new LineEnds(doc.toXml()));
     const shown = this.view.state.doc;
     const changes = shown.eq(lines.shown) ? [] : { from: 0, to: shown.length, insert: lines.shown };
-    const kept = (storage?.notes.drafts ?? []) as SavedDraft[];
-    this.kept = kept;
+    const savedDrafts = (storage?.notes.drafts ?? []) as SavedDraft[];
+    this.savedDrafts = savedDrafts;
     this.view.dispatch({ changes, selection: { anchor: 0 }, annotations: fromDoc.of(true), filter: false });
-    for (const draft of kept) restoreDraft(this.view, this, draft);
+    for (const draft of savedDrafts) restoreDraft(this.view, this, draft);
   }
 
-  private settle(update: ViewUpdate): void {
+  /** Commits after an edit, and otherwise reacts to the cursor moving or the focus leaving. */
+  private afterUpdate(update: ViewUpdate): void {
     if (!this.lines) return;
     if (update.selectionSet) this.session.notify("select");
     else if (update.docChanged) this.session.notify("shift");
@@ -202,35 +217,36 @@ export class Binding {
       update.transactions.some((transaction) => transaction.docChanged && !transaction.annotation(fromDoc))
     ) {
       this.commit();
-    } else if (update.selectionSet && this.held.length === 0) {
+    } else if (update.selectionSet && this.heldPatches.length === 0) {
       this.publishSelection();
       const isOwn = update.transactions.some((transaction) => !transaction.annotation(fromDoc));
-      if (isOwn && this.kept.length > 0 && !this.view.compositionStarted && !this.draftAtCursor()) {
+      if (isOwn && this.savedDrafts.length > 0 && !this.view.compositionStarted && !this.draftAtCursor()) {
         this.flush();
-        this.escapeProse();
+        this.escapeBareCharacters();
       }
     } else if (update.focusChanged && !this.view.hasFocus) {
       this.flush();
     }
   }
 
+  /** Writes what parses to the document, saves and marks the other drafts, and publishes the selection. */
   private commit(): void {
     clearTimeout(this.timer);
     if (this.view.compositionStarted) {
       // What an input method shows while composing is not yet what the person means to write.
       this.timer = setTimeout(() => this.commit(), COMPOSITION_POLL_MS);
-      if (this.held.length === 0) this.keepDrafts();
+      if (this.heldPatches.length === 0) this.saveDrafts();
       return;
     }
-    this.show(this.held.splice(0), false);
-    const wait = this.batching.remainingMs(this.pending.valueLength(this.live.doc.replica));
+    this.show(this.heldPatches.splice(0), false);
+    const wait = this.batching.remainingMs(this.draftSet.valueLength(this.live.doc.replica));
     if (wait > 0) this.timer = setTimeout(() => this.commit(), wait);
     const failure = wait > 0 ? undefined : this.write();
-    // That is an edit, so it has led to a commit of its own.
-    if (this.escapeProse()) return;
-    const hadDrafts = this.kept.length > 0;
-    this.keepDrafts();
-    if (wait === 0 && (hadDrafts || this.kept.length > 0)) this.markDrafts(failure);
+    // Escaping is an edit of the view, so it has already caused a commit of its own.
+    if (this.escapeBareCharacters()) return;
+    const hadDrafts = this.savedDrafts.length > 0;
+    this.saveDrafts();
+    if (wait === 0 && (hadDrafts || this.savedDrafts.length > 0)) this.markDrafts(failure);
     this.publishSelection();
   }
 
@@ -239,26 +255,27 @@ export class Binding {
     const { doc } = this.live;
     this.batching.end();
     try {
-      const { change, surprise } = this.burst.commit(this.pending.list(), (continuing?: ChangeId) =>
-        this.pending.commit(doc.replica, continuing),
+      const { change, correction } = this.grouping.commit(this.draftSet.list(), (continuing?: ChangeId) =>
+        this.draftSet.commit(doc.replica, continuing),
       );
-      if (surprise) this.show([surprise], true);
-      this.committing = true;
+      // The result can differ from the view, as a colleague's text goes wherever its element goes.
+      if (correction) this.show([correction], true);
+      this.announcingOwnCommit = true;
       doc.announce(true, change);
       return undefined;
     } catch (error) {
       return messageOf(error);
     } finally {
-      this.committing = false;
+      this.announcingOwnCommit = false;
     }
   }
 
-  /** Writes `&amp;` and `&lt;` for the characters that can no longer begin markup. True if there were any. */
-  private escapeProse(): boolean {
+  /** Escapes each `&` and `<` that can no longer begin markup. Returns whether there were any. */
+  private escapeBareCharacters(): boolean {
     const { lines, view } = this;
     const cursor = lines?.toSourceOffset(view.state.selection.main.head) ?? 0;
-    const escapes = this.pending.escapes(this.live.doc.replica, cursor);
-    const changes = escapes.map((patch) => ({ ...this.shownSpan(patch), insert: patch.text }));
+    const escapes = this.draftSet.escapes(this.live.doc.replica, cursor);
+    const changes = escapes.map((patch) => ({ ...this.fromShown(patch), insert: patch.text }));
     if (changes.length > 0) view.dispatch({ changes, userEvent: "input.escape", filter: false });
     return changes.length > 0;
   }
@@ -268,12 +285,12 @@ export class Binding {
     return this.drafts.find(({ shown }) => shown.from <= head && head <= shown.to);
   }
 
-  private follow({ patches, local }: ChangeEvent): void {
-    if (this.committing) {
+  private onDocChange({ patches, local }: ChangeEvent): void {
+    if (this.announcingOwnCommit) {
       // The view has this event's text already. Any that follow are other listeners' edits.
-      this.committing = false;
-    } else if (this.held.length > 0 || this.wouldBreakComposition(patches)) {
-      this.held = this.held.concat(patches);
+      this.announcingOwnCommit = false;
+    } else if (this.heldPatches.length > 0 || this.wouldBreakComposition(patches)) {
+      this.heldPatches = this.heldPatches.concat(patches);
       queueMicrotask(() => this.destroyed || this.commit());
     } else {
       this.show(patches, local);
@@ -282,24 +299,28 @@ export class Binding {
 
   private wouldBreakComposition(patches: readonly Patch[]): boolean {
     const { state, compositionStarted } = this.view;
-    if (!compositionStarted || this.kept.length === 0) return false;
+    if (!compositionStarted || this.savedDrafts.length === 0) return false;
     const line = state.doc.lineAt(state.selection.main.head);
     const [start, end] = [this.toDocOffset(line.from), this.toDocOffset(line.to)];
     return patches.length > 1 || patches.some(({ from, to }) => from <= end && to >= start);
   }
 
-  /** `isOwn` if the person at this view made the patches, and so knows where their cursor goes. */
+  /**
+   * Applies the document's patches to the view. `isOwn` says that this person made them. Only a colleague's
+   * patches can cause a hidden cursor, since people know where their own edits leave it.
+   */
   private show(patches: readonly Patch[], isOwn: boolean): void {
     const { lines, view } = this;
     if (!lines || patches.length === 0) return;
-    const [lost, atCursor] = [[] as string[], this.kept.length > 0 ? this.draftAtCursor()?.text : undefined];
+    const unplaced: string[] = [];
+    const textAtCursor = this.savedDrafts.length > 0 ? this.draftAtCursor()?.text : undefined;
     const steps = patches.map((patch) => {
-      const followed = this.pending.follow(patch);
-      lost.push(...followed.orphans);
+      const followed = this.draftSet.follow(patch);
+      unplaced.push(...followed.unplaced);
       const { length } = lines.shown;
       return ChangeSet.of(lines.follow(followed.shown), length);
     });
-    const [changes, head, kept] = [compose(steps), this.session.cursor?.head, this.kept];
+    const [changes, head, savedDrafts] = [compose(steps), this.session.cursor?.head, this.savedDrafts];
     view.dispatch({
       changes,
       selection: this.selectionIfMoved(changes),
@@ -308,13 +329,13 @@ export class Binding {
       annotations: [fromDoc.of(true), Transaction.remote.of(true), Transaction.addToHistory.of(false)],
       filter: false,
     });
-    // Not at once: the document may be ahead of the events that have been delivered.
+    // This waits, because the document may already have changes whose events have not been delivered.
     queueMicrotask(() => {
       if (this.destroyed) return;
-      for (const text of lost) relocateDraft(view, this, text, kept, text === atCursor);
+      for (const text of unplaced) relocateDraft(view, this, text, savedDrafts, text === textAtCursor);
       resumeTyping(view, this);
-      if (kept.length > 0) this.commit();
-      // An anchor in a value is followed through every write since it was made, so a new one is cheaper.
+      if (savedDrafts.length > 0) this.commit();
+      // Resolving an anchor in a value goes through every write since it was made, so it pays to renew it.
       else if (isOwn || (head && isInValue(head))) this.publishSelection();
     });
   }
@@ -323,7 +344,7 @@ export class Binding {
     return changes.mapPos(this.view.state.selection.main.head, -1, MapMode.TrackBefore) === null;
   }
 
-  /** A move is a deletion and an insertion to CodeMirror, which would leave the selection behind. */
+  /** To CodeMirror a move is a deletion and an insertion, so the selection is put back by its anchors. */
   private selectionIfMoved(changes: ChangeSet): EditorSelection | undefined {
     if (!this.isCursorReplaced(changes)) return undefined;
     const range = this.toViewRange(resolveCursor(this.live.doc, this.session.cursor));
@@ -336,34 +357,35 @@ export class Binding {
     this.session.setCursor({ anchor: main.empty ? head : this.toDocOffset(main.anchor), head });
   }
 
-  private keepDrafts(): void {
-    const drafts = this.pending.list();
-    if (drafts.length === 0 && this.kept.length === 0) return;
-    this.kept = drafts.map((draft) => saveDraft(this.live.doc, draft));
-    this.live.storage?.saveNotes({ drafts: this.kept });
+  private saveDrafts(): void {
+    const drafts = this.draftSet.list();
+    if (drafts.length === 0 && this.savedDrafts.length === 0) return;
+    this.savedDrafts = drafts.map((draft) => saveDraft(this.live.doc, draft));
+    this.live.storage?.saveNotes({ drafts: this.savedDrafts });
   }
 
   private markDrafts(failure: string | undefined): void {
     const { drafts } = this;
-    const problem = failure ?? this.pending.problem(this.live.doc.replica) ?? "";
+    const problem = failure ?? this.draftSet.problem(this.live.doc.replica) ?? "";
     const marked = drafts.map(({ shown }): MarkedDraft => ({ ...shown, problem }));
     this.view.dispatch({ effects: setDrafts.of(marked) });
   }
 
-  private shownSpan({ from, to }: Span): Span {
+  /** Converts a span from shown offsets to view offsets. */
+  private fromShown({ from, to }: Span): Span {
     return { from: this.lines?.toViewOffset(from) ?? 0, to: this.lines?.toViewOffset(to) ?? 0 };
   }
 }
 
 const plugin = ViewPlugin.fromClass(Binding);
 
-/** Dragging a selection needs no gesture: it is one edit, in which the core finds the move. */
+/** Which method of `Drafts` records a transaction. A drag is an edit, in which the core detects the move. */
 function gestureOf(transaction: Transaction): "cut" | "paste" | "edit" {
   if (transaction.isUserEvent("delete.cut")) return "cut";
   return transaction.isUserEvent("input.paste") ? "paste" : "edit";
 }
 
-/** By halves, since one after the other would take quadratic time for a file's worth of patches. */
+/** Composes recursively by halves. Composing one at a time would be quadratic in the number of patches. */
 function compose(steps: ChangeSet[]): ChangeSet {
   const half = steps.length >> 1;
   return half === 0

@@ -1,8 +1,10 @@
+// Works around a caret bug in Chromium.
 import { EditorView } from "@codemirror/view";
 
 /**
- * When a redraw lifts out the text that holds the caret and puts it back, Chromium reports the caret in
- * the right place, between two nodes, but types in another. Marks and colleagues' edits cause such redraws.
+ * When a redraw removes the text node that holds the caret and inserts it again, Chromium reports the caret
+ * in the right place, between two nodes, but types somewhere else. Marks and colleagues' edits cause such
+ * redraws. This listener puts the browser's selection back inside the text node.
  */
 export const restoreCaret = EditorView.updateListener.of(({ view, transactions }) => {
   if (transactions.length === 0 || !view.hasFocus || view.compositionStarted) return;

@@ -1,19 +1,21 @@
+// Decides which edits are grouped into one change, and so into one step of history and of Ctrl-Z.
 import type { Transaction } from "@codemirror/state";
 import type { ChangeId, Draft } from "../types.js";
 
+/** After a pause this long, typing starts a new change. */
 const PAUSE_MS = 1500;
 const KEYSTROKES = ["input.type", "delete.backward", "delete.forward"];
 
+/** An "empty element" is a start tag with the end tag that the editor supplied for it. */
 type EditKind = "typing" | "empty element" | "other";
 
-/** Decides which edits make one change, and so one step of history and of Ctrl-Z. */
 export class ChangeGrouping {
   private last: { change: ChangeId; kind: EditKind; time: number } | undefined;
   private wasKeystroke = false;
   private cursorMoved = false;
 
   observe(transaction: Transaction): void {
-    // An escape that the editor supplies belongs to the key that called for it.
+    // An automatic escape belongs to the same change as the key that caused it.
     if (transaction.isUserEvent("input.escape")) return;
     if (transaction.docChanged)
       this.wasKeystroke = KEYSTROKES.some((event) => transaction.isUserEvent(event));
@@ -28,7 +30,7 @@ export class ChangeGrouping {
     const time = Date.now();
     const continuesTyping =
       kind === "typing" && last?.kind === "typing" && !this.cursorMoved && time - last.time < PAUSE_MS;
-    // The supplied end tag was taken away and typed further on: both steps are one wrap.
+    // The person typed their own end tag further on, in place of the supplied one. Both steps are one wrap.
     const completesWrap =
       last?.kind === "empty element" && drafts.some(({ text }) => /^<\/[^<>]*>$/.test(text));
     const done = write(continuesTyping || completesWrap ? last?.change : undefined);

@@ -1,3 +1,4 @@
+// Supplies an end tag when a start tag is typed, and removes it again if the person types their own.
 import { StateEffect, StateField } from "@codemirror/state";
 import { EditorView, type ViewUpdate } from "@codemirror/view";
 import type { Span } from "../types.js";
@@ -5,8 +6,11 @@ import { Binding } from "./binding.js";
 
 const START_TAG = /<([^\s<>/!?"'=]+)(?:\s+[^\s<>"'=]+\s*=\s*(?:"[^"<]*"|'[^'<]*'))*\s*>$/;
 const END_TAG = /<\/[^\s<>]+>$/;
-/** Left open, these would run on to some later closer, parse, and swallow all between. */
+/**
+ * What closes each of these openers. Left open, one would parse as reaching to some later closer in the file.
+ */
 const CLOSERS = { "<![CDATA[": "]]>", "<?": "?>" };
+/** Each remembered closer is mapped through every edit, so only the latest few are kept. */
 const MAX_REMEMBERED = 32;
 
 const addSupplied = StateEffect.define<Span>();
@@ -34,9 +38,10 @@ function supply(view: EditorView, at: number, typed: string, closer: string): vo
   });
 }
 
+/** Supplies the closer of a CDATA section or a processing instruction as its opener is typed. */
 function closeSection(view: EditorView, from: number, to: number, typed: string): boolean {
   if (from !== to || view.compositionStarted || view.state.selection.ranges.length > 1) return false;
-  const before = view.state.sliceDoc(Math.max(0, from - 8), from) + typed;
+  const before = view.state.sliceDoc(Math.max(0, from - "<![CDATA".length), from) + typed;
   const closer = Object.entries(CLOSERS).find(([opener]) => before.endsWith(opener))?.[1];
   if (closer) supply(view, from, typed, closer);
   return closer !== undefined;
@@ -61,7 +66,7 @@ function balanceTags({ view, state, transactions }: ViewUpdate): void {
     return;
   }
 
-  // People who type their own closer get just that one, here or further on.
+  // If the person has typed a closer that was already supplied, here or further on, remove the supplied one.
   const spans = state.field(supplied);
   const endTag = END_TAG.exec(text)?.[0];
   const textOf = ({ from, to }: Span) => state.sliceDoc(from, to);
@@ -75,7 +80,6 @@ function balanceTags({ view, state, transactions }: ViewUpdate): void {
   if (redundant) view.dispatch({ changes: redundant, userEvent: "input.closer" });
 }
 
-/** Supplies an end tag when a start tag is typed, and takes it back if the person types their own. */
 export const closingTags = [
   supplied,
   EditorView.inputHandler.of(closeSection),

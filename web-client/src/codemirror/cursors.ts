@@ -1,10 +1,11 @@
+// Draws colleagues' carets, names and selections.
 import { EditorSelection, type SelectionRange, StateEffect } from "@codemirror/state";
 import { EditorView, type LayerMarker, layer, RectangleMarker, ViewPlugin } from "@codemirror/view";
 import { COLOURS, colourIndex } from "../ui/colours.js";
 import { h } from "../ui/dom.js";
 import { Binding } from "./binding.js";
 
-/** Room for a name above a caret. */
+/** The height of a name in pixels. A caret nearer than this to the top has its name below it. */
 const LABEL_HEIGHT = 16;
 
 class Caret implements LayerMarker {
@@ -32,7 +33,10 @@ class Caret implements LayerMarker {
 }
 
 const presenceChanged = StateEffect.define();
-/** The views whose layers will be drawn in the next frame, from the presence as it is then. */
+/**
+ * The views whose layers will be redrawn in the next frame anyway. New presence needs no transaction for
+ * them.
+ */
 const awaitingRedraw = new WeakSet<EditorView>();
 
 /** Layers lie outside the editable text, so they disturb neither input methods nor screen readers. */
@@ -60,7 +64,6 @@ function peopleLayer(
   });
 }
 
-/** Colleagues' named cursors and selections. */
 export const cursors = [
   ViewPlugin.define((view) => ({
     destroy: Binding.of(view).live.on("presence", () => {

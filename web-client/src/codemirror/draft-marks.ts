@@ -1,3 +1,4 @@
+// Underlines drafts, with the reason why each does not parse as its tooltip.
 import { StateEffect, StateField } from "@codemirror/state";
 import { Decoration, EditorView, WidgetType } from "@codemirror/view";
 import type { Span } from "../types.js";
@@ -8,7 +9,7 @@ export interface MarkedDraft extends Span {
   problem: string;
 }
 
-/** Stands where a draft only deletes. */
+/** Marks a draft that only deletes, and so has no text to underline. */
 class DeletionMarker extends WidgetType {
   constructor(private readonly title: string) {
     super();
@@ -31,7 +32,9 @@ function decorate({ from, to, problem }: MarkedDraft) {
   return Decoration.mark({ class: "cm-draft", attributes: { title } }).range(from, to);
 }
 
-/** The drafts as last marked. */
+/**
+ * The drafts that are underlined, in view offsets. Keystrokes that are only being batched are not among them.
+ */
 export const markedDrafts = StateField.define<MarkedDraft[]>({
   create: () => [],
   update(drafts, { effects, changes, docChanged }) {

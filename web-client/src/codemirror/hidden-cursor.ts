@@ -1,5 +1,8 @@
-// When a colleague takes away the element that holds the cursor, the cursor is left in its parent, where nothing was
-// meant to go. The cursor is then *stranded*: what is typed is kept in a panel until the element is back.
+// Keeps what is typed while the cursor is hidden, which is when a colleague has removed the element that it
+// was in.
+//
+// The view's cursor is then left in the parent element, where the person never meant to type. So their keys
+// go to a panel, and the text is held there until the element is back or they choose another place.
 import { EditorState, type Extension, StateEffect, StateField, Transaction } from "@codemirror/state";
 import { EditorView, type Panel, showPanel } from "@codemirror/view";
 import type { Live } from "../live.js";
@@ -10,13 +13,13 @@ import { messageOf, sentence } from "../ui/format.js";
 interface HiddenCursor {
   /** Where the cursor was. */
   anchor: Anchor;
-  /** What has been typed since. The panel opens once there is any attempt to. */
+  /** What has been typed since. It is undefined until the first key, which opens the panel. */
   text: string | undefined;
 }
 
 export const hideCursor = StateEffect.define<Anchor>();
 export const clearHiddenCursor = StateEffect.define();
-/** Adds to the kept text. With `focus`, further keys go to the panel. */
+/** Adds to the held text. With `focus`, further keys go to the panel. */
 export const holdText = StateEffect.define<{ text: string; focus: boolean }>();
 const setText = StateEffect.define<string>();
 
@@ -34,12 +37,13 @@ export const hiddenCursor = StateField.define<HiddenCursor | undefined>({
   },
 });
 
+/** Whether the person moved the cursor, as opposed to a colleague's edit shifting it. */
 function movesCursor(transaction: Transaction): boolean {
   const { selection, startState } = transaction;
   return !!selection && !transaction.annotation(Transaction.remote) && !selection.eq(startState.selection);
 }
 
-/** The kept text that a transaction leaves with no place, by moving the cursor elsewhere. */
+/** The held text, if this transaction moves the cursor elsewhere and so leaves that text unplaced. */
 export function abandonedText(transaction: Transaction): string | undefined {
   const isCleared = transaction.effects.some((effect) => effect.is(clearHiddenCursor));
   return movesCursor(transaction) && !isCleared
@@ -47,6 +51,7 @@ export function abandonedText(transaction: Transaction): string | undefined {
     : undefined;
 }
 
+/** While the cursor is hidden, turns typing at it into held text, and drops deletions. */
 const divertKeys = EditorState.transactionFilter.of((transaction) => {
   const { startState, changes } = transaction;
   const isKey = ["input.type", "input.closer", "input.paste", "delete"].some((event) =>
@@ -82,7 +87,8 @@ function createPanel(view: EditorView, { doc }: Live): Panel {
     view.dispatch({ effects: setText.of(box.value) });
   };
   box.onkeydown = (event) => {
-    // The editor's keys would act on the source, far from what is being typed. So would the browser's own undo.
+    // The editor's shortcuts and the browser's own undo would act on the source. So the panel has its own
+    // undo, which removes a word at a time.
     event.stopPropagation();
     const key = event.key.toLowerCase();
     if (!(event.ctrlKey || event.metaKey) || (key !== "z" && key !== "y")) return;

@@ -1,9 +1,10 @@
+// Converts between text with its own line ends and CodeMirror's text, which has no CRLF.
 import { type ChangeSet, Text } from "@codemirror/state";
 import type { Patch } from "../types.js";
 
 /**
- * The text twice, line for line: as the file spells it, and as CodeMirror shows it, without the CR
- * of each CRLF. Offsets are the file's, and positions are CodeMirror's.
+ * Keeps the text twice, line for line. `source` has the line ends of the file, and `shown` is CodeMirror's
+ * text, without the CR of each CRLF. An offset converts by its line number and column.
  */
 export class LineEnds {
   private source: Text;
@@ -25,7 +26,7 @@ export class LineEnds {
     return Math.min(shown.from + offset - line.from, shown.to);
   }
 
-  /** Takes in an edit that made `shown`, and gives it in the file's terms. */
+  /** Records an edit of the view, whose result is `shown`, and returns it as patches to the source. */
   edit(changes: ChangeSet, shown: Text): Patch[] {
     const patches: Patch[] = [];
     changes.iterChangedRanges((from, to, start, end) => {
@@ -40,11 +41,11 @@ export class LineEnds {
     return patches;
   }
 
-  /** Takes in a patch to the file, and gives it in CodeMirror's terms. */
+  /** Applies a patch to the source, and returns it as a change for the view. */
   follow(patch: Patch): { from: number; to: number; insert: Text } {
     let { from, to, text } = patch;
     const at = (offset: number) => (offset < 0 ? "" : this.source.sliceString(offset, offset + 1));
-    // The patch may make or break a CRLF at either end.
+    // The patch may complete or split a CRLF at either end, so it is widened to include the whole line end.
     if (at(from - 1) === "\r") [from, text] = [from - 1, `\r${text}`];
     if (at(to) === "\n" && (at(to - 1) === "\r" || text.endsWith("\r"))) [to, text] = [to + 1, `${text}\n`];
     const change = {

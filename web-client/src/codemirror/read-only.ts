@@ -1,9 +1,9 @@
+// Makes the view read-only while the server would refuse an edit.
 import { Compartment, EditorState, type Extension } from "@codemirror/state";
 import { ViewPlugin } from "@codemirror/view";
 import type { Live } from "../live.js";
 import { isReadOnly } from "../session/session.js";
 
-/** Makes the view read-only while the server would not take an edit. */
 export function readOnlyWithoutRights(live: Live): Extension {
   const rights = new Compartment();
   let current = isReadOnly(live);

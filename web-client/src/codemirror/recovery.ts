@@ -1,4 +1,4 @@
-// Finding the place of a draft or a cursor again, after a reload or after a colleague has moved or removed it.
+// Finds the place of a draft or a cursor again, after a reload or after a colleague has moved or removed it.
 import type { ChangeSet } from "@codemirror/state";
 import type { EditorView } from "@codemirror/view";
 import type { SavedDraft } from "../session/saved-draft.js";
@@ -7,7 +7,10 @@ import type { Binding } from "./binding.js";
 import { clearHiddenCursor, hiddenCursor, holdText, isTypingInPanel } from "./hidden-cursor.js";
 import { offerUnplacedText } from "./unplaced-text.js";
 
-/** Types a kept draft again, or offers its text if its place has changed. */
+/**
+ * Types a saved draft again. If the text that it replaces has changed or is hidden, offers it as unplaced
+ * text.
+ */
 export function restoreDraft(view: EditorView, binding: Binding, draft: SavedDraft, select = true): void {
   const { doc } = binding.live;
   const [from, to] = [doc.resolve(draft.from), doc.resolve(draft.to)];
@@ -40,7 +43,9 @@ export function relocateDraft(
   else view.dispatch({ effects: offerUnplacedText.of([text]) });
 }
 
-/** Whether `changes`, which the document has and the view is about to get, strand the cursor at `head`. */
+/**
+ * Whether the cursor at `head` is hidden by `changes`, which the document has and the view is about to get.
+ */
 export function hidesCursor(
   view: EditorView,
   { live: { doc } }: Binding,
@@ -52,7 +57,7 @@ export function hidesCursor(
   return changes.touchesRange(view.state.selection.main.head) === "cover" && doc.resolve(head) === undefined;
 }
 
-/** Once a stranded cursor's element is back, returns the cursor to it and types what was kept. */
+/** Once a hidden cursor's element is back, returns the cursor to it and types the text that was held. */
 export function resumeTyping(view: EditorView, binding: Binding): void {
   const { anchor, text = "" } = view.state.field(hiddenCursor) ?? {};
   const from =

@@ -1,11 +1,13 @@
+// Lets one Backspace delete a whole `&amp;` or `&lt;`, since one key was enough to write it.
 import { EditorState } from "@codemirror/state";
 
-/** One key made the editor write `&amp;` or `&lt;`, so one Backspace takes it away. */
 export const eraseWholeReference = EditorState.transactionFilter.of((transaction) => {
   const { startState, changes } = transaction;
   const { main, ranges } = startState.selection;
   if (!transaction.isUserEvent("delete.backward") || !main.empty || ranges.length > 1) return transaction;
-  const reference = /&(amp|lt);$/.exec(startState.sliceDoc(Math.max(0, main.head - 5), main.head))?.[0];
+  const reference = /&(amp|lt);$/.exec(
+    startState.sliceDoc(Math.max(0, main.head - "&amp;".length), main.head),
+  )?.[0];
   if (!reference || changes.newLength !== changes.length - 1) return transaction;
   return { changes: { from: main.head - reference.length, to: main.head }, userEvent: "delete.backward" };
 });

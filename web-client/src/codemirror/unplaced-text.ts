@@ -1,3 +1,4 @@
+// A panel that offers back unplaced text: what the person had typed at a place that a colleague has removed.
 import { type Extension, StateEffect, StateField } from "@codemirror/state";
 import { EditorView, type Panel, showPanel } from "@codemirror/view";
 import type { Live } from "../live.js";
@@ -23,7 +24,9 @@ function createPanel(view: EditorView, text: string): Panel {
   return { dom, top: true };
 }
 
-/** Offers back the text of drafts whose place a colleague has removed. */
+/**
+ * The texts wait in a queue, and are offered one at a time. They are stored under `orphans`, as in release 1.
+ */
 export function unplacedText(live: Live): Extension {
   const texts = StateField.define<string[]>({
     create: () => (live.storage?.notes.orphans ?? []) as string[],
@@ -40,13 +43,13 @@ export function unplacedText(live: Live): Extension {
   return [
     texts,
     EditorView.updateListener.of(({ state, startState }) => {
-      // After a reload, a stranded cursor's text is offered like any other.
-      const kept = state.field(hiddenCursor)?.text;
+      // The text held for a hidden cursor is stored too, so that after a reload it is offered like any other.
+      const held = state.field(hiddenCursor)?.text;
       if (
         state.field(texts) !== startState.field(texts, false) ||
-        kept !== startState.field(hiddenCursor, false)?.text
+        held !== startState.field(hiddenCursor, false)?.text
       )
-        live.storage?.saveNotes({ orphans: state.field(texts).concat(kept || []) });
+        live.storage?.saveNotes({ orphans: state.field(texts).concat(held || []) });
     }),
     EditorView.baseTheme({
       ".cm-orphan": {

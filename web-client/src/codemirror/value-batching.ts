@@ -1,13 +1,19 @@
+// Delays keystrokes in a long attribute value until a pause, because every write of a value sends the whole
+// of it.
+
 /** Shorter values are sent at every key. */
 const LONG_VALUE_BYTES = 2000;
-/** A value waits one millisecond for this many bytes, so a slow typist sends at most about 64 KB a second. */
+/**
+ * The pause is one millisecond for this many bytes, so that a slow typist sends at most about 64 KB a second.
+ */
 const BYTES_PER_MS = 64;
+/** However long the value, colleagues see it this soon after the last key. */
 const MAX_PAUSE_MS = 1500;
-/** Someone who never pauses is seen by colleagues after this many pauses' time. */
+/** If the person never pauses, the value is sent after this many times the length of a pause. */
 const MAX_WAIT_IN_PAUSES = 4;
 
-/** Every write of an attribute sends its whole value. So keys in a long value are gathered until a pause. */
 export class ValueBatching {
+  /** When the oldest waiting key was typed. It is undefined if none is waiting. */
   private firstKeyTime: number | undefined;
   private lastKeyTime = 0;
 

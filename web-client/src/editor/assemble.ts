@@ -1,3 +1,4 @@
+// Makes the editor with all its features. It is a chunk of its own, which loads while the document does.
 import source from "../../../static/styles/source.css";
 import { features } from "../features/index.js";
 import type { Live } from "../live.js";
@@ -6,11 +7,10 @@ import { Editor, type Host } from "./editor.js";
 
 const styles = [source, ...features.map(({ styles }) => styles ?? "")].join("\n");
 
-/** Makes the editor with all its features. */
 export function assemble(parent: HTMLElement | ShadowRoot, live: Live, host: Host): Editor {
   adoptStyles(parent, styles);
   const editor = new Editor(parent, live, host);
-  // After the binding has brought kept drafts back, which it does in a microtask too.
+  // Features are installed after the binding has restored saved drafts, which it does in a microtask too.
   queueMicrotask(() => editor.install(features));
   return editor;
 }

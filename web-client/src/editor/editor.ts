@@ -1,3 +1,4 @@
+// `Editor`, the frame that features add their commands, panels and notices to.
 import { type Extension, Prec, StateEffect } from "@codemirror/state";
 import { EditorView, keymap, runScopeHandlers } from "@codemirror/view";
 import { Binding } from "../codemirror/binding.js";
@@ -17,7 +18,9 @@ import { Panels } from "./panels.js";
 import { sourcePane } from "./source.js";
 import type { Vocabulary } from "./vocabulary.js";
 
+/** How long `onMove` waits after the selection is set, so that a held arrow key does not update each time. */
 const AFTER_SELECTION_MS = 80;
+/** How long it waits after an edit that only shifts the cursor, such as a colleague's. */
 const AFTER_EDIT_MS = 1000;
 
 /** One part of the editor, in a file of its own. `features/index.ts` lists them. */
@@ -32,9 +35,9 @@ export interface Command {
   title: string;
   /** In CodeMirror's notation, such as "Mod-Shift-h". It works in the source and in the panels. */
   key?: string;
-  /** An outline for `icon`. With one, the command has a button in the toolbar. */
+  /** The SVG path of an icon. A command that has one gets a button in the toolbar. */
   icon?: string;
-  /** Whether it changes the document, and so is closed to viewers. */
+  /** Whether it changes the document, so that viewers cannot run it. */
   edits?: boolean;
   /** What it throws is shown to the person. */
   run(): unknown;
@@ -43,10 +46,11 @@ export interface Command {
 /** Where the editor is: on the server's own page, or inside someone else's. */
 export interface Host {
   standalone: boolean;
-  /** Starts again from the link. */
+  /** Closes the editor, and opens the document again from its link. */
   reopen(): void;
 }
 
+/** What this person may do, as the server's `session` route reports it. */
 interface Access {
   role: "admin" | "edit" | "view";
   /** Whether the server is closed to people with no token. */
@@ -63,13 +67,14 @@ export class Editor {
   readonly session: Session;
   /** The source view, for features that draw in it or work with its drafts. */
   readonly view: EditorView;
-  /** Converts between the view's positions and the document's offsets, which drafts and CRLF set apart. */
+  /** Holds the drafts, and converts between view offsets and document offsets. */
   readonly binding: Binding;
+  /** What to suggest. The schema feature replaces it when the document has a schema. */
   vocabulary: Vocabulary;
   readonly commands: Command[] = [];
   readonly panels: Panels;
   readonly notices = new Notices();
-  /** Places for features' own elements: along the top bar, and along the bottom one. */
+  /** Containers for features' own elements. The last two are in the bottom bar, the others in the top one. */
   readonly slots = {
     title: h("div", { className: "slot title" }),
     people: h("div", { className: "slot" }),
@@ -136,13 +141,13 @@ export class Editor {
     );
   }
 
-  /** Calls `listener` soon after the cursor has moved, and with less haste after someone else's edit. */
+  /** Calls `listener` soon after the cursor moves, and at most once a second while edits only shift it. */
   onMove(listener: () => void): void {
     this.session.on("select", throttle(AFTER_SELECTION_MS, listener));
     this.session.on("shift", throttle(AFTER_EDIT_MS, listener));
   }
 
-  /** Resolves to this person's rights, once there is a connection to ask through. */
+  /** Asks the server for this person's rights, once it is connected. Resolves to undefined if that fails. */
   access(): Promise<Access | undefined> {
     const { live } = this;
     this.accessRequest ??= live
@@ -164,7 +169,7 @@ export class Editor {
     this.pendingExtensions = undefined;
     this.addExtension(extensions);
     this.panels.restore();
-    // Last, so that its lines are laid out once, at the width that they keep.
+    // The view is attached last, so that its lines are laid out only once, at their final width.
     this.source.append(this.view.dom);
   }
 
@@ -222,7 +227,7 @@ export class Editor {
     this.dom.remove();
   }
 
-  /** A panel that opens or closes makes the lines wrap afresh, which can push the cursor off the screen. */
+  /** Opening or closing a panel wraps the lines differently, which can push the cursor off the screen. */
   private keepCursorInSight(relayout: () => void): void {
     const { head } = this.view.state.selection.main;
     const wasInSight = head > 0 && isInSight(this.view, head);
@@ -234,6 +239,7 @@ export class Editor {
     for (const button of this.editButtons) button.disabled = this.session.readOnly;
   }
 
+  /** Runs a shortcut when the focus is outside the source, except in dialogs and plain input fields. */
   private runKey(event: KeyboardEvent): void {
     const elsewhere =
       !event.defaultPrevented && !(event.target as Element).closest("dialog, input:not(.shared)");

@@ -1,3 +1,4 @@
+// The vocabulary of a document with no schema: the names and values that it already uses.
 import type { EditorView } from "@codemirror/view";
 import type { Doc } from "../doc.js";
 import type { Span } from "../types.js";
@@ -5,9 +6,14 @@ import { unescapeXml } from "../ui/format.js";
 import { elementsAround } from "./siblings.js";
 import { type Attribute, attributesIn, parentOf, type Tag, type Vocabulary } from "./vocabulary.js";
 
-/** How far on each side of the cursor the text is read, so that a huge file costs no more than this. */
+/**
+ * How many UTF-16 units are read on each side of the cursor, so that suggestions stay fast in a huge file.
+ */
 const SCAN_RADIUS = 150_000;
+/** A longer value is unlikely to be used twice, so it is not suggested. */
 const MAX_VALUE_LENGTH = 80;
+/** This many siblings on each side count as children of the parent, even if its start tag is too far to be read. */
+const NEAR_SIBLINGS = 10;
 const MARKUP = /<!--.*?-->|<!\[CDATA\[.*?\]\]>|<(\/?)([^\s<>/!?]+)((?:[^<>"']|"[^"<]*"|'[^'<]*')*)>/gs;
 
 function commonestFirst(words: string[]): string[] {
@@ -16,7 +22,6 @@ function commonestFirst(words: string[]): string[] {
   return [...counts].sort((a, b) => b[1] - a[1]).map(([word]) => word);
 }
 
-/** The vocabulary of a document with no schema: what it already uses. */
 export class InferredVocabulary implements Vocabulary {
   constructor(
     private readonly doc: Doc,
@@ -28,7 +33,7 @@ export class InferredVocabulary implements Vocabulary {
     const tags = this.tags();
     const alike = [
       ...tags.filter((tag) => tag.parent !== undefined && tag.parent === parent?.name),
-      ...Object.values(elementsAround(this.doc, parent, span, 10)).flat(),
+      ...Object.values(elementsAround(this.doc, parent, span, NEAR_SIBLINGS)).flat(),
     ];
     return [...new Set([alike, tags].flatMap((some) => commonestFirst(some.map(({ name }) => name))))];
   }
@@ -51,6 +56,7 @@ export class InferredVocabulary implements Vocabulary {
     return [];
   }
 
+  /** The start tags near the cursor, each with its parent's name and the text after its own name. */
   private tags(): { name: string; parent: string | undefined; rest: string }[] {
     const { state } = this.view;
     const { head } = state.selection.main;

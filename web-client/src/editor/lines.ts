@@ -1,14 +1,17 @@
-// How lines are laid out: wrapped under their own indentation, with right-to-left text in its own direction.
+// Lays out lines: a wrapped line continues under its own indentation, and right-to-left text gets its
+// direction.
 import { countColumn, type Extension, type Range } from "@codemirror/state";
 import { Decoration, type DecorationSet, Direction, EditorView, ViewPlugin } from "@codemirror/view";
 
-/** Deeper lines wrap at this column, or a narrow screen would have no room left for them. */
+/** Wrapped rows are indented by at most this many columns, or a narrow screen would have no room left. */
 const MAX_HANGING_INDENT = 24;
 const RTL = /[\u0590-\u08ff\ufb1d-\ufdff\ufe70-\ufefc]/;
-/** The text of a line between two tags, after its space, or an attribute's value. */
+/** Matches text between two tags on one line (group 2, after the space in group 1), or a value (group 4). */
 const TEXT = /(?<=^|>)([ \t]*)([^\s<>][^<>\n]*)(?=<|$)|(?<==(["']))(.*?)(?=\3)/gm;
 
-/** Without it, a long first word would go to a row of its own, under an empty one. */
+/**
+ * Stops a line from wrapping inside its indentation, which would leave an empty row above a long first word.
+ */
 const noWrap = Decoration.mark({ class: "indent" });
 const rightToLeft = Decoration.mark({ attributes: { dir: "rtl" }, bidiIsolate: Direction.RTL });
 
@@ -26,7 +29,10 @@ function hangingIndents(view: EditorView): Range<Decoration>[] {
   });
 }
 
-/** Left to the browser, a sentence's last punctuation would stand at its wrong end. */
+/**
+ * Marks text that begins with a right-to-left letter. Otherwise its final punctuation is shown at the wrong
+ * end.
+ */
 function rightToLeftTexts(view: EditorView): Range<Decoration>[] {
   return view.visibleRanges.flatMap(({ from, to }) => {
     const visible = view.state.sliceDoc(from, to);

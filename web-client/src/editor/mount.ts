@@ -1,3 +1,4 @@
+// Connects to a document and shows the editor, or a screen that says why it cannot be opened.
 import base from "../../../static/styles/base.css";
 import frame from "../../../static/styles/editor.css";
 import { ConnectionError, connect, type Live } from "../live.js";
@@ -6,6 +7,7 @@ import { messageOf, sentence } from "../ui/format.js";
 import { authorName } from "../ui/preferences.js";
 import type { Editor } from "./editor.js";
 
+/** How often to try again while offline with no stored copy. */
 const RETRY_MS = 3000;
 const HEADLINES: Record<string, string> = {
   offline: "Offline",
@@ -21,7 +23,7 @@ export interface MountOptions {
   onOpen?(editor: Editor): void;
 }
 
-/** Opens a document in `parent`, or says there why it cannot. Returns a function that takes it all away. */
+/** Opens a document in `parent`. Returns a function that closes it and removes the editor. */
 export function mount(parent: HTMLElement | ShadowRoot, options: MountOptions): () => void {
   adoptStyles(parent, base + frame);
   const splash = h("div", { className: "coxml splash" });

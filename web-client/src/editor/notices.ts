@@ -1,16 +1,16 @@
+// The editor's messages: toasts, which go away by themselves, and banners, which stay as long as their cause.
 import { type Child, h, iconButton } from "../ui/dom.js";
 import { icons } from "../ui/icons.js";
 
 const TOAST_MS = 7000;
 const MAX_TOASTS = 3;
 
-/** What the editor says: passing remarks, and banners that stay while their cause does. */
 export class Notices {
   readonly toasts = h("div", { className: "toasts", ariaLive: "polite" });
   readonly banners = h("div", { className: "banners" });
   private readonly shown = new Map<string, HTMLElement>();
 
-  /** With actions, it stays until one is taken or it is dismissed. */
+  /** Shows a toast. One that has actions stays until the person takes one or dismisses it. */
   toast(message: string | Child[], ...actions: HTMLElement[]): void {
     const toast = h("div", { className: "toast" }, h("span", {}, ...[message].flat()), ...actions);
     toast.append(iconButton("Dismiss", icons.close, () => toast.remove()));
@@ -21,7 +21,7 @@ export class Notices {
     if (actions.length === 0) setTimeout(() => toast.remove(), TOAST_MS);
   }
 
-  /** Shows, replaces or, with no message, removes the banner on one subject. */
+  /** Shows or replaces the banner on a topic. With no message, removes it. */
   banner(topic: string, message?: string | Child[], ...actions: HTMLElement[]): void {
     const old = this.shown.get(topic);
     const banner = h(

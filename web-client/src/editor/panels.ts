@@ -1,14 +1,18 @@
+// The side panels. Each side shows one at a time, and a closed panel does no work.
 import { h, iconButton } from "../ui/dom.js";
 import { icons } from "../ui/icons.js";
 import { loadPreference, savePreference } from "../ui/preferences.js";
 import { afterPaint } from "../ui/timing.js";
 
-/** Below this width a panel covers the source, so there is one at most, and none opens by itself. It matches editor.css. */
+/**
+ * Up to this width the panels share one space under the source, so only one is open at a time, and none opens
+ * by itself. editor.css has the same number.
+ */
 const NARROW_PX = 720;
 
 export interface Panel {
   title: string;
-  /** An outline for `icon`. */
+  /** The SVG path of its button's icon. */
   icon: string;
   side: "left" | "right";
   /** Whether it is open on a first visit. */
@@ -40,7 +44,6 @@ interface Opened {
   close?(): void;
 }
 
-/** The side panels. Each side shows one at a time, and a closed one costs nothing. */
 export class Panels {
   readonly switches = h("div", { className: "slot switches" });
   readonly columns: HTMLElement[];
@@ -64,7 +67,10 @@ export class Panels {
     this.buttons.set(panel, this.switches.appendChild(button));
   }
 
-  /** Opens the panels that were open last time. They take their room at once, and are filled after the source is drawn. */
+  /**
+   * Opens the panels that were open last time. They take up their space at once, but are filled only after
+   * the source has been painted.
+   */
   restore(): void {
     if (this.narrow) return;
     for (const panel of this.buttons.keys()) {
@@ -95,7 +101,7 @@ export class Panels {
       this.source.keepCursorInSight(() => this.openEmpty(panel)());
   }
 
-  /** Shows a panel empty, and returns what fills it. */
+  /** Shows a panel with no content, and returns a function that fills it. */
   private openEmpty(panel: Panel): () => void {
     if (this.narrow) this.closeAll();
     this.close(panel.side);

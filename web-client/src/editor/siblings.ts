@@ -1,11 +1,13 @@
-// Stepping from node to node. Unlike `children`, it costs the same among a million siblings as among ten.
+// Finds the nodes next to a span by scanning the text. Unlike `children`, that costs the same among a million
+// siblings as among ten.
 import type { Doc } from "../doc.js";
 import type { XmlNode } from "../tree.js";
 import type { Span } from "../types.js";
 
+/** How many UTF-16 units are read from the document at a time. */
 const CHUNK_LENGTH = 1024;
 
-/** Up to `STRIDE` units from one end of a span, cut between characters. */
+/** Up to `CHUNK_LENGTH` units from one end of a span, without cutting a character in two. */
 export function textAtEnd(doc: Doc, { from, to }: Span, end: "first" | "last"): string {
   const take = (length: number) =>
     end === "first" ? doc.slice(from, from + length) : doc.slice(to - length, to);
@@ -13,6 +15,7 @@ export function textAtEnd(doc: Doc, { from, to }: Span, end: "first" | "last"): 
   try {
     return take(length);
   } catch {
+    // The cut fell inside a surrogate pair.
     return take(length - 1);
   }
 }
@@ -31,7 +34,7 @@ function* walk(doc: Doc, span: Span, end: "first" | "last"): Generator<XmlNode> 
   }
 }
 
-/** The first or the last `most` nodes in a span of one element's content, in document order. */
+/** The first or the last `limit` nodes in a span of one element's content, in document order. */
 export function nodesIn(
   doc: Doc,
   span: Span,
@@ -46,12 +49,12 @@ export function nodesIn(
   return end === "first" ? found : found.reverse();
 }
 
-/** The first `most` elements in a span, such as an element's `content`. */
+/** The first `limit` elements in a span, such as an element's `content`. */
 export function firstElements(doc: Doc, span: Span, limit: number): XmlNode[] {
   return nodesIn(doc, span, "first", limit, "element");
 }
 
-/** The nearest `most` child elements of `parent` on each side of a span. */
+/** The nearest `limit` child elements of `parent` on each side of a span. */
 export function elementsAround(doc: Doc, parent: XmlNode | undefined, span: Span, limit: number) {
   const { from, to } = parent?.content ?? { from: span.from, to: span.to };
   return {

@@ -1,3 +1,4 @@
+// The CodeMirror settings of the source view: highlighting, folding, search and keys.
 import { defaultKeymap, indentWithTab } from "@codemirror/commands";
 import { xml } from "@codemirror/lang-xml";
 import {
@@ -25,6 +26,11 @@ import { tags } from "@lezer/highlight";
 import { h, icon } from "../ui/dom.js";
 import { indentOf, lineLayout } from "./lines.js";
 
+/** How far back from the cursor Enter looks for the start of a tag, so that it stays fast on a very long line. */
+const MAX_TAG_LENGTH = 1000;
+/** The file's unit of indentation is guessed from this many characters at its start. */
+const INDENT_SAMPLE_LENGTH = 2000;
+
 const SEARCH_LABELS = {
   next: "Next",
   previous: "Previous",
@@ -46,14 +52,14 @@ const colours = HighlightStyle.define([
   { tag: [tags.processingInstruction, tags.documentMeta], class: "xml-prolog" },
 ]);
 
-/** Unlike CodeMirror's own Enter, it never removes space that is there. */
+/** Starts an indented line. Unlike CodeMirror's own Enter, it never removes existing white space. */
 const newLine: StateCommand = ({ state, dispatch }) => {
   if (state.readOnly) return false;
   const edit = state.changeByRange(({ from, to }) => {
     const line = state.doc.lineAt(from);
     const before = line.text.slice(0, from - line.from);
     const indent = `\n${indentOf(before)}`;
-    const opened = /<[^/!?<>][^<>]*(?<!\/)>$/.test(before.slice(-1000));
+    const opened = /<[^/!?<>][^<>]*(?<!\/)>$/.test(before.slice(-MAX_TAG_LENGTH));
     const head = opened ? indent + state.facet(indentUnit) : indent;
     const tail = opened && state.sliceDoc(to, to + 2) === "</" ? indent : "";
     return { changes: { from, to, insert: head + tail }, range: EditorSelection.cursor(from + head.length) };
@@ -89,7 +95,10 @@ export const xmlDisplay: Extension = [
 export const sourcePane: Extension = [
   keymap.of([{ key: "Enter", run: newLine, shift: newLine }, indentWithTab]),
   xmlDisplay,
-  indentUnit.compute(["doc"], (state) => />\n(\t| {1,4})</.exec(state.sliceDoc(0, 2000))?.[1] ?? "  "),
+  indentUnit.compute(
+    ["doc"],
+    (state) => />\n(\t| {1,4})</.exec(state.sliceDoc(0, INDENT_SAMPLE_LENGTH))?.[1] ?? "  ",
+  ),
   highlightActiveLine(),
   highlightActiveLineGutter(),
   dropCursor(),

@@ -1,3 +1,4 @@
+// The interface through which completion, dialogs and the outline get their suggestions.
 import type { Doc } from "../doc.js";
 import type { XmlNode } from "../tree.js";
 import type { Span } from "../types.js";
@@ -11,9 +12,11 @@ export interface Attribute {
   values: string[];
 }
 
-/** What may be written where, best first: by the schema, or else by what the document uses. */
+/**
+ * Says what may be written where, best suggestion first. It comes from the schema, or else from the document.
+ */
 export interface Vocabulary {
-  /** The names for an element that takes the place of `span`, and is to hold what is in `content`. */
+  /** The possible names of an element that replaces `span`, and that will hold what is now in `content`. */
   elements(span: Span, content?: Span): string[];
   attributes(tag: Tag): Attribute[];
   /** The texts that an element may hold, if they are enumerated. */

@@ -1,8 +1,8 @@
+// The commands that every text editor has: undo, redo, find and save.
 import { openSearchPanel } from "@codemirror/search";
 import type { Feature } from "../editor/editor.js";
 import { icons } from "../ui/icons.js";
 
-/** What every text editor has. */
 export const basics: Feature = {
   setup(editor) {
     const { session, view, notices } = editor;

@@ -1,10 +1,10 @@
+// Shows the elements around the cursor in the bottom bar. A click on one selects it.
 import type { Feature } from "../editor/editor.js";
 import { button, h, refill } from "../ui/dom.js";
 import { ancestry } from "./structure/layout.js";
 
 const MAX_SHOWN = 12;
 
-/** The elements around the cursor. A click on one selects it. */
 export const breadcrumb: Feature = {
   setup(editor) {
     const trail = editor.slots.path.appendChild(

@@ -1,3 +1,4 @@
+// Suggests elements, attributes and values as the person types, and at Ctrl-Space.
 import {
   autocompletion,
   type Completion,
@@ -13,10 +14,13 @@ import type { Editor, Feature } from "../editor/editor.js";
 import { attributesIn, parentOf } from "../editor/vocabulary.js";
 import { escapeXml } from "../ui/format.js";
 
-/** How far from the cursor the ends of a tag are looked for. */
+/** How many UTF-16 units on each side of the cursor are searched for the ends of a tag. */
 const SCAN_RADIUS = 2000;
 const NAME = /^[^\s<>"'=/!?]*$/;
-/** A start tag up to the cursor: its name, and then the name and the quote of an attribute that is under way. */
+/**
+ * Matches a start tag up to the cursor. The groups are its name, the name of the attribute that is being
+ * typed, and that attribute's value so far with its opening quote.
+ */
 const TAG_SO_FAR =
   /^<([^\s<>"'=/!?]*)(?:(?:\s+[^\s<>"'=]+\s*=\s*(?:"[^"]*"|'[^']*'))*\s+([^\s<>"'=/]*)(?:\s*=\s*("[^"]*|'[^']*))?)?$/;
 const NOT_MARKUP = ["Comment", "Cdata", "ProcessingInst", "DoctypeDecl"];
@@ -31,7 +35,7 @@ function write(view: EditorView, completion: Completion, changes: ChangeSpec, an
   view.dispatch({ changes, selection: { anchor }, annotations, userEvent: "input.complete" });
 }
 
-/** Leaves the cursor between the quotes, and goes on to the values. */
+/** Writes `name=""`, puts the cursor between the quotes, and suggests values. */
 function writeAttribute(view: EditorView, completion: Completion, from: number, to: number): void {
   const { label } = completion;
   const insert = view.state.sliceDoc(to, to + 1) === "=" ? label : `${label}=""`;
@@ -71,7 +75,7 @@ function complete(editor: Editor, { state, pos }: CompletionContext): Completion
 
   const start = spanOf(pos - typed.length);
   if (attribute === undefined) {
-    // In the name of a tag that is there already, the new name takes that element's place.
+    // If the tag is already complete, it is being renamed, so suggest what may replace that element.
     const retyped =
       state.sliceDoc(pos + ahead.length, pos + ahead.length + 1) === ">" && doc.nodeAt(start.from);
     const options = vocabulary.elements(retyped ? retyped.range : start).map((label) => ({ label }));
@@ -98,7 +102,6 @@ function complete(editor: Editor, { state, pos }: CompletionContext): Completion
   return { from: pos - quoted.length + 1, options: ranked(options), validFor: /^[^"'<]*$/ };
 }
 
-/** Offers elements, attributes and values as one types, and at Ctrl-Space. */
 export const completion: Feature = {
   setup(editor) {
     const sources = [{ autocomplete: (context: CompletionContext) => complete(editor, context) }];

@@ -1,3 +1,4 @@
+// Says what went wrong with the connection, the browser's storage or an offline merge, and offers what to do.
 import type { Editor, Feature } from "../editor/editor.js";
 import type { LiveEvents } from "../live.js";
 import { isConnected } from "../status.js";
@@ -5,6 +6,7 @@ import type { StopCause } from "../types.js";
 import { button, saveFile } from "../ui/dom.js";
 import { saveWithDrafts } from "./download.js";
 
+const MAX_LINES_LISTED = 10;
 const STOPPED: Partial<Record<StopCause, string>> = {
   deleted: "This document was deleted.",
   "not-found": "This document is no longer on the server.",
@@ -28,7 +30,7 @@ function showStop(editor: Editor, wasConnected: boolean): void {
     await live.storage?.discard();
     host.reopen();
   };
-  // An old copy with nothing in it to lose must not stand in the way of what is on the server now.
+  // A stored copy with no unsent work is dropped at once, so that whatever the server has now can be opened.
   if (!unsent && !wasConnected) return void editor.attempt(reopenFromServer);
 
   const discard = async () => {
@@ -45,17 +47,19 @@ function showStop(editor: Editor, wasConnected: boolean): void {
   );
 }
 
-function showRewrite({ live, notices }: Editor, { before, clashes }: LiveEvents["rewritten"]): void {
+function showRewrite(
+  { live, notices }: Editor,
+  { before, clashes: conflicts }: LiveEvents["rewritten"],
+): void {
   const merged = "Your offline edits were merged in as one change.";
-  if (clashes.length === 0) return void notices.toast(merged);
-  const lines = [...new Set(clashes.map(({ line }) => line))].slice(0, 10).join(", ");
+  if (conflicts.length === 0) return void notices.toast(merged);
+  const lines = [...new Set(conflicts.map(({ line }) => line))].slice(0, MAX_LINES_LISTED).join(", ");
   notices.toast(
     `${merged} Someone had changed the same place (line ${lines}). Both sides' words are kept, and whatever could not be is offered back above.`,
     button("Download my earlier copy", () => saveFile(live.name, before)),
   );
 }
 
-/** Says what went wrong with the connection, the browser's storage or a merge, and offers a way on. */
 export const connectionNotices: Feature = {
   setup(editor) {
     const { live, notices } = editor;

@@ -1,3 +1,4 @@
+// Shows a banner for work that a concurrent change hid or overrode, until it is put back or dismissed.
 import type { Editor, Feature } from "../editor/editor.js";
 import type { Displaced } from "../types.js";
 import { button, type Child, h } from "../ui/dom.js";
@@ -32,7 +33,6 @@ function describe({ live, view, binding }: Editor, work: Displaced): string {
   }
 }
 
-/** Shows work that a concurrent change hid or overrode, until it is put back or dismissed. */
 export const displaced: Feature = {
   setup(editor) {
     const { doc, notices } = editor;

@@ -1,3 +1,4 @@
+// The admin's commands to rename, duplicate and delete the document.
 import { docPath } from "../api.js";
 import type { Editor, Feature } from "../editor/editor.js";
 import { whileSaving } from "../status.js";
@@ -46,7 +47,6 @@ async function remove(editor: Editor): Promise<void> {
   );
 }
 
-/** Renaming, duplicating and deleting the document, for those who may. */
 export const documentMenu: Feature = {
   async setup(editor) {
     if (!editor.host.standalone || (await editor.access())?.role !== "admin") return;

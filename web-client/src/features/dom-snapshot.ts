@@ -1,14 +1,17 @@
+// Parses an element into the browser's DOM, for XPath and the preview.
 import type { Doc } from "../doc.js";
 import type { XmlNode } from "../tree.js";
 import { ancestry } from "./structure/layout.js";
 
+/** Sections whose content is not markup, and must be left as it is. */
 const OPAQUE = /<!\[CDATA\[.*?\]\]>|<!--.*?-->|<\?.*?\?>/s.source;
 const TAG = /<(?:[^"'>]|"[^"]*"|'[^']*')*>/.source;
+/** The `&` of an entity reference that the browser's parser would not know. */
 const ENTITY = /&(?!(?:lt|gt|amp|quot|apos);|#)/g;
 
 /**
- * An element as an inert DOM, for XPath and previews. Names with no prefix are in no namespace, so
- * that `//p` finds them, and entities of the document's own are left as written.
+ * A DOM copy of an element, which does not follow later edits. Default namespaces are removed, so that `//p`
+ * finds names with no prefix. References to the document's own entities become plain text.
  */
 export class DomSnapshot {
   readonly root: Element;
@@ -36,14 +39,16 @@ export class DomSnapshot {
     this.root = (top.parent && parsed.documentElement.firstElementChild) || parsed.documentElement;
   }
 
-  /** The mirrored element that stands for a live one, if the document has not changed since. */
+  /** The copy of a document's element. The document must not have changed since the snapshot. */
   toDom(element: XmlNode): Element | undefined {
     if (element === this.top) return this.root;
     const { parent } = element;
     return parent && this.toDom(parent)?.children[this.elementsIn(parent).indexOf(element)];
   }
 
-  /** The live element that a mirrored one stands for, if the document has not changed since. */
+  /**
+   * The document's element that a copy was made from. The document must not have changed since the snapshot.
+   */
   toNode(element: Element): XmlNode | undefined {
     if (element === this.root || !element.parentElement) return this.top;
     const parent = this.toNode(element.parentElement);

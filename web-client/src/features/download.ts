@@ -1,3 +1,4 @@
+// The Download command. It gets the file from the server, or else from this browser's replica.
 import { docPath } from "../api.js";
 import type { Editor, Feature } from "../editor/editor.js";
 import type { Patch } from "../types.js";
@@ -6,6 +7,8 @@ import { icons } from "../ui/icons.js";
 
 /** How long a download waits for the last edits to reach the server. */
 const SAVE_TIMEOUT_MS = 3000;
+/** Enough of the file to hold its XML declaration. */
+const DECLARATION_BYTES = 200;
 
 /** Saves the text with its drafts, well-formed or not, so that nothing typed is lost. */
 export function saveWithDrafts(editor: Editor): void {
@@ -15,12 +18,14 @@ export function saveWithDrafts(editor: Editor): void {
   else saveFile(editor.live.name, drafts.reduceRight(splice, editor.doc.toXml()));
 }
 
-/** Only the server has the tables of the old code pages. Here, such a file is declared and written as UTF-8. */
+/**
+ * Saves this replica's text. Only the server can write legacy code pages, so such a file is saved as UTF-8.
+ */
 function saveReplica({ doc, live, notices }: Editor): void {
   const bytes = doc.replica.toBytes();
   saveFile(live.name, bytes);
   const declared = (xml: string) => /^<\?xml[^>]*encoding\s*=\s*["']([^"']*)/.exec(xml)?.[1];
-  const written = declared(new TextDecoder().decode(bytes.subarray(0, 200)));
+  const written = declared(new TextDecoder().decode(bytes.subarray(0, DECLARATION_BYTES)));
   if (written && written !== declared(doc.toXml())) {
     notices.toast("This copy is in UTF-8. The server keeps the file's own encoding.");
   }

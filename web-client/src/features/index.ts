@@ -1,3 +1,4 @@
+// The list of the editor's features. A new feature is added here.
 import type { Feature } from "../editor/editor.js";
 import { basics } from "./basics.js";
 import { breadcrumb } from "./breadcrumb.js";

@@ -1,3 +1,4 @@
+// The command palette, which lists every command with its key.
 import styles from "../../../static/styles/palette.css";
 import type { Command, Editor, Feature } from "../editor/editor.js";
 import { h } from "../ui/dom.js";
@@ -38,7 +39,6 @@ export function chooseCommand(editor: Editor, title: string, commands: Command[]
   dialog.showModal();
 }
 
-/** Every command with its key, in one list. */
 export const palette: Feature = {
   styles,
   setup(editor) {

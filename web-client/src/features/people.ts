@@ -1,3 +1,4 @@
+// Shows who is here. It also lets the person follow a colleague's cursor, and change their own name.
 import styles from "../../../static/styles/people.css";
 import type { Editor, Feature } from "../editor/editor.js";
 import type { Person } from "../types.js";
@@ -34,7 +35,6 @@ async function chooseName(editor: Editor): Promise<void> {
   else editor.notices.toast(`Your link fixes your name as ${live.author}.`);
 }
 
-/** Who is here, following one of them, and one's own name. */
 export const people: Feature = {
   styles,
   setup(editor) {

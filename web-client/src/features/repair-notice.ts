@@ -1,10 +1,10 @@
+// Shows a banner while the text has a repair, which is where merged edits were not well-formed together.
 import type { Feature } from "../editor/editor.js";
 import { button } from "../ui/dom.js";
 import { throttle } from "../ui/timing.js";
 
 const CHECK_MS = 1000;
 
-/** Tells the person where merging did something that nobody typed. */
 export const repairNotice: Feature = {
   setup(editor) {
     const { doc, notices } = editor;

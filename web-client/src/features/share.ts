@@ -1,3 +1,4 @@
+// The Share button. It copies the link, or lets the admin of a closed server make and revoke share links.
 import styles from "../../../static/styles/share.css";
 import { docPath } from "../api.js";
 import type { Editor, Feature } from "../editor/editor.js";
@@ -23,7 +24,7 @@ const LIFETIMES = {
   2592000: "In 30 days",
 };
 
-/** The clipboard is closed to pages on plain HTTP, and in some frames. */
+/** Returns whether it worked. The clipboard is not available on plain HTTP, or in some frames. */
 async function tryCopy(text: string): Promise<boolean> {
   try {
     await navigator.clipboard.writeText(text);
@@ -63,7 +64,7 @@ async function manageLinks({ live, dom }: Editor): Promise<void> {
   const outcome = h("div", { className: "share-outcome", ariaLive: "polite" });
   const list = h("ul", { className: "share-links", ariaLabel: "Links" });
 
-  /** Does one thing, then shows the links as they now are. */
+  /** Makes a click handler that runs an action, and then reloads the list of links. */
   const thenRefresh = (action: () => Promise<unknown>) => async () => {
     try {
       fill(outcome);
@@ -120,7 +121,6 @@ async function manageLinks({ live, dom }: Editor): Promise<void> {
   await showDialog(dom, { title: `Share ${live.name}`, body: [form, outcome, list] });
 }
 
-/** Copying the link, and for the admin of a closed server, making and revoking links that give rights. */
 export const share: Feature = {
   styles,
   setup(editor) {

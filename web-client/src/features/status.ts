@@ -1,3 +1,4 @@
+// Shows whether the work is saved, why a draft is not shared yet, and the cursor's line and column.
 import { EditorView, ViewPlugin } from "@codemirror/view";
 import { markedDrafts } from "../codemirror/draft-marks.js";
 import { hiddenCursor } from "../codemirror/hidden-cursor.js";
@@ -26,7 +27,6 @@ function describe({ live, binding, view }: Editor): [label: string, tone: Tone, 
   return live.canEdit ? ["Saved", "good", "Every edit is on the server's disk"] : ["View only", "busy", ""];
 }
 
-/** Whether the work is safe, why a draft is not shared, and where the cursor is. */
 export const status: Feature = {
   setup(editor) {
     const { live, view, slots } = editor;

@@ -1,7 +1,7 @@
+// Shows the document's name. On the server's own page, the tab's title and the address follow it too.
 import type { Feature } from "../editor/editor.js";
 import { h } from "../ui/dom.js";
 
-/** The document's name. On the server's own page, the tab and the address follow it too. */
 export const title: Feature = {
   setup({ live, host, slots }) {
     const name = h(host.standalone ? "h1" : "span", { className: "name", dir: "auto" });

@@ -1,3 +1,4 @@
+// The XPath panel, which finds nodes with the browser's own XPath engine.
 import styles from "../../../static/styles/xpath.css";
 import type { Editor, Feature } from "../editor/editor.js";
 import type { Panel } from "../editor/panels.js";
@@ -54,7 +55,6 @@ function row(editor: Editor, snapshot: DomSnapshot, node: Node): HTMLElement {
   );
 }
 
-/** Finds nodes by XPath, with the browser's own engine. */
 export const xpath: Feature = {
   styles,
   setup(editor) {

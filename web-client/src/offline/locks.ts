@@ -1,4 +1,4 @@
-// Web Locks, which a page has only over HTTPS or on localhost.
+// Web Locks, which the tabs of one site use to take turns. A page has them only over HTTPS or on localhost.
 
 export type ReleaseLock = () => void;
 
@@ -13,7 +13,7 @@ export function acquireLock(name: string): Promise<ReleaseLock> {
   });
 }
 
-/** Takes a lock if it is known to be free. */
+/** Takes a lock if it is free. Where there are no locks, none counts as free. */
 export function tryLock(name: string): Promise<ReleaseLock | undefined> {
   return new Promise((answer) => {
     if (!navigator.locks) return answer(undefined);

@@ -1,17 +1,25 @@
+// The IndexedDB database that holds offline copies. Its names and shapes must stay readable by release 1.
 import { Emitter } from "../emitter.js";
 
 /** The version of the layout below. The journal's bytes carry a version of their own. */
 const VERSION = 1;
 
-/** What the editor keeps beside a replica. Each value is a list, so two tabs' notes can be joined. */
+/**
+ * The editor's state that is stored beside a replica: the undo and redo stacks, the drafts, and unplaced text
+ * (`orphans`). Each value is a list, so that two tabs' notes can be concatenated.
+ */
 export type Notes = Partial<Record<"undo" | "redo" | "drafts" | "orphans", unknown[]>>;
 
-/** One tab's copy of one document. */
+/**
+ * Describes one tab's copy of one document. The content is in its journal: the records that the Rust client
+ * asked to store, from which `Replica.restore` rebuilds the replica.
+ */
 export interface StoredCopy {
   id: string;
   link: string;
-  /** Tells tokens apart without keeping them. */
+  /** A hash of the token, which tells tokens apart without storing them. */
   credential: number;
+  /** When it was last written, in milliseconds since 1970. */
   written: number;
   hasUnsent: boolean;
   /** Whether its journal has records of displaced work. Release 1 left this out. */
@@ -26,7 +34,9 @@ export interface Write {
   records: Uint8Array[];
 }
 
-/** IndexedDB: `copies` by id, and in `journals` the records of each copy, in order. */
+/**
+ * The object store `copies` has each `StoredCopy` by id. `journals` has their records, keyed by [id, number].
+ */
 export class OfflineStore extends Emitter<{ closed: undefined }> {
   /** Undefined once the browser has closed the connection, as it does when the site's data is cleared. */
   private database: IDBDatabase | undefined;
@@ -53,7 +63,7 @@ export class OfflineStore extends Emitter<{ closed: undefined }> {
     return database;
   }
 
-  /** Those of one document, or of all. */
+  /** The copies of the document at `link`, or with no link, of all documents. */
   async copies(link?: string): Promise<StoredCopy[]> {
     const database = this.database ?? (await this.connect());
     return result(database.transaction("copies").objectStore("copies").index("link").getAll(link));
@@ -68,8 +78,8 @@ export class OfflineStore extends Emitter<{ closed: undefined }> {
   }
 
   /**
-   * Writes all or nothing, numbering the records from `first`. Resolves to whether the record before
-   * them was there, without which the journal cannot be read.
+   * Writes in one transaction, numbering the records from `first`. Resolves to false if the record before
+   * them is missing, in which case the journal cannot be read.
    */
   async write({ copy, fresh, records }: Write, first: number): Promise<boolean> {
     let before: IDBRequest<number> | undefined;
@@ -99,7 +109,7 @@ export class OfflineStore extends Emitter<{ closed: undefined }> {
       transaction.onabort = () => reject(transaction.error);
       try {
         requests(transaction.objectStore("copies"), transaction.objectStore("journals"));
-        // Now, so that it goes through even if the page is closing.
+        // Commits explicitly, so that the write goes through even if the page is closing.
         transaction.commit();
       } catch (error) {
         reject(error);

@@ -1,3 +1,7 @@
+// Stores this tab's replica of a document, and exchanges unsent work with the browser's other tabs.
+//
+// Each tab writes a copy of its own, and holds a lock named by that copy's id. So a copy whose lock is free
+// belongs to a tab that has closed, and the next tab to open the document takes over its work.
 import { Replica } from "../core.js";
 import { Emitter } from "../emitter.js";
 import { messageOf } from "../ui/format.js";
@@ -5,7 +9,9 @@ import { sleep, throttle } from "../ui/timing.js";
 import { acquireLock, type ReleaseLock, tryLock } from "./locks.js";
 import { type Notes, OfflineStore, type StoredCopy } from "./store.js";
 
+/** How long to wait after a failed write before storing everything again. */
 const RETRY_MS = 5000;
+/** How long records may wait to be written if the server has them too. */
 const LAZY_WRITE_MS = 1000;
 /** Lets the browser finish clearing before the database is made again. */
 const REOPEN_MS = 200;
@@ -14,8 +20,9 @@ const RECLAIM_TIMEOUT_MS = 1000;
 const CLEARED = "its storage was cleared";
 
 /**
- * What a tab tells the others: its new edit, or the updates that it has delivered as one new change and the
- * displaced work that it has dealt with. Release 1 reads `rewritten` from all but an edit.
+ * What a tab broadcasts to the others. It is either a new edit, or the updates that it has delivered as one
+ * new change together with the ids of displaced work that it has dealt with. Release 1 reads `rewritten` from
+ * every message that is not an edit, so that field is always there.
  */
 type TabMessage = { edit: Uint8Array } | { rewritten: Uint8Array[]; dismissed?: string[] };
 
@@ -25,18 +32,25 @@ interface FoundCopy {
   lock: ReleaseLock | undefined;
 }
 
-/** This tab's replica of a document in the browser's storage, and its dealings with the other tabs. */
+/** The `update` event says that the replica or `error` has changed, so the connection should poll. */
 export class TabStorage extends Emitter<{ update: undefined }> {
   /** Why the replica is not being stored. */
   error: string | undefined;
   private readonly channel: BroadcastChannel;
   private readonly flushLater = throttle(LAZY_WRITE_MS, () => this.flush());
+  /** The journal records that are not written yet. */
   private records: Uint8Array[] = [];
+  /** Whether `records` begin with a snapshot, and so replace the journal. */
   private fresh = false;
   private dirty = false;
   private nextRecord = 0;
+  /**
+   * Records are taken only while "storing", which begins with a fresh record: at first, and after a failure.
+   */
   private state: "starting" | "storing" | "failed" | "ended" = "starting";
-  /** Closed tabs whose work this one has taken. They are removed once it is stored here. */
+  /**
+   * The copies of closed tabs whose work this tab has taken. They are deleted once that work is stored here.
+   */
   private absorbed: FoundCopy[] = [];
 
   private constructor(
@@ -47,14 +61,18 @@ export class TabStorage extends Emitter<{ update: undefined }> {
   ) {
     super();
     if (offlineStore) replica.keepJournal();
-    // At once, since there may be unsent work and no further key to find the loss by.
+    // Store everything again soon. There may be unsent work, and no further write that would notice the loss.
     offlineStore?.on("closed", () => this.writeFailed(CLEARED, REOPEN_MS));
     this.channel = new BroadcastChannel(`coxml ${copy.credential} ${copy.link}`);
     this.channel.onmessage = ({ data }) => this.receive(data);
     addEventListener("pagehide", this.markForReload);
   }
 
-  /** Opens the best stored copy, with every other's unsent work. Strays are closed tabs that did not fit. */
+  /**
+   * Opens the best stored copy, and adds the unsent work of all the others. `leftovers` are the copies of
+   * closed tabs whose work could not be applied to it. If storage is unavailable, the tab starts empty with
+   * `error` set.
+   */
   static async open(link: string, token = ""): Promise<{ tab: TabStorage; leftovers: TabStorage[] }> {
     const credential = [...token].reduce((hash, char) => (hash * 31 + char.charCodeAt(0)) | 0, 0);
     const id = crypto.getRandomValues(new Uint32Array(4)).join("-");
@@ -72,6 +90,9 @@ export class TabStorage extends Emitter<{ update: undefined }> {
     }
   }
 
+  /**
+   * Starts from the first readable copy. A closed tab's copy is continued, and an open tab's is duplicated.
+   */
   private static async combineCopies(
     offlineStore: OfflineStore,
     blank: StoredCopy,
@@ -97,6 +118,7 @@ export class TabStorage extends Emitter<{ update: undefined }> {
       }
     }
     tab ??= await start(Replica.client());
+    // An unreadable copy is deleted, unless it has unsent work.
     for (const found of unreadable) {
       if (found.copy.hasUnsent) found.lock?.();
       else tab.absorb(found);
@@ -117,7 +139,7 @@ export class TabStorage extends Emitter<{ update: undefined }> {
     if (fresh && this.state !== "ended") [this.state, this.records, this.fresh] = ["storing", [], true];
     if (this.state === "storing") this.records.push(record);
     this.dirty = true;
-    // What the server has too can wait, so that a colleague's keys do not cost a write each.
+    // Records that the server has too can wait, so that a colleague's keys do not cost a write each.
     if (fresh || this.copy.hasUnsent || this.copy.hasDisplaced || this.replica.hasUnsent()) this.flushSoon();
     else this.flushLater();
   }
@@ -133,7 +155,7 @@ export class TabStorage extends Emitter<{ update: undefined }> {
     this.flushSoon();
   }
 
-  /** Tabs that hold the same unsent work return one at a time, so that it is merged in only once. */
+  /** Tabs that hold the same unsent work connect one at a time, so that it is merged in only once. */
   acquireSendLock(): Promise<ReleaseLock> {
     return acquireLock(`send ${this.copy.link}`);
   }
@@ -173,8 +195,8 @@ export class TabStorage extends Emitter<{ update: undefined }> {
 
   private flushSoon(): void {
     this.dirty = true;
-    // Two steps, to come after the connection has turned an edit into records: a draft that was
-    // just committed must leave the notes in the write that adds it to the journal.
+    // Waits for two microtasks, so that the connection has turned the edit into records first. A draft that
+    // was just committed must be removed from the notes in the same write that adds it to the journal.
     queueMicrotask(() => queueMicrotask(() => this.flush()));
   }
 
@@ -198,7 +220,7 @@ export class TabStorage extends Emitter<{ update: undefined }> {
   }
 
   private receive(message: TabMessage): void {
-    // An edit that does not fit yet comes through the server instead.
+    // If the edit cannot be applied yet, it will arrive through the server instead.
     if ("edit" in message) this.applyAll([message.edit]);
     else {
       for (const update of message.rewritten) this.replica.disown(update);
@@ -216,7 +238,10 @@ export class TabStorage extends Emitter<{ update: undefined }> {
     }
   }
 
-  /** A tab that is still open keeps its own records of displaced work. */
+  /**
+   * Takes another tab's unsent work and, if it has closed, its records of displaced work. False if that
+   * fails.
+   */
   private takeWork(other: Replica, isClosed: boolean): boolean {
     if (!isClosed) return this.applyAll(other.unsent());
     try {
@@ -227,6 +252,7 @@ export class TabStorage extends Emitter<{ update: undefined }> {
     }
   }
 
+  /** Takes a closed tab's drafts, and marks its copy for deletion. */
   private absorb(found: FoundCopy): void {
     if (!found.lock) return;
     this.takeDrafts(found.copy);
@@ -239,7 +265,10 @@ export class TabStorage extends Emitter<{ update: undefined }> {
     }
   }
 
-  /** Only at the last moment, since a duplicated tab inherits sessionStorage. */
+  /**
+   * Notes which copy is this tab's, for after a reload. It waits for `pagehide`, because a duplicated tab
+   * inherits sessionStorage and would claim the same copy.
+   */
   private readonly markForReload = () => {
     if (this.offlineStore) sessionStorage.setItem(`coxml:${this.copy.link}`, this.copy.id);
   };
@@ -261,7 +290,7 @@ async function findCopies(
   return found.sort((a, b) => rank(a) - rank(b) || b.copy.written - a.copy.written);
 }
 
-/** The page before a reload may take a moment to let go. */
+/** Takes the lock of this tab's own copy, which the page before the reload may still be holding. */
 async function reclaim(id: string): Promise<ReleaseLock | undefined> {
   const waiting = acquireLock(id);
   const lock = await Promise.race([waiting, sleep(RECLAIM_TIMEOUT_MS)]);
@@ -280,7 +309,10 @@ async function restore(offlineStore: OfflineStore, { copy, lock }: FoundCopy): P
 
 let hasAsked = false;
 
-/** Asks the browser, once, not to evict the site's storage. Firefox asks the person, so it waits for an edit. */
+/**
+ * Asks the browser, once, not to evict the site's storage. Firefox prompts the person, so this waits for an
+ * edit.
+ */
 function askToPersist(): void {
   if (!hasAsked) navigator.storage?.persist?.().catch(() => {});
   hasAsked = true;

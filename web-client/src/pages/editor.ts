@@ -1,10 +1,13 @@
+// The script of a document's page, `/d/NAME`.
 import { parseLink } from "../api.js";
 import { mount } from "../editor/mount.js";
 import { isConnected } from "../status.js";
 import { registerServiceWorker } from "./offline.js";
 import { findToken, saveToken } from "./tokens.js";
 
-/** Storing the editor's files would slow its first frames. */
+/**
+ * The service worker is registered after this delay, because caching the files would slow the first frames.
+ */
 const REGISTER_DELAY_MS = 300;
 
 const { server, name } = parseLink(location.href);
@@ -20,7 +23,7 @@ mount(document.body, {
     let [current, wasConnected] = [name, false];
     const onStatus = () => {
       const connected = isConnected(live);
-      // At each connection, since the last may have broken before the files were stored.
+      // Register at each connection, since the previous one may have broken before the files were cached.
       if (connected && !wasConnected) setTimeout(() => registerServiceWorker(server), REGISTER_DELAY_MS);
       if (token && live.name !== current) saveToken(server, live.name, token);
       [current, wasConnected] = [live.name, connected];

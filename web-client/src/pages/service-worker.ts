@@ -1,6 +1,7 @@
-// Keeps the pages and their files, so that the editor loads with no network. Documents are in IndexedDB.
+// Caches the pages and their files, so that the editor loads with no network. Documents are in IndexedDB.
 import { sleep } from "../ui/timing.js";
 
+/** Filled in by bundle.js. `id` is a hash of all the files, so each build has a cache of its own. */
 declare const BUILD: { id: string; assets: string[] };
 
 interface WorkerEvent {
@@ -21,7 +22,7 @@ const CACHE = `${scope} ${BUILD.id}`;
 /** The editor's page is the same for every document. */
 const EDITOR = "d/_";
 const CACHED_PATHS = ["./", EDITOR, ...BUILD.assets];
-/** How long a network that neither answers nor fails is waited for. */
+/** How long to wait for a network that neither answers nor fails, before using the cache. */
 const NETWORK_TIMEOUT_MS = 3000;
 
 async function install(): Promise<void> {
@@ -35,7 +36,7 @@ async function activate(): Promise<void> {
   await worker.clients.claim();
 }
 
-/** The network comes first, so that an upgraded server is never spoken to by an old editor. */
+/** Tries the network before the cache, so that an old editor is not used with an upgraded server. */
 async function answer(request: Request, key: string): Promise<Response> {
   const fetched = fetch(request);
   const response = await Promise.race([fetched, sleep(NETWORK_TIMEOUT_MS)]).catch(() => undefined);

@@ -1,3 +1,4 @@
+// The script of the start page, which lists, uploads and restores documents.
 import { Api, ApiError, parseLink } from "../api.js";
 import { OfflineStore } from "../offline/store.js";
 import { askText, showDialog } from "../ui/dialog.js";
@@ -34,7 +35,7 @@ function showError(message: string, action?: HTMLElement): void {
   find("#messages").append(h("p", { className: "error", role: "alert" }, ...withCode(message), " ", action));
 }
 
-/** Runs a request, then shows the lists as they are now. */
+/** Makes a click handler that runs a request, and then reloads the lists. */
 function thenRefresh(request: () => Promise<unknown>): () => Promise<void> {
   return async () => {
     fill(find("#messages"));
@@ -99,10 +100,10 @@ function documentRow({ name, length, modified }: DocumentEntry): HTMLElement {
   return row(name, `${size} characters · ${relativeTime(modified)}`, fullTime(modified));
 }
 
-/** With no server, the documents that this browser has a copy of. */
+/** Lists the documents that this browser has a copy of, for when the server cannot be reached. */
 async function listStored(): Promise<void> {
   const copies = await OfflineStore.open().then(
-    (shelf) => shelf.copies(),
+    (store) => store.copies(),
     () => [],
   );
   const names = new Set(
@@ -184,6 +185,6 @@ document.ondrop = (event) => {
   void add([...(event.dataTransfer?.files ?? [])]);
 };
 
-// Not at load: coming back from a document must show it in the list too.
+// `pageshow` also fires on going back from a new document, which must then be in the list.
 window.onpageshow = () => list();
 registerServiceWorker(server);

@@ -1,3 +1,4 @@
+// Finds and remembers the access tokens of the server's own pages.
 import { tokenIn } from "../api.js";
 import { loadPreference, savePreference } from "../ui/preferences.js";
 
@@ -7,8 +8,9 @@ export function saveToken(server: URL, name: string, token: string): void {
 }
 
 /**
- * The token for this page. One in the address bar is moved to storage, lest it be copied by mistake.
- * It stays with this tab; otherwise the admin's comes first, since trying a link must not cost rights.
+ * The token for this page. One in the address bar is moved to storage, so that it is not copied by mistake,
+ * and this tab goes on using it. In other tabs the admin's token comes before the document's, so that an
+ * admin who tries out a share link does not lose their rights.
  */
 export function findToken(server: URL, name = ""): string | undefined {
   const given = tokenIn(new URL(location.href));

@@ -1,4 +1,8 @@
+// Uploads a file as a new document, with progress.
 import { type Api, ApiError, docPath, UNREACHABLE } from "../api.js";
+
+/** The answer to `If-None-Match: *` when the name is taken. */
+const PRECONDITION_FAILED = 412;
 
 /** Creates a document, under a numbered name if `name` is taken. Resolves to the name it got. */
 export async function upload(api: Api, name: string, content: Blob, progress: (done: number) => void) {
@@ -8,12 +12,12 @@ export async function upload(api: Api, name: string, content: Blob, progress: (d
       await create(api, candidate, content, progress);
       return candidate;
     } catch (error) {
-      if (!(error instanceof ApiError && error.status === 412)) throw error;
+      if (!(error instanceof ApiError && error.status === PRECONDITION_FAILED)) throw error;
     }
   }
 }
 
-// Not fetch, which cannot tell how far an upload is.
+// This uses XMLHttpRequest because `fetch` does not report an upload's progress.
 function create(api: Api, name: string, content: Blob, progress: (done: number) => void): Promise<void> {
   return new Promise((resolve, reject) => {
     const request = new XMLHttpRequest();

@@ -1,3 +1,5 @@
+// How a browser loads the WASM and opens a socket. `#platform` resolves to this file or to node.ts.
+
 export function wasm(): Promise<Response | Uint8Array> {
   return fetch(new URL("coxml.wasm", import.meta.url));
 }

@@ -1,3 +1,4 @@
+// How Node loads the WASM and opens a socket. `#platform` resolves to this file or to browser.ts.
 import { readFile } from "node:fs/promises";
 import NodeSocket from "ws";
 

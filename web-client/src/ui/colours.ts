@@ -1,3 +1,5 @@
+// Gives each person a colour, from a hash of their name.
+
 /** Each is dark enough for white text, and light enough to show on a dark page. */
 export const COLOURS = [
   "#c2410c",

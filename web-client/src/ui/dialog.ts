@@ -1,3 +1,4 @@
+// Modal dialogs: a general one, and one that asks for a line of text.
 import { button, type Child, h } from "./dom.js";
 import { optionList } from "./options.js";
 

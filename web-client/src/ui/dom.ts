@@ -1,3 +1,5 @@
+// Helpers that build and update DOM elements. The editor uses no UI framework.
+
 export type Child = Node | string | false | null | undefined;
 type Properties<E> = Partial<Omit<E, "style" | "innerHTML" | "outerHTML">>;
 
@@ -18,7 +20,7 @@ export function fill(parent: Element, ...children: Child[]): void {
 
 const filledFor = new WeakMap<Element, string>();
 
-/** Fills an element, unless it already shows what `key` stands for. */
+/** Like `fill`, but does nothing if `key` is the same as last time. */
 export function refill(parent: Element, key: string, children: () => Child[]): void {
   if (filledFor.get(parent) !== key) fill(parent, ...children());
   filledFor.set(parent, key);
@@ -37,7 +39,9 @@ export function arrange(parent: Element, children: Element[]): void {
 
 const sheets = new Map<string, CSSStyleSheet>();
 
-/** Adds styles to the page or shadow root, once. A constructed sheet needs no leave from a Content-Security-Policy. */
+/**
+ * Adds styles to the page or shadow root, once. A Content-Security-Policy does not block a constructed sheet.
+ */
 export function adoptStyles(parent: Node, css: string): void {
   const root = parent.getRootNode() as Document | ShadowRoot;
   const sheet = sheets.get(css) ?? new CSSStyleSheet();
@@ -46,7 +50,7 @@ export function adoptStyles(parent: Node, css: string): void {
   if (!root.adoptedStyleSheets.includes(sheet)) root.adoptedStyleSheets = [...root.adoptedStyleSheets, sheet];
 }
 
-/** A message whose `quoted` parts are set as code. */
+/** Splits a message into text and `<code>` elements, for the parts that are between backticks. */
 export function withCode(message: string): Child[] {
   return message.split("`").map((part, index) => (index % 2 ? h("code", {}, part) : part));
 }
@@ -55,7 +59,7 @@ export function button(label: string, onclick: () => void, className = ""): HTML
   return h("button", { type: "button", className, onclick }, label);
 }
 
-/** An icon from the outline of a path in a square of 24. */
+/** Makes an icon from an SVG path in a 24 by 24 box. */
 export function icon(outline: string): SVGElement {
   const namespace = "http://www.w3.org/2000/svg";
   const svg = document.createElementNS(namespace, "svg");
@@ -77,5 +81,6 @@ export function iconButton(label: string, outline: string, onclick: () => void):
 export function saveFile(name: string, content: BlobPart): void {
   const href = URL.createObjectURL(new Blob([content], { type: "application/octet-stream" }));
   h("a", { href, download: name }).click();
+  // The browser does not say when the download has read the data, so allow it a minute.
   setTimeout(() => URL.revokeObjectURL(href), 60_000);
 }

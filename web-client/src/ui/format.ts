@@ -1,3 +1,5 @@
+// Formats times, counts, names and messages for people, and escapes text for XML.
+
 const UNITS = [
   ["year", 31_536_000],
   ["month", 2_592_000],
@@ -5,7 +7,7 @@ const UNITS = [
   ["hour", 3600],
   ["minute", 60],
 ] as const;
-/** Made when first needed: loading the locale's data would hold up the editor's first frame. */
+/** Created when first needed, because loading the locale's data would delay the editor's first frame. */
 let relative: Intl.RelativeTimeFormat | undefined;
 
 /** "5 minutes ago" or "in 2 days", from Unix seconds. */
@@ -50,7 +52,7 @@ export function count(number: number, one: string, many = `${one}s`): string {
   return `${number.toLocaleString("en")} ${number === 1 ? one : many}`;
 }
 
-/** A message of the core or the server, as a sentence. */
+/** Gives a message from the core or the server a capital letter and a full stop. */
 export function sentence(message: string): string {
   return message.replace(/^./, (first) => first.toUpperCase()).replace(/(?<![.?!])$/, ".");
 }
@@ -58,7 +60,7 @@ export function sentence(message: string): string {
 const ENTITIES = { "<": "&lt;", ">": "&gt;", "&": "&amp;", '"': "&quot;", "'": "&apos;" };
 const CHARACTERS = new Map(Object.entries(ENTITIES).map(([character, entity]) => [entity, character]));
 
-/** Text as it is written in an element, or in an attribute between two of `quote`. */
+/** Escapes text for an element's content or, with `quote`, for an attribute value in those quotes. */
 export function escapeXml(text: string, quote = ""): string {
   return text.replace(new RegExp(`[<>&${quote}]`, "g"), (found) => ENTITIES[found as keyof typeof ENTITIES]);
 }

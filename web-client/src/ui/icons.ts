@@ -1,4 +1,5 @@
-/** Outlines for `icon`, in a square of 24. */
+// The icons that several features use, as SVG paths in a 24 by 24 box.
+
 export const icons = {
   add: "M12 5v14M5 12h14",
   commands: "M4 5h16v14H4zM8 10l2.5 2L8 14M13 14h3",

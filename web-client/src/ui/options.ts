@@ -1,3 +1,4 @@
+// A list of options under an input field, filtered by what is typed and chosen by keys or a click.
 import { type Child, fill, h } from "./dom.js";
 
 export interface Options<T> {

@@ -1,4 +1,6 @@
-/** Small things that this browser remembers. Where storage is refused they last as long as the page. */
+// Small settings that this browser remembers in localStorage, such as the person's name.
+
+/** Holds the settings for the life of the page where localStorage is refused. */
 const fallback = new Map<string, string>();
 
 export function loadPreference(key: string): string | undefined {

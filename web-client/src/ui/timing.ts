@@ -1,4 +1,9 @@
-/** Gathers calls into one run of `work`, `ms` after the first of them. */
+// Helpers that delay work.
+
+/**
+ * Returns a function that runs `work` once, `ms` after it is first called, however often it is called
+ * meanwhile.
+ */
 export function throttle(ms: number, work: () => void): { (): void; cancel(): void } {
   let timer: ReturnType<typeof setTimeout> | undefined;
   const cancel = () => {

@@ -1,3 +1,4 @@
+// The history panel's list of changes. It reads one page at a time, so a long history is no slower.
 import type { Editor } from "../../editor/editor.js";
 import type { XmlNode } from "../../tree.js";
 import type { Change, ChangeId } from "../../types.js";
@@ -16,7 +17,6 @@ function checkbox(label: string, onchange: () => void): [HTMLInputElement, HTMLE
   return [box, h("label", {}, box, label)];
 }
 
-/** The list of changes, one page at a time, so that it costs the same however long the history is. */
 export class ChangeList {
   readonly refreshSoon = throttle(REFRESH_MS, () => this.refresh());
   private readonly person = h("select", { ariaLabel: "Changes by", onchange: () => this.showFirstPage() });
@@ -25,7 +25,7 @@ export class ChangeList {
   private readonly caption = h("p", { className: "muted" });
   private readonly list = h("ul", { className: "history-list", ariaLabel: "Changes" });
   private readonly pager = h("div", { className: "actions history-pager" });
-  /** Where each page after the first begins, down to the one that is shown. */
+  /** The id of the change before each page, from the second page to the one that is shown. */
   private pages: ChangeId[] = [];
   private selected: ChangeId | undefined;
   private rows = new Map<ChangeId, HTMLElement>();
@@ -82,7 +82,7 @@ export class ChangeList {
     this.listPeople();
     const within = this.atCursor.checked ? this.editor.session.element : undefined;
     const author = this.person.selectedIndex > 0 ? this.person.value : undefined;
-    // Collection may have taken the change that a page begins at.
+    // Collection may have purged the change that a page starts from.
     this.pages = this.pages.filter((id) => doc.change(id));
     const changes = doc.changes({ before: this.pages.at(-1), author, within, limit: PAGE_SIZE + 1 });
     const last = changes.length > PAGE_SIZE ? changes[PAGE_SIZE - 1] : undefined;
@@ -139,6 +139,7 @@ export class ChangeList {
     return row;
   }
 
+  /** Marks the selected change and the authors in the source, and writes the caption. */
   private mark(within: XmlNode | undefined): void {
     const { doc, view, binding, session } = this.editor;
     const { selection } = session;

@@ -1,3 +1,4 @@
+// The details of the selected change: a preview of undoing it, and its buttons.
 import { docPath } from "../../api.js";
 import type { Editor } from "../../editor/editor.js";
 import { hidingWarning, overriddenWarning } from "../../session/prompts.js";
@@ -10,9 +11,13 @@ import { viewVersion } from "./versions.js";
 
 const PATCHES_SHOWN = 4;
 const MAX_PATCH_LENGTH = 120;
+/** How many characters are shown on each side of a patch. */
 const CONTEXT_LENGTH = 24;
 
-/** The lines of a preview, with patches that are near each other in one. It cuts the view's text, which allows any cut. */
+/**
+ * Draws each patch in its context, with neighbouring patches on one line. The context is cut from the view's
+ * text, because the document refuses a cut inside a character.
+ */
 function patchLines({ view, binding }: Editor, patches: Patch[]): HTMLElement[] {
   const { doc } = view.state;
   const brief = (text: string) => oneLine(text, MAX_PATCH_LENGTH);
@@ -52,13 +57,12 @@ async function undoSince(editor: Editor, { author, time }: Change): Promise<void
 
 async function viewAfter(editor: Editor, change: Change): Promise<void> {
   const { live } = editor;
-  // Versions are the server's, so it must have the change.
+  // The server makes the version, so it must have received the change.
   await whileSaving(live);
   const { version } = await live.api.get<{ version: string }>(docPath(live.name, "changes", change.id));
   await viewVersion(editor, `As of ${fullTime(change.time)}`, { version });
 }
 
-/** What undoing a change would do, and what else can be done with it. */
 export function details(editor: Editor, change: Change): Child[] {
   const act = (label: string, action: typeof viewAfter, className?: string) =>
     button(label, () => editor.attempt(() => action(editor, change)), className);

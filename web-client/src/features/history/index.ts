@@ -1,3 +1,4 @@
+// The history panel, with a tab for changes and one for named versions.
 import { EditorView } from "@codemirror/view";
 import styles from "../../../../static/styles/history.css";
 import type { Editor, Feature } from "../../editor/editor.js";

@@ -1,3 +1,4 @@
+// Marks in the source what the selected change did, and who wrote what.
 import { type Range, StateEffect, StateField } from "@codemirror/state";
 import { Decoration, type DecorationSet, EditorView, WidgetType } from "@codemirror/view";
 import type { Editor } from "../../editor/editor.js";

@@ -1,3 +1,4 @@
+// Earlier versions of the document: listing, naming, viewing and restoring them.
 import { EditorState } from "@codemirror/state";
 import { EditorView } from "@codemirror/view";
 import { docPath } from "../../api.js";

@@ -1,4 +1,4 @@
-// The two kinds of source that the outline's fields edit.
+// The two kinds of source text that the inspector's fields edit: an element's text and an attribute's value.
 import type { Doc } from "../../doc.js";
 import type { XmlNode } from "../../tree.js";
 import type { Span } from "../../types.js";
@@ -8,7 +8,7 @@ import type { FieldSource } from "./text-field.js";
 
 const read = (token: string) => (token.startsWith("&") ? unescapeXml(token) : token);
 
-/** A stretch of an element's text. */
+/** One span of text in an element's content. */
 export function textSource(element: XmlNode, locate: () => Span | undefined): FieldSource {
   return {
     locate,
@@ -22,7 +22,7 @@ export function textSource(element: XmlNode, locate: () => Span | undefined): Fi
   };
 }
 
-/** An attribute's value. A field of one line shows its line ends and tabs as spaces, as a parser reports them. */
+/** An attribute's value. Line ends and tabs are shown as spaces, which is how a parser reports them. */
 export function valueSource(doc: Doc, element: XmlNode, name: string): FieldSource {
   let quote = '"';
   return {

@@ -1,3 +1,4 @@
+// The outline panel: the tree of elements, and under it the inspector for the element at the cursor.
 import { EditorView, type ViewUpdate } from "@codemirror/view";
 import styles from "../../../../static/styles/outline.css";
 import { markedDrafts } from "../../codemirror/draft-marks.js";
@@ -13,9 +14,10 @@ import { Inspector } from "./inspector.js";
 import { TreeView } from "./tree-view.js";
 
 const REFRESH_MS = 200;
-/** Typing inside an element changes only the few words on its row. */
+/** Plain typing changes only the few words on an element's row, which can wait this long. */
 const RELABEL_MS = 1000;
 const PEOPLE_MS = 500;
+/** An edit longer than this is assumed to change markup, without searching it for angle brackets. */
 const MAX_TYPED_LENGTH = 100;
 const TOOLS = [
   [ACTIONS.addAfter, icons.add],
@@ -34,7 +36,7 @@ class Outline {
   private readonly tools: HTMLElement;
   private readonly below = h("div", { className: "outline-below" });
   private inspector: Inspector | undefined;
-  /** The positions at which words have changed since the rows were last written. */
+  /** The view offsets at which text has changed since the rows were last labelled. */
   private typedAt = new Set<number>();
 
   constructor(
@@ -51,7 +53,7 @@ class Outline {
   }
 
   edited({ changes, startState, state, view }: ViewUpdate): void {
-    // An earlier listener has made a further edit, of which this one has heard first.
+    // An earlier listener has edited the view again, so this update is out of date and arrives out of order.
     if (state.doc !== view.state.doc) {
       this.refreshSoon();
       return;
@@ -102,7 +104,7 @@ class Outline {
 
   private inspect(): void {
     const { editor, inspector } = this;
-    // It stays with its element while someone types in it, wherever their edits take the cursor.
+    // The inspector keeps its element while the person types in it, wherever their edits move the cursor.
     const hadFocus = this.below.matches(":focus-within");
     if (
       inspector &&
@@ -113,13 +115,12 @@ class Outline {
       this.inspector = new Inspector(editor, editor.session.element);
       arrange(this.below, [this.inspector.dom]);
     }
-    // Keys must not go nowhere because their field has gone. The source keeps those of a stranded cursor.
+    // If the focused field has gone with its element, send further keys to the source, which holds them.
     if (hadFocus && !this.below.matches(":focus-within") && editor.view.state.field(hiddenCursor))
       editor.focus();
   }
 }
 
-/** The tree of elements beside the source, with the attributes and text of the one at the cursor. */
 export const outline: Feature = {
   styles,
   setup(editor) {

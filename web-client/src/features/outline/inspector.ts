@@ -1,3 +1,4 @@
+// The fields under the outline, which edit one element's name, attributes and text with no angle brackets.
 import type { ChangeDesc } from "@codemirror/state";
 import type { Editor } from "../../editor/editor.js";
 import { nodesIn } from "../../editor/siblings.js";
@@ -9,11 +10,12 @@ import { gapsOf } from "../structure/layout.js";
 import { textSource, valueSource } from "./field-sources.js";
 import { TextField } from "./text-field.js";
 
+// Beyond these limits no fields are shown, so that refreshing stays fast in a huge element.
 const MAX_CHILDREN = 200;
 const MAX_FIELDS = 30;
 const MAX_TEXT_LENGTH = 20_000;
 
-/** The element's name. It is written when the field is left, since half a name is seldom meant. */
+/** The field for the element's name. It renames when it is left, so that half-typed names are not shared. */
 class NameField {
   readonly dom: HTMLInputElement;
   private lastShown: string | undefined;
@@ -34,14 +36,13 @@ class NameField {
   }
 }
 
-/** One element's name, attributes and text, for editing with no angle brackets. */
 export class Inspector {
   readonly dom: HTMLElement;
   private readonly name: NameField;
   private readonly table = h("tbody");
   private readonly texts = h("div", { className: "inspector-texts" });
   private readonly rows = new Map<string, { dom: HTMLElement; value: TextField; remove: HTMLElement }>();
-  /** By the child that each follows, or for the first, by the element itself. */
+  /** The text fields, each keyed by the child before it. The first is keyed by the element itself. */
   private readonly fields = new Map<XmlNode, TextField>();
   private readonly suggestions = h("datalist", { id: "coxml-offers" });
   private readonly addForm: HTMLElement;
@@ -93,14 +94,17 @@ export class Inspector {
     for (const { value } of this.rows.values()) value.follow(changes);
   }
 
-  /** Only one field has the focus, so they all share one list. */
+  /**
+   * Offers `words` when the input gets the focus. All inputs share one datalist, since only one has the
+   * focus.
+   */
   private suggest(input: HTMLInputElement, words: () => string[]): void {
     input.setAttribute("list", this.suggestions.id);
     input.onfocus = () =>
       fill(this.suggestions, ...(this.element.exists ? words() : []).map((value) => h("option", { value })));
   }
 
-  /** The first children, and the stretches of text around them. */
+  /** The first children, and the spans of text around them. */
   private parts(): { children: XmlNode[]; gaps: Span[] } {
     const children = nodesIn(this.editor.doc, this.element.content, "first", MAX_CHILDREN);
     return { children, gaps: gapsOf(this.element, children).slice(0, MAX_CHILDREN) };
@@ -116,7 +120,7 @@ export class Inspector {
     const { element, editor } = this;
     let row = this.rows.get(name);
     if (!row) {
-      // Its keys are changes of the document, so Ctrl-Z in it is the editor's.
+      // Each key in it edits the document, so the class "shared" lets the editor handle Ctrl-Z there.
       const input = h("input", {
         className: "shared",
         ariaLabel: `Value of ${name}`,

@@ -1,25 +1,32 @@
+// An input field that edits a span of the source as plain text, key by key, while colleagues edit it too.
 import type { ChangeDesc } from "@codemirror/state";
 import { hiddenCursor, holdText } from "../../codemirror/hidden-cursor.js";
 import { offerUnplacedText } from "../../codemirror/unplaced-text.js";
 import type { Editor } from "../../editor/editor.js";
 import type { Patch, Span } from "../../types.js";
 
-/** A stretch of the source that a field shows as plain text. */
+/** The span of the source that a field shows, and how to convert between that and plain text. */
 export interface FieldSource {
-  /** Where it is in the document now. A quote or a tag follows it. */
+  /** Where it is in the document now, if it still exists. A quote or a tag always follows it. */
   locate(): Span | undefined;
-  /** How a character or a reference of the source reads in the field. */
+  /** The plain text of one token, which is a character or a reference. */
   read(token: string): string;
-  /** Plain text as source. */
+  /** Escapes plain text for the source. */
   escape(text: string): string;
-  /** Writes the field's whole text, if the source has no place for it yet. True if it did. */
+  /**
+   * Writes the field's whole text if the source has no place to type in yet, as in `<a/>`. Returns whether it
+   * did.
+   */
   create?(text: string): boolean;
 }
 
-/** Source text, cut into what cannot be divided. */
+/** Splits source text into tokens: whole references and single characters. */
 const tokenize = (source: string): string[] => source.match(/&[^;&\s]*;|./gsu) ?? [];
 
-/** The least patch that replaces at least `selected`, which settles where a doubled letter was typed. */
+/**
+ * The smallest patch that turns `before` into `after` and covers `selected`. The selection resolves the
+ * ambiguity when a letter is typed beside the same letter.
+ */
 function difference(before: string, after: string, selected: Span = { from: before.length, to: 0 }): Patch {
   const shortest = Math.min(before.length, after.length);
   let [start, end] = [0, 0];
@@ -29,10 +36,14 @@ function difference(before: string, after: string, selected: Span = { from: befo
   return { from: start, to: before.length - end, text: after.slice(start, after.length - end) };
 }
 
-/** An element's text or an attribute's value, edited as plain text, key by key, beside colleagues. */
+/**
+ * An index is into the field's plain text. Edits go through the source view, so they are handled like typing
+ * there.
+ */
 export class TextField {
-  /** What the field held when it last agreed with the view, and that text's source and viewOffset there. */
+  /** The field's text when it last matched the view. An edit is found by comparing the field with this. */
   private syncedText = "";
+  /** The source of that text, and the view offset at which it starts. */
   private tokens: string[] = [];
   private viewOffset = 0;
   /** The field's selection just before the edit that is under way. */
@@ -67,7 +78,9 @@ export class TextField {
     if (from < to || text) this.dom.setRangeText(text, from, to, "preserve");
   }
 
-  /** Shows a change to the view at once if someone is typing here, and keeps their cursor by its character. */
+  /**
+   * If the field has the focus, shows a change of the view at once, and keeps the caret beside its character.
+   */
   follow(changes: ChangeDesc): void {
     if (this.state !== "idle" || !this.dom.matches(":focus")) return;
     const { from, to } = this.selection;
@@ -84,13 +97,15 @@ export class TextField {
     return { from: this.dom.selectionStart ?? 0, to: this.dom.selectionEnd ?? 0 };
   }
 
-  /** Reads from the view, which has this person's keys before the document does. False if the stretch is gone. */
+  /**
+   * Reads the span from the view, which has this person's keys before the document does. False if it is gone.
+   */
   private readSource(): boolean {
     const { view, binding } = this.editor;
     const span = this.source.locate();
     if (!span) return false;
     this.viewOffset = binding.toViewOffset(span.from);
-    // By the character after it, so that a draft at its very end is inside.
+    // The end is found from the character after the span, so that a draft at its very end is included.
     this.tokens = tokenize(view.state.sliceDoc(this.viewOffset, binding.toViewOffset(span.to + 1) - 1));
     return true;
   }
@@ -99,7 +114,7 @@ export class TextField {
     return this.tokens.map((token) => this.source.read(token)).join("");
   }
 
-  /** The boundaries between units, each as an index into the field and as a viewOffset in the view. */
+  /** The boundaries between tokens, each as an index into the field and as a view offset. */
   private *boundaries(): Generator<{ index: number; viewOffset: number }> {
     let [index, viewOffset] = [0, this.viewOffset];
     yield { index, viewOffset };
@@ -131,7 +146,10 @@ export class TextField {
     }
   }
 
-  /** The element or the attribute has just been taken away, and the field is about to go too. */
+  /**
+   * Keeps the typed text when the element or attribute has just been removed, and this field is about to go
+   * too.
+   */
   private keepElsewhere(text: string): void {
     const { view } = this.editor;
     this.syncedText = this.dom.value;
@@ -141,6 +159,7 @@ export class TextField {
     });
   }
 
+  /** Makes the person's edit of the field in the source view. */
   private type(mine: Patch): void {
     const current = this.plainText();
     // A colleague may have typed here during a composition.
@@ -149,7 +168,7 @@ export class TextField {
       at <= theirs.from ? at : Math.max(at, theirs.to) + current.length - this.syncedText.length;
     const [start, end] = [moved(mine.from), moved(mine.to)];
 
-    // Whole units are replaced: what is left of one that was cut is written again, as text.
+    // Only whole tokens are replaced. If the edit cuts a reference, what is left of it is written as text.
     let first = { index: 0, viewOffset: this.viewOffset };
     let last = first;
     for (last of this.boundaries()) {
@@ -159,7 +178,8 @@ export class TextField {
     const insert = this.source.escape(
       current.slice(first.index, start) + mine.text + current.slice(end, last.index),
     );
-    // The source's cursor goes along, so that it is stranded here if a colleague takes this place away.
+    // The source's cursor moves along, so that it becomes a hidden cursor if a colleague removes this
+    // element.
     this.editor.view.dispatch({
       changes: { from: first.viewOffset, to: last.viewOffset, insert },
       selection: { anchor: first.viewOffset + insert.length },

@@ -1,3 +1,4 @@
+// The outline's tree of elements. It reads only the open branches, so a large document is no slower.
 import type { Doc } from "../../doc.js";
 import type { Editor } from "../../editor/editor.js";
 import { elementsAround, firstElements } from "../../editor/siblings.js";
@@ -7,8 +8,9 @@ import { arrange, h, refill } from "../../ui/dom.js";
 import { ACTIONS, commandFor, putCursorIn } from "../structure/index.js";
 import { ancestry, moveElement, type Where } from "../structure/layout.js";
 
-/** How many of one element's children are listed. The rest come into reach as the cursor nears them. */
+/** How many of one element's children are listed at a time, centred on the cursor. */
 const MAX_LISTED = 100;
+/** The text of a longer element is not read for its hint. */
 const MAX_HINT_SOURCE = 400;
 const IDENTIFYING_ATTRIBUTES = ["xml:id", "id", "name", "n", "who", "type", "key"];
 
@@ -19,7 +21,7 @@ interface Row {
   first: XmlNode | undefined;
 }
 
-/** A few words to know an element by: its text, its heading, or an attribute. */
+/** A few words that identify an element: its text, its first child's text, or an attribute. */
 function hint(element: XmlNode, first: XmlNode | undefined): string {
   const short = [element, first].find((node) => node && node.range.to - node.range.from < MAX_HINT_SOURCE);
   const text = short?.text.replace(/\s+/g, " ").trim();
@@ -44,10 +46,12 @@ function siblingsAround(doc: Doc, centre: XmlNode) {
   };
 }
 
-/** The elements as a tree. Only open branches are read, so its cost is that of what it shows. */
 export class TreeView {
   readonly dom = h("div", { className: "outline", role: "tree", tabIndex: 0, ariaLabel: "Elements" });
-  /** What the person opened or closed. Any other element is open while the cursor is below it. */
+  /**
+   * Whether each element that the person opened or closed is open. Any other is open while the cursor is in a
+   * descendant.
+   */
   private readonly toggled = new Map<XmlNode, boolean>();
   private items = new Map<XmlNode, HTMLElement>();
   /** The element that is marked as the cursor's. */
@@ -247,13 +251,16 @@ function dot(name: string): HTMLElement {
   return element;
 }
 
+/**
+ * Dropping near the top or bottom of a row puts the element beside it, and dropping in the middle, inside it.
+ */
 function dropTarget(item: HTMLElement, { clientY }: DragEvent): Where {
   const { top, height } = item.getBoundingClientRect();
   const fraction = (clientY - top) / height;
   return fraction < 0.3 ? "before" : fraction > 0.7 ? "after" : "inside";
 }
 
-/** Not scrollIntoView, which would also scroll a page that the editor is embedded in. */
+/** Scrolls only `box`. `scrollIntoView` would also scroll a page that the editor is embedded in. */
 function scrollWithin(box: HTMLElement, item: HTMLElement): void {
   const top = item.offsetTop - box.scrollTop;
   if (top < 0 || top + item.offsetHeight > box.clientHeight)

@@ -1,3 +1,4 @@
+// The preview panel, which shows SVG as a picture, and XHTML and prose as a page.
 import styles from "../../../../static/styles/preview.css";
 import pageStyles from "../../../../static/styles/preview-page.css";
 import type { Editor, Feature } from "../../editor/editor.js";
@@ -16,6 +17,7 @@ import { prose, render, xhtml } from "./render.js";
 const PAUSE_MS = 350;
 /** Of a longer document, only the part around the cursor is drawn. */
 const MAX_DRAWN_LENGTH = 500_000;
+/** A document up to this length is drawn fast enough to keep up with typing. */
 const MAX_QUICK_LENGTH = 50_000;
 const BLANK_PAGE = `<!doctype html><title>Preview</title>
 <meta http-equiv="Content-Security-Policy" content="default-src 'none'; img-src data: blob:">`;
@@ -56,7 +58,7 @@ class Preview {
     const { top, bottom, height } = shown.getBoundingClientRect();
     const { clientHeight } = this.frame;
     if (height < clientHeight / 2) shown.setAttribute("data-cursor", "");
-    // Not scrollIntoView, which would also scroll a page that the editor is embedded in.
+    // `scrollIntoView` would also scroll a page that the editor is embedded in.
     if (element !== this.followed && (bottom < 0 || top > clientHeight - 24))
       page.defaultView?.scrollBy(0, top - clientHeight / 3);
     this.followed = element;
@@ -94,7 +96,7 @@ class Preview {
     }
   }
 
-  /** As an image, SVG has no scripts and no outside world. */
+  /** Shows SVG in an `<img>`, where it can neither run scripts nor load anything. */
   private drawImage(page: Document): string {
     URL.revokeObjectURL(this.image);
     const svg = this.editor.doc.toXml().replace(/^<\?xml\s.*?\?>/s, "");
@@ -103,7 +105,7 @@ class Preview {
     return "";
   }
 
-  /** Returns the document's own CSS. */
+  /** Draws XHTML or prose, and returns the document's own CSS. */
   private drawText(page: Document, part: XmlNode): string {
     const { editor } = this;
     const { from, to } = part.range;
@@ -134,7 +136,6 @@ function isSvg({ namespace }: XmlNode): boolean {
   return namespace === "http://www.w3.org/2000/svg";
 }
 
-/** A live picture of SVG and XHTML, and a readable one of prose. */
 export const preview: Feature = {
   styles,
   setup(editor) {

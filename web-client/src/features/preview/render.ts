@@ -1,4 +1,5 @@
-// A document is never handed to the browser as markup. Elements are made afresh, from short lists.
+// Builds the preview's HTML. For safety the document's markup is never inserted: each element is created
+// anew, and only listed names and attributes are copied.
 
 const words = (list: string) => new Set(list.split(" "));
 
@@ -30,7 +31,7 @@ const MAX_HEADING_LENGTH = 400;
 const PROSE_OMITTED = words("facsimile journal-meta meta prolog standoff teiheader");
 const PROSE_INLINE = words("app choice date link name persname placename ref seg w xref");
 
-/** Makes the element that stands for one of the document's, or none to leave it out. */
+/** Makes the HTML element for one of the document's, or returns undefined to leave it out. */
 export type Renderer = (source: Element, page: Document) => HTMLElement | undefined;
 
 export const xhtml: Renderer = (source, page) => {
@@ -54,7 +55,7 @@ export const prose: Renderer = (source, page) => {
   if (PROSE_OMITTED.has(name)) return undefined;
   const inline = PROSE_INLINE.has(name) || hasOwnText(source.parentElement);
   let known = PROSE.find(([, names]) => names.has(name))?.[0];
-  // In legislation, a title is a whole part of the text.
+  // In legislation a `title` is a whole division of the text, so a long one is not a heading.
   if (known === "h2" && (source.textContent ?? "").length > MAX_HEADING_LENGTH) known = undefined;
   const element = page.createElement(known === "h2" && inline ? "em" : (known ?? (inline ? "span" : "div")));
   if (!inline && (known === "cite" || name === "speaker")) element.className = "block";
@@ -72,7 +73,7 @@ function hasOwnText(element: Element | null): boolean {
   return known;
 }
 
-/** `made` is told which element each new one stands for. */
+/** Renders an element and its content. `onCreate` is called with each new element and its source. */
 export function render(
   source: Element,
   page: Document,

@@ -1,3 +1,4 @@
+// Names the changes that made the document invalid, and offers to undo one.
 import { docPath } from "../../api.js";
 import type { Editor } from "../../editor/editor.js";
 import type { ChangeId } from "../../types.js";
@@ -7,7 +8,10 @@ import { count, messageOf, relativeTime } from "../../ui/format.js";
 import { icons } from "../../ui/icons.js";
 import type { Report } from "./validity.js";
 
-/** A change whose undo the server has tried on a copy. */
+/**
+ * A change that caused errors. The server finds it by undoing changes on a copy, and counting the errors
+ * left.
+ */
 interface Cause {
   id: ChangeId;
   author: string;
@@ -18,12 +22,14 @@ interface Cause {
 
 const nameOf = ({ author }: Cause) => author || "Someone";
 
-/** Names the changes that made the document invalid, and offers to undo one. */
 export class ErrorCauses {
-  /** For the panel. A clash between two people is in a banner too. */
+  /** The panel's part. If two people's changes are invalid only together, a banner says so too. */
   readonly dom = h("div", { className: "schema-causes" });
   private causes: Cause[] = [];
-  /** The errors that were last asked about. Trying undos is slow, so it waits for these to change. */
+  /**
+   * The messages of the errors that were last asked about. The search is slow, so it runs only when they
+   * change.
+   */
   private errors = "";
   private asking = false;
 

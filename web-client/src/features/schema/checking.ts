@@ -1,3 +1,5 @@
+// Shows the validation report in the source, the bottom bar and the panel, and loads the schema's grammar for
+// suggestions. It is a chunk of its own, loaded on demand.
 import { docPath } from "../../api.js";
 import { reveal } from "../../codemirror/scroll.js";
 import type { Editor } from "../../editor/editor.js";
@@ -11,9 +13,9 @@ import { type Problem, problemMarks, problems, setProblems } from "./marks.js";
 import { SchemaPicker } from "./picker.js";
 import { hasSchema, type Report, type Validity } from "./validity.js";
 
-/** The server lists no more. */
+/** The server reports at most this many errors. */
 const MAX_ERRORS = 200;
-/** A message may spell out a whole content model. */
+/** Messages are shortened to this, because one may list a whole content model. */
 const MAX_MESSAGE_LENGTH = 320;
 
 type Summary = [label: string, tone: "good" | "warn" | "bad" | "muted", detail: string];
@@ -29,7 +31,6 @@ function describe(report: Report | undefined, offline: boolean): Summary {
   return [count(errors.length, "error") + (errors.length < MAX_ERRORS ? "" : " or more"), "bad", detail];
 }
 
-/** Shows the server's verdict in the source, the bottom bar and the panel, and gives the editor the grammar. */
 export class SchemaChecking {
   private readonly causes: ErrorCauses;
   private readonly picker: SchemaPicker;
@@ -39,7 +40,7 @@ export class SchemaChecking {
   private readonly lastValid = button("Download the last valid version", () =>
     this.editor.attempt(() => this.downloadValid()),
   );
-  /** Which schema the editor's vocabulary is for. */
+  /** Identifies the schema that the editor's vocabulary was loaded for. It is empty for none. */
   private grammarKey = "";
 
   constructor(

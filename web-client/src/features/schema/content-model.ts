@@ -1,7 +1,11 @@
-// Which sequences of child elements a schema allows, by derivatives: the model that is left after each child.
+// Decides which sequences of child elements a schema allows. It uses derivatives: after each child, it
+// computes the model that the remaining children must match.
 
 type Kind = "name" | "choice" | "sequence" | "interleave" | "repeat";
 
+/**
+ * A regular expression over element names. A "name" matches one child, and the other kinds combine `parts`.
+ */
 export interface Model {
   id: number;
   kind: Kind;
@@ -14,7 +18,10 @@ export interface Model {
 /** Stands for every name that a model does not have. */
 export const ANY_NAME = "*";
 
-/** Makes models. Equal ones are one object, which keeps their number finite and lets each step be remembered. */
+/**
+ * Makes models. Equal models are the same object, which keeps their number finite and lets derivatives be
+ * cached.
+ */
 export class Models {
   private readonly known = new Map<string, Model>();
   private readonly steps = new Map<string, Model>();
@@ -45,7 +52,10 @@ export class Models {
     return this.make("repeat", [part], part.optional);
   }
 
-  /** What may follow a child of this name. With `gaps`, required elements before it may be missing. */
+  /**
+   * The model that remains after a child of this name. With `allowMissing`, required elements before it may
+   * be absent.
+   */
   after(model: Model, name: string, allowMissing: boolean): Model {
     const key = `${model.id} ${allowMissing} ${name}`;
     const next = this.steps.get(key) ?? this.derive(model, name, allowMissing);
@@ -53,7 +63,7 @@ export class Models {
     return next;
   }
 
-  /** Reads children that may be incomplete or wrong. Those that do not fit are counted, and passed over. */
+  /** Matches children that may be incomplete or wrong. Those that do not fit are counted and skipped. */
   read(model: Model, names: string[]): { left: Model; mismatches: number } {
     let [left, mismatches] = [model, 0];
     for (const name of names) {

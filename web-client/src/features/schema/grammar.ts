@@ -1,3 +1,4 @@
+// The vocabulary of a schema. The server sends every kind of schema as patterns like those of RELAX NG.
 import type { Doc } from "../../doc.js";
 import { elementsAround, firstElements } from "../../editor/siblings.js";
 import { type Attribute, parentOf, type Tag, type Vocabulary } from "../../editor/vocabulary.js";
@@ -5,10 +6,10 @@ import type { XmlNode } from "../../tree.js";
 import type { Span } from "../../types.js";
 import { ANY_NAME, type Model, Models } from "./content-model.js";
 
-/** A DTD's names have no namespace: they are as written, prefix and all. */
+/** Declares an element or an attribute. In a DTD the namespace is null, and the name includes any prefix. */
 type Declaration = [name: string, namespace: string | null, content: Pattern];
 
-/** Has exactly one of these. */
+/** A node of the grammar. Exactly one of its fields is set. */
 interface Pattern {
   element?: Declaration;
   attribute?: Declaration;
@@ -21,7 +22,9 @@ interface Pattern {
   ref?: string;
 }
 
-/** What the server's `grammar` route gives. The document's own pattern is named by the empty string. */
+/**
+ * The named patterns that the server's `grammar` route gives. The start pattern is named by the empty string.
+ */
 export type Patterns = Record<string, Pattern>;
 
 /** Namespaces by prefix. */
@@ -37,7 +40,8 @@ function scopeOf(tag: Tag | undefined): Scope {
       ["xml", "http://www.w3.org/XML/1998/namespace"],
     ]);
   const scope = scopeOf(tag.parent);
-  for (const [name, value] of tag.attributes) if (/^xmlns(:|$)/.test(name)) scope.set(name.slice(6), value);
+  for (const [name, value] of tag.attributes)
+    if (/^xmlns(:|$)/.test(name)) scope.set(name.slice("xmlns:".length), value);
   return scope;
 }
 
@@ -50,7 +54,6 @@ function qualifiedName([name, namespace]: Declaration, scope: Scope): string | u
   return prefix === undefined ? undefined : prefix ? `${prefix}:${name}` : name;
 }
 
-/** The vocabulary of a schema. */
 export class Grammar implements Vocabulary {
   private readonly patterns: Map<string, Pattern>;
   private readonly models = new Models();
@@ -114,7 +117,10 @@ export class Grammar implements Vocabulary {
     return this.hasNamespaces ? `${name.slice(name.indexOf(":") + 1)} ${namespace}` : name;
   }
 
-  /** What an element may hold: as its parent declares it, or else as the schema does for any place. */
+  /**
+   * What an element may hold, as its parent's pattern declares it, or else as any declaration of that name
+   * does.
+   */
   private contentOf(tag: Tag | undefined): Pattern {
     const top = this.patterns.get("") ?? {};
     if (!tag) return top;
@@ -134,7 +140,9 @@ export class Grammar implements Vocabulary {
     return [...this.leaves(content).keys()].flatMap(({ value }) => value || []);
   }
 
-  /** The patterns inside one, short of entering an element or an attribute, and whether each is required. */
+  /**
+   * A pattern and all its parts, without entering an element or an attribute, and whether each is required.
+   */
   private leaves(
     pattern: Pattern,
     required = true,

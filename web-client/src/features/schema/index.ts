@@ -1,3 +1,5 @@
+// The schema panel and its commands. Most of the code is in checking.ts, which is loaded only when the
+// document has a schema or the panel opens.
 import { EditorView } from "@codemirror/view";
 import styles from "../../../../static/styles/schema.css";
 import type { Editor, Feature } from "../../editor/editor.js";
@@ -8,7 +10,6 @@ import { hasSchema, Validity } from "./validity.js";
 
 const ICON = "M12 3l7.5 3v5.5c0 4.5-3 8-7.5 9.5-4.5-1.5-7.5-5-7.5-9.5V6zM8.8 12l2.3 2.3 4.2-4.6";
 
-/** Validation. All but the first question to the server is loaded when there is a schema, or the panel opens. */
 export const schema: Feature = {
   styles,
   setup(editor: Editor) {

@@ -1,9 +1,10 @@
+// Marks validation errors in the source, with an underline, a coloured line number and a tooltip.
 import { RangeSet, StateEffect, StateField } from "@codemirror/state";
 import { Decoration, EditorView, GutterMarker, gutterLineClass, hoverTooltip } from "@codemirror/view";
 import type { Span } from "../../types.js";
 import { h } from "../../ui/dom.js";
 
-/** An error, at positions of the view. */
+/** A validation error, in view offsets. */
 export interface Problem extends Span {
   message: string;
 }

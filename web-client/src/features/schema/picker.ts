@@ -1,3 +1,4 @@
+// Lets the person choose one of the server's schemas for the document, and the admin upload and remove them.
 import { docPath } from "../../api.js";
 import type { Editor } from "../../editor/editor.js";
 import { button, fill, h, iconButton, refill } from "../../ui/dom.js";
@@ -8,7 +9,6 @@ import { hasSchema, type Report, type Validity } from "./validity.js";
 const isSchema = (path: string) => /\.(dtd|xsd|rng)$/i.test(path);
 const route = (path: string) => `schemas/${path.split("/").map(encodeURIComponent).join("/")}`;
 
-/** The server's folder of schemas: choosing one for the document, and for the admin, adding and removing them. */
 export class SchemaPicker {
   readonly dom: HTMLElement;
   private readonly choice = h("select", {
@@ -78,7 +78,7 @@ export class SchemaPicker {
     return [button(label, () => input.click()), input];
   }
 
-  /** Does one thing, and then lets everyone see the outcome. */
+  /** Runs an action, tells colleagues' editors to check again, and reloads the list. */
   private async runThenRefresh(action: () => Promise<unknown>): Promise<void> {
     fill(this.progress);
     try {

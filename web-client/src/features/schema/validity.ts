@@ -1,3 +1,5 @@
+// Keeps the server's validation report up to date. While there is no schema, only edits of the prolog or the
+// root's start tag cause a request.
 import { docPath } from "../../api.js";
 import { Emitter } from "../../emitter.js";
 import type { Live } from "../../live.js";
@@ -13,7 +15,7 @@ export interface Report {
   status: "valid" | "invalid" | "unchecked" | "unbound";
   /** Its path in the server's folder. A DTD that is all inside the document has none. */
   schema?: string | null;
-  /** Whether somebody chose it, over any that the document names. */
+  /** Whether somebody chose the schema, overriding any that the document names. */
   chosen?: boolean;
   reason?: string | null;
   note?: string | null;
@@ -24,13 +26,14 @@ export function hasSchema(report: Report | undefined): boolean {
   return Boolean(report?.schema) || report?.status === "valid" || report?.status === "invalid";
 }
 
-/** Keeps the server's verdict up to date. While there is no schema, ordinary edits ask for nothing. */
 export class Validity extends Emitter<{ report: Report }> {
   report: Report | undefined;
-  /** Goes up whenever the schema may have become another. */
+  /** Goes up whenever the schema may have changed. */
   schemaVersion = 0;
   private prolog = "";
+  /** The random numbers that colleagues have put in their presence to say that they changed the schema. */
   private seenNonces = new Set<unknown>();
+  /** Whether another round is due, and whether it must ask the server even if nothing was edited. */
   private wanted = false;
   private forced = false;
   private running = false;
@@ -56,7 +59,7 @@ export class Validity extends Emitter<{ report: Report }> {
     this.request();
   }
 
-  /** Says that this person changed the binding or the schema's files, which the other editors cannot see. */
+  /** Tells colleagues, through presence, that this person chose another schema or changed its files. */
   announceSchemaChange(): void {
     this.live.setPresence({ schema: Math.random() });
     this.schemaMayHaveChanged();
@@ -75,7 +78,8 @@ export class Validity extends Emitter<{ report: Report }> {
   private async run(): Promise<void> {
     this.running = true;
     for (let took = 0; this.wanted && this.live.status.state !== "stopped"; ) {
-      // Pausing for as long as a check takes leaves the server half its time, however slow the schema.
+      // The pause is at least as long as the last check took, so a slow schema uses at most half the server's
+      // time.
       if (!this.forced) await sleep(Math.max(PAUSE_MS, took));
       await this.live.saved().catch(() => {});
       const start = Date.now();

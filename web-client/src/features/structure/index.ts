@@ -1,3 +1,4 @@
+// The commands that edit structure, such as wrap, split, move and re-indent.
 import { indentUnit } from "@codemirror/language";
 import type { Command, Editor, Feature } from "../../editor/editor.js";
 import type { XmlNode } from "../../tree.js";
@@ -14,7 +15,7 @@ import {
 } from "./layout.js";
 import { reindent } from "./reindent.js";
 
-/** Puts the cursor in an element: before its content, or with none, on its name. */
+/** Puts the cursor at the start of an element's content, or for `<a/>`, on its name. */
 export function putCursorIn(editor: Editor, element: XmlNode | undefined): void {
   if (!element) return;
   const { range, content } = element;
@@ -36,7 +37,7 @@ async function wrap(editor: Editor): Promise<void> {
   const span = target(editor);
   const name = await askName(editor, editor.vocabulary.elements(span, span), "Wrap in an element", "Wrap");
   if (!name) return;
-  // Again, since colleagues may have typed meanwhile.
+  // Read the span again, since colleagues may have typed while the dialog was open.
   const { from, to } = target(editor);
   editor.session.select(editor.doc.wrap(from, to, name).content);
 }
@@ -73,7 +74,7 @@ function toggleComment(editor: Editor): void {
   const { doc } = editor;
   const node = doc.nodeAt(editor.session.selection.from);
   const { from, to } = node?.kind === "comment" ? node.range : target(editor);
-  if (node?.kind === "comment") doc.edit(from, to, doc.slice(from + 4, to - 3));
+  if (node?.kind === "comment") doc.edit(from, to, doc.slice(from + "<!--".length, to - "-->".length));
   else if (doc.slice(from, to).includes("--"))
     throw new Error("a comment cannot hold “--”, or another comment");
   else doc.edit(from, to, `<!--${doc.slice(from, to)}-->`);

@@ -1,4 +1,4 @@
-// Adding, moving and removing elements so that an indented file stays indented.
+// Adds, moves and removes elements in such a way that an indented file stays indented.
 import type { Doc } from "../../doc.js";
 import { elementsAround, nodesIn, textAtEnd } from "../../editor/siblings.js";
 import type { Position, XmlNode } from "../../tree.js";
@@ -6,7 +6,7 @@ import type { Span } from "../../types.js";
 
 export type Where = "before" | "after" | "inside";
 
-/** The stretches of text before, between and after an element's children. */
+/** The spans of text before, between and after an element's children. */
 export function gapsOf(element: XmlNode, children: XmlNode[]): Span[] {
   const { from, to } = element.content;
   const ranges = children.map(({ range }) => range);
@@ -18,6 +18,7 @@ export function sibling(doc: Doc, element: XmlNode, step: 1 | -1): XmlNode | und
   return elementsAround(doc, element.parent, element.range, 1)[step < 0 ? "before" : "after"][0];
 }
 
+/** The node and its ancestors, outermost first. */
 export function ancestry(node: XmlNode): XmlNode[] {
   const path = [];
   for (let step: XmlNode | undefined = node; step; step = step.parent) path.push(step);
@@ -38,7 +39,10 @@ export function isSelfClosing({ range, content }: XmlNode): boolean {
   return content.to === range.to - 1;
 }
 
-/** Makes room for an element beside or inside `target`, and returns the place for it. */
+/**
+ * Inserts the line break and indentation that an element needs beside or inside `target`, and returns its
+ * position.
+ */
 function makeRoom(doc: Doc, target: XmlNode, where: Where): Position {
   if (where === "inside") {
     const [last] = nodesIn(doc, target.content, "last", 1);

@@ -1,9 +1,10 @@
+// Computes the patches of the Re-indent command.
 import type { Doc } from "../../doc.js";
 import type { XmlNode } from "../../tree.js";
 import type { Patch } from "../../types.js";
 import { layoutGaps } from "./whitespace.js";
 
-/** The patches that indent all inside `top`, wherever white space cannot be text. */
+/** The patches that indent everything inside `top`. They change white space only where it cannot be text. */
 export function reindent(doc: Doc, top: XmlNode, unit: string): Patch[] {
   const xml = doc.toXml();
   const lineEnd = /\r?\n/.exec(xml)?.[0] ?? "\n";

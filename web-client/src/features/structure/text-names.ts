@@ -1,5 +1,6 @@
-// What the usual vocabularies call their text. A file need not show it: a heading made of three `hi` has the
-// shape of a list of three `item`. These are local names of XHTML, TEI, JATS, DocBook, DITA, SVG, XLIFF and TMX.
+// The names that common vocabularies use for text. Structure alone cannot tell: a heading made of three `hi`
+// has the same shape as a list of three `item`. These are local names of XHTML, TEI, JATS, DocBook, DITA,
+// SVG, XLIFF and TMX.
 import type { XmlNode } from "../../tree.js";
 
 /**

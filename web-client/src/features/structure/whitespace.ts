@@ -1,4 +1,4 @@
-// Tells the white space that only lays a file out from that which a reader could see.
+// Tells white space that is only indentation from white space that a reader of the text would see.
 import type { Doc } from "../../doc.js";
 import type { XmlNode } from "../../tree.js";
 import type { Span } from "../../types.js";
@@ -7,7 +7,7 @@ import { type Role, roleOf } from "./text-names.js";
 
 const XHTML = "http://www.w3.org/1999/xhtml";
 
-/** An element, with all that is read from the replica about it. */
+/** An element with everything that is needed about it, read from the replica once. */
 interface Element {
   node: XmlNode;
   name: string;
@@ -21,7 +21,7 @@ interface Element {
   ownText: string;
 }
 
-/** The stretch between two child nodes, and the nearest element on each side. */
+/** The span between two child nodes, and the nearest element on each side. */
 interface Gap extends Span {
   text: string;
   sides: [Element | undefined, Element | undefined];
@@ -47,10 +47,11 @@ const isPhrase = (element?: Element) => element?.role === "phrase" && element.na
 const isInline = ({ role, name }: Element, { inline }: NameUsage) => role === "phrase" || inline.has(name);
 
 /**
- * For each element that is not text, the gaps where a line may begin with no change to what is read.
+ * For each element that does not hold text, the gaps in which a line break would not change how the text
+ * reads.
  *
- * A gap that has a line break is one, unless it is beside a phrase. An empty gap is one in data, but in prose
- * only beside a block.
+ * A gap that already has a line break qualifies, unless it is beside a phrase. An empty gap qualifies in
+ * data, but in prose only beside a block.
  */
 export function layoutGaps(doc: Doc, xml: string): Map<XmlNode, Span[]> {
   const elements = readElements(doc, xml);
@@ -66,7 +67,8 @@ export function layoutGaps(doc: Doc, xml: string): Map<XmlNode, Span[]> {
     const mayBreak = ({ text, sides }: Gap) => {
       if (isData || sides.some(isBlock)) return true;
       if (hasBreak(text)) return !sides.some(isPhrase);
-      // The signs below are weaker: a footnote holds a block, and yet stands in a line of text.
+      // The tests below are weaker evidence. A footnote, for example, holds a block but stands in a line of
+      // text.
       if (mayBeLine || sides.some((side) => side && isInline(side, usage))) return false;
       const [before, after] = sides;
       if (before && before.name === after?.name && usage.paragraphs.has(before.name)) return true;
@@ -144,7 +146,7 @@ function sectionsOf(elements: Element[], usage: NameUsage): Set<Element> {
   return sections;
 }
 
-/** Whether any white space in it, however deep, could be read. */
+/** Whether white space anywhere inside it could be part of the text. */
 function isText({ node, name, role, children }: Element, { holdText }: NameUsage): boolean {
   if (holdText.has(name) || role === "paragraph" || role === "label") return true;
   const { attributes } = node;
@@ -154,7 +156,9 @@ function isText({ node, name, role, children }: Element, { holdText }: NameUsage
   return isPhrases && hasNonSpace(node.text);
 }
 
-/** Whether its children read as the runs of one line: one is a phrase, or has a space to part it from the next. */
+/**
+ * Whether its children seem to be parts of one line: one is a phrase, or has a space towards its neighbour.
+ */
 function readsAsOneLine({ children }: Element): boolean {
   const last = children.length - 1;
   const isSpaced = ({ children: inner, ownText }: Element, index: number) =>
