@@ -1,10 +1,13 @@
-//! Merging files, each in its own encoding.
+//! Merges three files, each in its own encoding.
+//!
+//! This is above `doc` because a file in which one character has two codes is written with the help of a
+//! [`Doc`].
 
 use std::fmt;
 
 use crate::doc::Doc;
 use crate::file::{File, label, read, write};
-use crate::merge::{Clash, Outcome};
+use crate::merge::{BASE, Clash, OURS, Outcome, THEIRS, other};
 use crate::xml::XmlError;
 
 /// The outcome of [`merge_files`].
@@ -13,7 +16,7 @@ use crate::xml::XmlError;
 pub struct MergedFile {
     /// The merged file.
     pub bytes: Vec<u8>,
-    /// In document order. With markers, each is placed at its marker.
+    /// The conflicts, in document order. With markers, each has the line of its first marker.
     pub clashes: Vec<Clash>,
     /// Why the files were merged by lines, if they were.
     pub not_xml: Option<SideError>,
@@ -57,7 +60,7 @@ pub fn merge_files(files: [&[u8]; 3], marker_size: Option<usize>) -> Result<Merg
         Ok((text, clashes, not_xml))
     };
     let decode = |side: usize| read(files[side]).map_err(|error| SideError { side, error });
-    let unreadable = match (|| Ok([decode(0)?, decode(1)?, decode(2)?]))() {
+    let unreadable = match (|| Ok([decode(BASE)?, decode(OURS)?, decode(THEIRS)?]))() {
         Ok(decoded) => {
             let (text, clashes, not_xml) = merge(decoded.each_ref().map(|file| &*file.text))?;
             return Ok(MergedFile { bytes: encode(&text, files, &decoded), clashes, not_xml });
@@ -71,6 +74,7 @@ pub fn merge_files(files: [&[u8]; 3], marker_size: Option<usize>) -> Result<Merg
     {
         return Ok(MergedFile { bytes: text.into(), clashes, not_xml: None });
     }
+    // A file with a zero byte is binary or in a wide encoding, and cannot be cut into lines by its bytes.
     if marker_size.is_none() || files.iter().any(|file| file.contains(&0)) {
         return Err(unreadable);
     }
@@ -80,25 +84,29 @@ pub fn merge_files(files: [&[u8]; 3], marker_size: Option<usize>) -> Result<Merg
     Ok(MergedFile { bytes: text.chars().map(|c| c as u8).collect(), clashes, not_xml: Some(unreadable) })
 }
 
-/// Writes `text` in the form of the side that changed the encoding, or else in ours.
+/// Encodes `text` in the format of the side that changed the format, or else in ours.
 fn encode(text: &str, files: [&[u8]; 3], decoded: &[File; 3]) -> Vec<u8> {
-    if let Some(side) =
-        [1, 2].into_iter().find(|&side| files[0] == files[3 - side] && decoded[side].text == text)
+    if let Some(side) = [OURS, THEIRS]
+        .into_iter()
+        .find(|&side| files[BASE] == files[other(side)] && decoded[side].text == text)
     {
         return files[side].to_vec();
     }
     let forms = decoded.each_ref().map(|file| (file.format.unicode, file.format.bom, &file.format.page));
-    let side = if forms[2] != forms[0] { 2 } else { 1 };
-    let (mut format, other) = (decoded[side].format.clone(), &decoded[3 - side].format);
+    let side = if forms[THEIRS] != forms[BASE] { THEIRS } else { OURS };
+    let (mut format, other_format) = (decoded[side].format.clone(), &decoded[other(side)].format);
     if !decoded[side].exceptions.is_empty()
         && let Ok(mut doc) = Doc::from_bytes(files[side], 1)
         && doc.rewrite(text).is_ok()
     {
-        // A document knows which of the characters that have two codes are the ones that this side had.
+        // A document tracks each character through the edit, so those with an unusual code keep it.
         return doc.to_bytes();
     }
-    if other.page == format.page {
-        other.codes.iter().for_each(|(&c, code)| _ = format.codes.entry(c).or_insert_with(|| code.clone()));
+    if other_format.page == format.page {
+        other_format
+            .codes
+            .iter()
+            .for_each(|(&c, code)| _ = format.codes.entry(c).or_insert_with(|| code.clone()));
     }
     write(text, &format, &[])
 }

@@ -1,11 +1,11 @@
-//! Sorting with one copy of the algorithm.
+//! Sorts with a single compiled copy of the algorithm, to keep the WASM module small.
 //!
-//! The standard library makes a copy for each type and key, in `collect` of a B-tree too. Those were a sixth of
-//! the module that browsers download.
+//! The standard library compiles its sort again for each element type and key, also when an iterator is
+//! collected into a B-tree. Those copies would be a sixth of the module that browsers download.
 
 use std::cmp::Ordering;
 
-/// As the stable sorts of a slice.
+/// Replacements for a slice's stable `sort`, `sort_by` and `sort_by_key`.
 pub(crate) trait Order<T> {
     fn order_by(&mut self, compare: impl Fn(&T, &T) -> Ordering);
 
@@ -29,6 +29,7 @@ impl<T> Order<T> for [T] {
     }
 }
 
+/// The swaps that sort `len` items. It sorts their indices, so it is not generic and is compiled only once.
 fn swaps_that_sort(len: usize, compare: &dyn Fn(usize, usize) -> Ordering) -> Vec<(usize, usize)> {
     let mut swaps = Vec::new();
     if (1..len).all(|next| compare(next - 1, next).is_le()) {
@@ -36,20 +37,23 @@ fn swaps_that_sort(len: usize, compare: &dyn Fn(usize, usize) -> Ordering) -> Ve
     }
     let mut sources: Vec<_> = (0..len).collect();
     sources.sort_by(|&a, &b| compare(a, b));
+    // `sources[i]` is the index of the item that belongs at `i`. Follow each cycle of that permutation, and
+    // mark an index as done by pointing it at itself.
     for first in 0..len {
-        let mut place = first;
-        while let source = std::mem::replace(&mut sources[place], place)
+        let mut target = first;
+        while let source = std::mem::replace(&mut sources[target], target)
             && source != first
-            && source != place
+            && source != target
         {
-            swaps.push((place, source));
-            place = source;
+            swaps.push((target, source));
+            target = source;
         }
     }
     swaps
 }
 
-/// As `collect`, for a B-tree.
+/// A replacement for `collect` into a `BTreeMap` or `BTreeSet`. It inserts the items one by one and does not
+/// sort.
 pub(crate) trait Gather: Iterator + Sized {
     fn gather<C: Default + Extend<Self::Item>>(self) -> C {
         let mut all = C::default();

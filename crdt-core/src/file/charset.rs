@@ -1,7 +1,8 @@
-//! The names of encodings.
+//! Recognises the names of encodings.
 
 use crate::xml::Declaration;
 
+/// An encoding form of Unicode.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub enum Unicode {
     #[default]
@@ -22,14 +23,14 @@ impl Unicode {
     }
 }
 
-/// What a declaration asks for.
+/// The kind of encoding that an XML declaration names.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Charset {
-    /// Any of these forms; the first, if the file was in none of them.
+    /// Any of these forms. A file that was in none of them is converted to the first.
     Unicode(&'static [Unicode]),
-    /// A byte for each character up to this one: ASCII or Latin-1.
+    /// ASCII or Latin-1: each character up to this one is the byte with its number.
     UpTo(char),
-    /// Anything else, which takes tables.
+    /// Any other encoding. These need tables, and some names are not known at all.
     CodePage,
 }
 
@@ -51,7 +52,7 @@ impl Charset {
     }
 }
 
-/// The encoding that `text` declares and its offset, or an empty name.
+/// The byte offset and the name of the encoding that `text` declares. The name is empty if it declares none.
 pub fn label(text: &str) -> (usize, &str) {
     let range = Declaration::of(text).ok().and_then(|declaration| declaration.encoding).unwrap_or_default();
     (range.start, &text[range])

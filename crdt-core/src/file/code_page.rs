@@ -1,20 +1,28 @@
-//! Legacy encodings, on encoding_rs.
+//! Decodes and encodes legacy code pages with encoding_rs, keeping the exact code of each character.
 
 use std::collections::BTreeMap;
 
 use encoding_rs::{DecoderResult, EUC_KR, Encoding, GBK, SHIFT_JIS, WINDOWS_874, WINDOWS_1254};
 
 use super::format::Format;
-use super::read::{Exception, File, after, not_in};
+use super::read::{Exception, File, error_after, not_in_encoding};
 use super::write::{check, reference};
 use crate::sort::Gather;
 use crate::xml::XmlError;
 
+/// The longest code for one character, which is in GB18030.
+const MAX_CODE_BYTES: usize = 4;
+/// Room for one character with the escape sequences that ISO-2022-JP puts around it.
+const SPARE_BYTES: usize = 16;
+/// The most bytes of UTF-8 that one byte of a code page decodes to.
+const MAX_UTF8_GROWTH: usize = 3;
+
 pub struct CodePage {
     name: String,
     encoding: &'static Encoding,
-    /// encoding_rs takes some names for Microsoft's supersets. Those are fine to read, but other parsers
-    /// would choke on a new code from them.
+    /// Whether a code is in the standard of this name. encoding_rs treats some names as Microsoft's
+    /// supersets. That is fine for reading, but other parsers would refuse a file to which such a code was
+    /// added.
     is_standard: fn(&[u8]) -> bool,
 }
 
@@ -41,24 +49,26 @@ impl CodePage {
         Some(CodePage { name, encoding, is_standard })
     }
 
-    /// The standard code of `c`. The encoder alone would give a look-alike for some, such as `\` for `¥`.
+    /// The standard code of `c`, if it has one. The code is decoded again as a check, because the encoder
+    /// substitutes a look-alike for some characters, such as `\` for `¥`.
     fn code(&self, c: char) -> Option<Vec<u8>> {
-        let (mut utf8, mut code) = ([0; 4], [0; 16]);
+        let (mut utf8, mut code) = ([0; 4], [0; SPARE_BYTES]);
         let (_, _, len) = self.encoding.new_encoder().encode_from_utf8_without_replacement(
             c.encode_utf8(&mut utf8),
             &mut code,
             true,
         );
         let code = &code[..len];
-        (len > 0 && (self.is_standard)(code) && self.means(code, c)).then(|| code.to_vec())
+        (len > 0 && (self.is_standard)(code) && self.decodes_to(code, c)).then(|| code.to_vec())
     }
 
-    fn means(&self, code: &[u8], c: char) -> bool {
+    fn decodes_to(&self, code: &[u8], c: char) -> bool {
         self.encoding
             .decode_without_bom_handling_and_without_replacement(code)
             .is_some_and(|it| it.chars().eq([c]))
     }
 
+    /// The characters that have a standard code, in the form of [`Format::repertoire`].
     fn repertoire(&self) -> Vec<char> {
         let mut bounds: Vec<char> = Vec::new();
         for c in ('\u{80}'..='\u{ffff}').filter(|&c| self.code(c).is_some()) {
@@ -73,13 +83,18 @@ impl CodePage {
         bounds
     }
 
+    /// Decodes a file. It fails unless encoding the result gives back the same bytes.
     pub fn read(&self, bytes: &[u8]) -> Result<File<'static>, XmlError> {
         let mut decoder = self.encoding.new_decoder_without_bom_handling();
-        let mut text = String::with_capacity(3 * bytes.len() + 16);
+        let mut text = String::with_capacity(MAX_UTF8_GROWTH * bytes.len() + SPARE_BYTES);
         if let (DecoderResult::Malformed(bad, later), read) =
             decoder.decode_to_string_without_replacement(bytes, &mut text, true)
         {
-            return Err(not_in(&self.name, &text, bytes[read - usize::from(bad) - usize::from(later)]));
+            return Err(not_in_encoding(
+                &self.name,
+                &text,
+                bytes[read - usize::from(bad) - usize::from(later)],
+            ));
         }
         let mut format =
             Format { page: self.name.clone(), repertoire: self.repertoire(), ..Format::default() };
@@ -91,12 +106,13 @@ impl CodePage {
                 "`{}` is used here in a way that cannot be kept exactly: save the file as UTF-8",
                 self.name
             );
-            return Err(after(&self.encoding.decode_without_bom_handling(&bytes[..same]).0, cause));
+            return Err(error_after(&self.encoding.decode_without_bom_handling(&bytes[..same]).0, cause));
         }
         Ok(File { text: text.into(), format, exceptions })
     }
 
-    /// Takes a character's first code in the file as its usual one, and gives the places that differ.
+    /// Takes the first code that the file has for a character as its usual code, and notes that in `format`
+    /// if it is not the standard one. Returns the occurrences that have another code.
     fn learn_codes(&self, mut bytes: &[u8], text: &str, format: &mut Format) -> Vec<Exception> {
         let (mut usual, mut exceptions) = (BTreeMap::new(), Vec::new());
         if !self.encoding.is_ascii_compatible() {
@@ -107,8 +123,9 @@ impl CodePage {
                 _ if c.is_ascii() => 1,
                 Some(&code) if bytes.starts_with(code) => <[u8]>::len(code),
                 _ => {
-                    let Some(code) =
-                        (1..=4).filter_map(|len| bytes.get(..len)).find(|code| self.means(code, c))
+                    let Some(code) = (1..=MAX_CODE_BYTES)
+                        .filter_map(|len| bytes.get(..len))
+                        .find(|code| self.decodes_to(code, c))
                     else {
                         break;
                     };
@@ -125,9 +142,11 @@ impl CodePage {
         exceptions
     }
 
+    /// Encodes `text`. Returns `None` if the code page lacks a character where XML allows no reference.
     pub fn write(&self, text: &str, format: &Format, exceptions: &[Exception]) -> Option<Vec<u8>> {
-        // Peers write the format too, so it may only choose among the codes of the character that is there.
-        let trusted = |code: &Vec<u8>, c| format.is_for(&self.name) && self.means(code, c);
+        // The format may come from another replica, so a code in it is used only if it decodes to the right
+        // character.
+        let trusted = |code: &Vec<u8>, c| format.is_for(&self.name) && self.decodes_to(code, c);
         let usual: BTreeMap<_, _> = format.codes.iter().filter(|&(&c, code)| trusted(code, c)).gather();
         let exceptions: BTreeMap<_, _> = exceptions
             .iter()

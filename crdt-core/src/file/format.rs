@@ -1,36 +1,55 @@
-//! What a file's text does not say about its bytes.
+//! Records what is needed, besides the text, to reproduce a file's bytes.
 
 use std::collections::BTreeMap;
 
 use super::charset::Unicode;
 
-/// Stored with the document as lines of text. Plain UTF-8, Latin-1 and ASCII store nothing.
+/// How a file was encoded, beyond what its XML declaration says. Plain UTF-8, Latin-1 and ASCII have the
+/// default.
+///
+/// A *code* is the bytes that a code page has for one character. Some code pages have two codes for the same
+/// character, and the file must keep the one that it had.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Format {
+    /// The form to use if the declaration allows several.
     pub unicode: Unicode,
     pub bom: bool,
-    /// The code page that the other fields are about, in lower case.
+    /// The name of the code page that the fields below are about, in lower case. Empty if there is none.
     pub page: String,
-    /// Its characters beyond ASCII, as the first and last of each range. A browser has no tables of its own.
+    /// The code page's characters beyond ASCII, as the first and last character of each range, in order. They
+    /// are stored because a browser has no tables of its own.
     pub repertoire: Vec<char>,
     /// The file's usual code for a character, where that is not the standard one.
     pub codes: BTreeMap<char, Vec<u8>>,
-    /// Single characters that have yet another code, each by its anchor.
+    /// The occurrences of characters that do not have the file's usual code: an anchor, the character and its
+    /// code.
     pub exceptions: Vec<(String, char, Vec<u8>)>,
 }
 
+/// The first line of a stored format.
 const VERSION: &str = "1";
 
 impl Format {
+    /// Whether this format is about the code page named `label`.
     pub fn is_for(&self, label: &str) -> bool {
         self.page.eq_ignore_ascii_case(label)
     }
 
+    /// Whether the code page has `c`.
     pub fn has(&self, c: char) -> bool {
         let in_range = self.repertoire.binary_search(&c).map_or_else(|after| after % 2 == 1, |_| true);
         c.is_ascii() || in_range || self.codes.contains_key(&c)
     }
 
+    /// Encodes the format for storing with the document. The default is empty. Any other is lines of UTF-8:
+    ///
+    /// 1. [`VERSION`].
+    /// 2. The name of the Unicode form.
+    /// 3. `BOM`, or nothing.
+    /// 4. The name of the code page.
+    /// 5. The repertoire.
+    /// 6. A line for each usual code and each exception: the anchor (none for a usual code), a space, the
+    ///    character, and each byte of the code as the character with that number.
     pub fn to_blob(&self) -> Vec<u8> {
         if *self == Format::default() {
             return Vec::new();
@@ -48,7 +67,8 @@ impl Format {
         blob.into_bytes()
     }
 
-    /// A blob that cannot be read says nothing, which costs a spelling and never a character.
+    /// Decodes a stored format. A damaged one gives the default, which may change a file's bytes but not its
+    /// text.
     pub fn from_blob(blob: &[u8]) -> Format {
         Self::parse(blob).unwrap_or_default()
     }

@@ -1,7 +1,7 @@
-//! Between a file's bytes and its text, exactly.
+//! Decodes a file's bytes into text, and encodes the text back into exactly the same bytes.
 //!
-//! The XML declaration in the text decides the encoding, so editing it converts the file. What the text
-//! cannot say is kept beside it as a [`Format`].
+//! The XML declaration in the text decides the encoding, so editing it converts the file. What the text does
+//! not show, such as a byte-order mark (BOM), is kept beside it as a [`Format`](format::Format).
 
 mod charset;
 #[cfg(feature = "encodings")]

@@ -1,14 +1,15 @@
-//! From text to bytes.
+//! Encodes text into a file's bytes, and checks whether an encoding can hold a text.
 
 use super::charset::{Charset, Unicode, label};
 use super::format::Format;
 use super::read::Exception;
 use crate::xml::{Fault, Kind, describe, tokens, values};
 
-/// The bytes of the well-formed `text` in the encoding that it declares.
+/// Encodes the well-formed `text` in the encoding that it declares. A character that the encoding lacks is
+/// written as a reference.
 ///
-/// Should that be unknown, or lack a character where no reference can stand (a merge can bring the two
-/// together), the file is UTF-8 and declares so.
+/// If the encoding is unknown, or lacks a character where XML allows no reference, the file is UTF-8 and its
+/// declaration is changed to say so. No single edit can cause that, but a merge of two can.
 #[cfg_attr(not(feature = "encodings"), expect(unused_variables))]
 pub fn write(text: &str, format: &Format, exceptions: &[Exception]) -> Vec<u8> {
     let (at, name) = label(text);
@@ -16,6 +17,7 @@ pub fn write(text: &str, format: &Format, exceptions: &[Exception]) -> Vec<u8> {
         Charset::Unicode(forms) if forms.contains(&format.unicode) => {
             Some(unicode(text, format.unicode, format.bom))
         }
+        // The declaration was edited. Plain `UTF-16` names no byte order, so it needs a BOM.
         Charset::Unicode(forms) => Some(unicode(text, forms[0], forms.len() > 1)),
         Charset::UpTo(last) => check(text, name, |c| c <= last).ok().map(|()| {
             let mut bytes = Vec::with_capacity(text.len());
@@ -43,33 +45,34 @@ fn unicode(text: &str, form: Unicode, bom: bool) -> Vec<u8> {
     bytes
 }
 
+/// The character reference for `c`, in ASCII.
 pub fn reference(c: char) -> Vec<u8> {
     format!("&#x{:X};", c as u32).into_bytes()
 }
 
-/// Finds a character of `source`, which is whole tokens, that the encoding `name` lacks and that no
-/// reference can stand for.
+/// Fails if the encoding `name` lacks a character of `source` in a position where XML allows no reference.
+/// `source` must consist of whole tokens, and `has` says whether the encoding has a character.
 pub fn check(source: &str, name: &str, mut has: impl FnMut(char) -> bool) -> Result<(), Fault> {
     if source.chars().all(|c| c.is_ascii() || has(c)) {
         return Ok(());
     }
     for token in tokens(source).flatten() {
-        let (start, piece) = (token.range.start, &source[token.range]);
-        let place = match token.kind {
+        let (start, markup) = (token.range.start, &source[token.range]);
+        let context = match token.kind {
             Kind::Text => continue,
-            _ if piece.is_ascii() => continue,
+            _ if markup.is_ascii() => continue,
             Kind::Comment => "a comment",
             Kind::Pi => "a processing instruction",
             Kind::Cdata => "a CDATA section",
             Kind::Doctype => "this part of the DOCTYPE",
             Kind::Reference | Kind::Start | Kind::Empty | Kind::End => "a name",
         };
-        let mut free = values(token.kind, piece).into_iter().peekable();
-        for (at, c) in piece.char_indices().filter(|&(_, c)| !c.is_ascii() && !has(c)) {
-            while free.next_if(|range| range.end <= at).is_some() {}
-            if !free.peek().is_some_and(|range| range.contains(&at)) {
+        let mut escapable = values(token.kind, markup).into_iter().peekable();
+        for (at, c) in markup.char_indices().filter(|&(_, c)| !c.is_ascii() && !has(c)) {
+            while escapable.next_if(|range| range.end <= at).is_some() {}
+            if !escapable.peek().is_some_and(|range| range.contains(&at)) {
                 let cause = format!(
-                    "the file's encoding, {name}, has no {}, and {place} cannot hold a character reference: \
+                    "the file's encoding, {name}, has no {}, and {context} cannot hold a character reference: \
                      declare `encoding=\"UTF-8\"` to use it",
                     describe(c)
                 );
@@ -80,7 +83,8 @@ pub fn check(source: &str, name: &str, mut has: impl FnMut(char) -> bool) -> Res
     Ok(())
 }
 
-/// As [`check`], by what is known of the encoding `name` without tables: `format` is a stored [`Format`].
+/// As [`check`], but without the tables of code pages, which a browser lacks. A code page's characters are
+/// taken from `format`, which is a stored [`Format`]. If that is for another code page, everything passes.
 pub fn check_known(source: &str, name: &str, format: &[u8]) -> Result<(), Fault> {
     match Charset::named(name) {
         Charset::Unicode(_) => Ok(()),

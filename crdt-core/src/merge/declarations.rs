@@ -1,11 +1,13 @@
-//! Finding the entities that both sides declared. Only the first declaration counts, so the other would be lost.
+//! Finds the entities that both sides declared. Only the first declaration counts, so the other would be
+//! lost.
 
 use super::items::{children, hash};
 use crate::reconcile::{Source, Span};
 use crate::sort::Order;
 use crate::xml::NodeKind;
 
-/// The entity declarations of the DOCTYPE, each with the hash of its name, sorted.
+/// The entity declarations in the DOCTYPE, sorted. Each is the hash of its name, and its start and end
+/// offset. The hash is inverted for a parameter entity, as those have names of their own.
 fn entities(source: &Source) -> Vec<(u64, usize, usize)> {
     const KEYWORD: &str = "<!ENTITY";
     let doctype = children(source, None).find(|&node| source.elements[node].kind == NodeKind::Doctype);
@@ -30,7 +32,7 @@ fn entities(source: &Source) -> Vec<(u64, usize, usize)> {
     found
 }
 
-/// Pairs of declarations in `merged` with one name, ours first, if neither side has two itself.
+/// The pairs of declarations in `merged` that have the same name, ours first, where each side has only one.
 pub(super) fn doubled(merged: &Source, sides: [&Source; 2]) -> Vec<[Span; 2]> {
     let [ours, theirs] = sides.map(entities);
     let own = |all: &[(u64, usize, usize)], name: u64| {

@@ -1,33 +1,35 @@
-//! Finding what a merged text has twice because each side brought it once.
+//! Finds what a merged text has twice because each side added it once.
 
-use super::items::{Bag, children, has_words, hash, is_same_but_for_layout};
+use super::items::{WordBag, children, has_words, hash, is_same_except_layout};
 use super::keys::Keys;
 use super::outcome::{ClashKind, Outcome};
 use super::pairing::Pairing;
-use super::siblings::{ALIKE, MAX_COMPARISONS};
+use super::siblings::{MAX_COMPARISONS, MIN_SIMILARITY};
 use super::{BASE, OURS, THEIRS, declarations};
-use crate::reconcile::{Source, Span, hash_on};
+use crate::reconcile::{Source, Span, extend_hash};
 use crate::sort::Order;
 use crate::xml::{self, is_space};
 
-/// Two elements whose keys differ are one addition only if they share this many per cent of their words.
-const ALIKE_WITH_KEYS: usize = 80;
-/// Records of one kind share many words. Two are versions of each other only if they are more alike than they are
-/// to a third, by this many per cent.
-const MARGIN: usize = 10;
-/// That third is looked for among this many siblings on each side.
-const NEIGHBOURS: usize = 50;
+/// Two added elements with different keys are duplicates only if they share this percentage of their words.
+/// Different keys are evidence of different records, so only nearly equal content outweighs them.
+const MIN_SIMILARITY_WITH_KEYS: usize = 80;
+/// Two added elements are duplicates only if they are more similar to each other than to any third sibling,
+/// by this many percentage points. Records of one kind share many words, so similarity alone proves little.
+const SIMILARITY_MARGIN: usize = 10;
+/// The third sibling is looked for among this many before and this many after. That is a fair sample of a
+/// list, and keeps the work for each pair constant in a long one.
+const NEIGHBOURS_COMPARED: usize = 50;
 
-/// Two parts of a merged text that should be one: ours, and theirs.
+/// Two parts of a merged text that should be one. In each array, ours comes first.
 pub(super) struct Duplicate {
     spans: [Span; 2],
-    /// Whether each holds only what its side added, so that it can go without loss.
+    /// Whether each holds only what its side added, so that it can be removed without losing anything older.
     is_new: [bool; 2],
-    /// They are equal and have a key, so one is enough.
+    /// They are equal and a key or a unique name identifies them, so one can be removed without a conflict.
     is_redundant: bool,
 }
 
-/// Sorted hashes, with repeats.
+/// A multiset of hashes, as a sorted list.
 struct Hashes(Vec<u64>);
 
 impl Hashes {
@@ -52,25 +54,29 @@ impl Hashes {
 /// What is known of one side.
 struct Side<'a> {
     source: &'a Source<'a>,
-    /// The hashes of all its elements, of those that it added, and of those that hold nothing older either.
+    /// The hashes of all its elements.
     present: Hashes,
+    /// The hashes of the elements that it added.
     added: Hashes,
+    /// The hashes of the added elements that contain no element of the base.
     new: Hashes,
-    /// The keys that it repeats itself.
+    /// The key values that are repeated in this side already, which is not the merge's doing.
     repeated: Hashes,
 }
 
-pub(super) struct Finder<'a> {
+/// Checks a merged text against what the three texts had.
+pub(super) struct DuplicateFinder<'a> {
     keys: &'a Keys,
     base: Hashes,
     sides: [Side<'a>; 2],
 }
 
-/// Each key that an element shares with an earlier sibling, or `xml:id` with any earlier element, and those two.
+/// Finds repeated key values among siblings, and repeated `xml:id`s anywhere. Each comes with the earlier and
+/// the later element that have it.
 fn repeats(source: &Source, keys: &Keys) -> Vec<(u64, usize, usize)> {
     let mut all = Vec::new();
     for parent in 0..source.elements.len() {
-        // In prose, the same name or term may well be marked up twice.
+        // Keys do not apply in mixed content, where the same name or term may well be marked up twice.
         let has_keys = source.elements[parent].next > parent + 1 && !has_words(source, parent);
         for child in children(source, Some(parent)) {
             let attributes = || xml::attributes(source.tags(child)[0]);
@@ -78,13 +84,15 @@ fn repeats(source: &Source, keys: &Keys) -> Vec<(u64, usize, usize)> {
                 attributes().find(|a| a.name == "xml:id").map(|id| (hash(id.unquoted()), None, child)),
             );
             if has_keys {
-                // Where nothing shows that a name may repeat, it is a key. But content with a label is a record.
-                let label =
+                // A name that never repeats among siblings is a key too. If the element has both content and
+                // an attribute, it looks like a record in a list, so the first attribute's value is part of
+                // that key.
+                let first_attribute =
                     attributes().next().filter(|_| !source.is_blank(&source.elements[child].content()));
                 let name =
-                    hash_on(hash(source.name(child)), label.map_or("", |label| label.value).as_bytes());
+                    extend_hash(hash(source.name(child)), first_attribute.map_or("", |a| a.value).as_bytes());
                 let mut values = keys.unique_values(source, child);
-                values.extend(keys.is_single(source, child).then_some(name));
+                values.extend(keys.has_unique_name(source, child).then_some(name));
                 values.into_iter().for_each(|value| all.push((value, Some(parent), child)));
             }
         }
@@ -95,7 +103,7 @@ fn repeats(source: &Source, keys: &Keys) -> Vec<(u64, usize, usize)> {
     same.map(|two| (two[0].0, two[0].2, two[1].2)).collect()
 }
 
-impl<'a> Finder<'a> {
+impl<'a> DuplicateFinder<'a> {
     pub fn new(sources: &'a [Source; 3], pairings: &[Pairing; 2], keys: &'a Keys) -> Self {
         let side = |side: usize| {
             let (source, origin) = (&sources[side], &pairings[side - OURS].origin);
@@ -112,8 +120,9 @@ impl<'a> Finder<'a> {
         Self { keys, base: Hashes::of(&sources[BASE]), sides: [side(OURS), side(THEIRS)] }
     }
 
-    /// Whether `merged` keeps an element that one side removed, or doubles one. A merge by lines does if it moved.
-    pub fn has_surplus(&self, merged: &Source) -> bool {
+    /// Whether `merged` keeps an element that one side removed, or has one twice. A merge by lines can do
+    /// that to an element that was moved.
+    pub fn has_extra_copies(&self, merged: &Source) -> bool {
         let all = Hashes::of(merged);
         all.0.iter().any(|&hash| {
             let [ours, theirs] = [0, 1].map(|side| self.sides[side].present.count(hash));
@@ -134,9 +143,9 @@ impl<'a> Finder<'a> {
             }
         }
         for parent in 0..merged.elements.len() {
-            // A parent that is as one side has it was not put together by the merge.
+            // If one side has exactly this parent, the merge did not bring its children together.
             if !ours.present.has(hash(parent)) && !theirs.present.has(hash(parent)) {
-                self.find_alike(merged, parent, &mut pairs);
+                self.find_similar(merged, parent, &mut pairs);
             }
         }
         pairs.order();
@@ -151,7 +160,8 @@ impl<'a> Finder<'a> {
             let is_new = [(ours, a), (theirs, b)].map(|(side, element)| {
                 side.new.has(element.hash) && !element.parent.is_some_and(|parent| is_prose[parent])
             });
-            // An element that follows another new one may be the second half of a record, as a key's value is.
+            // An element with no key that follows a new element of another name may be the second half of a
+            // record, as a value follows its key. Then both copies are needed.
             let follows_new = |element: usize| {
                 let before = children(merged, a.parent).take_while(|&child| child < element).last();
                 before.is_some_and(|before| {
@@ -162,10 +172,15 @@ impl<'a> Finder<'a> {
             let is_redundant = is_new == [true; 2]
                 && a.parent == b.parent
                 && !(follows_new(first) && follows_new(second))
-                && (self.keys.key(merged, first).is_some() || self.keys.is_single(merged, first))
-                && is_same_but_for_layout(merged.at(&a.span()), merged.at(&b.span()));
-            let with_lead = |span: Span| merged.text[..span.start].trim_end_matches(is_space).len()..span.end;
-            duplicates.push(Duplicate { spans: [a.span(), b.span()].map(with_lead), is_new, is_redundant });
+                && (self.keys.key(merged, first).is_some() || self.keys.has_unique_name(merged, first))
+                && is_same_except_layout(merged.at(&a.span()), merged.at(&b.span()));
+            let with_space_before =
+                |span: Span| merged.text[..span.start].trim_end_matches(is_space).len()..span.end;
+            duplicates.push(Duplicate {
+                spans: [a.span(), b.span()].map(with_space_before),
+                is_new,
+                is_redundant,
+            });
         }
         for spans in declarations::doubled(merged, [ours.source, theirs.source]) {
             duplicates.push(Duplicate { spans, is_new: [true; 2], is_redundant: false });
@@ -173,8 +188,9 @@ impl<'a> Finder<'a> {
         duplicates
     }
 
-    /// Finds children of `parent`, one added by each side, that are more like each other than like the rest.
-    fn find_alike(&self, merged: &Source, parent: usize, pairs: &mut Vec<(usize, usize)>) {
+    /// Finds pairs of children of `parent`, one added by each side, that are more similar to each other than
+    /// to the rest.
+    fn find_similar(&self, merged: &Source, parent: usize, pairs: &mut Vec<(usize, usize)>) {
         let siblings: Vec<_> = children(merged, Some(parent)).collect();
         let hash = |index: usize| merged.elements[siblings[index]].hash;
         let is_added = |side: usize, index: usize| self.sides[side].added.has(hash(index));
@@ -184,21 +200,22 @@ impl<'a> Finder<'a> {
             return;
         }
         let is_prose = has_words(merged, parent);
-        let bags: Vec<_> = siblings.iter().map(|&element| Bag::of(merged, element)).collect();
+        let bags: Vec<_> = siblings.iter().map(|&element| WordBag::of(merged, element)).collect();
         let hashes = Hashes::new((0..siblings.len()).map(hash).collect());
         let name = |index: usize| merged.name(siblings[index]);
         let are_versions = |i: usize, j: usize| {
-            let likeness = bags[i].likeness(&bags[j]);
+            let similarity = bags[i].similarity(&bags[j]);
             let has_key = |i: usize| self.keys.key(merged, siblings[i]).is_some_and(|key| !key.is_number);
             let is_as_close = |k: usize| {
-                let least = || bags[k].likeness(&bags[i]).min(bags[k].likeness(&bags[j]));
-                k != i && k != j && name(k) == name(i) && least() + MARGIN > likeness
+                let least = || bags[k].similarity(&bags[i]).min(bags[k].similarity(&bags[j]));
+                k != i && k != j && name(k) == name(i) && least() + SIMILARITY_MARGIN > similarity
             };
-            likeness >= ALIKE
-                && (likeness >= ALIKE_WITH_KEYS || !has_key(i) || !has_key(j))
-                && !(i.saturating_sub(NEIGHBOURS)..siblings.len().min(i + NEIGHBOURS)).any(is_as_close)
+            similarity >= MIN_SIMILARITY
+                && (similarity >= MIN_SIMILARITY_WITH_KEYS || !has_key(i) || !has_key(j))
+                && !(i.saturating_sub(NEIGHBOURS_COMPARED)..siblings.len().min(i + NEIGHBOURS_COMPARED))
+                    .any(is_as_close)
         };
-        // Of very many additions, each is compared only with those near it.
+        // If there are very many additions, each is compared only with those near it.
         let reach = (MAX_COMPARISONS / ours.len()).max(1);
         for &i in &ours {
             let near = theirs.partition_point(|&j| j < i);
@@ -208,6 +225,8 @@ impl<'a> Finder<'a> {
                     continue;
                 }
                 let is_duplicate = if hash(i) == hash(j) {
+                    // Equal elements are duplicates if there are more than either side added, and neither
+                    // side has an older one like them.
                     let is_more = |side: &Side| hashes.count(hash(i)) > side.added.count(hash(i));
                     let is_novel = |side: &Side| side.present.count(hash(i)) == side.added.count(hash(i));
                     i < j
@@ -227,7 +246,8 @@ fn is_adjacent(source: &Source, a: usize, b: usize) -> bool {
     source.is_blank(&(source.elements[a.min(b)].close.end..source.elements[a.max(b)].open.start))
 }
 
-/// Takes out the second of two equal elements, and makes the other duplicates conflicts, in which both stand.
+/// Removes the second of each redundant pair. Each other pair stays in the text and is recorded as a
+/// conflict.
 pub(super) fn resolve(out: &mut Outcome, duplicates: Vec<Duplicate>) {
     let (text, mut redundant) = (std::mem::take(&mut out.text), Vec::new());
     for Duplicate { spans, is_new, is_redundant } in duplicates {
@@ -237,8 +257,8 @@ pub(super) fn resolve(out: &mut Outcome, duplicates: Vec<Duplicate>) {
         if is_redundant {
             redundant.push((second, ""));
         } else {
-            out.mark(ClashKind::Duplicate, first, [report[0], ours], None);
-            out.mark(ClashKind::Duplicate, second, [theirs, report[1]], Some(report));
+            out.record_conflict(ClashKind::Duplicate, first, [report[0], ours], None);
+            out.record_conflict(ClashKind::Duplicate, second, [theirs, report[1]], Some(report));
         }
     }
     redundant.order_by_key(|edit| edit.0.start);

@@ -1,30 +1,34 @@
-//! Merging what stands between two items that both sides kept.
+//! Merges a hunk: the content between two items that both sides kept.
 
-use super::items::{Item, extent, hash, is_same_but_for_layout};
+use super::items::{Item, extent, hash, is_same_except_layout};
 use super::outcome::ClashKind;
 use super::pairing::Kept;
-use super::tree::{Merger, other};
-use super::{BASE, OURS, THEIRS};
+use super::tree::Merger;
+use super::{BASE, OURS, THEIRS, other};
 use crate::reconcile::{Span, gaps, matching};
 use crate::sort::Order;
 
-/// Some items of the base, each of which at least one side removed, and what each side has in their place.
+/// What the three texts have between two items that both sides kept. So each of the base's items in it was
+/// removed by at least one side.
 pub(super) struct Hunk<'a> {
     pub items: [&'a [Item]; 3],
-    /// Ours, then theirs.
+    /// Our items and their items, each with its relation to the base.
     entries: [Vec<Entry<'a>>; 2],
 }
 
-/// An item of one side.
+/// An item of one side in a hunk.
 struct Entry<'a> {
     side: usize,
     item: &'a Item,
+    /// Whether the side added it here. Otherwise it is an item of the base that only this side kept.
     is_new: bool,
-    /// The item of the base that it is. For a new one, those that its side removed at this place.
+    /// A range of indices into the base's items. For a kept item it holds that item. For a new one it holds
+    /// the items that its side removed here, which the new item replaces.
     old: Span,
 }
 
 impl<'a> Hunk<'a> {
+    /// The hunk made of the items from `from` up to `to` in each text.
     pub fn new(items: &'a [Vec<Item>; 3], kept: [&Kept; 2], from: [usize; 3], to: [usize; 3]) -> Self {
         let entries = [OURS, THEIRS].map(|side| {
             let kept = kept[side - OURS];
@@ -48,7 +52,7 @@ impl<'a> Hunk<'a> {
         self.items.iter().all(|items| items.is_empty())
     }
 
-    pub fn has_rival_additions(&self) -> bool {
+    pub fn both_sides_add(&self) -> bool {
         self.entries.iter().all(|entries| entries.iter().any(|entry| entry.is_new))
     }
 
@@ -60,11 +64,11 @@ impl<'a> Hunk<'a> {
         self.of(side).iter().filter(|entry| entry.is_new).collect()
     }
 
-    /// The other side's entries for the items of the base that `entry` replaces.
-    fn rivals(&self, entry: &Entry) -> &[Entry<'a>] {
+    /// The other side's entries that keep or replace any of the base's items that `entry` replaces.
+    fn overlapping(&self, entry: &Entry) -> &[Entry<'a>] {
         let all = self.of(other(entry.side));
-        let rest = &all[all.partition_point(|rival| rival.old.end <= entry.old.start)..];
-        &rest[..rest.partition_point(|rival| rival.old.start < entry.old.end)]
+        let rest = &all[all.partition_point(|other_side| other_side.old.end <= entry.old.start)..];
+        &rest[..rest.partition_point(|other_side| other_side.old.start < entry.old.end)]
     }
 
     fn keeps_all(&self, side: usize) -> bool {
@@ -72,14 +76,15 @@ impl<'a> Hunk<'a> {
     }
 }
 
-/// Entries in the order of their places in the base, ours first.
+/// Sorts entries by the middle of their range in the base. The sort is stable, so callers put ours first.
 fn in_order<'a, 'b>(mut entries: Vec<&'a Entry<'b>>) -> Vec<&'a Entry<'b>> {
     entries.order_by_key(|entry| entry.old.start + entry.old.end);
     entries
 }
 
 impl<'a> Merger<'a> {
-    /// `is_value` says that the hunk is all of a text with no spaces, and `is_outermost` that it is in no element.
+    /// Writes the merge of a hunk. `is_value` says that the parent's whole content is one word at most, and
+    /// `is_outermost` that the hunk is outside the root element or contains it.
     pub fn hunk(&mut self, hunk: &Hunk, is_value: bool, is_outermost: bool) {
         if hunk.is_empty() {
             return;
@@ -90,55 +95,59 @@ impl<'a> Merger<'a> {
         if let Some(side) = [OURS, THEIRS].into_iter().find(|&side| is_unchanged(other(side))) {
             return self.copy(side, extent(hunk.items[side]));
         }
-        if is_same_but_for_layout(choices[0], choices[1]) {
+        if is_same_except_layout(choices[0], choices[1]) {
             return self.out.push(choices[0]);
         }
         if is_value {
             return self.out.push_conflict(ClashKind::Value, choices, choices[1]);
         }
         if hunk.items.iter().any(|items| items.iter().any(Item::is_word)) {
-            return self.words(hunk, choices, edited.is_empty());
+            return self.merge_words(hunk, choices, edited.is_empty());
         }
 
+        // From here on the hunk has no words. Additions that both sides made are written once, and `groups`
+        // has each side's own additions between those.
         let added = [OURS, THEIRS].map(|side| hunk.added(side));
         let mut same = matching(added[0].iter().map(|e| self.id(e)), added[1].iter().map(|e| self.id(e)));
         same.retain(|&(i, j)| self.origin(added[0][i]).is_some() || self.is_same(added[0][i], added[1][j]));
-        let stretches: Vec<_> = gaps(&same, (added[0].len(), added[1].len())).collect();
+        let groups: Vec<_> = gaps(&same, (added[0].len(), added[1].len())).collect();
         let own = |(i, j): &(Span, Span)| added[0][i.clone()].iter().chain(&added[1][j.clone()]).copied();
-        let mut replacements: Vec<_> = stretches.iter().flat_map(own).collect();
+        let mut replacements: Vec<_> = groups.iter().flat_map(own).collect();
         replacements.order_by_key(|entry| (entry.side, entry.old.start));
         replacements.dedup_by_key(|entry| (entry.side, entry.old.start));
-        // What takes the place of an element may be a new version of it, so the other side must have left it alone.
-        let is_contested = |new: &Entry| {
-            let rivals = hunk.rivals(new);
-            rivals.len() < new.old.len() || rivals.iter().any(|rival| rival.is_new || self.loses_edits(rival))
+        // A new element that replaces an old one may be an edited version of it. That is a conflict unless
+        // the other side kept the old one unchanged.
+        let is_conflict = |new: &Entry| {
+            let overlapping = hunk.overlapping(new);
+            overlapping.len() < new.old.len()
+                || overlapping.iter().any(|other_side| other_side.is_new || self.loses_edits(other_side))
         };
         let kind = if choices.contains(&"") { ClashKind::Removal } else { ClashKind::Content };
-        if replacements.into_iter().any(is_contested) || is_outermost && !edited.is_empty() {
+        if replacements.into_iter().any(is_conflict) || is_outermost && !edited.is_empty() {
             return self.out.push_conflict(kind, choices, choices[1]);
         }
-        if self.shares_half_a_record(&added, &stretches) {
+        if self.shares_half_a_record(&added, &groups) {
             return self.out.push_conflict(ClashKind::Content, choices, choices[1]);
         }
         let mut edited = Some(edited);
-        for stretch in &stretches {
-            for entry in in_order(own(stretch).chain(edited.take().into_iter().flatten()).collect()) {
-                let span = entry.item.lead.start..entry.item.span.end;
+        for group in &groups {
+            for entry in in_order(own(group).chain(edited.take().into_iter().flatten()).collect()) {
+                let span = entry.item.space_before.start..entry.item.span.end;
                 if entry.is_new {
                     self.copy(entry.side, span);
                 } else {
                     let mut choices = [""; 2];
                     choices[entry.side - OURS] = self.sources[entry.side].at(&span);
-                    let rival = self.pairing(other(entry.side));
-                    match self.origin(entry).and_then(|old| rival.partner[old]) {
-                        // It was moved and not removed, to a place that could not be followed.
+                    let other_side = self.pairing(other(entry.side));
+                    match self.origin(entry).and_then(|old| other_side.partner[old]) {
+                        // The other side did not remove it but moved it, and the edits could not follow.
                         Some(_) => self.out.push_conflict(ClashKind::Move, choices, choices[1]),
                         None => self.out.push_conflict(ClashKind::Removal, choices, ""),
                     }
                 }
             }
-            if let Some(shared) = added[0].get(stretch.0.end) {
-                self.out.push(self.sources[OURS].at(&shared.item.lead));
+            if let Some(shared) = added[0].get(group.0.end) {
+                self.out.push(self.sources[OURS].at(&shared.item.space_before));
                 match self.origin(shared) {
                     Some(old) => self.element(old),
                     None => self.out.push(self.text(shared)),
@@ -147,11 +156,14 @@ impl<'a> Merger<'a> {
         }
     }
 
-    /// A record may be several siblings, as a key and its value are. So where each side has its own element next
-    /// to one that both added, and that has another name, one copy of the shared element cannot serve both.
-    fn shares_half_a_record(&self, added: &[Vec<&Entry>; 2], stretches: &[(Span, Span)]) -> bool {
+    /// Whether an element that both sides added may be half of two different records.
+    ///
+    /// A record may be several siblings, such as a key and its value. If both sides added the same value,
+    /// each beside its own key, then one copy of the value cannot serve both. The sign of this is that each
+    /// side's own element next to the shared one has a different name from it.
+    fn shares_half_a_record(&self, added: &[Vec<&Entry>; 2], groups: &[(Span, Span)]) -> bool {
         let name = |entry: &&Entry| entry.item.element.map(|element| self.sources[entry.side].name(element));
-        stretches.iter().filter(|(i, j)| !i.is_empty() && !j.is_empty()).any(|(i, j)| {
+        groups.iter().filter(|(i, j)| !i.is_empty() && !j.is_empty()).any(|(i, j)| {
             let before = i.start.checked_sub(1).map(|shared| (shared, [i.start, j.start]));
             let after = (i.end < added[0].len()).then(|| (i.end, [i.end - 1, j.end - 1]));
             before.into_iter().chain(after).any(|(shared, own)| {
@@ -160,10 +172,12 @@ impl<'a> Merger<'a> {
         })
     }
 
-    /// Both sides changed prose, with no unchanged word between their edits.
-    fn words(&mut self, hunk: &Hunk, choices: [&str; 2], is_intact: bool) {
+    /// Merges a hunk that has words, so both sides changed prose with no unchanged word between their edits.
+    /// `is_intact` says that neither side removed an element that the other edited.
+    fn merge_words(&mut self, hunk: &Hunk, choices: [&str; 2], is_intact: bool) {
         for side in [OURS, THEIRS] {
-            // One side only added words, and the other's replacement begins or ends with the same ones.
+            // There is no conflict if one side only added words, and the other's replacement begins or ends
+            // with them.
             let (short, long) = (hunk.added(other(side)), hunk.added(side));
             let is_prefix =
                 short.iter().zip(&long).all(|(a, b)| a.old.start == b.old.start && self.is_same(a, b));
@@ -177,36 +191,39 @@ impl<'a> Merger<'a> {
                 return self.copy(side, extent(hunk.items[side]));
             }
         }
-        // Ours gives way only where theirs has other words for the same ones.
+        // Otherwise it is a conflict. Our new words are dropped only where theirs replace the same words of
+        // the base.
         let theirs = hunk.added(THEIRS);
-        let mut standing = hunk.added(OURS);
+        let mut surviving = hunk.added(OURS);
         let (mut last, mut kept) = ((usize::MAX, false), Vec::new());
-        standing.retain(|ours| {
+        surviving.retain(|ours| {
             if last.0 != ours.old.start {
-                last = (ours.old.start, hunk.rivals(ours).iter().any(|theirs| theirs.is_new));
-                // If our replacement goes, what theirs kept of the same stretch must stay.
-                kept.extend(hunk.rivals(ours).iter().filter(|theirs| last.1 && !theirs.is_new));
+                last = (ours.old.start, hunk.overlapping(ours).iter().any(|theirs| theirs.is_new));
+                // If our replacement is dropped, the words of the base that theirs kept there must stay.
+                kept.extend(hunk.overlapping(ours).iter().filter(|theirs| last.1 && !theirs.is_new));
             }
             !last.1
         });
-        let gives_way = standing.len() < hunk.added(OURS).len();
-        if standing.len() <= theirs.len() && standing.iter().zip(&theirs).all(|(a, b)| self.is_same(a, b)) {
-            standing.clear();
+        let drops_ours = surviving.len() < hunk.added(OURS).len();
+        if surviving.len() <= theirs.len() && surviving.iter().zip(&theirs).all(|(a, b)| self.is_same(a, b)) {
+            surviving.clear();
         }
         kept.extend(theirs);
         kept.order_by_key(|entry| entry.item.span.start);
-        standing.extend(kept);
-        let (mut stands, mut last) = (String::new(), None);
-        for entry in in_order(standing) {
-            let lead = self.sources[entry.side].at(&entry.item.lead);
-            stands += if lead.is_empty() && last == Some(other(entry.side)) { " " } else { lead };
-            stands += self.text(entry);
+        surviving.extend(kept);
+        let (mut result, mut last) = (String::new(), None);
+        for entry in in_order(surviving) {
+            let space_before = self.sources[entry.side].at(&entry.item.space_before);
+            result +=
+                if space_before.is_empty() && last == Some(other(entry.side)) { " " } else { space_before };
+            result += self.text(entry);
             last = Some(entry.side);
         }
-        self.out.push_conflict(ClashKind::Content, choices, &stands);
-        // If each item of the base was kept by one side, the edits only touch.
+        self.out.push_conflict(ClashKind::Content, choices, &result);
+        // If each item of the base was kept by one side, the edits only touch, and the result has both in
+        // full.
         let kept = hunk.entries.iter().flatten().filter(|entry| !entry.is_new).count();
-        let are_apart = is_intact && kept == hunk.items[BASE].len() && !gives_way;
+        let are_apart = is_intact && kept == hunk.items[BASE].len() && !drops_ours;
         self.out.conflicts.last_mut().into_iter().for_each(|conflict| conflict.keeps_both = are_apart);
     }
 
@@ -215,19 +232,20 @@ impl<'a> Merger<'a> {
     }
 
     fn is_same(&self, a: &Entry, b: &Entry) -> bool {
-        is_same_but_for_layout(self.text(a), self.text(b))
+        is_same_except_layout(self.text(a), self.text(b))
     }
 
-    /// For an element that its side moved here, the element of the base.
+    /// The element of the base that this entry is a version of, if there is one.
     fn origin(&self, entry: &Entry) -> Option<usize> {
         self.pairing(entry.side).origin[entry.item.element?]
     }
 
+    /// A number that is equal for two additions if they are the same moved element or have the same text.
     fn id(&self, entry: &Entry) -> u64 {
         self.origin(entry).map_or_else(|| hash(self.text(entry)), |old| old as u64)
     }
 
-    /// Whether its side kept and changed it, while the other removed it.
+    /// Whether this is an element that its side changed and the other side removed.
     fn loses_edits(&self, entry: &Entry) -> bool {
         !entry.is_new && entry.item.element.is_some_and(|element| self.is_edited(entry.side, element))
     }

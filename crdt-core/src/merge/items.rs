@@ -1,15 +1,18 @@
-//! An element's content as the units that are merged, words and child nodes, and how to compare them.
+//! Cuts an element's content into items, which are the units that are merged, and compares pieces of content.
 
-use crate::reconcile::{EMPTY_HASH, Node, Source, Span, hash_on};
+use crate::reconcile::{EMPTY_HASH, Node, Source, Span, extend_hash};
 use crate::sort::Order;
 use crate::xml::{self, NodeKind, is_space};
+
+/// The bit that is set in a lower-case ASCII letter and clear in its capital.
+const ASCII_LOWER_CASE_BIT: u8 = 0x20;
 
 /// A word or a child node, with the white space before it.
 #[derive(Clone)]
 pub(super) struct Item {
-    pub lead: Span,
+    pub space_before: Span,
     pub span: Span,
-    /// `None` for a word.
+    /// The index of the child node, or `None` for a word.
     pub element: Option<usize>,
 }
 
@@ -19,9 +22,9 @@ impl Item {
     }
 }
 
-/// What `items` cover, with the white space before them.
+/// The span that `items` cover, including the white space before the first.
 pub(super) fn extent(items: &[Item]) -> Span {
-    items.first().zip(items.last()).map_or(0..0, |(first, last)| first.lead.start..last.span.end)
+    items.first().zip(items.last()).map_or(0..0, |(first, last)| first.space_before.start..last.span.end)
 }
 
 /// The content of `parent`, or the whole text.
@@ -29,14 +32,14 @@ pub(super) fn content(source: &Source, parent: Option<usize>) -> Span {
     parent.map_or(0..source.text.len(), |parent| source.elements[parent].content())
 }
 
-/// The items in `parent`. The last is always an empty one, whose lead is the white space at the end.
+/// The items in `parent`. The last is always an empty item, which carries the white space at the end.
 pub(super) fn items(source: &Source, parent: Option<usize>) -> Vec<Item> {
     let content = content(source, parent);
     let kind = parent.map(|parent| source.elements[parent].kind);
     let has_literals = matches!(kind, Some(NodeKind::Doctype | NodeKind::Instruction));
     let (mut items, mut end) = (Vec::new(), content.start);
     let mut push = |span: Span, element| {
-        items.push(Item { lead: std::mem::replace(&mut end, span.end)..span.start, span, element })
+        items.push(Item { space_before: std::mem::replace(&mut end, span.end)..span.start, span, element })
     };
     for node in source.nodes(&content) {
         match node {
@@ -54,8 +57,11 @@ pub(super) fn items(source: &Source, parent: Option<usize>) -> Vec<Item> {
     items
 }
 
+/// The length in bytes of the word that starts `text`.
+///
 /// A word runs to the next white space, so that a number, a date or an address is never merged in parts.
-/// Chinese and Japanese have no spaces, and go by clauses. With `has_literals`, quotes keep a word together.
+/// Chinese and Japanese have no spaces, so there a word ends with its clause. With `has_literals`, white
+/// space inside quotes does not end a word.
 fn word_len(text: &str, has_literals: bool) -> usize {
     let mut quote = None;
     for (at, c) in text.char_indices() {
@@ -70,25 +76,25 @@ fn word_len(text: &str, has_literals: bool) -> usize {
     text.len()
 }
 
-/// The names, attributes and words of some source.
+/// Splits source text at white space and angle brackets, into names, attributes and words.
 fn parts(text: &str) -> impl Iterator<Item = &str> {
     text.split(|c| is_space(c) || c == '<' || c == '>').filter(|part| !part.is_empty())
 }
 
-/// Whether two stretches of source differ at most in how they are laid out.
-pub(super) fn is_same_but_for_layout(a: &str, b: &str) -> bool {
+/// Whether two pieces of source differ at most in their layout.
+pub(super) fn is_same_except_layout(a: &str, b: &str) -> bool {
     a == b || hash(a) == hash(b) && parts(a).eq(parts(b))
 }
 
-/// Whether they differ at most in layout and in order.
-pub(super) fn is_same_but_for_order(a: &str, b: &str) -> bool {
+/// Whether two pieces of source differ at most in their layout and in the order of their parts.
+pub(super) fn is_same_except_order(a: &str, b: &str) -> bool {
     let sum = |text| parts(text).map(hash).fold(0, u64::wrapping_add);
     sum(a) == sum(b)
 }
 
-/// Of all but the white space.
+/// A hash of `text` without its white space.
 pub(super) fn hash(text: &str) -> u64 {
-    hash_on(EMPTY_HASH, text.as_bytes())
+    extend_hash(EMPTY_HASH, text.as_bytes())
 }
 
 /// The child nodes of `parent`, or the outermost ones.
@@ -105,16 +111,18 @@ pub(super) fn has_words(source: &Source, parent: usize) -> bool {
     nodes.iter().any(|node| matches!(node, Node::Text(span) if !source.is_blank(span)))
 }
 
-/// The words of an element's texts and values, as sorted hashes. Names are left out: all records share them.
-pub(super) struct Bag(Vec<u64>);
+/// The words in an element's text and attribute values, as sorted hashes, for measuring how similar two
+/// elements are. The case of ASCII letters is ignored. Names are left out, because all records of one kind
+/// share them.
+pub(super) struct WordBag(Vec<u64>);
 
-impl Bag {
+impl WordBag {
     pub fn of(source: &Source, element: usize) -> Self {
         Self::new(source, element, true)
     }
 
-    /// Without the element's own attributes.
-    pub fn inside(source: &Source, element: usize) -> Self {
+    /// The words of the element's content, without those of its own attributes.
+    pub fn of_content(source: &Source, element: usize) -> Self {
         Self::new(source, element, false)
     }
 
@@ -122,7 +130,10 @@ impl Bag {
         let mut words = Vec::new();
         let mut add = |text: &str| {
             for word in text.split(|c: char| !c.is_alphanumeric()).filter(|word| !word.is_empty()) {
-                words.push(word.bytes().fold(EMPTY_HASH, |hash, byte| hash_on(hash, &[byte | 0x20])));
+                words.push(
+                    word.bytes()
+                        .fold(EMPTY_HASH, |hash, byte| extend_hash(hash, &[byte | ASCII_LOWER_CASE_BIT])),
+                );
             }
         };
         for index in element..source.elements[element].next {
@@ -143,12 +154,13 @@ impl Bag {
         self.0.len()
     }
 
-    /// The share of their words that the two have in common, in per cent.
-    pub fn likeness(&self, other: &Self) -> usize {
+    /// The percentage of all their words that the two have in common: 100 if they have the same words, and 0
+    /// if they share none.
+    pub fn similarity(&self, other: &Self) -> usize {
         let (mut i, mut j, mut common) = (0, 0, 0);
         while let (Some(a), Some(b)) = (self.0.get(i), other.0.get(j)) {
             (i, j, common) = (i + usize::from(a <= b), j + usize::from(b <= a), common + usize::from(a == b));
         }
-        (200 * common).checked_div(self.len() + other.len()).unwrap_or(0)
+        (100 * 2 * common).checked_div(self.len() + other.len()).unwrap_or(0)
     }
 }

@@ -1,31 +1,33 @@
-//! Merging one side's wraps, unwraps, splits and joins with the other side's edits, tag by tag.
+//! Merges one side's wraps, unwraps, splits and joins with the other side's edits, treating each tag as a
+//! word.
 
-use super::diff3::{Cut, stretches};
-use super::tags::changed;
+use super::diff3::{Segments, chunks, merge_value};
+
 use crate::xml::piece::Pieces;
 use crate::xml::{self, Kind, is_space};
 
-/// The merge of three balanced stretches, if one side changed only tags and the other no tag of its own.
+/// Merges three pieces of content in which every tag has its partner. It succeeds only if one side changed
+/// nothing but tags and white space, and each of the other side's edits is balanced by itself.
 ///
-/// Tags are all much alike, so a comparison of two texts that differ in more could pair the wrong ones.
+/// Tags are all much alike, so a diff of texts that differ in more than that could pair the wrong ones.
 pub(super) fn merge(texts: [&str; 3]) -> Option<String> {
     let [base, ours, theirs] = texts.map(cut);
     let (base, ours, theirs) = (base?, ours?, theirs?);
-    let marker = [&ours, &theirs].iter().position(|side| side.1 == base.1)? + 1;
+    let retagging_side = [&ours, &theirs].iter().position(|side| side.1 == base.1)? + 1;
     let mut merged = String::new();
-    for stretch in stretches(&[base.0, ours.0, theirs.0]) {
-        let text = changed(stretch)?;
-        if text != stretch[marker] {
-            // An edit inside one element must stay inside it, and must not be a wrap of its own.
-            [stretch[0], text].iter().try_for_each(|part| Pieces::of_fragment(part).ok().map(drop))?;
+    for chunk in chunks(&[base.0, ours.0, theirs.0]) {
+        let text = merge_value(chunk)?;
+        if text != chunk[retagging_side] {
+            // An edit by the other side must not cross a tag, or be half of a wrap of its own.
+            [chunk[0], text].iter().try_for_each(|part| Pieces::of_fragment(part).ok().map(drop))?;
         }
         merged.push_str(text);
     }
     Pieces::of_fragment(&merged).ok().map(|_| merged)
 }
 
-/// The text cut into tags, words and white space, and its words alone.
-fn cut(text: &str) -> Option<(Cut<'_>, String)> {
+/// Cuts the text into tags, words and white space. Also returns the text without its tags and white space.
+fn cut(text: &str) -> Option<(Segments<'_>, String)> {
     let (mut ends, mut words, mut in_word) = (vec![0], String::new(), false);
     for token in xml::tokens(text) {
         let token = token.ok()?;
@@ -39,7 +41,8 @@ fn cut(text: &str) -> Option<(Cut<'_>, String)> {
         }
         let mut in_space = false;
         for (at, c) in text[token.range.clone()].char_indices() {
-            if if is_space(c) { in_space } else { in_word } {
+            let continues_segment = if is_space(c) { in_space } else { in_word };
+            if continues_segment {
                 ends.pop();
             }
             ends.push(token.range.start + at + c.len_utf8());
@@ -47,5 +50,5 @@ fn cut(text: &str) -> Option<(Cut<'_>, String)> {
             words.extend(in_word.then_some(c));
         }
     }
-    Some((Cut::at(text, ends), words))
+    Some((Segments::new(text, ends), words))
 }

@@ -1,28 +1,28 @@
-//! A merged text as it is built, with its conflicts.
+//! The result of a merge: a text and its conflicts.
 
 use crate::reconcile::Span;
 use crate::sort::Order;
 use crate::xml::is_space;
 
-/// Something that the two sides of a merge changed in ways that do not go together.
+/// A conflict: the two sides of a merge made edits that cannot both be kept as they are.
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Clash {
-    /// Where it is in the merged text, from 1.
+    /// Its line in the merged text, from 1.
     pub line: usize,
-    /// In characters, from 1.
+    /// Its column in that line, in characters and from 1.
     pub column: usize,
     /// What the two sides did.
     pub kind: ClashKind,
     /// What our side has there, as source text. Empty if it has nothing.
     pub ours: String,
-    /// The same for their side, which for a document is the copy that is merged into it.
+    /// What their side has there. When a copy is merged into a document, the copy is their side.
     pub theirs: String,
     /// What the merged text has there. It may be either side's, parts of both, or nothing.
     pub stands: String,
 }
 
-/// The ways in which two sides clash. It is displayed as a word in lower case.
+/// The kinds of conflict. Each is displayed as a word in lower case.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum ClashKind {
@@ -34,7 +34,7 @@ pub enum ClashKind {
     Removal,
     /// Both moved an element, to different places.
     Move,
-    /// Both added an element with one key, or two that are much alike.
+    /// Both added an element with the same key, or they added two very similar elements.
     Duplicate,
     /// The two sides together were not well-formed.
     Malformed,
@@ -53,18 +53,21 @@ impl std::fmt::Display for ClashKind {
     }
 }
 
-/// A stretch of the merged text that is in conflict.
+/// A conflict as the merge records it. Callers get it as a [`Clash`], or as git's markers.
 pub(super) struct Conflict {
     pub kind: ClashKind,
+    /// The bytes of the merged text that are in conflict.
     pub span: Span,
-    /// What would be there in its place if ours were chosen, and if theirs were.
+    /// What would replace the span if our side were chosen, and if theirs were.
     pub choices: [String; 2],
-    /// What to report as each side's. A conflict that shows in two places is reported at only one.
+    /// The texts to report as ours and theirs. A conflict with two spans, such as a name in a start and an
+    /// end tag, is recorded twice and has this only once.
     pub report: Option<[String; 2]>,
-    /// Whether what stands has both sides' edits in full.
+    /// Whether the merged text has both sides' edits in full.
     pub keeps_both: bool,
 }
 
+/// A merged text and its conflicts. A merge builds it from left to right.
 #[derive(Default)]
 pub(crate) struct Outcome {
     pub text: String,
@@ -80,13 +83,15 @@ impl Outcome {
         self.text.push_str(text);
     }
 
-    pub(super) fn push_conflict(&mut self, kind: ClashKind, choices: [&str; 2], stands: &str) {
+    /// Appends `result` to the text, as a conflict between `choices`.
+    pub(super) fn push_conflict(&mut self, kind: ClashKind, choices: [&str; 2], result: &str) {
         let start = self.text.len();
-        self.push(stands);
-        self.mark(kind, start..self.text.len(), choices, Some(choices));
+        self.push(result);
+        self.record_conflict(kind, start..self.text.len(), choices, Some(choices));
     }
 
-    pub(super) fn mark(
+    /// Records a conflict over text that is already written. The arguments are the fields of [`Conflict`].
+    pub(super) fn record_conflict(
         &mut self,
         kind: ClashKind,
         span: Span,
@@ -101,7 +106,7 @@ impl Outcome {
         self.conflicts.push(Conflict { kind, span, choices: choices.map(Into::into), report, keeps_both });
     }
 
-    /// Replaces disjoint stretches of the text, given in order, and keeps the conflicts in their places.
+    /// Replaces spans of the text, which must be sorted and disjoint, and shifts the conflicts to match.
     pub(super) fn splice(&mut self, edits: &[(Span, &str)]) {
         let (mut text, mut done, mut ends) = (String::new(), 0, Vec::new());
         for (span, new) in edits {
@@ -120,35 +125,35 @@ impl Outcome {
         }
     }
 
-    /// In the order of the text.
+    /// The conflicts to report, in document order.
     pub fn clashes(&self) -> Vec<Clash> {
-        let mut placed = Vec::new();
+        let mut located = Vec::new();
         for conflict in &self.conflicts {
             let whole = &self.text[conflict.span.clone()];
             let (rest, is_about_space) = (
                 whole.trim_start_matches(is_space),
                 conflict.choices.iter().all(|choice| choice.chars().all(is_space)),
             );
-            let stands = if is_about_space { whole } else { rest.trim_end_matches(is_space) };
-            placed.push((conflict.span.end - rest.len(), conflict, stands));
+            let result = if is_about_space { whole } else { rest.trim_end_matches(is_space) };
+            located.push((conflict.span.end - rest.len(), conflict, result));
         }
-        placed.order_by_key(|entry| entry.0);
-        let (mut clashes, mut done, mut line, mut column) = (Vec::new(), 0, 1, 1);
-        for (at, conflict, stands) in placed {
+        located.order_by_key(|entry| entry.0);
+        let (mut reported, mut done, mut line, mut column) = (Vec::new(), 0, 1, 1);
+        for (at, conflict, result) in located {
             for c in self.text[std::mem::replace(&mut done, at)..at].chars() {
                 (line, column) = if c == '\n' { (line + 1, 1) } else { (line, column + 1) };
             }
             if let Some([ours, theirs]) = conflict.report.clone() {
-                clashes.push(Clash {
+                reported.push(Clash {
                     line,
                     column,
                     kind: conflict.kind,
                     ours,
                     theirs,
-                    stands: stands.into(),
+                    stands: result.into(),
                 });
             }
         }
-        clashes
+        reported
     }
 }

@@ -1,34 +1,41 @@
-//! Which element of one side is which element of the base.
+//! Works out which element of one side is which element of the base.
 
 use super::items::{content, hash, items};
 use super::keys::Keys;
-use crate::reconcile::{Source, Unique};
+use crate::reconcile::{Source, UniqueMatches};
 use crate::sort::Order;
 use crate::xml::{self, NodeKind};
 
-/// Deeper elements are compared whole. This bounds both the merge's recursion and its time.
+/// Elements that are nested more deeply than this are compared as a whole. The merge recurses and compares
+/// all of an element's source at each level, so this bounds both its stack and its time.
 pub(super) const MAX_DEPTH: usize = 100;
 
-/// Indices into the base's items and the side's, in order.
+/// The items of one element that a side kept in order, each as its index among the base's items and among the
+/// side's.
 pub(super) type Kept = Vec<(usize, usize)>;
 
+/// The pairing of the base's elements with those of one side. `siblings` adds methods to it. In both files,
+/// `old` is an element of the base and `new` is one of the side.
 pub(super) struct Pairing<'a> {
     pub base: &'a Source<'a>,
     pub side: &'a Source<'a>,
     pub keys: &'a Keys,
-    /// For each element of the base, the side's.
+    /// For each element of the base, the same element on the side.
     pub partner: Vec<Option<usize>>,
-    /// For each element of the side, the base's.
+    /// For each element of the side, the same element in the base.
     pub origin: Vec<Option<usize>>,
-    /// For each element of the base, whether the side has it in another place.
+    /// For each element of the base, whether the side has moved it.
     pub moved: Vec<bool>,
-    /// Elements of the base that could be either of two on the side, and so are neither.
-    pub doubtful: Vec<bool>,
-    /// The elements that the base and the side each have once, unchanged.
-    pub twins: Unique,
-    /// The items that stay in place in the whole text, and then in each changed element of the base.
+    /// For each element of the base, whether it could be either of two elements on the side. It then stays
+    /// unpaired.
+    pub ambiguous: Vec<bool>,
+    /// The elements that occur exactly once in the base and once on the side, unchanged. The key is their
+    /// hash.
+    pub unique_matches: UniqueMatches,
+    /// The kept items of the top level at index 0, and those of each element of the base at its index plus 1.
     kept: Vec<Kept>,
-    /// Pairs whose content is still to be paired, each with its depth.
+    /// Paired elements whose content is still to be paired, each with its depth. `None` stands for the whole
+    /// text.
     pending: Vec<(Option<usize>, Option<usize>, usize)>,
 }
 
@@ -43,12 +50,14 @@ impl<'a> Pairing<'a> {
             partner: vec![None; count],
             origin: vec![None; side.elements.len()],
             moved: vec![false; count],
-            doubtful: vec![false; count],
-            twins: Unique::new(hashes(base), hashes(side)),
+            ambiguous: vec![false; count],
+            unique_matches: UniqueMatches::new(hashes(base), hashes(side)),
             kept: vec![Vec::new(); count + 1],
             pending: vec![(None, None, 0)],
         };
         pairing.descend();
+        // A moved element is recognised by its whole source, then by its key or its start tag, and last by a
+        // name that never repeats.
         pairing.find_moves(|source, element| Some(source.elements[element].hash));
         pairing.find_moves(|source, element| match keys.key(source, element) {
             Some(key) => (!key.is_number).then_some(key.value),
@@ -56,24 +65,27 @@ impl<'a> Pairing<'a> {
         });
         pairing.find_moves(|source, element| {
             let is_known_by_name =
-                source.elements[element].kind == NodeKind::Element && keys.is_single(source, element);
+                source.elements[element].kind == NodeKind::Element && keys.has_unique_name(source, element);
             is_known_by_name.then(|| hash(source.name(element)))
         });
         pairing
     }
 
-    /// It is empty if the content is unchanged, or too deep.
+    /// The items of `parent` that the side kept in order. It is empty if the content is unchanged, or is too
+    /// deep.
     pub fn kept(&self, parent: Option<usize>) -> &Kept {
         &self.kept[parent.map_or(0, |parent| parent + 1)]
     }
 
+    /// Pairs two elements, unless one of them is paired already, or they are different kinds of node.
     pub fn link(&mut self, old: usize, new: usize) {
-        let is_free = self.partner[old].is_none() && self.origin[new].is_none() && !self.doubtful[old];
+        let is_free = self.partner[old].is_none() && self.origin[new].is_none() && !self.ambiguous[old];
         if is_free && self.base.elements[old].kind == self.side.elements[new].kind {
             (self.partner[old], self.origin[new]) = (Some(new), Some(old));
         }
     }
 
+    /// Pairs the content of all pending elements, and of their descendants.
     fn descend(&mut self) {
         while let Some((old, new, depth)) = self.pending.pop() {
             let (was, now) = (content(self.base, old), content(self.side, new));
@@ -94,23 +106,29 @@ impl<'a> Pairing<'a> {
         }
     }
 
-    /// Links what was removed in one parent to what was added in another, if nothing else has their mark.
-    fn find_moves(&mut self, mark: impl Fn(&Source, usize) -> Option<u64>) {
+    /// Pairs an element that was removed from one parent with one that was added to another, if they have the
+    /// same fingerprint and no other element has it.
+    fn find_moves(&mut self, fingerprint: impl Fn(&Source, usize) -> Option<u64>) {
         let (base, side) = (self.base, self.side);
         if !self.partner.contains(&None) || !self.origin.contains(&None) {
             return;
         }
-        let marks = |source: &Source| -> Vec<_> {
-            (0..source.elements.len()).filter_map(|element| Some((mark(source, element)?, element))).collect()
+        let fingerprints = |source: &Source| -> Vec<_> {
+            (0..source.elements.len())
+                .filter_map(|element| Some((fingerprint(source, element)?, element)))
+                .collect()
         };
         let mut pairs: Vec<_> =
-            Unique::new(marks(base).into_iter(), marks(side).into_iter()).pairs().collect();
+            UniqueMatches::new(fingerprints(base).into_iter(), fingerprints(side).into_iter())
+                .pairs()
+                .collect();
         pairs.order();
         for (old, new) in pairs {
-            // A part of a removed record that is also a part of an added one is no more than a coincidence.
-            let is_anchored = base.elements[old].parent.is_none_or(|parent| self.partner[parent].is_some())
-                || side.elements[new].parent.is_none_or(|parent| self.origin[parent].is_some());
-            if is_anchored && self.partner[old].is_none() {
+            // If both parents are unpaired, a removed and an added record just happen to have an equal part.
+            let has_paired_parent =
+                base.elements[old].parent.is_none_or(|parent| self.partner[parent].is_some())
+                    || side.elements[new].parent.is_none_or(|parent| self.origin[parent].is_some());
+            if has_paired_parent && self.partner[old].is_none() {
                 self.link(old, new);
                 if self.partner[old].is_some() {
                     self.moved[old] = true;

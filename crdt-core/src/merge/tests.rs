@@ -1,4 +1,4 @@
-//! Random edits of random trees, in which every word is unique, so that the fate of each can be followed.
+//! Tests merges on random edits of random trees. Every word is unique, so each can be traced into the result.
 
 use std::collections::BTreeSet;
 

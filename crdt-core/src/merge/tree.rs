@@ -1,21 +1,22 @@
-//! Merging paired elements, from the root down.
+//! Merges the paired elements, from the root down.
 
+use super::diff3::{merge_layout, merge_value};
 use super::hunks::Hunk;
-use super::items::{Item, content, extent, is_same_but_for_layout, items};
+use super::items::{Item, content, extent, is_same_except_layout, items};
 use super::outcome::{ClashKind, Outcome};
 use super::pairing::{MAX_DEPTH, Pairing};
-use super::reorder::rival_orders;
-use super::tags::{self, changed, spelling};
-use super::{BASE, OURS, THEIRS, markup};
+use super::reorder::conflicting_orders;
+use super::{BASE, OURS, THEIRS, markup, other, tags};
 use crate::reconcile::{Source, Span};
 use crate::xml::{self, NodeKind};
 
+/// The state of one pass over the three trees. `hunks` adds methods to it.
 pub(super) struct Merger<'a> {
     pub sources: &'a [Source<'a>; 3],
     pairings: &'a [Pairing<'a>; 2],
-    /// Whether one side's edits follow an element that the other moved.
+    /// Whether one side's edits to an element are applied at the position that the other side moved it to.
     follows_moves: bool,
-    /// The elements of the base whose two versions have been brought together.
+    /// For each element of the base, whether our and their version of it have been merged.
     merged: Vec<bool>,
     depth: usize,
     /// Whether white space is content here, and not layout.
@@ -29,17 +30,14 @@ pub(super) fn merge(sources: &[Source; 3], pairings: &[Pairing; 2]) -> Outcome {
         let mut merger =
             Merger { sources, pairings, follows_moves, merged, depth: 0, keeps_space: false, out };
         merger.content([None; 3]);
-        // An element's new place may be in a conflict, or inside itself. Edits to it then stay at the old one.
-        let is_stranded = |old: usize| {
+        // A move cannot be followed if the element's new position is inside a conflict, or inside the element
+        // itself. Edits to it would then be lost, so the merge is done again without following moves.
+        let loses_edits = |old: usize| {
             [OURS, THEIRS].into_iter().any(|side| merger.is_followed(side, old)) && !merger.merged[old]
         };
-        (!(0..merger.merged.len()).any(is_stranded)).then_some(merger.out)
+        (!(0..merger.merged.len()).any(loses_edits)).then_some(merger.out)
     };
     attempt(true).or_else(|| attempt(false)).unwrap_or_default()
-}
-
-pub(super) fn other(side: usize) -> usize {
-    OURS + THEIRS - side
 }
 
 impl<'a> Merger<'a> {
@@ -47,18 +45,19 @@ impl<'a> Merger<'a> {
         &self.pairings[side - OURS]
     }
 
-    fn whole(&self, file: usize, element: usize) -> &'a str {
+    fn source_of(&self, file: usize, element: usize) -> &'a str {
         self.sources[file].at(&self.sources[file].elements[element].span())
     }
 
-    /// Whether `side` moved this element of the base, and the other side's edits to it go along.
+    /// Whether `side` moved this element of the base, and the other side made edits to it that must move with
+    /// it.
     fn is_followed(&self, side: usize, old: usize) -> bool {
-        let rival = self.pairing(other(side));
+        let other_pairing = self.pairing(other(side));
         self.follows_moves
             && self.pairing(side).moved[old]
-            && !rival.moved[old]
-            && rival.partner[old].is_some_and(|new| {
-                !is_same_but_for_layout(self.whole(BASE, old), self.whole(other(side), new))
+            && !other_pairing.moved[old]
+            && other_pairing.partner[old].is_some_and(|new| {
+                !is_same_except_layout(self.source_of(BASE, old), self.source_of(other(side), new))
             })
     }
 
@@ -71,12 +70,14 @@ impl<'a> Merger<'a> {
             |old: usize| self.follows_moves && inside.contains(&old) && self.pairing(other(side)).moved[old];
         let was = without(&self.sources[BASE], old, &is_moved);
         let now = without(&self.sources[side], element, &|new| origin[new].is_some_and(is_moved));
-        !is_same_but_for_layout(&was, &now)
+        !is_same_except_layout(&was, &now)
     }
 
-    /// Writes a stretch that only `side` has, with what the other side did to the elements that moved into it.
+    /// Writes a span that only `side` changed. If an element was moved into it, the other side's edits to
+    /// that element are merged in, and its removal or another move of it is a conflict.
     pub fn copy(&mut self, side: usize, span: Span) {
-        let (source, pairing, rival) = (&self.sources[side], self.pairing(side), self.pairing(other(side)));
+        let (source, pairing, other_pairing) =
+            (&self.sources[side], self.pairing(side), self.pairing(other(side)));
         let mut done = span.start;
         for new in source.starting_in(&span) {
             let Span { start, end } = source.elements[new].span();
@@ -84,14 +85,14 @@ impl<'a> Merger<'a> {
                 continue;
             };
             let is_followed = self.is_followed(side, old) && !self.merged[old] && self.depth < MAX_DEPTH;
-            if !is_followed && rival.partner[old].is_some() && !rival.moved[old] {
+            if !is_followed && other_pairing.partner[old].is_some() && !other_pairing.moved[old] {
                 continue;
             }
-            let lead = done + source.text[done..start].trim_end_matches(xml::is_space).len();
-            self.out.push(&source.text[done..if is_followed { start } else { lead }]);
+            let space_before = done + source.text[done..start].trim_end_matches(xml::is_space).len();
+            self.out.push(&source.text[done..if is_followed { start } else { space_before }]);
             let mut choices = [""; 2];
-            choices[side - OURS] = &source.text[lead..end];
-            match rival.partner[old] {
+            choices[side - OURS] = &source.text[space_before..end];
+            match other_pairing.partner[old] {
                 Some(_) if is_followed => self.element(old),
                 Some(_) => self.out.push_conflict(ClashKind::Move, choices, choices[1]),
                 None => self.out.push_conflict(ClashKind::Removal, choices, ""),
@@ -101,7 +102,8 @@ impl<'a> Merger<'a> {
         self.out.push(&source.text[done..span.end]);
     }
 
-    /// Takes a stretch from the side that changed it. False if both did, differently.
+    /// Writes the version of the side that changed this span. Returns false, and writes nothing, if both
+    /// changed it differently.
     fn take_changed(&mut self, spans: [Span; 3]) -> bool {
         let [base, ours, theirs] = [BASE, OURS, THEIRS].map(|file| self.sources[file].at(&spans[file]));
         if ours == theirs {
@@ -110,7 +112,7 @@ impl<'a> Merger<'a> {
             let side = if ours == base { THEIRS } else { OURS };
             self.copy(side, spans[side].clone());
         }
-        changed([base, ours, theirs]).is_some()
+        merge_value([base, ours, theirs]).is_some()
     }
 
     /// Merges an element of the base that both sides still have.
@@ -123,8 +125,8 @@ impl<'a> Merger<'a> {
         let nodes = [BASE, OURS, THEIRS].map(|file| &sources[file].elements[all[file]]);
         let [starts, ends] =
             [0, 1].map(|tag| [BASE, OURS, THEIRS].map(|file| sources[file].tags(all[file])[tag]));
-        if self.whole(OURS, ours) == self.whole(THEIRS, theirs) {
-            return self.out.push(self.whole(OURS, ours));
+        if self.source_of(OURS, ours) == self.source_of(THEIRS, theirs) {
+            return self.out.push(self.source_of(OURS, ours));
         }
         let outer = (self.depth, self.keeps_space);
         self.depth += 1;
@@ -135,7 +137,7 @@ impl<'a> Merger<'a> {
         if nodes[BASE].kind == NodeKind::Element {
             tags::merge_start(&mut self.out, starts);
             let contents = [BASE, OURS, THEIRS].map(|file| sources[file].at(&nodes[file].content()));
-            if tags::end_start(&mut self.out, starts, changed(contents) == Some("")) {
+            if tags::finish_start(&mut self.out, starts, merge_value(contents) == Some("")) {
                 self.out.push(">");
             } else {
                 self.content(all.map(Some));
@@ -149,6 +151,9 @@ impl<'a> Merger<'a> {
         (self.depth, self.keeps_space) = outer;
     }
 
+    /// Merges the content of the three versions of an element. Parents of `None` stand for the whole texts.
+    ///
+    /// The items that both sides kept divide the content into hunks, which are merged one by one.
     fn content(&mut self, parents: [Option<usize>; 3]) {
         let sources = self.sources;
         let spans = [BASE, OURS, THEIRS].map(|file| content(&sources[file], parents[file]));
@@ -161,65 +166,75 @@ impl<'a> Merger<'a> {
             return self.out.push_conflict(ClashKind::Content, choices, choices[1]);
         }
         let items = [BASE, OURS, THEIRS].map(|file| items(&sources[file], parents[file]));
+        // A value is at most one word, and the empty item that ends every list.
         let is_value = items.iter().all(|items| items.len() <= 2 && items[0].element.is_none());
         let (start, conflicts) = (self.out.text.len(), self.out.conflicts.len());
-        let (mut next, mut run) = ([0; 3], Run::new([0; 3], &self.out));
+        let (mut next, mut run) = ([0; 3], ChangedRun::new([0; 3], &self.out));
         for &(old, ours) in kept[0] {
             let Ok(found) = kept[1].binary_search_by_key(&old, |pair| pair.0) else { continue };
             let at = [old, ours, kept[1][found].1];
             let hunk = Hunk::new(&items, kept, next, at);
             self.hunk(&hunk, is_value, parents[BASE].is_none());
             run.is_restructured |= !hunk.is_empty();
-            run.has_rival_additions |= hunk.has_rival_additions();
+            run.both_sides_add |= hunk.both_sides_add();
 
-            let stable = [BASE, OURS, THEIRS].map(|file| &items[file][at[file]]);
-            let texts = [BASE, OURS, THEIRS].map(|file| sources[file].at(&stable[file].span));
-            let ends_run = texts[1..].iter().all(|text| is_same_but_for_layout(texts[BASE], text));
+            let kept_item = [BASE, OURS, THEIRS].map(|file| &items[file][at[file]]);
+            let texts = [BASE, OURS, THEIRS].map(|file| sources[file].at(&kept_item[file].span));
+            let ends_run = texts[1..].iter().all(|text| is_same_except_layout(texts[BASE], text));
             if ends_run {
                 self.retry_as_markup(
                     &run,
                     [BASE, OURS, THEIRS].map(|file| &items[file][run.first[file]..at[file]]),
                 );
             }
-            self.lead(stable, &hunk);
-            match stable[BASE].element {
+            self.write_space_before(kept_item, &hunk);
+            match kept_item[BASE].element {
                 Some(old) => self.element(old),
                 None => self.out.push(texts[BASE]),
             }
             next = at.map(|at| at + 1);
             if ends_run {
-                run = Run::new(next, &self.out);
+                run = ChangedRun::new(next, &self.out);
             }
         }
         let is_reported =
             self.out.conflicts[conflicts..].iter().any(|conflict| conflict.kind == ClashKind::Move);
-        if let Some([ours, theirs]) = rival_orders(&items, self.pairings).filter(|_| !is_reported) {
+        if let Some([ours, theirs]) = conflicting_orders(&items, self.pairings).filter(|_| !is_reported) {
             let choices = [OURS, THEIRS].map(|side| sources[side].at(&spans[side]));
             let report = [sources[OURS].at(&ours), sources[THEIRS].at(&theirs)];
-            self.out.mark(ClashKind::Move, start..self.out.text.len(), choices, Some(report));
+            self.out.record_conflict(ClashKind::Move, start..self.out.text.len(), choices, Some(report));
         }
     }
 
     /// Writes the white space before an item that both sides kept.
-    fn lead(&mut self, stable: [&Item; 3], before: &Hunk) {
-        let leads = [BASE, OURS, THEIRS].map(|file| self.sources[file].at(&stable[file].lead));
-        if self.keeps_space && before.is_empty() && changed(leads).is_none() {
-            return self.out.push_conflict(ClashKind::Content, [leads[OURS], leads[THEIRS]], leads[THEIRS]);
+    fn write_space_before(&mut self, kept_item: [&Item; 3], before: &Hunk) {
+        let spaces = [BASE, OURS, THEIRS].map(|file| self.sources[file].at(&kept_item[file].space_before));
+        if self.keeps_space && before.is_empty() && merge_value(spaces).is_none() {
+            return self.out.push_conflict(
+                ClashKind::Content,
+                [spaces[OURS], spaces[THEIRS]],
+                spaces[THEIRS],
+            );
         }
-        // One side's new word must not be joined to the next because the other took out a space.
+        // If one side added a word here and the other removed the space, keep a space so that two words do
+        // not join.
         let ends_in_word = |side: usize| before.items[side].last().is_some_and(Item::is_word);
-        let spaced = [OURS, THEIRS].into_iter().find(|&side| ends_in_word(side) && stable[side].is_word());
-        match (spelling(leads), spaced) {
-            ("", Some(side)) if !self.out.text.ends_with('>') => self.out.push(leads[side]),
-            (lead, _) => self.out.push(lead),
+        let spaced = [OURS, THEIRS].into_iter().find(|&side| ends_in_word(side) && kept_item[side].is_word());
+        match (merge_layout(spaces), spaced) {
+            ("", Some(side)) if !self.out.text.ends_with('>') => self.out.push(spaces[side]),
+            (space_before, _) => self.out.push(space_before),
         }
     }
 
-    /// Pairing elements does not see wraps and splits. So a run with conflicts gets a second try, tag by tag.
-    fn retry_as_markup(&mut self, run: &Run, items: [&[Item]; 3]) {
-        if run.has_rival_additions || run.is_restructured && self.out.conflicts.len() > run.conflicts {
+    /// Pairing elements cannot recognise wraps and splits. So if a run has conflicts, or both sides added to
+    /// it at the same position, `markup` tries to merge it tag by tag. A result replaces what was written for
+    /// the run.
+    fn retry_as_markup(&mut self, run: &ChangedRun, items: [&[Item]; 3]) {
+        if run.both_sides_add || run.is_restructured && self.out.conflicts.len() > run.conflicts {
             let spans = items.map(extent);
-            let is_foreign = |side: usize| {
+            // Whether an element moved into or out of the run, which a merge of the run alone would lose or
+            // double.
+            let has_outside_move = |side: usize| {
                 let (pairing, inside) = (self.pairing(side), self.sources[BASE].starting_in(&spans[BASE]));
                 let arrived = self.sources[side].starting_in(&spans[side]);
                 arrived.clone().any(|new| pairing.origin[new].is_some_and(|old| !inside.contains(&old)))
@@ -228,7 +243,9 @@ impl<'a> Merger<'a> {
                         .any(|old| pairing.partner[old].is_some_and(|new| !arrived.contains(&new)))
             };
             let texts = [BASE, OURS, THEIRS].map(|file| self.sources[file].at(&spans[file]));
-            if let Some(text) = markup::merge(texts).filter(|_| !is_foreign(OURS) && !is_foreign(THEIRS)) {
+            if let Some(text) =
+                markup::merge(texts).filter(|_| !has_outside_move(OURS) && !has_outside_move(THEIRS))
+            {
                 self.out.text.truncate(run.start);
                 self.out.conflicts.truncate(run.conflicts);
                 self.out.push(&text);
@@ -238,31 +255,34 @@ impl<'a> Merger<'a> {
     }
 }
 
-/// Items in a row that one side or the other changed.
-struct Run {
+/// Consecutive items of which each was changed by at least one side.
+struct ChangedRun {
+    /// The index of its first item in each text.
     first: [usize; 3],
-    /// How much text, and how many conflicts, had been written before it.
+    /// How many bytes of text had been written before it.
     start: usize,
+    /// How many conflicts had been recorded before it.
     conflicts: usize,
     /// Whether any item was added or removed.
     is_restructured: bool,
-    /// Whether both sides added at one place, as they do if both split one element.
-    has_rival_additions: bool,
+    /// Whether both sides added items at the same position, as they do if both split the same element.
+    both_sides_add: bool,
 }
 
-impl Run {
+impl ChangedRun {
     fn new(first: [usize; 3], out: &Outcome) -> Self {
         Self {
             first,
             start: out.text.len(),
             conflicts: out.conflicts.len(),
             is_restructured: false,
-            has_rival_additions: false,
+            both_sides_add: false,
         }
     }
 }
 
-/// The source of `element`, less those of its descendants, or itself, that `is_left_out` names.
+/// The source of `element` without the descendants for which `is_left_out` is true. It is empty if that is
+/// true of the element itself.
 fn without(source: &Source, element: usize, is_left_out: &dyn Fn(usize) -> bool) -> String {
     let Span { mut start, end } = source.elements[element].span();
     let mut text = String::new();

@@ -1,61 +1,72 @@
-//! Which parts of the new text are parts of the old.
+//! Works out which parts of the new text are parts of the old one.
 
 use std::collections::BTreeMap;
 
-use super::source::{EMPTY_HASH, Node, Source, Span, elements, hash_on, texts};
-use super::words::Stream;
+use super::source::{EMPTY_HASH, Node, Source, Span, elements, extend_hash, texts};
+use super::words::JoinedText;
 use crate::sort::Order;
 use crate::xml::{self, NodeKind};
 
-/// Old text that is kept as this new text: the same characters and nodes, or a tag of the same element.
+/// A span of the old text that is kept, and where it is in the new text. The two have the same characters and
+/// nodes, or else are a tag of the same element, which may have been edited.
 #[derive(Clone, Debug)]
 pub(super) struct Link {
     pub old: Span,
     pub new: Span,
 }
 
-/// Numbers are indices of elements, the old one first.
+/// What became of the old text. The numbers are indices of elements. In a pair the old one comes first,
+/// unless the field says otherwise.
 #[derive(Default)]
 pub(super) struct Alignment {
     pub links: Vec<Link>,
     /// Kept elements whose tags may differ.
     pub retagged: Vec<(usize, usize)>,
     pub moved: Vec<(usize, usize)>,
+    /// Old nodes that are removed with all their content.
     pub removed: Vec<Node>,
+    /// Old elements that lose their tags and keep their content.
     pub unwrapped: Vec<usize>,
+    /// New elements that are put around content that is kept.
     pub wrapped: Vec<usize>,
-    /// An old element, and one that is joined to it.
+    /// Two old elements, of which the second is joined to the first.
     pub joined: Vec<(usize, usize)>,
-    /// An old element, and two of its new parts that follow each other.
+    /// An old element, and two consecutive new elements that are parts of it. A split in three has two
+    /// entries.
     pub split: Vec<(usize, usize, usize)>,
 }
 
+/// A part of the old text and a part of the new that are still to be aligned.
 pub(super) enum Task {
-    /// Two balanced spans.
+    /// Two spans in which every tag has its partner.
     Content(Span, Span),
-    /// Nodes that have no words in common.
-    Rest(Vec<Node>, Vec<Node>),
+    /// The nodes that `prose` found no kept words in. They may not be contiguous.
+    Unmatched(Vec<Node>, Vec<Node>),
 }
 
+/// The state of one alignment. `siblings` and `prose` add methods to it.
 pub(super) struct Aligner<'a> {
     pub old: &'a Source<'a>,
     pub new: &'a Source<'a>,
     /// Whether to look for splits, joins and moves.
     pub restructure: bool,
-    /// A stack in place of recursion, since documents may be deep.
+    /// The work that is left. This is a stack in place of recursion, since documents may be deep.
     pub tasks: Vec<Task>,
     pub found: Alignment,
-    /// New elements that have a counterpart or hold something kept.
+    /// For each new element, whether it has an old counterpart or is known to wrap kept content.
     pub placed: Vec<bool>,
-    /// Hashes that one old and one new element have: these are each other, wherever they stand.
-    twins: Unique,
+    /// The hashes that exactly one old and one new element have. Those two are taken to be the same element,
+    /// wherever they are.
+    unique_matches: UniqueMatches,
+    /// The outermost new elements that have no counterpart so far. They may turn out to have moved.
     added: Vec<usize>,
 }
 
-/// The keys that just one old and just one new element have, in order, each with those two.
-pub(crate) struct Unique(Vec<(u64, (usize, usize))>);
+/// The keys that exactly one old and one new element have, each with the indices of those two. Sorted by key.
+pub(crate) struct UniqueMatches(Vec<(u64, (usize, usize))>);
 
-impl Unique {
+impl UniqueMatches {
+    /// Takes each element as its key and its index.
     pub fn new(old: impl Iterator<Item = (u64, usize)>, new: impl Iterator<Item = (u64, usize)>) -> Self {
         let mut all: Vec<_> =
             old.map(|(key, i)| (key, false, i)).chain(new.map(|(key, i)| (key, true, i))).collect();
@@ -86,7 +97,7 @@ impl<'a> Aligner<'a> {
             tasks: vec![Task::Content(0..old.text.len(), 0..new.text.len())],
             found: Alignment::default(),
             placed: vec![false; new.elements.len()],
-            twins: Unique::new(hashes(old), hashes(new)),
+            unique_matches: UniqueMatches::new(hashes(old), hashes(new)),
             added: Vec::new(),
         };
         aligner.run();
@@ -110,13 +121,14 @@ impl<'a> Aligner<'a> {
                         self.align_siblings(&old_nodes, &new_nodes, true);
                     }
                 }
-                Task::Rest(old, new) => self.align_siblings(&old, &new, false),
+                Task::Unmatched(old, new) => self.align_siblings(&old, &new, false),
             }
         }
     }
 
-    pub fn is_twin(&self, source: &Source, element: usize) -> bool {
-        self.twins.get(source.elements[element].hash).is_some()
+    /// Whether this element occurs exactly once in each text, unchanged except for white space.
+    pub fn is_unchanged_and_unique(&self, source: &Source, element: usize) -> bool {
+        self.unique_matches.get(source.elements[element].hash).is_some()
     }
 
     pub fn link(&mut self, old: Span, new: Span) {
@@ -127,7 +139,7 @@ impl<'a> Aligner<'a> {
         self.old.elements[old].kind == self.new.elements[new].kind
     }
 
-    /// Keeps an element, and goes on to its content.
+    /// Records that two elements are the same one, and queues their content for alignment.
     pub fn pair(&mut self, old: usize, new: usize) {
         let (was, now) = (&self.old.elements[old], &self.new.elements[new]);
         self.keep_tag(old, new);
@@ -136,6 +148,7 @@ impl<'a> Aligner<'a> {
         self.tasks.push(Task::Content(was.content(), now.content()));
     }
 
+    /// Records that the tags of `new` are those of `old`, and whether they need edits.
     pub fn keep_tag(&mut self, old: usize, new: usize) {
         let (was, now) = (&self.old.elements[old], &self.new.elements[new]);
         let emptied = now.content().is_empty() && !was.content().is_empty();
@@ -145,10 +158,12 @@ impl<'a> Aligner<'a> {
         self.placed[new] = true;
     }
 
-    /// Keeps the text that both start and end with, and gives up the rest.
-    pub fn finish(&mut self, old: &[Node], new: &[Node]) {
-        let (was, now) =
-            (Stream::new(self.old, texts(old).collect()), Stream::new(self.new, texts(new).collect()));
+    /// Replaces the `old` nodes by the `new` ones. Only text that both start or end with is kept.
+    pub fn replace_nodes(&mut self, old: &[Node], new: &[Node]) {
+        let (was, now) = (
+            JoinedText::new(self.old, texts(old).collect()),
+            JoinedText::new(self.new, texts(new).collect()),
+        );
         let (prefix, suffix) = was.common_ends(&now);
         self.found.links.extend(was.link_ends(&now, prefix, suffix));
         self.found.removed.extend(was.spans(prefix..was.len() - suffix).map(Node::Text));
@@ -156,11 +171,12 @@ impl<'a> Aligner<'a> {
         self.added.extend(elements(new));
     }
 
-    /// Pairs removed with added elements that are the same, or have the same start tag with attributes.
+    /// Finds moves: a removed and an added element that are equal, or have the same start tag with
+    /// attributes. Either may be inside another removed or added element.
     fn find_moves(&mut self) {
         let (was, now) = (self.old, self.new);
         let added = identifying_keys(now, self.added.clone());
-        let same = Unique::new(
+        let same = UniqueMatches::new(
             identifying_keys(was, elements(&self.found.removed).collect()).into_iter(),
             added.iter().copied(),
         );
@@ -176,6 +192,7 @@ impl<'a> Aligner<'a> {
             next = now.elements[new].next;
             self.found.moved.push((old, new));
             self.pair(old, new);
+            // New ancestors of a moved element are wraps around it.
             let mut inner = new;
             while let Some(parent) = now.elements[inner].parent.filter(|&parent| !self.placed[parent]) {
                 self.placed[parent] = true;
@@ -187,7 +204,8 @@ impl<'a> Aligner<'a> {
     }
 }
 
-/// For these elements and all in them, in order: the hash, and that of a start tag with attributes.
+/// The keys by which a moved element is recognised, for `roots` and their descendants in document order. Each
+/// has the hash of its whole source, and also the hash of its start tag if that has attributes.
 fn identifying_keys(source: &Source, mut roots: Vec<usize>) -> Vec<(u64, usize)> {
     roots.order();
     let mut keys = Vec::new();
@@ -195,7 +213,7 @@ fn identifying_keys(source: &Source, mut roots: Vec<usize>) -> Vec<(u64, usize)>
         let (element, [open, _]) = (&source.elements[index], source.tags(index));
         keys.push((element.hash, index));
         if element.kind == NodeKind::Element && xml::attributes(open).next().is_some() {
-            keys.push((hash_on(EMPTY_HASH, open.as_bytes()), index));
+            keys.push((extend_hash(EMPTY_HASH, open.as_bytes()), index));
         }
     }
     keys

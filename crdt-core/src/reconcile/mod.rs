@@ -1,13 +1,19 @@
-//! Turns "this text became that text" into a script of edits that keeps what it can of the old text's
-//! elements and characters. It knows only text: offsets here are bytes, and `doc` turns them into ids.
+//! The reconciler: compares an old text with a new one, and gives a [`Script`] of edits that keeps as many of
+//! the old elements and characters as it can. What is kept keeps its id, so concurrent edits to it survive.
 //!
-//! Among sibling elements, elements are paired first (`siblings`). In prose the words are, and the tags
-//! follow from them (`prose`), which is how wraps, splits and joins are found. What is left over on both
-//! sides may have moved (`align`).
+//! It knows only text. Offsets are in bytes, and `doc` turns them into ids. The work has these steps:
+//!
+//! 1. `source` reads each text as a tree of byte ranges.
+//! 2. `align` finds which parts of the new text are parts of the old. Where the content is only elements,
+//!    `siblings` pairs those. In mixed content, `prose` matches the words (with `words`) and deduces what
+//!    happened to the tags, which is how wraps, splits and joins are found. An element that is left over in
+//!    both texts may have moved.
+//! 3. `script` turns the alignment into edits, with `tags` for the edits inside a tag.
+//! 4. If the old text is not the current one, `rebase` adapts the script to what has happened since.
 
 mod align;
-mod fit;
 mod prose;
+mod rebase;
 mod script;
 mod siblings;
 mod source;
@@ -17,12 +23,13 @@ mod words;
 use std::hash::Hash;
 use std::ops::Range;
 
-pub(crate) use align::Unique;
+pub(crate) use align::UniqueMatches;
 use imara_diff::{Algorithm, Diff, Interner};
 pub(crate) use script::{Action, Script};
-pub(crate) use source::{EMPTY_HASH, Node, Source, Span, hash_on};
+pub(crate) use source::{EMPTY_HASH, Node, Source, Span, extend_hash};
 
-/// The indices of a long common subsequence, in order.
+/// Diffs two sequences. Returns the index in `old` and the index in `new` of each item that is kept, in
+/// order. The result is a long common subsequence, but not always the longest.
 pub(crate) fn matching<T: Hash + Eq>(
     old: impl Iterator<Item = T>,
     new: impl Iterator<Item = T>,
@@ -36,7 +43,8 @@ pub(crate) fn matching<T: Hash + Eq>(
     kept_old.zip((0..new.len()).filter(|&i| !diff.is_added(i as u32))).collect()
 }
 
-/// The ranges of indices that `pairs` leave out on each side, before each pair and after the last.
+/// The ranges of indices that `pairs` leave unmatched in the old and the new sequence, whose lengths are
+/// `ends`. There is one gap before each pair and one after the last, and a gap may be empty.
 pub(crate) fn gaps(
     pairs: &[(usize, usize)],
     ends: (usize, usize),

@@ -1,51 +1,57 @@
-//! Aligning mixed content: words are matched first, and an element is whichever holds the same ones.
+//! Aligns mixed content. The words are matched first. An old and a new element are then the same one if they
+//! hold the same matched words. An element with no such counterpart was wrapped, unwrapped, split or joined.
 
 use std::collections::BTreeMap;
 
 use super::align::{Aligner, Link, Task};
 use super::source::{Node, Source, Span};
-use super::words::{Key, Stream, Word, match_words, push_words};
+use super::words::{JoinedText, Key, Word, match_words, push_words};
 use super::{gaps, matching};
 use crate::sort::{Gather, Order};
 use crate::xml::NodeKind;
 
-/// An element that holds kept words: from the `first` up to before the `end`.
+/// An element that contains kept words. `first..end` are their indices among all kept words, which are the
+/// same in both texts, so an old and a new container can be compared by this range.
 #[derive(Clone, Copy)]
-struct Holder {
+struct Container {
     element: usize,
     first: usize,
     end: usize,
 }
 
-/// What becomes of the holders. Splits and joins are an element, and its parts on the other side.
+/// How the old containers correspond to the new ones, by the indices of the elements.
 #[derive(Default)]
-struct Fates {
+struct Matches {
+    /// An old and a new element that contain the same words.
     pairs: Vec<(usize, usize)>,
+    /// An old element, and the new ones that it was split into.
     splits: Vec<(usize, Vec<usize>)>,
+    /// A new element, and the old ones that were joined into it.
     joins: Vec<(usize, Vec<usize>)>,
 }
 
 impl<'a> Aligner<'a> {
     pub fn align_prose(&mut self, old: Span, new: Span) {
         let kept = self.kept_words(&old, &new);
-        let old_holders = holders(self.old, &old, kept.iter().map(|link| link.old.start).collect());
-        let new_holders = holders(self.new, &new, kept.iter().map(|link| link.new.start).collect());
-        let mut fates = Fates { pairs: self.pair_holders(&old_holders, &new_holders), ..Fates::default() };
+        let old_containers = containers(self.old, &old, kept.iter().map(|link| link.old.start).collect());
+        let new_containers = containers(self.new, &new, kept.iter().map(|link| link.new.start).collect());
+        let mut matches =
+            Matches { pairs: self.pair_containers(&old_containers, &new_containers), ..Matches::default() };
         if self.restructure {
-            let old_rest = unpaired(&old_holders, fates.pairs.iter().map(|pair| pair.0));
-            let new_rest = unpaired(&new_holders, fates.pairs.iter().map(|pair| pair.1));
-            fates.splits = parts(self.old, &old_rest, self.new, &new_rest);
-            let old_rest = unpaired(&old_rest, fates.splits.iter().map(|split| split.0));
-            let new_rest = unpaired(&new_rest, fates.splits.iter().flat_map(|split| split.1.clone()));
-            fates.joins = parts(self.new, &new_rest, self.old, &old_rest);
+            let old_rest = unpaired(&old_containers, matches.pairs.iter().map(|pair| pair.0));
+            let new_rest = unpaired(&new_containers, matches.pairs.iter().map(|pair| pair.1));
+            matches.splits = find_divided(self.old, &old_rest, self.new, &new_rest);
+            let old_rest = unpaired(&old_rest, matches.splits.iter().map(|split| split.0));
+            let new_rest = unpaired(&new_rest, matches.splits.iter().flat_map(|split| split.1.clone()));
+            matches.joins = find_divided(self.new, &new_rest, self.old, &old_rest);
         }
-        let mut links = self.with_tags(&kept, &fates);
-        if !self.is_sound(&links, &fates) {
-            (fates.splits, fates.joins) = Default::default();
-            links = self.with_tags(&kept, &fates);
+        let mut links = self.with_tags(&kept, &matches);
+        if !self.is_consistent(&links, &matches) {
+            (matches.splits, matches.joins) = Default::default();
+            links = self.with_tags(&kept, &matches);
         }
-        self.record(&fates, &old_holders, &new_holders);
-        self.align_between(&links, (old, &old_holders), (new, &new_holders), &fates);
+        self.record(&matches, &old_containers, &new_containers);
+        self.align_between(&links, (old, &old_containers), (new, &new_containers), &matches);
         for link in links {
             let (was, now) = (self.old.starting_in(&link.old), self.new.starting_in(&link.new));
             if !was.is_empty() && self.old.elements[was.start].span() == link.old {
@@ -56,18 +62,20 @@ impl<'a> Aligner<'a> {
         }
     }
 
-    /// The words, parts of words and whole elements that are kept, in order. White space proves nothing.
+    /// The words, parts of words and whole nodes that are kept, in order. White space and tags are left out,
+    /// since they match by chance too often.
     fn kept_words(&self, old: &Span, new: &Span) -> Vec<Link> {
         let (was, now) = (self.words(self.old, old), self.words(self.new, new));
-        let (old_text, new_text) = (Stream::of_words(self.old, &was), Stream::of_words(self.new, &now));
+        let (old_text, new_text) =
+            (JoinedText::of_words(self.old, &was), JoinedText::of_words(self.new, &now));
         if old_text.reads_as(&new_text) {
             return old_text.link_ends(&new_text, old_text.len(), 0);
         }
         let (pairs, mut links) = (match_words(&was, &now), Vec::new());
         for (old_gap, new_gap) in gaps(&pairs, (was.len(), now.len())) {
             if !old_gap.is_empty() && !new_gap.is_empty() {
-                let old_text = Stream::of_words(self.old, &was[old_gap.clone()]);
-                let new_text = Stream::of_words(self.new, &now[new_gap.clone()]);
+                let old_text = JoinedText::of_words(self.old, &was[old_gap.clone()]);
+                let new_text = JoinedText::of_words(self.new, &now[new_gap.clone()]);
                 if let Some((prefix, suffix)) = old_text.pure_ends(&new_text) {
                     links.extend(old_text.link_ends(&new_text, prefix, suffix));
                 }
@@ -88,6 +96,8 @@ impl<'a> Aligner<'a> {
         links
     }
 
+    /// Cuts a span into the units of the diff. A node is one unit if it is not an element, is empty, or is
+    /// unchanged and unique.
     fn words(&self, source: &Source<'a>, span: &Span) -> Vec<Word<'a>> {
         let (mut words, mut at, mut indices) = (Vec::new(), span.start, source.starting_in(span));
         let mut open = Vec::<Span>::new();
@@ -102,7 +112,7 @@ impl<'a> Aligner<'a> {
                 (None, Some((index, element))) => {
                     if element.kind != NodeKind::Element
                         || element.content().is_empty()
-                        || self.is_twin(source, index)
+                        || self.is_unchanged_and_unique(source, index)
                     {
                         indices.start = element.next;
                         (Key::Whole(element.hash), element.span())
@@ -121,14 +131,15 @@ impl<'a> Aligner<'a> {
         words
     }
 
-    /// Among nested holders of the same words, those of one name are each other, and the rest were renamed.
-    fn pair_holders(&self, old: &[Holder], new: &[Holder]) -> Vec<(usize, usize)> {
-        let same_words = |a: &Holder, b: &Holder| (a.first, a.end) == (b.first, b.end);
-        let nests: BTreeMap<_, _> =
-            new.chunk_by(same_words).map(|nest| ((nest[0].first, nest[0].end), nest)).gather();
+    /// Pairs the old and new containers that hold the same words. Where several are nested, those with equal
+    /// names are paired first, and the others count as renamed.
+    fn pair_containers(&self, old: &[Container], new: &[Container]) -> Vec<(usize, usize)> {
+        let same_words = |a: &Container, b: &Container| (a.first, a.end) == (b.first, b.end);
+        let nested: BTreeMap<_, _> =
+            new.chunk_by(same_words).map(|group| ((group[0].first, group[0].end), group)).gather();
         let mut pairs = Vec::new();
         for was in old.chunk_by(same_words) {
-            let Some(now) = nests.get(&(was[0].first, was[0].end)) else { continue };
+            let Some(now) = nested.get(&(was[0].first, was[0].end)) else { continue };
             let names = matching(
                 was.iter().map(|h| self.old.name(h.element)),
                 now.iter().map(|h| self.new.name(h.element)),
@@ -142,11 +153,12 @@ impl<'a> Aligner<'a> {
     }
 
     /// The kept words and tags, in the new text's order.
-    fn with_tags(&self, kept: &[Link], fates: &Fates) -> Vec<Link> {
-        let pairs = fates.pairs.iter().map(|&pair| (pair, pair));
+    fn with_tags(&self, kept: &[Link], matches: &Matches) -> Vec<Link> {
+        let pairs = matches.pairs.iter().map(|&pair| (pair, pair));
         let splits =
-            fates.splits.iter().map(|(old, parts)| ((*old, parts[0]), (*old, parts[parts.len() - 1])));
-        let joins = fates.joins.iter().map(|(new, parts)| ((parts[0], *new), (parts[parts.len() - 1], *new)));
+            matches.splits.iter().map(|(old, parts)| ((*old, parts[0]), (*old, parts[parts.len() - 1])));
+        let joins =
+            matches.joins.iter().map(|(new, parts)| ((parts[0], *new), (parts[parts.len() - 1], *new)));
         let (old, new, mut links) = (&self.old.elements, &self.new.elements, kept.to_vec());
         for (first, last) in pairs.chain(splits).chain(joins) {
             links.push(Link { old: old[first.0].open.clone(), new: new[first.1].open.clone() });
@@ -156,53 +168,56 @@ impl<'a> Aligner<'a> {
         links
     }
 
-    /// Whether all that is kept stays in order, and none of it stands between two parts of an element.
-    fn is_sound(&self, links: &[Link], fates: &Fates) -> bool {
-        let is_clear = |seam: Span, side: fn(&Link) -> usize| {
-            links.partition_point(|link| side(link) < seam.start)
-                == links.partition_point(|link| side(link) < seam.end)
+    /// Whether the splits and joins are possible: all that is kept stays in order, and none of it lies
+    /// between two parts of one element.
+    fn is_consistent(&self, links: &[Link], matches: &Matches) -> bool {
+        let is_clear = |gap: Span, side: fn(&Link) -> usize| {
+            links.partition_point(|link| side(link) < gap.start)
+                == links.partition_point(|link| side(link) < gap.end)
         };
         links.is_sorted_by_key(|link| link.old.start)
-            && seams(self.new, &fates.splits).all(|seam| is_clear(seam, |link| link.new.start))
-            && seams(self.old, &fates.joins).all(|seam| is_clear(seam, |link| link.old.start))
+            && gaps_between_parts(self.new, &matches.splits).all(|gap| is_clear(gap, |link| link.new.start))
+            && gaps_between_parts(self.old, &matches.joins).all(|gap| is_clear(gap, |link| link.old.start))
     }
 
-    fn record(&mut self, fates: &Fates, old_holders: &[Holder], new_holders: &[Holder]) {
-        let mut kept: Vec<_> = fates.pairs.iter().map(|pair| pair.0).collect();
-        fates.pairs.iter().for_each(|&(old, new)| self.keep_tag(old, new));
-        for (old, parts) in &fates.splits {
+    /// Adds `matches` to the alignment. The other old containers were unwrapped, and the other new ones are
+    /// wraps.
+    fn record(&mut self, matches: &Matches, old_containers: &[Container], new_containers: &[Container]) {
+        let mut kept: Vec<_> = matches.pairs.iter().map(|pair| pair.0).collect();
+        matches.pairs.iter().for_each(|&(old, new)| self.keep_tag(old, new));
+        for (old, parts) in &matches.splits {
             kept.push(*old);
             self.keep_tag(*old, parts[0]);
             parts.iter().for_each(|&part| self.placed[part] = true);
             self.found.split.extend(parts.windows(2).map(|two| (*old, two[0], two[1])));
         }
-        for (new, parts) in &fates.joins {
+        for (new, parts) in &matches.joins {
             kept.extend(parts);
             self.keep_tag(parts[0], *new);
             self.found.joined.extend(parts[1..].iter().map(|&part| (parts[0], part)));
         }
         self.found
             .unwrapped
-            .extend(unpaired(old_holders, kept.into_iter()).iter().map(|holder| holder.element));
-        for holder in new_holders {
-            if !std::mem::replace(&mut self.placed[holder.element], true) {
-                self.found.wrapped.push(holder.element);
+            .extend(unpaired(old_containers, kept.into_iter()).iter().map(|container| container.element));
+        for container in new_containers {
+            if !std::mem::replace(&mut self.placed[container.element], true) {
+                self.found.wrapped.push(container.element);
             }
         }
     }
 
-    /// Leaves what lies between two links to be aligned as siblings, as if the holders' tags were not there.
+    /// Queues what lies between each two links to be aligned as siblings, ignoring the containers' tags.
     fn align_between(
         &mut self,
         links: &[Link],
-        old: (Span, &[Holder]),
-        new: (Span, &[Holder]),
-        fates: &Fates,
+        old: (Span, &[Container]),
+        new: (Span, &[Container]),
+        matches: &Matches,
     ) {
         let (old_tags, new_tags) = (tags(self.old, old.1), tags(self.new, new.1));
-        let mut split_seams: Vec<_> = seams(self.new, &fates.splits).collect();
-        split_seams.order_by_key(|seam| seam.start);
-        split_seams.dedup_by(|inner, outer| inner.end <= outer.end);
+        let mut split_gaps: Vec<_> = gaps_between_parts(self.new, &matches.splits).collect();
+        split_gaps.order_by_key(|gap| gap.start);
+        split_gaps.dedup_by(|inner, outer| inner.end <= outer.end);
         let end = Link { old: old.0.end..old.0.end, new: new.0.end..new.0.end };
         let (mut old_at, mut new_at) = (old.0.start, new.0.start);
         for link in links.iter().chain([&end]) {
@@ -213,45 +228,51 @@ impl<'a> Aligner<'a> {
                 continue;
             }
             // A split puts its two tags side by side, so what stands between them is new.
-            let in_seam = |node: &Node| {
+            let is_in_gap = |node: &Node| {
                 let at = self.new.span(node).start;
-                split_seams[..split_seams.partition_point(|seam| seam.start <= at)]
+                split_gaps[..split_gaps.partition_point(|gap| gap.start <= at)]
                     .last()
-                    .is_some_and(|seam| at < seam.end)
+                    .is_some_and(|gap| at < gap.end)
             };
-            let (fresh, now): (Vec<_>, Vec<_>) =
-                nodes_past(self.new, now, &new_tags).into_iter().partition(in_seam);
-            self.finish(&[], &fresh);
-            self.tasks.push(Task::Rest(nodes_past(self.old, was, &old_tags), now));
+            let (added, now): (Vec<_>, Vec<_>) =
+                nodes_without_tags(self.new, now, &new_tags).into_iter().partition(is_in_gap);
+            self.replace_nodes(&[], &added);
+            self.tasks.push(Task::Unmatched(nodes_without_tags(self.old, was, &old_tags), now));
         }
     }
 }
 
-/// The elements that hold any of the words that start at `kept`, outer ones first.
-fn holders(source: &Source, span: &Span, kept: Vec<usize>) -> Vec<Holder> {
+/// The elements in `span` that contain kept words, outer ones first. `kept` has the offsets of those words.
+fn containers(source: &Source, span: &Span, kept: Vec<usize>) -> Vec<Container> {
     let all = source.starting_in(span).map(|element| {
         let content = source.elements[element].content();
         let first_from = |at| kept.partition_point(|&word| word < at);
-        Holder { element, first: first_from(content.start), end: first_from(content.end) }
+        Container { element, first: first_from(content.start), end: first_from(content.end) }
     });
-    all.filter(|holder| holder.first < holder.end).collect()
+    all.filter(|container| container.first < container.end).collect()
 }
 
-fn unpaired(holders: &[Holder], paired: impl Iterator<Item = usize>) -> Vec<Holder> {
+fn unpaired(containers: &[Container], paired: impl Iterator<Item = usize>) -> Vec<Container> {
     let mut paired: Vec<_> = paired.collect();
     paired.order();
-    holders.iter().copied().filter(|holder| paired.binary_search(&holder.element).is_err()).collect()
+    containers.iter().copied().filter(|container| paired.binary_search(&container.element).is_err()).collect()
 }
 
-/// Each of `wholes` whose words are shared out, in order, among `parts` of its name.
-fn parts(source: &Source, wholes: &[Holder], other: &Source, parts: &[Holder]) -> Vec<(usize, Vec<usize>)> {
-    let mut starting = BTreeMap::<_, Vec<Holder>>::new();
+/// Finds each of `wholes` whose words are divided, in order, among several `parts` with the same name as it.
+/// These are splits if `wholes` are old, and joins if they are new.
+fn find_divided(
+    source: &Source,
+    wholes: &[Container],
+    other: &Source,
+    parts: &[Container],
+) -> Vec<(usize, Vec<usize>)> {
+    let mut starting = BTreeMap::<_, Vec<Container>>::new();
     parts
         .iter()
         .for_each(|part| starting.entry((part.first, other.name(part.element))).or_default().push(*part));
     let mut found = Vec::new();
     for whole in wholes {
-        let (name, mut chain, mut at) = (source.name(whole.element), Vec::<Holder>::new(), whole.first);
+        let (name, mut chain, mut at) = (source.name(whole.element), Vec::<Container>::new(), whole.first);
         while let Some(part) =
             starting.get(&(at, name)).and_then(|all| all.iter().find(|part| part.end <= whole.end))
         {
@@ -268,22 +289,23 @@ fn parts(source: &Source, wholes: &[Holder], other: &Source, parts: &[Holder]) -
     found
 }
 
-/// What lies between one part's end tag and the next one's start tag.
-fn seams(source: &Source, divided: &[(usize, Vec<usize>)]) -> impl Iterator<Item = Span> {
+/// The spans between one part's end tag and the next part's start tag.
+fn gaps_between_parts(source: &Source, divided: &[(usize, Vec<usize>)]) -> impl Iterator<Item = Span> {
     let neighbours = divided.iter().flat_map(|(_, parts)| parts.windows(2));
     neighbours.map(|two| source.elements[two[0]].close.end..source.elements[two[1]].open.start)
 }
 
-fn tags(source: &Source, holders: &[Holder]) -> Vec<Span> {
-    let elements = holders.iter().map(|holder| &source.elements[holder.element]);
+/// The start and end tags of the containers, in document order.
+fn tags(source: &Source, containers: &[Container]) -> Vec<Span> {
+    let elements = containers.iter().map(|container| &source.elements[container.element]);
     let mut tags: Vec<_> =
         elements.flat_map(|element| [element.open.clone(), element.close.clone()]).collect();
     tags.order_by_key(|tag| tag.start);
     tags
 }
 
-/// The nodes of a span that is balanced but for `tags`.
-fn nodes_past(source: &Source, span: Span, tags: &[Span]) -> Vec<Node> {
+/// The nodes of `span`, skipping `tags`. Every other tag in it must have its partner.
+fn nodes_without_tags(source: &Source, span: Span, tags: &[Span]) -> Vec<Node> {
     let (mut nodes, mut at) = (Vec::new(), span.start);
     for tag in tags[tags.partition_point(|tag| tag.start < span.start)..]
         .iter()

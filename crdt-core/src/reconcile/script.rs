@@ -1,4 +1,4 @@
-//! The edits that an alignment comes to, in an order in which each one's precondition holds.
+//! Turns an alignment into a script of edits, ordered so that each one's precondition holds at its turn.
 
 use std::collections::BTreeMap;
 
@@ -8,52 +8,62 @@ use crate::sort::Order;
 use crate::xml::tag::TagEdit;
 use crate::xml::text::first_unit_len;
 
-/// Builds the new text from left to right. Each action leaves the caret after the text that it stands for.
+/// What a [`Step`] does. The steps build the new text from left to right. Whoever runs them keeps an
+/// insertion point, and each step leaves that after the step's new text.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(crate) enum Action {
-    /// Passes over old text.
+    /// Moves past old text that is kept.
     Keep,
-    /// Inserts the step's new text: after the old text that ends at `after`, if given, else at the caret.
-    Insert {
-        after: Option<usize>,
-    },
+    /// Inserts the step's new text. It goes after the old text that ends at offset `after` if that is given,
+    /// and otherwise at the insertion point.
+    Insert { after: Option<usize> },
+    /// Notes the insertion point as the start of a wrap.
     OpenWrap,
-    /// Wraps all since the last `OpenWrap` in the tags of this new element.
+    /// Wraps everything since the matching `OpenWrap` in the tags of this new element.
     CloseWrap(usize),
-    /// Splits old element `edge`. The second half gets the tags of new element `second`.
-    Split {
-        edge: usize,
-        second: usize,
-    },
-    /// Enters the second half of the last split.
+    /// Splits the old element with index `edge` here. The second half gets the tags of the new element
+    /// `second`.
+    Split { edge: usize, second: usize },
+    /// Moves past the start tag of the second half of the matching `Split`.
     EnterSplit,
-    /// Moves this old element here, and enters it.
+    /// Moves this old element to the insertion point, and moves past its start tag.
     Move(usize),
+    /// Moves past the end tag of the element of the matching `Move`.
     LeaveMove,
-    /// Passes over text that another side has inserted already, up to this offset in its text.
+    /// Moves past text that a concurrent edit has inserted already, and that ends at this offset in the
+    /// current text. Only a rebased script has this action.
     Adopt(usize),
 }
 
 #[derive(Clone, Debug)]
 pub(crate) struct Step {
     pub action: Action,
-    /// The old text that it keeps or replaces, or its place there.
+    /// The old text that the step keeps or replaces. If there is none, an empty span says where the step
+    /// happens.
     pub old: Span,
+    /// The new text that the step produces.
     pub new: Span,
 }
 
-/// Numbers are indices of old elements. The fields are carried out in this order.
+/// The edits that turn an old text into a new one. The fields are carried out in the order in which they are
+/// declared, and the numbers are indices of old elements.
 #[derive(Default, Debug)]
 pub(crate) struct Script {
+    /// Elements that lose their tags and keep their content.
     pub unwrapped: Vec<usize>,
+    /// Pairs of elements, of which the second is joined to the first.
     pub joined: Vec<(usize, usize)>,
+    /// Nodes that are removed with all their content, in document order.
     pub removed: Vec<Node>,
+    /// Edits to the names, attributes and layout of tags.
     pub retagged: Vec<(usize, TagEdit)>,
+    /// Insertions, wraps, splits and moves, with the kept text between them.
     pub steps: Vec<Step>,
 }
 
 impl Script {
-    /// Without `restructure` it has no splits, joins or moves, whose preconditions are the subtle ones.
+    /// The script that turns `old` into `new`. Without `restructure` it has no splits, joins or moves, which
+    /// are the edits whose preconditions can fail in subtle ways.
     pub fn between(old: &Source, new: &Source, restructure: bool) -> Self {
         let mut found = Aligner::align(old, new, restructure);
         found.joined.order_by_key(|&(_, second)| second);
@@ -71,17 +81,17 @@ impl Script {
             old: link.old,
             new: link.new,
         });
-        let mut placed: Vec<_> = links.collect();
-        let mut place = |action, new: &Span| placed.push(Step { action, old: 0..0, new: new.clone() });
+        let mut steps: Vec<_> = links.collect();
+        let mut add_step = |action, new: &Span| steps.push(Step { action, old: 0..0, new: new.clone() });
         for &wrapper in &found.wrapped {
-            place(Action::OpenWrap, &new.elements[wrapper].open);
-            place(Action::CloseWrap(wrapper), &new.elements[wrapper].close);
+            add_step(Action::OpenWrap, &new.elements[wrapper].open);
+            add_step(Action::CloseWrap(wrapper), &new.elements[wrapper].close);
         }
         for &(edge, first, second) in &found.split {
-            place(Action::Split { edge, second }, &new.elements[first].close);
-            place(Action::EnterSplit, &new.elements[second].open);
+            add_step(Action::Split { edge, second }, &new.elements[first].close);
+            add_step(Action::EnterSplit, &new.elements[second].open);
         }
-        placed.order_by_key(|step| step.new.start);
+        steps.order_by_key(|step| step.new.start);
 
         let edits = |&(was, now): &(usize, usize)| {
             let edits = old.tag(was).edits_to(&new.tag(now), new.elements[now].content().is_empty());
@@ -94,7 +104,7 @@ impl Script {
             removed: found.removed,
             steps: Vec::new(),
         };
-        for step in placed {
+        for step in steps {
             script.insert_up_to(step.new.start, old);
             script.push(step);
         }
@@ -102,6 +112,7 @@ impl Script {
         script
     }
 
+    /// Appends a step. Adjacent `Keep` steps become one.
     fn push(&mut self, mut step: Step) {
         match self.steps.last_mut() {
             Some(last)
@@ -118,7 +129,7 @@ impl Script {
         self.steps.push(step);
     }
 
-    /// Inserts the new text that no step so far stands for.
+    /// Adds an `Insert` for the new text between the last step and offset `end`, if there is any.
     fn insert_up_to(&mut self, end: usize, old: &Source) {
         let (at, start) = self.steps.last().map_or((0, 0), |last| (last.old.end, last.new.end));
         if start == end {
@@ -132,7 +143,8 @@ impl Script {
             }
             replaced.end = span.end;
         }
-        // Anchored inside what it replaces, it stays between what others insert before and after that.
+        // A replacement is inserted after the first character of the text that it replaces. It then stays
+        // between whatever others insert just before and just after that text.
         let last = self.steps.iter().rfind(|step| step.action != Action::OpenWrap);
         let follows_old = last.is_none_or(|last| matches!(last.action, Action::Keep | Action::Move(_)));
         let after = match removed.first() {

@@ -1,59 +1,82 @@
-//! Aligning lists of sibling elements: first those that are the same, then those that are alike.
+//! Aligns two lists of sibling elements. Equal elements are paired first, and then similar ones.
 
 use std::cmp::Ordering;
 
-use super::align::{Aligner, Unique};
-use super::source::{EMPTY_HASH, Element, Node, Source, Span, elements, hash_on};
+use super::align::{Aligner, UniqueMatches};
+use super::source::{EMPTY_HASH, Element, Node, Source, Span, elements, extend_hash};
 use super::{gaps, matching};
 use crate::sort::Order;
 use crate::xml::NodeKind;
 
-/// Comparing each element with each is quadratic. Longer lists are first cut up at unique keys.
+/// The most pairs of elements that are compared word by word, which allows 50 changed elements in a row in
+/// each text. The work is quadratic, so longer lists are first divided at unique start tags and contents, and
+/// what is still too long is paired by name alone.
 const MAX_COMPARISONS: usize = 2_500;
 
-/// Indices into two lists of elements.
+/// The similarity of two elements that have the same words. It is large enough that rounding to an integer
+/// seldom makes two candidates tie.
+const FULL_SIMILARITY: u64 = 1_000;
+
+/// A neighbour is the other half of a split or join if this percentage of its words are ones that the paired
+/// element lacks. That leaves room for as many new words as old ones.
+const MIN_PERCENT_OF_NEIGHBOUR: u64 = 50;
+/// A neighbour with more new words than that is the other half if it has this percentage of the words that the
+/// paired element lacks. A long text has some of any words by chance, so it must have nearly all.
+const MIN_PERCENT_OF_MISSING_WORDS: u64 = 80;
+/// It must then also have this many of them, as one or two common words prove nothing.
+const MIN_MISSING_WORDS: u64 = 3;
+
+/// Pairs of an index into a list of old elements and an index into a list of new ones, in order.
 type Pairs = Vec<(usize, usize)>;
 
 impl Aligner<'_> {
-    /// With `as_prose`, the nodes are contiguous, and those left unpaired may yet share words.
-    pub fn align_siblings(&mut self, old: &[Node], new: &[Node], as_prose: bool) {
+    /// Aligns two lists of nodes. With `try_prose` the nodes must be contiguous, and elements that stay
+    /// unpaired are then aligned as prose, which finds wraps, splits and joins among them.
+    pub fn align_siblings(&mut self, old: &[Node], new: &[Node], try_prose: bool) {
         let (was, now): (Vec<_>, Vec<_>) = (elements(old).collect(), elements(new).collect());
         if was.is_empty() || now.is_empty() {
-            return self.finish(old, new);
+            return self.replace_nodes(old, new);
         }
         let same = matching(
             was.iter().map(|&i| self.old.elements[i].hash),
             now.iter().map(|&i| self.new.elements[i].hash),
         );
-        let mut pairs = refine(same, &was, &now, |was, now| self.pair_alike(was, now, as_prose));
+        let mut pairs = refine(same, &was, &now, |was, now| self.pair_similar(was, now, try_prose));
         pairs.retain(|&(old, new)| self.can_pair(was[old], now[new]));
         pairs.iter().for_each(|&(old, new)| self.pair(was[old], now[new]));
 
-        let places = |nodes: &[Node]| -> Vec<_> {
+        let indices = |nodes: &[Node]| -> Vec<_> {
             (0..nodes.len()).filter(|&i| matches!(nodes[i], Node::Element(_))).collect()
         };
-        let (old_places, new_places) = (places(old), places(new));
-        let pairs: Pairs = pairs.into_iter().map(|(old, new)| (old_places[old], new_places[new])).collect();
+        let (old_indices, new_indices) = (indices(old), indices(new));
+        let pairs: Pairs = pairs.into_iter().map(|(old, new)| (old_indices[old], new_indices[new])).collect();
         for (old_gap, new_gap) in gaps(&pairs, (old.len(), new.len())) {
             let (old, new) = (&old[old_gap], &new[new_gap]);
-            if as_prose && elements(old).next().is_some() && elements(new).next().is_some() {
+            if try_prose && elements(old).next().is_some() && elements(new).next().is_some() {
                 let span = |source: &Source, nodes: &[Node]| {
                     source.span(&nodes[0]).start..source.span(&nodes[nodes.len() - 1]).end
                 };
                 self.align_prose(span(self.old, old), span(self.new, new));
             } else {
-                self.finish(old, new);
+                self.replace_nodes(old, new);
             }
         }
     }
 
-    fn pair_alike(&self, was: &[usize], now: &[usize], as_prose: bool) -> Pairs {
-        // An element whose twin stands elsewhere has moved, or been wrapped or unwrapped.
-        let stay = |source, all: &[usize]| -> (Vec<usize>, Vec<usize>) {
-            all.iter().copied().enumerate().filter(|&(_, element)| !self.is_twin(source, element)).unzip()
+    /// Pairs elements that have changed.
+    fn pair_similar(&self, was: &[usize], now: &[usize], try_prose: bool) -> Pairs {
+        // An element that is unchanged elsewhere in the other text was moved, wrapped or unwrapped, and must
+        // not be paired here.
+        let candidates = |source, all: &[usize]| -> (Vec<usize>, Vec<usize>) {
+            all.iter()
+                .copied()
+                .enumerate()
+                .filter(|&(_, element)| !self.is_unchanged_and_unique(source, element))
+                .unzip()
         };
-        let ((old_places, was), (new_places, now)) = (stay(self.old, was), stay(self.new, now));
-        if as_prose && was.len() != now.len() && self.has_same_text(&was, &now) {
+        let ((old_indices, was), (new_indices, now)) = (candidates(self.old, was), candidates(self.new, now));
+        // The same text in another number of elements is a split or a join, which is left to `prose`.
+        if try_prose && was.len() != now.len() && self.has_same_text(&was, &now) {
             return Vec::new();
         }
         let mut pairs = Vec::new();
@@ -61,21 +84,22 @@ impl Aligner<'_> {
             pairs = refine(pairs, &was, &now, |was, now| self.pair_by_unique(was, now, key));
         }
         pairs = refine(pairs, &was, &now, |was, now| self.pair_by_words(was, now));
-        if as_prose {
-            pairs = self.without_parts(&pairs, &was, &now);
+        if try_prose {
+            pairs = self.without_splits_and_joins(&pairs, &was, &now);
         }
-        pairs.into_iter().map(|(old, new)| (old_places[old], new_places[new])).collect()
+        pairs.into_iter().map(|(old, new)| (old_indices[old], new_indices[new])).collect()
     }
 
-    /// Whether the elements hold the same text, twins apart, and so differ in their tags alone.
+    /// Whether both lists hold the same text, and so differ only in their tags. Descendants that are
+    /// unchanged and unique are ignored.
     fn has_same_text(&self, was: &[usize], now: &[usize]) -> bool {
         let hash = |source: &Source, roots: &[usize]| {
             let (mut hash, mut stack) =
                 (EMPTY_HASH, roots.iter().rev().map(|&root| Node::Element(root)).collect::<Vec<_>>());
             while let Some(node) = stack.pop() {
                 match node {
-                    Node::Text(span) => hash = hash_on(hash, source.at(&span).as_bytes()),
-                    Node::Element(index) if self.is_twin(source, index) => {}
+                    Node::Text(span) => hash = extend_hash(hash, source.at(&span).as_bytes()),
+                    Node::Element(index) if self.is_unchanged_and_unique(source, index) => {}
                     Node::Element(index) => {
                         stack.extend(source.nodes(&source.elements[index].content()).into_iter().rev())
                     }
@@ -87,6 +111,8 @@ impl Aligner<'_> {
         old != EMPTY_HASH && old == hash(self.new, now)
     }
 
+    /// Pairs the elements that alone have their `key` in both lists, if the lists are too long to compare by
+    /// words.
     fn pair_by_unique(&self, was: &[usize], now: &[usize], key: fn(&Source, &Element) -> u64) -> Pairs {
         if was.len().saturating_mul(now.len()) <= MAX_COMPARISONS {
             return Vec::new();
@@ -95,7 +121,7 @@ impl Aligner<'_> {
             all.iter().map(|&i| key(source, &source.elements[i])).collect()
         };
         let (mut old, mut new) = (keys(self.old, was), keys(self.new, now));
-        let unique = Unique::new(old.iter().copied().zip(0..), new.iter().copied().zip(0..));
+        let unique = UniqueMatches::new(old.iter().copied().zip(0..), new.iter().copied().zip(0..));
         [&mut old, &mut new].into_iter().for_each(|keys| keys.retain(|&key| unique.get(key).is_some()));
         matching(old.iter().copied(), new.into_iter())
             .into_iter()
@@ -103,26 +129,26 @@ impl Aligner<'_> {
             .collect()
     }
 
-    /// The pairing, in order, that keeps the most words together.
+    /// The pairing that preserves order and has the highest total similarity, found by dynamic programming.
     fn pair_by_words(&self, was: &[usize], now: &[usize]) -> Pairs {
         let is_obvious =
             was.len().saturating_mul(now.len()) == 1 && self.old.name(was[0]) == self.new.name(now[0]);
         if is_obvious || was.len().saturating_mul(now.len()) > MAX_COMPARISONS {
             return matching(was.iter().map(|&i| self.old.name(i)), now.iter().map(|&i| self.new.name(i)));
         }
-        let bags = |source: &Source, all: &[usize]| -> Vec<_> {
-            all.iter().map(|&i| bag(source, &source.elements[i].span())).collect()
+        let words_of_each = |source: &Source, all: &[usize]| -> Vec<_> {
+            all.iter().map(|&i| word_hashes(source, &source.elements[i].span())).collect()
         };
-        let (old_bags, new_bags) = (bags(self.old, was), bags(self.new, now));
+        let (old_words, new_words) = (words_of_each(self.old, was), words_of_each(self.new, now));
         let score = |i: usize, j: usize| {
             if self.old.name(was[i]) != self.new.name(now[j]) && !self.is_renamed(was[i], now[j]) {
                 return None;
             }
-            let (old, new) = (&old_bags[i], &new_bags[j]);
-            let alike =
-                2_000 * (old.len() - without(old, new).len()) as u64 / (old.len() + new.len()).max(1) as u64;
-            // Squared, so that one good pair outweighs two poor ones.
-            Some(1 + alike * alike)
+            let (old, new) = (&old_words[i], &new_words[j]);
+            let similarity = 2 * FULL_SIMILARITY * (old.len() - without(old, new).len()) as u64
+                / (old.len() + new.len()).max(1) as u64;
+            // The square makes one good pair outweigh two poor ones. The 1 makes any pair better than none.
+            Some(1 + similarity * similarity)
         };
         // The best score for the elements from `i` and `j` on, and whether it pairs these two.
         let mut best = vec![vec![(0, false); now.len() + 1]; was.len() + 1];
@@ -151,18 +177,23 @@ impl Aligner<'_> {
         rest(self.old, old).is_some_and(|old| Some(old) == rest(self.new, new))
     }
 
-    /// Drops the pairs in which one element's other words are in an unpaired neighbour of its partner.
-    fn without_parts(&self, pairs: &Pairs, was: &[usize], now: &[usize]) -> Pairs {
-        let spilled =
-            |(source, whole): (&Source, usize), (other, part): (&Source, usize), neighbour: usize| {
-                let words = |source: &Source, index: usize| bag(source, &source.elements[index].content());
-                other.name(neighbour) == other.name(part) && {
-                    let (lost, found) =
-                        (without(&words(source, whole), &words(other, part)), words(other, neighbour));
-                    let shared = found.len() - without(&found, &lost).len();
-                    shared > 0 && 2 * shared >= found.len() || shared >= 3 && 5 * shared >= 4 * lost.len()
-                }
-            };
+    /// Drops the pairs that are really part of a split or a join: one element has words that its partner
+    /// lacks, and those are in an unpaired neighbour of the partner.
+    fn without_splits_and_joins(&self, pairs: &Pairs, was: &[usize], now: &[usize]) -> Pairs {
+        let continues_in = |(source, whole): (&Source, usize),
+                            (other, part): (&Source, usize),
+                            neighbour: usize| {
+            let words =
+                |source: &Source, index: usize| word_hashes(source, &source.elements[index].content());
+            other.name(neighbour) == other.name(part) && {
+                let (missing, found) =
+                    (without(&words(source, whole), &words(other, part)), words(other, neighbour));
+                let shared = found.len() - without(&found, &missing).len();
+                let [shared, found, missing] = [shared, found.len(), missing.len()].map(|count| count as u64);
+                shared > 0 && 100 * shared >= MIN_PERCENT_OF_NEIGHBOUR * found
+                    || shared >= MIN_MISSING_WORDS && 100 * shared >= MIN_PERCENT_OF_MISSING_WORDS * missing
+            }
+        };
         let unpaired: Vec<_> = gaps(pairs, (was.len(), now.len())).collect();
         let whole = pairs.iter().zip(unpaired.windows(2)).filter(|&(&(i, j), around)| {
             let (old, new) = ((self.old, was[i]), (self.new, now[j]));
@@ -170,13 +201,13 @@ impl Aligner<'_> {
                 [around[0].0.clone().next_back(), around[1].0.clone().next()].into_iter().flatten();
             let mut split =
                 [around[0].1.clone().next_back(), around[1].1.clone().next()].into_iter().flatten();
-            !joined.any(|i| spilled(new, old, was[i])) && !split.any(|j| spilled(old, new, now[j]))
+            !joined.any(|i| continues_in(new, old, was[i])) && !split.any(|j| continues_in(old, new, now[j]))
         });
         whole.map(|(&pair, _)| pair).collect()
     }
 }
 
-/// Adds to `pairs` those that `more` finds between them.
+/// Calls `more` on each gap between `pairs`, and adds the pairs that it finds.
 fn refine(pairs: Pairs, was: &[usize], now: &[usize], more: impl Fn(&[usize], &[usize]) -> Pairs) -> Pairs {
     let mut all = pairs.clone();
     for (old, new) in
@@ -193,28 +224,28 @@ fn refine(pairs: Pairs, was: &[usize], now: &[usize], more: impl Fn(&[usize], &[
 }
 
 fn start_tag_hash(source: &Source, element: &Element) -> u64 {
-    hash_on(EMPTY_HASH, source.at(&element.open).as_bytes())
+    extend_hash(EMPTY_HASH, source.at(&element.open).as_bytes())
 }
 
 fn content_hash(source: &Source, element: &Element) -> u64 {
-    hash_on(EMPTY_HASH, source.at(&element.content()).as_bytes())
+    extend_hash(EMPTY_HASH, source.at(&element.content()).as_bytes())
 }
 
-/// The sorted hashes of the words in a span, names and values too.
-fn bag(source: &Source, span: &Span) -> Vec<u64> {
+/// The sorted hashes of the words in a span, including those in names and attribute values.
+fn word_hashes(source: &Source, span: &Span) -> Vec<u64> {
     let words = source.at(span).split(|c: char| !c.is_alphanumeric()).filter(|word| !word.is_empty());
-    let mut bag: Vec<_> = words.map(|word| hash_on(EMPTY_HASH, word.as_bytes())).collect();
-    bag.order();
-    bag
+    let mut hashes: Vec<_> = words.map(|word| extend_hash(EMPTY_HASH, word.as_bytes())).collect();
+    hashes.order();
+    hashes
 }
 
-/// What is left of one bag when another is taken out of it.
-fn without(bag: &[u64], taken: &[u64]) -> Vec<u64> {
+/// The hashes of `all` that are left when those of `taken` are removed, once each. Both are sorted.
+fn without(all: &[u64], taken: &[u64]) -> Vec<u64> {
     let (mut left, mut i, mut j) = (Vec::new(), 0, 0);
-    while i < bag.len() {
-        match taken.get(j).map_or(Ordering::Less, |taken| bag[i].cmp(taken)) {
+    while i < all.len() {
+        match taken.get(j).map_or(Ordering::Less, |taken| all[i].cmp(taken)) {
             Ordering::Less => {
-                left.push(bag[i]);
+                left.push(all[i]);
                 i += 1;
             }
             Ordering::Equal => (i, j) = (i + 1, j + 1),

@@ -1,4 +1,4 @@
-//! Balanced source text as a tree of byte ranges.
+//! Reads source text whose tags all match as a tree of byte ranges.
 
 use std::ops::Range;
 
@@ -6,17 +6,23 @@ use crate::xml::piece::{Piece, Pieces};
 use crate::xml::tag::Tag;
 use crate::xml::{self, NodeKind};
 
+/// A range of bytes in a source text.
 pub(crate) type Span = Range<usize>;
 
-/// Any node but text.
+/// An element, or any other node that is not text: a comment, processing instruction, CDATA section or
+/// DOCTYPE.
 pub(crate) struct Element {
     pub kind: NodeKind,
+    /// The start tag, or an opening delimiter such as `<!--`. For `<a/>` it is `<a/`.
     pub open: Span,
+    /// The end tag, or a closing delimiter such as `-->`. For `<a/>` it is `>`.
     pub close: Span,
     pub parent: Option<usize>,
-    /// The index of the first element after it that it does not contain.
+    /// The index of the first later element that is not inside this one. Its descendants have the indices
+    /// between its own and this.
     pub next: usize,
-    /// Of all its source but the white space. A hint only: equal hashes prove nothing.
+    /// A hash of all its source except the white space. It is only a hint, as two different elements can have
+    /// the same hash.
     pub hash: u64,
 }
 
@@ -30,24 +36,29 @@ impl Element {
     }
 }
 
+/// A child in the tree: a run of text, or an index into [`Source::elements`].
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(crate) enum Node {
     Text(Span),
     Element(usize),
 }
 
+/// A text and its tree. The tree is a flat list, and elements are referred to by their index in it.
 pub(crate) struct Source<'a> {
     pub text: &'a str,
-    /// In the order of their start tags.
+    /// All elements at any depth, in the order of their start tags.
     pub elements: Vec<Element>,
 }
 
+/// The hash of the empty text, which is the offset basis of 64-bit FNV-1a.
 pub(crate) const EMPTY_HASH: u64 = 0xCBF2_9CE4_8422_2325;
+const FNV_PRIME: u64 = 0x100_0000_01B3;
 
-/// FNV-1a, over all but white space.
-pub(crate) fn hash_on(hash: u64, bytes: &[u8]) -> u64 {
-    let solid = bytes.iter().filter(|&&byte| byte > b' ');
-    solid.fold(hash, |hash, &byte| (hash ^ u64::from(byte)).wrapping_mul(0x100_0000_01B3))
+/// Adds `bytes` to an FNV-1a hash. White space is skipped, so that a change of layout leaves the hash as it
+/// is.
+pub(crate) fn extend_hash(hash: u64, bytes: &[u8]) -> u64 {
+    let visible = bytes.iter().filter(|&&byte| byte > b' ');
+    visible.fold(hash, |hash, &byte| (hash ^ u64::from(byte)).wrapping_mul(FNV_PRIME))
 }
 
 impl<'a> Source<'a> {
@@ -68,11 +79,11 @@ impl<'a> Source<'a> {
             let Some(index) = parent else { continue };
             let next = elements.len();
             let element = &mut elements[index];
-            element.hash = hash_on(element.hash, text[span.clone()].as_bytes());
+            element.hash = extend_hash(element.hash, text[span.clone()].as_bytes());
             if piece == Piece::Close {
                 (element.close, element.next, parent) = (span, next, element.parent);
                 let inner = element.hash.to_le_bytes();
-                parent.inspect(|&outer| elements[outer].hash = hash_on(elements[outer].hash, &inner));
+                parent.inspect(|&outer| elements[outer].hash = extend_hash(elements[outer].hash, &inner));
             }
         }
         Self { text, elements }
@@ -89,7 +100,7 @@ impl<'a> Source<'a> {
         }
     }
 
-    /// Tells elements of one name, or comments and the like of one kind, from all others.
+    /// The element's name. For another kind of node it is the opening delimiter, such as `<!--`.
     pub fn name(&self, index: usize) -> &'a str {
         let Element { kind, open, .. } = &self.elements[index];
         if *kind == NodeKind::Element { xml::tag_name(self.at(open)) } else { self.at(open) }
@@ -105,13 +116,13 @@ impl<'a> Source<'a> {
         Tag::parse(open, close)
     }
 
-    /// The elements that start in `span`.
+    /// The indices of the elements that start in `span`, at any depth.
     pub fn starting_in(&self, span: &Span) -> Range<usize> {
         let first_from = |at| self.elements.partition_point(|element| element.open.start < at);
         first_from(span.start)..first_from(span.end)
     }
 
-    /// The outermost nodes of a balanced span.
+    /// The outermost nodes in `span`, in which every tag must have its partner.
     pub fn nodes(&self, span: &Span) -> Vec<Node> {
         let (mut nodes, mut at, mut indices) = (Vec::new(), span.start, self.starting_in(span));
         while let Some(index) = indices.next() {

@@ -8,8 +8,10 @@ use crate::xml::tag::{Place, Tag, TagEdit};
 use crate::xml::{self, Attribute};
 
 impl Tag {
-    /// The writes that turn this tag into `new`, both parsed from text. Text does not show how a
-    /// folded element would be spaced, or a filled one folded, so some may ask for what is so.
+    /// The edits that turn this tag into `new`. Both must have been parsed from text.
+    ///
+    /// Text does not show all of a tag's layout: `<a/>` does not show the spacing that `<a></a>` would have,
+    /// nor the reverse. So some of the edits may set a layout that the element has already.
     pub fn edits_to(&self, new: &Tag, new_is_empty: bool) -> Vec<TagEdit> {
         let mut edits = Vec::new();
         if self.name != new.name {
@@ -38,8 +40,8 @@ fn attribute_edits(old: &str, new: &str, edits: &mut Vec<TagEdit>) {
         let after = new[..i].last().map_or("", |before| before.name);
         let place = || Place { after: after.into(), lead: now.lead.into(), equals: now.equals.into() };
         let was = old.remove(now.name);
-        let respelled = |was: &Attribute| was.lead != now.lead || was.equals != now.equals;
-        if was.as_ref().is_some_and(|was| respelled(was) || !in_order.contains(&i)) {
+        let has_new_layout = |was: &Attribute| was.lead != now.lead || was.equals != now.equals;
+        if was.as_ref().is_some_and(|was| has_new_layout(was) || !in_order.contains(&i)) {
             edits.push(TagEdit::Respell { name: now.name.into(), place: place() });
         }
         if was.is_none_or(|was| was.value != now.value) {

@@ -1,5 +1,8 @@
-//! Matching text by lines, then by words. A diff that reused stray letters of unrelated words would make
-//! later merges and undos come out as nonsense, so only a pure insertion or deletion goes inside a word.
+//! Diffs text by lines, and then by words.
+//!
+//! A diff that reused letters of unrelated words would make later merges and undos produce nonsense. If one
+//! person changes 600 to 640 and another to 800, a merge by letters gives 840, which neither wrote. So a word
+//! is only matched in part if letters were just inserted or just deleted.
 
 use std::ops::Range;
 
@@ -9,17 +12,22 @@ use super::{gaps, matching};
 use crate::xml::is_space;
 use crate::xml::text::{common_prefix, common_suffix, in_reference};
 
-/// Kept text shorter than this, between two longer changes, is taken for chance.
-const STRAY_BYTES: usize = 10;
+/// A run of matched words between two longer replacements is kept only if it has at least this many bytes.
+/// Shorter runs, such as "of the", occur in unrelated sentences by chance. Keeping them would cut one rewrite
+/// into several edits, which would interleave with a colleague's.
+const MIN_ISOLATED_MATCH_BYTES: usize = 10;
 
-/// A letter or digit of a script that puts spaces between its words.
+/// Whether `c` can be part of a word. Thai, Lao, Chinese and Japanese put no spaces between words, so each of
+/// their characters is compared alone.
 pub(super) fn is_word_char(c: char) -> bool {
     let unspaced = matches!(c, '\u{0E00}'..='\u{0EFF}' | '\u{2E80}'..='\u{9FFF}' | '\u{20000}'..);
+    // Combining accents, and the vowel signs of Hebrew and Arabic.
     let mark = matches!(c, '\u{0300}'..='\u{036F}' | '\u{0591}'..='\u{05C7}' | '\u{064B}'..='\u{065F}');
     c.is_alphanumeric() && !unspaced || mark || c == '_'
 }
 
-/// The length of the word, the white space up to a line's end, or the one other character that starts `text`.
+/// The length in bytes of the first unit of `text`: a word, white space up to the end of a line, or one other
+/// character. A word includes any references in it, and the `.` or `,` of a number.
 fn word_len(text: &str) -> usize {
     if text.starts_with(is_space) {
         let len = text.find(|c| !is_space(c) || c == '\n').unwrap_or(text.len());
@@ -38,15 +46,17 @@ fn word_len(text: &str) -> usize {
     }
 }
 
+/// What the diff compares of a [`Word`].
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub(super) enum Key<'a> {
     Word(&'a str),
     Space(&'a str),
     Tag(&'a str),
-    /// An element that is matched whole or not at all, by its hash.
+    /// The hash of a node that is matched as a whole or not at all.
     Whole(u64),
 }
 
+/// One unit of the diff: a word, a punctuation mark, white space, a tag or a whole node.
 pub(super) struct Word<'a> {
     pub key: Key<'a>,
     pub span: Span,
@@ -64,7 +74,8 @@ pub(super) fn push_words<'a>(words: &mut Vec<Word<'a>>, source: &Source<'a>, mut
     }
 }
 
-/// The indices of the words that are kept.
+/// The old and the new index of each word that is kept. Equal lines are matched first, and then the words
+/// between them.
 pub(super) fn match_words(old: &[Word], new: &[Word]) -> Vec<(usize, usize)> {
     fn lines<'a>(words: &[Word<'a>]) -> (Vec<usize>, Vec<Vec<Key<'a>>>) {
         let lines =
@@ -75,6 +86,7 @@ pub(super) fn match_words(old: &[Word], new: &[Word]) -> Vec<(usize, usize)> {
         (starts, lines)
     }
     let ((old_starts, old_lines), (new_starts, new_lines)) = (lines(old), lines(new));
+    // Lines of only tags and white space are all alike, so a match between two of them means nothing.
     let mut same_lines = matching(old_lines.iter(), new_lines.iter());
     same_lines
         .retain(|&(line, _)| old_lines[line].iter().any(|key| matches!(key, Key::Word(_) | Key::Whole(_))));
@@ -82,7 +94,8 @@ pub(super) fn match_words(old: &[Word], new: &[Word]) -> Vec<(usize, usize)> {
     for (old_gap, new_gap) in gaps(&same_lines, (old_lines.len(), new_lines.len())) {
         let (from, to) = (old_starts[old_gap.start], new_starts[new_gap.start]);
         let (was, now) = (&old[from..old_starts[old_gap.end]], &new[to..new_starts[new_gap.end]]);
-        let kept = without_strays(matching(was.iter().map(|w| w.key), now.iter().map(|w| w.key)), was, now);
+        let kept =
+            without_chance_matches(matching(was.iter().map(|w| w.key), now.iter().map(|w| w.key)), was, now);
         pairs.extend(kept.into_iter().map(|(old, new)| (from + old, to + new)));
         if let Some(line) = old_lines.get(old_gap.end) {
             pairs.extend((0..line.len()).map(|i| (old_starts[old_gap.end] + i, new_starts[new_gap.end] + i)));
@@ -91,7 +104,8 @@ pub(super) fn match_words(old: &[Word], new: &[Word]) -> Vec<(usize, usize)> {
     pairs
 }
 
-fn without_strays(pairs: Vec<(usize, usize)>, old: &[Word], new: &[Word]) -> Vec<(usize, usize)> {
+/// Drops the runs of `pairs` that probably match by chance.
+fn without_chance_matches(pairs: Vec<(usize, usize)>, old: &[Word], new: &[Word]) -> Vec<(usize, usize)> {
     let bytes = |words: &[Word]| -> usize {
         words.iter().filter(|word| matches!(word.key, Key::Word(_))).map(|word| word.span.len()).sum()
     };
@@ -102,10 +116,12 @@ fn without_strays(pairs: Vec<(usize, usize)>, old: &[Word], new: &[Word]) -> Vec
     let ends = runs.iter().map(|run| run[0]).chain([(old.len(), new.len())]);
     let changed: Vec<_> =
         starts.zip(ends).map(|(a, b)| (bytes(&old[a.0..b.0]), bytes(&new[a.1..b.1]))).collect();
+    // A short run also stays if it has a whole node, if the change on one side of it is no longer than it is,
+    // or if the changes around it only add or only remove words.
     let kept = runs.iter().zip(changed.windows(2)).filter(|(run, around)| {
         let words = &old[run[0].0..][..run.len()];
         let size = bytes(words);
-        size >= STRAY_BYTES
+        size >= MIN_ISOLATED_MATCH_BYTES
             || words.iter().any(|word| matches!(word.key, Key::Whole(_)))
             || around.iter().any(|&(removed, added)| removed.max(added) <= size)
             || around[0].0 + around[1].0 == 0
@@ -114,18 +130,18 @@ fn without_strays(pairs: Vec<(usize, usize)>, old: &[Word], new: &[Word]) -> Vec
     kept.flat_map(|(run, _)| run.iter().copied()).collect()
 }
 
-/// Spans of text read as one text, whatever tags stand between them.
-pub(super) struct Stream {
+/// Several spans of a source, read as one text without whatever lies between them.
+pub(super) struct JoinedText {
     text: String,
     spans: Vec<Span>,
 }
 
-impl Stream {
+impl JoinedText {
     pub fn new(source: &Source, spans: Vec<Span>) -> Self {
         Self { text: spans.iter().map(|span| source.at(span)).collect(), spans }
     }
 
-    /// Its words alone.
+    /// The words and punctuation among `words`, without white space and tags.
     pub fn of_words(source: &Source, words: &[Word]) -> Self {
         let words = words.iter().filter(|word| matches!(word.key, Key::Word(_)));
         Self::new(source, words.map(|word| word.span.clone()).collect())
@@ -135,23 +151,26 @@ impl Stream {
         self.text.len()
     }
 
+    /// Whether both have the same text, and that is not empty.
     pub fn reads_as(&self, other: &Self) -> bool {
         !self.text.is_empty() && self.text == other.text
     }
 
-    /// How many bytes both start and end with, if one is the other with something inserted.
+    /// The lengths of the common prefix and suffix, if one text is the other with a single insertion.
     pub fn pure_ends(&self, other: &Self) -> Option<(usize, usize)> {
         let (prefix, suffix) = self.ends(other);
         (prefix + suffix == self.len().min(other.len())).then_some((prefix, suffix))
     }
 
-    /// The end is tried first, so that an added or removed element takes the white space before it along.
+    /// The lengths of the common prefix and suffix, which do not overlap. The suffix is taken first, so that
+    /// an added or removed element takes the white space before it along.
     fn ends(&self, other: &Self) -> (usize, usize) {
         let suffix = common_suffix(&self.text, &other.text);
         (common_prefix(&self.text[..self.len() - suffix], &other.text[..other.len() - suffix]), suffix)
     }
 
-    /// The same for any two texts: if it is no pure insertion or deletion, no word is cut.
+    /// The lengths of the common prefix and suffix. Unless the difference is a single insertion or deletion,
+    /// they are shortened to whole words.
     pub fn common_ends(&self, other: &Self) -> (usize, usize) {
         self.pure_ends(other).unwrap_or_else(|| {
             let (prefix, suffix) = self.ends(other);
@@ -161,7 +180,7 @@ impl Stream {
         })
     }
 
-    /// Where `bytes` of the stream stand in the source.
+    /// The spans of the source that hold this range of the joined text.
     pub fn spans(&self, bytes: Range<usize>) -> impl Iterator<Item = Span> {
         let mut end = 0;
         let parts = self.spans.iter().map(move |span| {
@@ -173,9 +192,10 @@ impl Stream {
         parts.filter(|span| !span.is_empty())
     }
 
+    /// Links the first `prefix` and the last `suffix` bytes of this text to those of `new`.
     pub fn link_ends(&self, new: &Self, prefix: usize, suffix: usize) -> Vec<Link> {
-        let ends = |stream: &Self| -> Vec<_> {
-            stream.spans(0..prefix).chain(stream.spans(stream.len() - suffix..stream.len())).collect()
+        let ends = |joined: &Self| -> Vec<_> {
+            joined.spans(0..prefix).chain(joined.spans(joined.len() - suffix..joined.len())).collect()
         };
         let (mut links, mut new_spans, mut rest) = (Vec::new(), ends(new).into_iter(), 0..0);
         for mut old in ends(self) {

@@ -1,28 +1,32 @@
-//! Restating a merge's conflicts for another result of the same three texts.
+//! Moves a merge's conflicts over to another result of merging the same three texts.
 //!
-//! A document merges an upload by operations, which in a conflict keep more of both sides than one choice does.
+//! A document merges an upload as operations. Where there is a conflict, that keeps more of both sides than
+//! choosing one side does. The document then keeps that text, and needs the conflicts' positions in it.
 
-use super::diff3::{Cut, project};
-use super::items::is_same_but_for_layout;
+use super::diff3::{Segments, map_span};
+use super::items::is_same_except_layout;
 use super::outcome::{ClashKind, Conflict, Outcome};
 use crate::reconcile::Span;
 use crate::sort::Order;
 
 impl Outcome {
-    /// Whether it has all of both sides' work, so that no other result can be better.
+    /// Whether the text has all of both sides' work, so that no other result can be better.
     pub fn keeps_everything(&self) -> bool {
         self.conflicts.iter().all(|conflict| conflict.keeps_both)
     }
 
-    /// The outcome whose text is `other`. Where that differs outside the conflicts, that is a conflict too.
+    /// An outcome with the text `other` and the same conflicts. Wherever else `other` differs from this text
+    /// in more than layout, there is a new conflict. `sides` are our text and theirs.
     pub fn restate(self, other: String, sides: [&str; 2]) -> Self {
-        let words = Cut::words(&self.text);
-        let differences = words.differences(&Cut::words(&other));
+        let words = Segments::words(&self.text);
+        let differences = words.differences(&Segments::words(&other));
         let mut out = Self { text: other, conflicts: Vec::new() };
         let (mut known, mut numbers) = (Vec::new(), Vec::new());
         for conflict in self.conflicts {
-            let (own, span) = (&self.text[conflict.span.clone()], project(&conflict.span, &differences));
-            // Two numbers that are run together, or mixed by parts, are of no use to anyone.
+            let (own, span) = (&self.text[conflict.span.clone()], map_span(&conflict.span, &differences));
+            // Where both sides changed a number that is an element's whole content, `other` may have the two
+            // run together or mixed. That is of no use to anyone, so the number that this merge chose is put
+            // back.
             if conflict.kind == ClashKind::Value
                 && conflict.choices.iter().any(|choice| choice.contains(|c: char| c.is_ascii_digit()))
                 && !own.contains(['=', '<'])
@@ -33,6 +37,7 @@ impl Outcome {
                 numbers.push((span.clone(), own));
             }
             known.push(conflict.span.clone());
+            // For an attribute, narrow the span to the attribute itself if `other` has it unchanged.
             let is_intact =
                 conflict.span.len() < span.len() && !own.is_empty() && conflict.choices[0].contains('=');
             let found = out.text[span.clone()].find(own).filter(|_| is_intact);
@@ -52,16 +57,17 @@ impl Outcome {
             let before = &known[..known.partition_point(|known| known.start <= span.start)];
             before.last().is_some_and(|known| span.end <= known.end)
         };
-        let to_sides = sides.map(|side| words.differences(&Cut::words(side)));
+        let to_sides = sides.map(|side| words.differences(&Segments::words(side)));
         for (own, span) in &differences {
-            if !is_known(own) && !is_same_but_for_layout(&self.text[own.clone()], &out.text[span.clone()]) {
-                let mut choices = [0, 1].map(|side| &sides[side][project(own, &to_sides[side])]);
-                // What moved is not at this place on its own side, and must be named all the same.
+            if !is_known(own) && !is_same_except_layout(&self.text[own.clone()], &out.text[span.clone()]) {
+                let mut choices = [0, 1].map(|side| &sides[side][map_span(own, &to_sides[side])]);
+                // Text that moved is elsewhere in its own side, so neither choice has it. It must be reported
+                // all the same.
                 let lost = self.text[own.clone()].trim();
                 if !choices.iter().any(|choice| choice.contains(lost)) {
                     choices[usize::from(!sides[0].contains(lost))] = lost;
                 }
-                out.mark(ClashKind::Content, span.clone(), choices, Some(choices));
+                out.record_conflict(ClashKind::Content, span.clone(), choices, Some(choices));
             }
         }
         numbers.order_by_key(|edit| edit.0.start);
