@@ -3,7 +3,7 @@
 use super::charset::{Charset, Unicode, label};
 use super::format::Format;
 use super::read::Exception;
-use crate::xml::{Fault, Kind, describe, tokens, values};
+use crate::xml::{Fault, Kind, describe, escapable_ranges, tokens};
 
 /// Encodes the well-formed `text` in the encoding that it declares. A character that the encoding lacks is
 /// written as a reference.
@@ -67,7 +67,7 @@ pub fn check(source: &str, name: &str, mut has: impl FnMut(char) -> bool) -> Res
             Kind::Doctype => "this part of the DOCTYPE",
             Kind::Reference | Kind::Start | Kind::Empty | Kind::End => "a name",
         };
-        let mut escapable = values(token.kind, markup).into_iter().peekable();
+        let mut escapable = escapable_ranges(token.kind, markup).into_iter().peekable();
         for (at, c) in markup.char_indices().filter(|&(_, c)| !c.is_ascii() && !has(c)) {
             while escapable.next_if(|range| range.end <= at).is_some() {}
             if !escapable.peek().is_some_and(|range| range.contains(&at)) {

@@ -1,4 +1,4 @@
-//! The character classes of XML 1.0, fifth edition.
+//! Defines the character classes and names of XML 1.0, fifth edition.
 
 pub fn is_char(c: char) -> bool {
     matches!(c, '\t' | '\n' | '\r' | ' '..='\u{fffd}' | '\u{10000}'..)
@@ -21,7 +21,7 @@ pub const fn is_name_char(c: char) -> bool {
         || matches!(c, '-' | '.' | '0'..='9' | '\u{b7}' | '\u{300}'..='\u{36f}' | '\u{203f}'..='\u{2040}')
 }
 
-/// The ASCII name characters but the colon.
+/// For each byte, whether it is an ASCII name character other than the colon.
 static PLAIN: [bool; 256] = {
     let (mut table, mut byte) = ([false; 256], 0u8);
     while byte < 128 {
@@ -31,7 +31,7 @@ static PLAIN: [bool; 256] = {
     table
 };
 
-/// The length of the name that `text` starts with, if that is in ASCII, has no prefix and is not all of `text`.
+/// The length of the name that `text` starts with, if that is ASCII, has no prefix and is not all of `text`.
 #[inline]
 pub fn plain_name_len(text: &str) -> Option<usize> {
     let bytes = text.as_bytes();
@@ -48,24 +48,33 @@ pub fn name_len(text: &str) -> usize {
     }
 }
 
-/// A name with no colon.
+/// Whether `name` is an XML name with no colon.
 pub fn is_ncname(name: &str) -> bool {
     name.starts_with(is_name_start) && name_len(name) == name.len() && !name.contains(':')
 }
 
-/// A name with at most one prefix.
+/// Whether `name` is an XML name with at most one prefix.
 pub fn is_qname(name: &str) -> bool {
+    // Nearly all names are ASCII and have no prefix, and one scan shows that.
+    let bytes = name.as_bytes();
+    if bytes.first().is_some_and(u8::is_ascii_alphabetic)
+        && bytes.iter().all(|&byte| PLAIN[usize::from(byte)])
+    {
+        return true;
+    }
     split_prefix(name)
         .map_or_else(|| is_ncname(name), |(prefix, local)| is_ncname(prefix) && is_ncname(local))
 }
 
+/// The prefix and the local part, if `name` has a colon.
 pub fn split_prefix(name: &str) -> Option<(&str, &str)> {
     name.bytes().position(|byte| byte == b':').map(|colon| (&name[..colon], &name[colon + 1..]))
 }
 
-/// The first character of `text` that XML forbids everywhere.
+/// The first character of `text` that XML forbids everywhere, with its offset.
 pub fn find_forbidden(text: &str) -> Option<(usize, char)> {
-    // Without a branch, so that it runs on vectors. U+FFFE and U+FFFF both start with 0xEF.
+    // This first pass has no branches, so that the compiler can vectorise it. The forbidden characters are
+    // control codes, and U+FFFE and U+FFFF, which both start with the byte 0xEF.
     let suspect =
         |byte: u8| (byte < b' ') & (byte != b'\n') & (byte != b'\t') & (byte != b'\r') | (byte == 0xef);
     let any = text.bytes().fold(false, |any, byte| any | suspect(byte));

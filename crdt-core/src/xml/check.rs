@@ -1,15 +1,16 @@
-//! Well-formedness: what the tokens must satisfy together.
+//! Checks the rules of well-formedness that involve more than one token: nesting, a single root, what may be
+//! outside the root, and that prefixes and entities are declared.
 
 use super::attribute::{offset_in, tag_name};
 use super::chars::is_space;
-use super::cursor::entity_references;
 use super::declaration::Declaration;
 use super::dtd::Dtd;
-use super::fault::{Fault, Short, describe, position};
+use super::fault::{Fault, Short, describe, line_and_column};
+use super::scanner::entity_references;
 use super::scope::Scope;
 use super::token::{Kind, Token, tokens};
 
-/// Checks a whole document in one pass, showing each token to `visit`.
+/// Checks a whole document in one pass, and calls `visit` with each token. Returns what its DOCTYPE declares.
 pub fn check_document(text: &str, mut visit: impl FnMut(Token)) -> Result<Dtd, Fault> {
     let mut tokens = tokens(text).peekable();
     let mut dtd = None;
@@ -52,7 +53,8 @@ pub fn check_document(text: &str, mut visit: impl FnMut(Token)) -> Result<Dtd, F
     Ok(dtd)
 }
 
-/// Checks balanced content inside `ancestors`, which are start tags, outermost first.
+/// Checks a piece of content, in which every tag must have its partner. `ancestors` are the start tags of the
+/// elements around it, outermost first.
 pub fn check_content(text: &str, dtd: &Dtd, ancestors: &[&str]) -> Result<(), Fault> {
     let mut scope = Scope::new(dtd, text.len());
     for tag in ancestors {
@@ -71,7 +73,7 @@ fn check_balanced(text: &str, scope: &mut Scope) -> Result<(), Fault> {
     nesting.finish()
 }
 
-/// Checks a token that is on one `side` of the root element.
+/// Checks a token outside the root element. `side` is "before" or "after", for the message.
 fn check_outside(text: &str, token: &Token, side: &str) -> Result<(), Fault> {
     let (mut at, source) = (token.range.start, &text[token.range.clone()]);
     let cause = match token.kind {
@@ -95,13 +97,13 @@ fn check_outside(text: &str, token: &Token, side: &str) -> Result<(), Fault> {
 const MISPLACED_DOCTYPE: &str = "the DOCTYPE must come before the root element";
 
 fn misplaced_declaration(before: &str) -> String {
-    let culprit = match before.trim_matches(is_space) {
+    let advice = match before.trim_matches(is_space) {
         "" if before.contains(['\n', '\r']) => "remove the blank line before it",
         "" => "remove the space before it",
         _ if Declaration::starts(before) => "this is a second one",
         _ => "move it there",
     };
-    format!("the XML declaration must be at the very start of the file: {culprit}")
+    format!("the XML declaration must be at the very start of the file: {advice}")
 }
 
 fn closes_nothing(tag: &str) -> String {
@@ -119,7 +121,8 @@ pub fn check_in_scope(text: &str, token: &Token, scope: &mut Scope) -> Result<()
                 scope.dtd.usable(name, true).map_err(|cause| Fault::new(start + at, &*cause))?;
             }
             if let Some(problem) = scope.enter(source).first() {
-                // A defaulted attribute's name is not in the tag.
+                // An attribute that comes from a default in the DOCTYPE is not in the tag, so its error
+                // points at the tag.
                 let written =
                     problem.name().filter(|name| source.as_bytes().as_ptr_range().contains(&name.as_ptr()));
                 return Err(Fault::new(written.map_or(start, |name| offset_in(text, name)), problem.cause()));
@@ -137,9 +140,10 @@ pub fn check_in_scope(text: &str, token: &Token, scope: &mut Scope) -> Result<()
     Ok(())
 }
 
+/// Checks a reference in content. If the entity holds markup with prefixes, that is checked in this scope.
 fn check_entity(name: &str, scope: &mut Scope) -> Result<(), String> {
     scope.dtd.usable(name, false).map_err(|cause| cause.to_string())?;
-    let scoped = scope.dtd.entity(name).filter(|entity| entity.scoped);
+    let scoped = scope.dtd.entity(name).filter(|entity| entity.depends_on_scope);
     let Some(text) = scoped.and_then(|entity| entity.text.as_ref()) else { return Ok(()) };
     scope.spend(text.len()).map_err(|problem| problem.cause())?;
     let depth = scope.depth();
@@ -151,9 +155,13 @@ fn check_entity(name: &str, scope: &mut Scope) -> Result<(), String> {
     })
 }
 
-/// The elements that are open in a stretch of content.
+/// Checks that end tags match start tags.
+///
+/// quick-xml can compare the names too, but it does not say where the start tag was, and does not notice an
+/// element that is still open at the end.
 pub struct Nesting<'a> {
     text: &'a str,
+    /// The names of the open elements, outermost first, as slices of `text`.
     open: Vec<&'a str>,
 }
 
@@ -162,6 +170,7 @@ impl<'a> Nesting<'a> {
         Nesting { text, open: Vec::new() }
     }
 
+    /// Takes the next token of the content.
     pub fn step(&mut self, token: &Token) -> Result<(), Fault> {
         let source = &self.text[token.range.clone()];
         let cause = match token.kind {
@@ -172,7 +181,7 @@ impl<'a> Nesting<'a> {
             Kind::End => match self.open.pop() {
                 Some(name) if source[2..source.len() - 1].trim_ascii_end() == name => return Ok(()),
                 Some(name) => {
-                    let (line, _) = position(self.text, offset_in(self.text, name));
+                    let (line, _) = line_and_column(self.text, offset_in(self.text, name));
                     let found = Short(tag_name(source));
                     format!(
                         "expected `</{0}>` to close `<{0}>` of line {line}, found `</{found}>`",
@@ -188,6 +197,7 @@ impl<'a> Nesting<'a> {
         Err(Fault::new(token.range.start, cause))
     }
 
+    /// Fails if an element is still open.
     pub fn finish(&self) -> Result<(), Fault> {
         self.open.last().map_or(Ok(()), |name| {
             let cause = format!("`<{0}>` is never closed: it needs a `</{0}>`", Short(name));

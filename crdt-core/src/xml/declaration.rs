@@ -1,78 +1,84 @@
-//! The XML declaration.
+//! Parses the XML declaration. quick-xml can fetch its fields, but checks neither their order nor their
+//! values.
 
 use std::ops::Range;
 
 use super::chars::name_len;
-use super::cursor::Cursor;
 use super::fault::{Fault, Short};
+use super::scanner::Scanner;
 
+/// What an XML declaration says.
 #[derive(Default)]
 pub struct Declaration {
-    /// Where the name of the encoding is.
+    /// The bytes of the text that name the encoding.
     pub encoding: Option<Range<usize>>,
     pub standalone: bool,
 }
 
 impl Declaration {
-    /// Whether `text` starts with a declaration, be it well-formed or not.
+    /// Whether `text` starts with a declaration, well-formed or not.
     pub fn starts(text: &str) -> bool {
         text.strip_prefix("<?xml").is_some_and(|rest| !rest.is_empty() && name_len(rest) == 0)
     }
 
-    /// The declaration at the start of `text`, or what its absence means.
+    /// Parses the declaration at the start of `text`. If there is none, it returns the defaults.
     pub fn of(text: &str) -> Result<Declaration, Fault> {
-        if Self::starts(text) { Self::read(&mut Cursor { text, at: 0 }) } else { Ok(Self::default()) }
+        if Self::starts(text) { Self::read(&mut Scanner { text, at: 0 }) } else { Ok(Self::default()) }
     }
 
-    pub(super) fn read(cursor: &mut Cursor) -> Result<Declaration, Fault> {
-        cursor.at += "<?xml".len();
-        let version = field(cursor, "version", "1.0", |version| {
+    pub(super) fn read(scanner: &mut Scanner) -> Result<Declaration, Fault> {
+        scanner.at += "<?xml".len();
+        let version = field(scanner, "version", "1.0", |version| {
             version.strip_prefix("1.").is_some_and(|n| !n.is_empty() && n.bytes().all(|b| b.is_ascii_digit()))
         })?;
         if version.is_none() {
-            cursor.space();
-            let truncated = "version".starts_with(cursor.rest());
+            scanner.space();
+            let truncated = "version".starts_with(scanner.rest());
             return Err(Fault {
                 truncated,
-                ..cursor.expected("`version=\"1.0\"` first in the XML declaration")
+                ..scanner.expected("`version=\"1.0\"` first in the XML declaration")
             });
         }
-        let encoding = field(cursor, "encoding", "UTF-8", |name| {
+        let encoding = field(scanner, "encoding", "UTF-8", |name| {
             name.starts_with(|c: char| c.is_ascii_alphabetic())
                 && name.bytes().all(|b| b.is_ascii_alphanumeric() || b"._-".contains(&b))
         })?;
-        let standalone = field(cursor, "standalone", "yes", |value| matches!(value, "yes" | "no"))?;
-        cursor.space();
-        if !cursor.eat("?>") {
+        let standalone = field(scanner, "standalone", "yes", |value| matches!(value, "yes" | "no"))?;
+        scanner.space();
+        if !scanner.eat("?>") {
             let truncated =
-                ["encoding", "standalone", "?>"].iter().any(|word| word.starts_with(cursor.rest()));
+                ["encoding", "standalone", "?>"].iter().any(|word| word.starts_with(scanner.rest()));
             let what = "`?>` (the XML declaration has version, encoding and standalone, in that order)";
-            return Err(Fault { truncated, ..cursor.expected(what) });
+            return Err(Fault { truncated, ..scanner.expected(what) });
         }
-        Ok(Declaration { encoding, standalone: standalone.is_some_and(|value| &cursor.text[value] == "yes") })
+        Ok(Declaration {
+            encoding,
+            standalone: standalone.is_some_and(|value| &scanner.text[value] == "yes"),
+        })
     }
 }
 
-/// Reads ` name="value"` if it is next, and says where the value is.
+/// Reads ` name="value"` if it is next, and returns the byte range of the value. `example` is for the
+/// message.
 fn field(
-    cursor: &mut Cursor,
+    scanner: &mut Scanner,
     name: &str,
     example: &str,
     valid: fn(&str) -> bool,
 ) -> Result<Option<Range<usize>>, Fault> {
-    let start = cursor.at;
-    if !(cursor.space() && cursor.eat(name)) {
-        cursor.at = start;
+    let start = scanner.at;
+    if !(scanner.space() && scanner.eat(name)) {
+        scanner.at = start;
         return Ok(None);
     }
-    cursor.space();
-    cursor.one_of(&["="], "`=`")?;
-    cursor.space();
-    let start = cursor.at + 1;
-    let value = cursor.literal("the value in straight quotes")?;
+    scanner.space();
+    scanner.one_of(&["="], "`=`")?;
+    scanner.space();
+    let start = scanner.at + 1;
+    let value = scanner.literal("the value in straight quotes")?;
     if !valid(value) {
         let value = Short(value.lines().next().unwrap_or_default());
         return Err(Fault::new(start, format!("`{value}` is not a value for `{name}`, as `{example}` is")));
     }
-    Ok(Some(start..cursor.at - 1))
+    Ok(Some(start..scanner.at - 1))
 }

@@ -1,97 +1,105 @@
-//! The grammar of the DOCTYPE and its internal subset.
+//! Parses a DOCTYPE and its internal subset. quick-xml only finds where a DOCTYPE ends.
+//!
+//! Section numbers refer to XML 1.0.
 
 use std::collections::BTreeMap;
 use std::ops::Range;
 
 use super::attribute::offset_in;
-use super::cursor::{Cursor, Reference, entity_references};
 use super::dtd::{Dtd, Entity, MAX_NESTING};
 use super::fault::{Fault, Short, describe};
+use super::scanner::{Reference, Scanner, entity_references};
 
-/// A DOCTYPE whose syntax is right. [`Dtd::read`] checks its use of entities.
+/// The result of parsing a DOCTYPE, and the parser's state. [`Dtd::read`] then checks its entities.
 #[derive(Default)]
 pub struct Doctype {
     pub dtd: Dtd,
-    /// The entities named in default values: where, which, and whether it was declared by then.
-    pub in_defaults: Vec<(usize, String, bool)>,
-    /// Where the values of entities and the defaults of attributes are.
+    /// The entity references in default values: the offset, the name, and whether it had been declared by
+    /// then.
+    pub references_in_defaults: Vec<(usize, String, bool)>,
+    /// The byte ranges of the entities' values and the attributes' defaults.
     pub values: Vec<Range<usize>>,
     parameters: BTreeMap<String, Parameter>,
     standalone: bool,
-    /// A parameter entity went unread. It may override later declarations, so those do not count (§5.1).
-    blind: bool,
-    /// Where the parameter entities being read were referred to, outermost first.
+    /// A parameter entity could not be read. It might override later declarations, so those are ignored
+    /// (§5.1).
+    ignores_declarations: bool,
+    /// The offsets of the references to the parameter entities that are being read, outermost first.
     including: Vec<usize>,
 }
 
+/// The state of a parameter entity.
 enum Parameter {
     External,
+    /// Its replacement text, which nothing has referred to yet.
     Unread(String),
+    /// It is being read, so another reference to it is a cycle.
     Reading,
-    /// The first declaration of a thing binds, so reading it again would add nothing.
+    /// It has been read. Only the first declaration of a name counts, so reading it again would add nothing.
     Read,
 }
 
 /// Reads from `<!DOCTYPE` to its `>`.
-pub fn read(cursor: &mut Cursor, standalone: bool) -> Result<Doctype, Fault> {
+pub fn read(scanner: &mut Scanner, standalone: bool) -> Result<Doctype, Fault> {
     let mut doctype = Doctype { standalone, ..Doctype::default() };
-    cursor.at += "<!DOCTYPE".len();
-    cursor.need_space()?;
-    cursor.qname("the name of the root element")?;
-    if cursor.space() && !matches!(cursor.peek(), Some(b'[' | b'>')) {
-        external_id(cursor, false)?;
-        doctype.dtd.partial = !standalone;
-        cursor.space();
+    scanner.at += "<!DOCTYPE".len();
+    scanner.need_space()?;
+    scanner.qname("the name of the root element")?;
+    if scanner.space() && !matches!(scanner.peek(), Some(b'[' | b'>')) {
+        external_id(scanner, false)?;
+        doctype.dtd.has_unread_declarations = !standalone;
+        scanner.space();
     }
-    if cursor.eat("[") {
-        doctype.declarations(cursor)?;
-        cursor.one_of(&["]"], "`]` to end the DOCTYPE's declarations")?;
-        cursor.space();
+    if scanner.eat("[") {
+        doctype.declarations(scanner)?;
+        scanner.one_of(&["]"], "`]` to end the DOCTYPE's declarations")?;
+        scanner.space();
     }
-    cursor.one_of(&[">"], "`>` to end the DOCTYPE")?;
+    scanner.one_of(&[">"], "`>` to end the DOCTYPE")?;
     Ok(doctype)
 }
 
 impl Doctype {
-    fn declarations(&mut self, cursor: &mut Cursor) -> Result<(), Fault> {
+    fn declarations(&mut self, scanner: &mut Scanner) -> Result<(), Fault> {
         const OPENERS: [&str; 7] = ["<!ELEMENT", "<!ATTLIST", "<!ENTITY", "<!NOTATION", "<!--", "<?", "%"];
         loop {
-            cursor.space();
-            let start = cursor.at;
-            if matches!(cursor.peek(), None | Some(b']')) {
+            scanner.space();
+            let start = scanner.at;
+            if matches!(scanner.peek(), None | Some(b']')) {
                 return Ok(());
             }
-            match cursor.one_of(&OPENERS, "a declaration such as `<!ENTITY`, or `]`")? {
-                "%" => self.include(cursor)?,
+            match scanner.one_of(&OPENERS, "a declaration such as `<!ENTITY`, or `]`")? {
+                "%" => self.include(scanner)?,
                 opener @ ("<!--" | "<?") => {
-                    cursor.at = start;
-                    if opener == "<?" { cursor.pi()? } else { cursor.comment()? }
+                    scanner.at = start;
+                    if opener == "<?" { scanner.pi()? } else { scanner.comment()? }
                 }
                 opener => {
-                    cursor.need_space()?;
+                    scanner.need_space()?;
                     match opener {
-                        "<!ELEMENT" => element(cursor)?,
-                        "<!ATTLIST" => self.attribute_list(cursor)?,
-                        "<!ENTITY" => self.entity(cursor)?,
-                        _ => notation(cursor)?,
+                        "<!ELEMENT" => element(scanner)?,
+                        "<!ATTLIST" => self.attribute_list(scanner)?,
+                        "<!ENTITY" => self.entity(scanner)?,
+                        _ => notation(scanner)?,
                     }
-                    cursor.space();
-                    cursor.one_of(&[">"], "`>` to end the declaration")?;
+                    scanner.space();
+                    scanner.one_of(&[">"], "`>` to end the declaration")?;
                 }
             }
         }
     }
 
-    fn include(&mut self, cursor: &mut Cursor) -> Result<(), Fault> {
-        let start = cursor.at - 1;
-        let name = cursor.ncname("the name of a parameter entity")?;
-        cursor.one_of(&[";"], "`;`")?;
-        self.dtd.partial = !self.standalone;
+    /// Reads a reference to a parameter entity from after its `%`, and then the declarations in that entity.
+    fn include(&mut self, scanner: &mut Scanner) -> Result<(), Fault> {
+        let start = scanner.at - 1;
+        let name = scanner.ncname("the name of a parameter entity")?;
+        scanner.one_of(&[";"], "`;`")?;
+        self.dtd.has_unread_declarations = !self.standalone;
         let fault = |cause: &str| Fault::new(start, format!("`%{};` {cause}", Short(name)));
         let text = match self.parameters.get_mut(name) {
             None if self.standalone => return Err(fault("is not declared")),
             None | Some(Parameter::External) => {
-                self.blind = !self.standalone;
+                self.ignores_declarations = !self.standalone;
                 return Ok(());
             }
             Some(Parameter::Read) => return Ok(()),
@@ -103,7 +111,7 @@ impl Doctype {
         }
         self.parameters.insert(name.into(), Parameter::Reading);
         self.including.push(start);
-        let mut inner = Cursor { text: &text, at: 0 };
+        let mut inner = Scanner { text: &text, at: 0 };
         let result = self.declarations(&mut inner).and_then(|()| match inner.peek() {
             Some(_) => Err(inner.expected("a declaration")),
             None => Ok(()),
@@ -116,37 +124,37 @@ impl Doctype {
         })
     }
 
-    fn attribute_list(&mut self, cursor: &mut Cursor) -> Result<(), Fault> {
+    fn attribute_list(&mut self, scanner: &mut Scanner) -> Result<(), Fault> {
         const TYPES: [&str; 10] =
             ["CDATA", "IDREFS", "IDREF", "ID", "ENTITY", "ENTITIES", "NMTOKENS", "NMTOKEN", "NOTATION", "("];
-        let element = cursor.qname("the name of an element")?;
-        while cursor.space() && cursor.peek() != Some(b'>') {
-            let name = cursor.qname("the name of an attribute")?;
-            cursor.need_space()?;
-            let kind = cursor.one_of(&TYPES, "the attribute's type, such as `CDATA`")?;
+        let element = scanner.qname("the name of an element")?;
+        while scanner.space() && scanner.peek() != Some(b'>') {
+            let name = scanner.qname("the name of an attribute")?;
+            scanner.need_space()?;
+            let kind = scanner.one_of(&TYPES, "the attribute's type, such as `CDATA`")?;
             if kind == "NOTATION" {
-                cursor.need_space()?;
-                cursor.one_of(&["("], "`(`")?;
-                choices(cursor, |cursor| cursor.ncname("the name of a notation"))?;
+                scanner.need_space()?;
+                scanner.one_of(&["("], "`(`")?;
+                choices(scanner, |scanner| scanner.ncname("the name of a notation"))?;
             } else if kind == "(" {
-                choices(cursor, |cursor| cursor.nmtoken("a value"))?;
+                choices(scanner, |scanner| scanner.nmtoken("a value"))?;
             }
-            cursor.need_space()?;
-            let (start, mut default) = (cursor.at, None);
-            if cursor.peek() != Some(b'#') {
-                default = Some(cursor.value()?);
-            } else if cursor
+            scanner.need_space()?;
+            let (start, mut default) = (scanner.at, None);
+            if scanner.peek() != Some(b'#') {
+                default = Some(scanner.value()?);
+            } else if scanner
                 .one_of(&["#REQUIRED", "#IMPLIED", "#FIXED"], "`#REQUIRED`, `#IMPLIED` or `#FIXED`")?
                 == "#FIXED"
             {
-                cursor.need_space()?;
-                default = Some(cursor.value()?);
+                scanner.need_space()?;
+                default = Some(scanner.value()?);
             }
-            self.note_value(start..cursor.at);
-            if !self.blind {
+            self.note_value(start..scanner.at);
+            if !self.ignores_declarations {
                 for (_, entity) in entity_references(default.unwrap_or_default()) {
-                    let at = self.including.first().copied().unwrap_or(offset_in(cursor.text, entity) - 1);
-                    self.in_defaults.push((at, entity.into(), self.dtd.declares(entity)));
+                    let at = self.including.first().copied().unwrap_or(offset_in(scanner.text, entity) - 1);
+                    self.references_in_defaults.push((at, entity.into(), self.dtd.declares(entity)));
                 }
                 self.dtd.declare_attribute(element, name, kind != "CDATA", default);
             }
@@ -160,29 +168,29 @@ impl Doctype {
         }
     }
 
-    fn entity(&mut self, cursor: &mut Cursor) -> Result<(), Fault> {
-        let parameter = cursor.eat("%");
+    fn entity(&mut self, scanner: &mut Scanner) -> Result<(), Fault> {
+        let parameter = scanner.eat("%");
         if parameter {
-            cursor.need_space()?;
+            scanner.need_space()?;
         }
-        let name = cursor.ncname("the name of an entity")?;
-        cursor.need_space()?;
-        let entity = if matches!(cursor.peek(), Some(b'"' | b'\'')) {
-            let (start, text) = (cursor.at, replacement_text(cursor)?);
-            self.note_value(start..cursor.at);
+        let name = scanner.ncname("the name of an entity")?;
+        scanner.need_space()?;
+        let entity = if matches!(scanner.peek(), Some(b'"' | b'\'')) {
+            let (start, text) = (scanner.at, replacement_text(scanner)?);
+            self.note_value(start..scanner.at);
             Entity::internal(text)
         } else {
-            external_id(cursor, false)?;
-            if !parameter && cursor.space() && cursor.peek() == Some(b'N') {
-                cursor.one_of(&["NDATA"], "`NDATA` or `>`")?;
-                cursor.need_space()?;
-                cursor.ncname("the name of a notation")?;
+            external_id(scanner, false)?;
+            if !parameter && scanner.space() && scanner.peek() == Some(b'N') {
+                scanner.one_of(&["NDATA"], "`NDATA` or `>`")?;
+                scanner.need_space()?;
+                scanner.ncname("the name of a notation")?;
                 Entity::unparsed(name)
             } else {
                 Entity::external(name)
             }
         };
-        if self.blind {
+        if self.ignores_declarations {
             return Ok(());
         }
         if parameter {
@@ -197,10 +205,10 @@ impl Doctype {
 }
 
 /// Reads an entity's quoted value, resolving character references only (§4.5).
-fn replacement_text(cursor: &mut Cursor) -> Result<String, Fault> {
-    let at = cursor.at + 1;
-    cursor.literal("a quoted value")?;
-    let mut value = Cursor { text: &cursor.text[..cursor.at - 1], at };
+fn replacement_text(scanner: &mut Scanner) -> Result<String, Fault> {
+    let at = scanner.at + 1;
+    scanner.literal("a quoted value")?;
+    let mut value = Scanner { text: &scanner.text[..scanner.at - 1], at };
     let mut text = String::new();
     while let Some(c) = value.rest().chars().next() {
         let start = value.at;
@@ -220,92 +228,92 @@ fn replacement_text(cursor: &mut Cursor) -> Result<String, Fault> {
     Ok(text)
 }
 
-/// Reads `SYSTEM "…"` or `PUBLIC "…" "…"`. A notation may leave out the last.
-fn external_id(cursor: &mut Cursor, notation: bool) -> Result<(), Fault> {
-    let public = cursor.one_of(&["SYSTEM", "PUBLIC"], "`SYSTEM` or `PUBLIC`")? == "PUBLIC";
-    cursor.need_space()?;
+/// Reads `SYSTEM "…"` or `PUBLIC "…" "…"`. In a notation, `PUBLIC` may have only its first literal.
+fn external_id(scanner: &mut Scanner, notation: bool) -> Result<(), Fault> {
+    let public = scanner.one_of(&["SYSTEM", "PUBLIC"], "`SYSTEM` or `PUBLIC`")? == "PUBLIC";
+    scanner.need_space()?;
     if public {
-        let start = cursor.at + 1;
+        let start = scanner.at + 1;
         let allowed = |c: char| c.is_ascii_alphanumeric() || " \r\n-'()+,./:=?;!*#@$_%".contains(c);
-        let id = cursor.literal("a quoted public identifier")?;
+        let id = scanner.literal("a quoted public identifier")?;
         if let Some((at, c)) = id.char_indices().find(|&(_, c)| !allowed(c)) {
             return Err(Fault::new(
                 start + at,
                 format!("a public identifier cannot contain {}", describe(c)),
             ));
         }
-        let spaced = cursor.space();
-        if notation && cursor.peek() == Some(b'>') {
+        let spaced = scanner.space();
+        if notation && scanner.peek() == Some(b'>') {
             return Ok(());
         }
         if !spaced {
-            return Err(cursor.expected("a space and the quoted address of the file"));
+            return Err(scanner.expected("a space and the quoted address of the file"));
         }
     }
-    cursor.literal("the quoted address of the file").map(drop)
+    scanner.literal("the quoted address of the file").map(drop)
 }
 
-fn notation(cursor: &mut Cursor) -> Result<(), Fault> {
-    cursor.ncname("the name of a notation")?;
-    cursor.need_space()?;
-    external_id(cursor, true)
+fn notation(scanner: &mut Scanner) -> Result<(), Fault> {
+    scanner.ncname("the name of a notation")?;
+    scanner.need_space()?;
+    external_id(scanner, true)
 }
 
 /// Reads `a | b | c)`.
 fn choices<'a>(
-    cursor: &mut Cursor<'a>,
-    item: fn(&mut Cursor<'a>) -> Result<&'a str, Fault>,
+    scanner: &mut Scanner<'a>,
+    item: fn(&mut Scanner<'a>) -> Result<&'a str, Fault>,
 ) -> Result<(), Fault> {
     loop {
-        cursor.space();
-        item(cursor)?;
-        cursor.space();
-        if cursor.one_of(&["|", ")"], "`|` or `)`")? == ")" {
+        scanner.space();
+        item(scanner)?;
+        scanner.space();
+        if scanner.one_of(&["|", ")"], "`|` or `)`")? == ")" {
             return Ok(());
         }
     }
 }
 
-fn element(cursor: &mut Cursor) -> Result<(), Fault> {
-    cursor.qname("the name of an element")?;
-    cursor.need_space()?;
-    if cursor.one_of(&["EMPTY", "ANY", "("], "`EMPTY`, `ANY` or `(`")? != "(" {
+fn element(scanner: &mut Scanner) -> Result<(), Fault> {
+    scanner.qname("the name of an element")?;
+    scanner.need_space()?;
+    if scanner.one_of(&["EMPTY", "ANY", "("], "`EMPTY`, `ANY` or `(`")? != "(" {
         return Ok(());
     }
-    cursor.space();
-    if cursor.peek() != Some(b'#') {
-        return children(cursor);
+    scanner.space();
+    if scanner.peek() != Some(b'#') {
+        return children(scanner);
     }
-    cursor.one_of(&["#PCDATA"], "`#PCDATA`")?;
-    cursor.space();
-    if cursor.one_of(&["|", ")"], "`|` or `)`")? == "|" {
-        choices(cursor, |cursor| cursor.qname("the name of an element"))?;
-        cursor.one_of(&["*"], "`*` after mixed content")?;
+    scanner.one_of(&["#PCDATA"], "`#PCDATA`")?;
+    scanner.space();
+    if scanner.one_of(&["|", ")"], "`|` or `)`")? == "|" {
+        choices(scanner, |scanner| scanner.qname("the name of an element"))?;
+        scanner.one_of(&["*"], "`*` after mixed content")?;
     } else {
-        cursor.eat("*");
+        scanner.eat("*");
     }
     Ok(())
 }
 
 /// Reads a content model from after its first `(`.
-fn children(cursor: &mut Cursor) -> Result<(), Fault> {
+fn children(scanner: &mut Scanner) -> Result<(), Fault> {
     // The separator of each open group, once it has one.
     let mut groups = vec![None];
     loop {
-        cursor.space();
-        if cursor.eat("(") {
+        scanner.space();
+        if scanner.eat("(") {
             groups.push(None);
             continue;
         }
-        cursor.qname("the name of an element")?;
+        scanner.qname("the name of an element")?;
         loop {
-            _ = cursor.eat("?") || cursor.eat("*") || cursor.eat("+");
+            _ = scanner.eat("?") || scanner.eat("*") || scanner.eat("+");
             let Some(separator) = groups.last_mut() else { return Ok(()) };
-            cursor.space();
-            match cursor.one_of(&[",", "|", ")"], "`,`, `|` or `)`")? {
+            scanner.space();
+            match scanner.one_of(&[",", "|", ")"], "`,`, `|` or `)`")? {
                 ")" => _ = groups.pop(),
                 found if *separator.get_or_insert(found) == found => break,
-                _ => return Err(Fault::new(cursor.at - 1, "one group cannot have both `,` and `|`")),
+                _ => return Err(Fault::new(scanner.at - 1, "one group cannot have both `,` and `|`")),
             }
         }
     }

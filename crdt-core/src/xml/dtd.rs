@@ -1,56 +1,62 @@
-//! What a DOCTYPE means for the rest of the document.
+//! Holds what a DOCTYPE declares, as far as it affects whether the rest of the document is well-formed.
 //!
-//! Each entity is judged once, from its own text and the verdicts on those it names. So a bomb costs
-//! what its declarations cost.
+//! Entities are never expanded to check them. Each is checked once, from its own text and the results for the
+//! entities that it refers to. So entities that would expand exponentially cost no more than their
+//! declarations.
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
+use quick_xml::escape::resolve_xml_entity;
+
 use super::check::Nesting;
-use super::cursor::{Cursor, entity_references};
 use super::declaration::Declaration;
 use super::doctype;
-use super::escape::predefined;
 use super::fault::{Fault, Short};
+use super::scanner::{Scanner, entity_references};
 use super::token::{Kind, tokens};
 
 /// How deeply entities may nest, as in libxml2.
 pub const MAX_NESTING: usize = 40;
 
+/// The general entities and the namespace-related attributes that the internal subset declares.
 #[derive(Clone, Debug, Default)]
 pub struct Dtd {
     entities: BTreeMap<String, Entity>,
-    /// By element, the declared attributes that have a prefix or declare one.
-    attributes: BTreeMap<String, BTreeMap<String, Declared>>,
-    /// Some declarations are out of sight, so an unknown entity may be among them (§4.1).
-    pub(super) partial: bool,
+    /// The declared attributes that have a prefix or declare a namespace, by element name and attribute name.
+    attributes: BTreeMap<String, BTreeMap<String, AttributeDeclaration>>,
+    /// There are declarations that were not read, so an unknown entity is not an error (XML 1.0, §4.1).
+    pub(super) has_unread_declarations: bool,
 }
 
+/// An attribute's declaration.
 #[derive(Clone, Debug)]
-pub struct Declared {
+pub struct AttributeDeclaration {
     /// Its type is not CDATA, so spaces in its value collapse.
     pub tokenized: bool,
     pub default: Option<String>,
 }
 
-/// Why an entity cannot stand somewhere. Shared by all the entities that lead to it.
-type Verdict = Result<(), Arc<str>>;
+/// Whether an entity may be used in some context, or why not. Entities that refer to it share the message.
+type Usability = Result<(), Arc<str>>;
 
 #[derive(Clone, Debug)]
 pub struct Entity {
     /// The replacement text. An external entity has none.
     pub text: Option<String>,
-    /// The bytes to read in expanding it whole.
+    /// How many bytes a full expansion would read, counting nested entities.
     pub size: usize,
-    /// It holds elements whose rightness depends on the prefixes in scope.
-    pub scoped: bool,
+    /// It holds tags that may use prefixes, so it must be checked again wherever it is used.
+    pub depends_on_scope: bool,
+    /// Its own text contains `<`.
     markup: bool,
+    /// How deeply entities nest in it, counting itself.
     depth: usize,
-    in_content: Verdict,
-    in_attribute: Verdict,
+    in_content: Usability,
+    in_attribute: Usability,
 }
 
-fn refuse(name: &str, cause: &str) -> Verdict {
+fn refuse(name: &str, cause: &str) -> Usability {
     Err(format!("the entity `&{};` {cause}", Short(name)).into())
 }
 
@@ -60,7 +66,7 @@ impl Entity {
         Entity {
             text: Some(text),
             size,
-            scoped: false,
+            depends_on_scope: false,
             markup,
             depth: 1,
             in_content: Ok(()),
@@ -77,21 +83,21 @@ impl Entity {
         Entity { in_content: refuse(name, "is not XML (it has NDATA)"), ..Entity::external(name) }
     }
 
-    fn refused(self, verdict: Verdict) -> Entity {
-        Entity { in_content: verdict.clone(), in_attribute: verdict, ..self }
+    fn refused(self, usability: Usability) -> Entity {
+        Entity { in_content: usability.clone(), in_attribute: usability, ..self }
     }
 }
 
 impl Dtd {
-    /// Reads the lexically right DOCTYPE at `at` in a document.
+    /// Reads the syntactically correct DOCTYPE at offset `at` of a document, and checks its entities.
     pub(super) fn read(text: &str, at: usize) -> Result<Dtd, Fault> {
         let standalone = Declaration::of(text).is_ok_and(|declaration| declaration.standalone);
-        let doctype = doctype::read(&mut Cursor { text, at }, standalone)?;
+        let doctype = doctype::read(&mut Scanner { text, at }, standalone)?;
         let mut dtd = doctype.dtd;
-        dtd.judge_entities();
-        for (at, name, declared_before) in doctype.in_defaults {
+        dtd.check_entities();
+        for (at, name, declared_before) in doctype.references_in_defaults {
             dtd.usable(&name, true).map_err(|cause| Fault::new(at, &*cause))?;
-            if !declared_before && !dtd.partial {
+            if !declared_before && !dtd.has_unread_declarations {
                 return Err(Fault::new(
                     at,
                     format!("the entity `&{};` is declared after its use", Short(&name)),
@@ -101,7 +107,8 @@ impl Dtd {
         Ok(dtd)
     }
 
-    /// Whether the prefixes in scope and in use depend on more than the tags in the text.
+    /// Whether default attributes or entities may declare or use prefixes that the document's own tags do not
+    /// show.
     pub fn affects_namespaces(&self) -> bool {
         !self.attributes.is_empty() || self.entities.values().any(|entity| entity.markup)
     }
@@ -120,7 +127,7 @@ impl Dtd {
         default: Option<&str>,
     ) {
         if name == "xmlns" || name.contains(':') && !name.starts_with("xml:") {
-            let declared = Declared { tokenized, default: default.map(String::from) };
+            let declared = AttributeDeclaration { tokenized, default: default.map(String::from) };
             match self.attributes.get_mut(element) {
                 Some(all) => _ = all.entry(name.into()).or_insert(declared),
                 None => _ = self.attributes.insert(element.into(), [(name.into(), declared)].into()),
@@ -129,7 +136,7 @@ impl Dtd {
     }
 
     pub(super) fn declares(&self, entity: &str) -> bool {
-        predefined(entity).is_some() || self.entities.contains_key(entity)
+        resolve_xml_entity(entity).is_some() || self.entities.contains_key(entity)
     }
 
     pub(super) fn entity(&self, name: &str) -> Option<&Entity> {
@@ -140,22 +147,23 @@ impl Dtd {
         !self.attributes.is_empty()
     }
 
-    pub(super) fn attributes_of(&self, element: &str) -> Option<&BTreeMap<String, Declared>> {
+    pub(super) fn attributes_of(&self, element: &str) -> Option<&BTreeMap<String, AttributeDeclaration>> {
         self.attributes.get(element)
     }
 
-    /// Whether `&name;` may stand in content or in an attribute's value, prefixes apart.
-    pub(super) fn usable(&self, name: &str, in_attribute: bool) -> Verdict {
+    /// Whether `&name;` may be used in content, or in an attribute's value. Prefixes in it are not checked.
+    pub(super) fn usable(&self, name: &str, in_attribute: bool) -> Usability {
         match self.entities.get(name) {
             Some(entity) if in_attribute => entity.in_attribute.clone(),
             Some(entity) => entity.in_content.clone(),
-            None if self.partial || predefined(name).is_some() => Ok(()),
+            None if self.has_unread_declarations || resolve_xml_entity(name).is_some() => Ok(()),
             None => refuse(name, "is not declared: write the character itself, or declare it in the DOCTYPE"),
         }
     }
 
-    /// Judges every entity after those it names, depth first.
-    fn judge_entities(&mut self) {
+    /// Checks every entity after those that it refers to. It is a depth-first search whose stack is `path`:
+    /// the entities in progress, each with the references that are still to be followed.
+    fn check_entities(&mut self) {
         let mut waiting = std::mem::take(&mut self.entities);
         let mut path: Vec<(String, Entity, Vec<String>)> = Vec::new();
         loop {
@@ -163,7 +171,7 @@ impl Dtd {
                 Some(Some(name)) => waiting.remove_entry(&name),
                 Some(None) => {
                     self.entities.extend(
-                        path.pop().map(|(name, entity, _)| (name.clone(), self.judge(&name, entity))),
+                        path.pop().map(|(name, entity, _)| (name.clone(), self.check_entity(&name, entity))),
                     );
                     None
                 }
@@ -171,63 +179,67 @@ impl Dtd {
                 None => waiting.pop_first(),
             };
             if let Some((name, entity)) = next {
-                // Whoever meets this stand-in before the real verdict is in a cycle.
+                // This placeholder is replaced when the entity's check is done. Only an entity in a cycle
+                // sees it.
                 self.entities
                     .insert(name.clone(), Entity::external(&name).refused(refuse(&name, "refers to itself")));
                 let text = entity.text.as_deref().unwrap_or_default();
-                let named = live_references(text).into_iter().map(String::from).collect();
+                let named = references_in(text).into_iter().map(String::from).collect();
                 path.push((name, entity, named));
             }
         }
     }
 
-    fn judge(&self, name: &str, mut entity: Entity) -> Entity {
+    /// Checks one entity. Those that it refers to have been checked already.
+    fn check_entity(&self, name: &str, mut entity: Entity) -> Entity {
         let Some(text) = entity.text.take() else { return entity };
         let ill_formed = |fault: Fault| refuse(name, &format!("is not well-formed: {}", fault.cause));
-        entity.in_content = self.judge_content(&text, &mut entity).unwrap_or_else(ill_formed);
+        entity.in_content = self.check_as_content(&text, &mut entity).unwrap_or_else(ill_formed);
         entity.in_attribute = if text.contains('<') {
             refuse(name, "holds `<`, so it cannot be in an attribute")
         } else {
             text.match_indices('&')
-                .try_for_each(|(at, _)| Cursor { text: &text, at }.reference().map(drop))
+                .try_for_each(|(at, _)| Scanner { text: &text, at }.reference().map(drop))
                 .or_else(ill_formed)
                 .and_then(|()| entity_references(&text).try_for_each(|(_, name)| self.usable(name, true)))
         };
-        for inner in live_references(&text).into_iter().filter_map(|name| self.entity(name)) {
+        for inner in references_in(&text).into_iter().filter_map(|name| self.entity(name)) {
             entity.size = entity.size.saturating_add(inner.size);
             entity.depth = entity.depth.max(inner.depth + 1);
-            entity.scoped |= inner.scoped;
+            entity.depends_on_scope |= inner.depends_on_scope;
         }
         entity.text = Some(text);
         if entity.depth > MAX_NESTING { entity.refused(refuse(name, "is nested too deeply")) } else { entity }
     }
 
-    /// A fault in `text` itself, or else the verdict on the entities in it.
-    fn judge_content(&self, text: &str, entity: &mut Entity) -> Result<Verdict, Fault> {
+    /// Checks a replacement text as content. The outer error is in `text` itself, and the inner one is in an
+    /// entity that it refers to.
+    fn check_as_content(&self, text: &str, entity: &mut Entity) -> Result<Usability, Fault> {
         let mut nesting = Nesting::new(text);
-        let mut verdict = Ok(());
+        let mut usability = Ok(());
         for token in tokens(text) {
             let token = token?;
             nesting.step(&token)?;
             let (source, tag) = (&text[token.range], matches!(token.kind, Kind::Start | Kind::Empty));
             if tag || token.kind == Kind::Reference {
-                verdict = verdict.and_then(|()| {
+                usability = usability.and_then(|()| {
                     entity_references(source).try_for_each(|(_, name)| self.usable(name, tag))
                 });
             }
-            entity.scoped |= tag && (source.contains([':', '&']) || !self.attributes.is_empty());
+            entity.depends_on_scope |= tag && (source.contains([':', '&']) || !self.attributes.is_empty());
         }
-        nesting.finish().map(|()| verdict)
+        nesting.finish().map(|()| usability)
     }
 }
 
-/// The entities that a replacement text names, outside its comments, CDATA sections and the like.
-fn live_references(text: &str) -> Vec<&str> {
+/// The entities that a replacement text refers to, outside its comments, CDATA sections and processing
+/// instructions.
+fn references_in(text: &str) -> Vec<&str> {
     if !text.contains('<') {
         return entity_references(text).map(|(_, name)| name).collect();
     }
-    let live = tokens(text)
+    let with_references = tokens(text)
         .flatten()
         .filter(|token| matches!(token.kind, Kind::Reference | Kind::Start | Kind::Empty));
-    live.flat_map(|token| entity_references(&text[token.range])).map(|(_, name)| name).collect()
+    with_references.flat_map(|token| entity_references(&text[token.range])).map(|(_, name)| name).collect()
 }

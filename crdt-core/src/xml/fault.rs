@@ -1,4 +1,4 @@
-//! What is wrong with a text, and where.
+//! The errors that say what is wrong with a text and where, and helpers for their messages.
 
 use std::fmt;
 
@@ -21,12 +21,13 @@ impl fmt::Display for XmlError {
 
 impl std::error::Error for XmlError {}
 
-/// An error at a byte offset, before anyone has paid for counting lines.
+/// An error at a byte offset. Many are never shown, so lines are counted only when [`locate`](Self::locate)
+/// turns one into an [`XmlError`].
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Fault {
     pub offset: usize,
     pub cause: String,
-    /// The text ended inside a token, so more text might mend it.
+    /// The text ended inside a token, so more text might make it correct.
     pub truncated: bool,
 }
 
@@ -37,13 +38,13 @@ impl Fault {
     }
 
     pub fn locate(self, text: &str) -> XmlError {
-        let (line, column) = position(text, self.offset);
+        let (line, column) = line_and_column(text, self.offset);
         XmlError { line, column, cause: self.cause }
     }
 }
 
 /// The line and column of `offset`, both from 1.
-pub fn position(text: &str, offset: usize) -> (usize, usize) {
+pub fn line_and_column(text: &str, offset: usize) -> (usize, usize) {
     let before = &text[..text.floor_char_boundary(offset)];
     let (mut line, mut start) = (1, 0);
     for at in memchr::memchr2_iter(b'\r', b'\n', before.as_bytes()) {
@@ -54,19 +55,22 @@ pub fn position(text: &str, offset: usize) -> (usize, usize) {
     (line, before[start..].chars().count() + 1)
 }
 
-/// A user's name as a message quotes it: cut short, as it may be as long as the file.
+/// How many characters of a name a message quotes. That is enough for real names, and fits on a line.
+const MAX_QUOTED_CHARS: usize = 60;
+
+/// Displays a name from the document in a message. A long one is cut short, as it may be as long as the file.
 pub struct Short<'a>(pub &'a str);
 
 impl fmt::Display for Short<'_> {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
-        match self.0.char_indices().nth(60) {
+        match self.0.char_indices().nth(MAX_QUOTED_CHARS) {
             Some((end, _)) => write!(f, "{}…", &self.0[..end]),
             None => f.write_str(self.0),
         }
     }
 }
 
-/// A character as a message names it: by number where it may be invisible.
+/// Describes a character for a message. One that may be invisible is given by its name or number.
 pub fn describe(c: char) -> String {
     match c {
         ' ' => "a space".into(),

@@ -1,10 +1,11 @@
-//! Bounds on the shape of a document.
+//! Checks that a document is not too deep and has no tag with too many attributes.
 
 use super::attribute::{attributes, offset_in};
 use super::fault::{Fault, XmlError};
 use super::token::{Kind, tokens};
 
-/// How deep and how wide a document may be. [`Doc`](crate::Doc) takes any shape; this is for servers.
+/// Limits on the shape of a document, for a server to enforce. A [`Doc`](crate::Doc) itself accepts any
+/// shape.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Limits {
     /// How deeply elements may nest. 1,000 by default.
@@ -20,7 +21,7 @@ impl Default for Limits {
 }
 
 impl Limits {
-    /// Finds the first place where `xml` is past a limit, in one pass. It does not judge well-formedness.
+    /// Fails where `xml` first exceeds a limit. It takes one pass, and does not check well-formedness.
     pub fn check(&self, xml: &str) -> Result<(), XmlError> {
         let mut depth = 0usize;
         for token in tokens(xml).flatten() {
@@ -31,6 +32,7 @@ impl Limits {
                     let cause = format!("elements are nested more deeply than the limit of {}", self.depth);
                     return Err(Fault::new(token.range.start, cause).locate(xml));
                 }
+                // A tag has fewer attributes than bytes, so a short one need not be counted.
                 if token.range.len() > self.attributes
                     && let Some(extra) = attributes(&xml[token.range]).nth(self.attributes)
                 {

@@ -1,4 +1,4 @@
-//! The two kinds of line end.
+//! Detects and converts the two kinds of line end.
 
 use std::borrow::Cow;
 

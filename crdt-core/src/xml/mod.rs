@@ -1,21 +1,25 @@
-//! XML 1.0 with namespaces, as source text: cutting it into tokens, checking it and repairing it.
+//! Reads XML 1.0 with namespaces as source text: cuts it into tokens, checks it and repairs it.
 //!
-//! Nothing here knows of replicas, loads an external entity or recurses on the depth of a document.
-//! Offsets are bytes.
+//! `token` cuts the text and checks the syntax of each token. `check` checks the tokens together, with
+//! `scope` for namespaces and `dtd` for entities.
+//!
+//! Nothing here knows of replicas, loads an external entity or recurses on the depth of a document. Offsets
+//! are in bytes, except where `text` says that they are in UTF-16 units.
 
 mod attribute;
 mod chars;
 mod check;
-mod cursor;
 mod declaration;
 mod doctype;
 mod dtd;
 mod escape;
 mod fault;
+mod grammar;
 mod limits;
 mod line_end;
 pub mod piece;
 mod repair;
+mod scanner;
 mod scope;
 pub mod tag;
 #[cfg(test)]
@@ -30,7 +34,7 @@ pub use chars::{find_forbidden, is_char, is_name_char, is_qname, is_space};
 pub use check::{check_content, check_document};
 pub use declaration::Declaration;
 pub use dtd::Dtd;
-pub use escape::{escape_attribute, escape_text, unescape, values};
+pub use escape::{escapable_ranges, escape_attribute, escape_text, unescape};
 pub use fault::{Fault, Short, XmlError, describe};
 pub use limits::Limits;
 pub use line_end::LineEnd;

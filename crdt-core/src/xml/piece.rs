@@ -1,10 +1,13 @@
-//! Markup cut into the pieces that the engine and the reconciler both work with.
+//! Cuts tokens into pieces, the units that the engine and the reconciler work with.
 
 use std::ops::Range;
 
 use crate::xml::{self, Fault, Kind, Token};
 
-/// Every node but text opens and closes. Between `<!--` and `-->` lies text that merges like any other.
+/// The kind of a piece. Unlike tokens, pieces give every node except text the same shape: an `Open`, content
+/// and a `Close`.
+///
+/// So a comment is `<!--`, text and `-->`, and its text merges like any other. `<a/>` is `<a/` and `>`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Piece {
     Text,
@@ -13,7 +16,7 @@ pub(crate) enum Piece {
     Close,
 }
 
-/// What an [`Edge`](crate::Edge) is.
+/// The kind of node that an [`Edge`](crate::Edge) identifies.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum NodeKind {
     /// `<name>…</name>` or `<name/>`.
@@ -32,7 +35,8 @@ impl NodeKind {
     pub(crate) const ALL: [Self; 5] =
         [Self::Element, Self::Comment, Self::Instruction, Self::Cdata, Self::Doctype];
 
-    /// What opens and closes it, and the token that it is when it has no tags inside.
+    /// The opening and the closing delimiter, and the kind of token that holds a whole node of this kind. An
+    /// element's opening delimiter is given as empty, because it is all of the tag before the `>`.
     pub(crate) fn syntax(self) -> (&'static str, &'static str, Kind) {
         match self {
             Self::Element => ("", ">", Kind::Empty),
@@ -44,6 +48,7 @@ impl NodeKind {
     }
 }
 
+/// Calls `visit` with each piece of a token, and its byte range.
 pub(crate) fn cut(Token { kind, range }: Token, mut visit: impl FnMut(Piece, Range<usize>)) {
     let node = match kind {
         Kind::Text => return visit(Piece::Text, range),
@@ -66,22 +71,27 @@ pub(crate) fn cut(Token { kind, range }: Token, mut visit: impl FnMut(Piece, Ran
     visit(Piece::Close, end..range.end);
 }
 
-/// Pieces that follow each other from offset 0, each with the offset at which it ends.
+/// An estimate of the average length of a piece. Reserving by it saves most of a long list's reallocations.
+const TYPICAL_PIECE_BYTES: usize = 24;
+
+/// The pieces of a text, which cover it from offset 0 without gaps.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Pieces {
+    /// Each piece, with the byte offset at which it ends.
     ends: Vec<(Piece, u32)>,
-    /// If they are a whole, well-formed document.
+    /// What the DOCTYPE declares, if the text was checked as a whole document.
     pub dtd: Option<Box<xml::Dtd>>,
 }
 
 impl Pieces {
+    /// Cuts `text`, and checks that it is a well-formed document.
     pub fn of_document(text: &str) -> Result<Self, Fault> {
         let mut pieces = Self::for_text(text);
         let dtd = xml::check_document(text, |token| pieces.push_token(token))?;
         Ok(Self { dtd: Some(dtd.into()), ..pieces })
     }
 
-    /// Checks that `text` is lexically right and that its tags match, which needs no context.
+    /// Cuts `text`, and checks only what needs no context: the syntax of each token, and that the tags match.
     pub fn of_fragment(text: &str) -> Result<Self, Fault> {
         let (mut pieces, mut open) = (Self::for_text(text), Vec::new());
         let unmatched = |offset| Fault { offset, cause: "this tag has no partner".into(), truncated: false };
@@ -100,9 +110,9 @@ impl Pieces {
         open.pop().map_or(Ok(pieces), |start| Err(unmatched(start.start)))
     }
 
-    /// With room for as many as markup usually has.
+    /// An empty list, with the capacity that `text` probably needs.
     fn for_text(text: &str) -> Self {
-        Self { ends: Vec::with_capacity(text.len() / 24), dtd: None }
+        Self { ends: Vec::with_capacity(text.len() / TYPICAL_PIECE_BYTES), dtd: None }
     }
 
     fn push_token(&mut self, token: Token) {

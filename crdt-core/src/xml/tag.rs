@@ -1,50 +1,57 @@
-//! An element's name, attributes and spelling, and the writes that change them.
+//! Holds an element's name, attributes and layout, and defines the edits that change them.
 
 use std::ops::Range;
 
 use crate::xml::{self, Kind};
 
+/// The start and end tag of an element, with all that is needed to render them as they were written.
+///
+/// An empty element is *folded* when it is rendered as `<a/>`. Every element has an opening and a closing
+/// piece, so that tag is cut in two: `<a/` opens it, and `>` closes it.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(crate) struct Tag {
     pub name: String,
-    /// As written, each with the space before it.
+    /// The source of all the attributes, each with the white space before it.
     pub attributes: String,
-    /// Before the `>` of the start tag and of the end tag.
+    /// The white space before the `>` of the start tag, and before that of the end tag.
     pub spacing: [String; 2],
-    /// The space before `/>`, for an element that is written so while it is empty.
+    /// If the element is folded whenever it is empty, the white space before its `/>`.
     pub empty: Option<String>,
 }
 
-/// Where an attribute stands in its tag, and how it is spelled there.
+/// Where an attribute is in its tag, and the white space that it is written with.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(crate) struct Place {
-    /// The attribute before it, or nothing for the first.
+    /// The name of the attribute before it, or empty if it is the first. If the tag has no such attribute, it
+    /// goes last.
     pub after: String,
+    /// The white space before its name.
     pub lead: String,
+    /// The `=` and the white space around it.
     pub equals: String,
 }
 
-/// The paper's `SetAttr`. Replayed in timestamp order, the last write of each value wins.
+/// One edit of a [`Tag`], which the paper calls `SetAttr`. The edits are replayed in timestamp order, so the
+/// last write of each value wins.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(crate) enum TagEdit {
+    /// Changes the element's name.
     Rename(String),
-    /// `value` has its quotes. `place` is used only if the attribute is not there.
-    Set {
-        name: String,
-        value: String,
-        place: Place,
-    },
+    /// Sets an attribute. `value` includes its quotes. `place` is used only if the tag does not have the
+    /// attribute.
+    Set { name: String, value: String, place: Place },
+    /// Removes the attribute with this name.
     Remove(String),
-    Respell {
-        name: String,
-        place: Place,
-    },
+    /// Moves an attribute within the tag or changes its white space, and keeps its value.
+    Respell { name: String, place: Place },
+    /// Sets [`Tag::spacing`].
     Spacing([String; 2]),
+    /// Sets [`Tag::empty`].
     Empty(Option<String>),
 }
 
 impl Tag {
-    /// An empty-element tag is cut in two like any element: `<a/` opens it, and `>` closes it.
+    /// Reads an element's opening and closing piece, which must be syntactically correct.
     pub fn parse(open: &str, close: &str) -> Self {
         let name = xml::tag_name(open);
         let rest = &open[1 + name.len()..open.len() - 1];
@@ -58,6 +65,7 @@ impl Tag {
         Self { name: name.into(), attributes: attributes.into(), spacing: spacing.map(Into::into), empty }
     }
 
+    /// Renders the opening piece. With `folded`, an element that can be folded is.
     pub fn open(&self, folded: bool) -> String {
         match &self.empty {
             Some(space) if folded => ["<", &self.name, &self.attributes, space, "/"].concat(),
@@ -65,6 +73,7 @@ impl Tag {
         }
     }
 
+    /// Renders the closing piece. With `folded`, an element that can be folded is.
     pub fn close(&self, folded: bool) -> String {
         if folded && self.empty.is_some() {
             ">".into()
@@ -83,7 +92,7 @@ impl Tag {
         })
     }
 
-    /// With its quotes.
+    /// The value of an attribute, with its quotes.
     pub fn value(&self, name: &str) -> Option<&str> {
         self.find(name).map(|(_, value)| &self.attributes[value])
     }
@@ -121,11 +130,12 @@ impl Tag {
         }
     }
 
-    /// The write that gives an attribute this value, in its own quotes. A new one is laid out as the last is.
+    /// The edit that gives an attribute this unescaped value. An existing attribute keeps its kind of quotes.
+    /// A new one goes after the last attribute, and copies its quotes and the white space before it.
     pub fn setting(&self, name: &str, value: &str) -> TagEdit {
         let last = xml::attribute_list(&self.attributes).last();
-        let model = self.value(name).or(last.as_ref().map(|last| last.value));
-        let quote = if model.is_some_and(|value| value.starts_with('\'')) { '\'' } else { '"' };
+        let example = self.value(name).or(last.as_ref().map(|last| last.value));
+        let quote = if example.is_some_and(|value| value.starts_with('\'')) { '\'' } else { '"' };
         let (after, lead) = last.map_or(("", " "), |last| (last.name, last.lead));
         let place = Place { after: after.into(), lead: lead.into(), equals: "=".into() };
         TagEdit::Set {
@@ -139,18 +149,20 @@ impl Tag {
         TagEdit::Spacing(self.spacing.clone())
     }
 
-    /// Whether `edit` asks for a spelling that the tag has, perhaps unseen, already.
+    /// Whether `edit` only sets a layout that the tag has already, even if the rendered text does not show
+    /// it.
     pub fn is_spelled_as(&self, edit: &TagEdit) -> bool {
         matches!(edit, TagEdit::Spacing(spacing) if *spacing == self.spacing)
             || matches!(edit, TagEdit::Empty(space) if *space == self.empty)
     }
 }
 
-/// The paper's name for the attribute that holds an element's name.
+/// The paper treats an element's name as one more attribute, with this name.
 pub(crate) const TAG: &str = "@tag";
 
 impl TagEdit {
-    /// The attribute that it writes and the value, if it is more than spelling.
+    /// The name of the attribute that this edit writes, and the new value or `None` for a removal. Returns
+    /// `None` for an edit that only changes layout.
     pub fn write(&self) -> Option<(&str, Option<&str>)> {
         match self {
             TagEdit::Rename(name) => Some((TAG, Some(name))),
@@ -160,7 +172,8 @@ impl TagEdit {
         }
     }
 
-    /// Whether it leaves any tag lexically right.
+    /// Whether applying this edit to any correct tag gives a syntactically correct tag. An edit from another
+    /// replica must pass this.
     pub fn is_sound(&self) -> bool {
         let blank = |text: &str| text.chars().all(xml::is_space);
         let reads_back = |name: &str, value: &str, place: &Place| {

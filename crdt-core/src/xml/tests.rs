@@ -1,3 +1,5 @@
+//! Tests error messages, limits and repairs.
+
 use super::*;
 use fastrand::Rng;
 
@@ -114,7 +116,7 @@ fn limits_are_exact() {
     );
 }
 
-/// Joins `pieces`, repairs the result, and holds the fixes to their contract.
+/// Joins `pieces`, repairs the result, and checks all that [`repair`] promises of its fixes.
 fn repaired(pieces: &[(Kind, String)]) -> String {
     let (mut text, mut tokens) = (String::new(), Vec::new());
     for (kind, source) in pieces {

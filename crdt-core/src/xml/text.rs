@@ -1,7 +1,8 @@
-//! Offsets into source text, and patches to it.
+//! Converts between byte and UTF-16 offsets, finds where source text may be cut, and defines patches.
+
+use std::ops::Range;
 
 use crate::sort::Order;
-use std::ops::Range;
 
 /// Replaces the source text from `from` to `to`, both in UTF-16 units.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -15,7 +16,8 @@ pub struct Patch {
 }
 
 impl Patch {
-    /// The smallest patch that turns `old`, which stands at `from`, into `new`.
+    /// The smallest patch that turns `old` into `new`, where `old` starts at the UTF-16 offset `from`.
+    /// Returns `None` if they are equal.
     pub(crate) fn between(from: usize, old: &str, new: &str) -> Option<Self> {
         let prefix = common_prefix(old, new);
         let suffix = common_suffix(&old[prefix..], &new[prefix..]);
@@ -30,6 +32,7 @@ pub(crate) fn width(text: &str) -> usize {
     if text.is_ascii() {
         return text.len();
     }
+    // Each byte that starts a character counts once, and one that starts a four-byte character counts twice.
     text.bytes().map(|byte| usize::from(byte & 0xC0 != 0x80) + usize::from(byte >= 0xF0)).sum()
 }
 
@@ -48,14 +51,15 @@ pub(crate) fn byte_offset(text: &str, units: usize) -> Option<usize> {
     (seen == units).then_some(text.len())
 }
 
-/// Whether `text` may be cut at byte `at`: a character, a CRLF pair and a reference are indivisible.
+/// Whether `text` may be cut at byte `at`. The indivisible units are a character, a CRLF pair and a
+/// reference.
 pub(crate) fn is_boundary(text: &str, at: usize) -> bool {
     let Some((before, after)) = text.split_at_checked(at) else { return false };
-    let parts_reference = || {
+    let divides_reference = || {
         after.trim_start_matches(in_reference).starts_with(';')
             && before.trim_end_matches(in_reference).ends_with('&')
     };
-    !(before.ends_with('\r') && after.starts_with('\n') || parts_reference())
+    !(before.ends_with('\r') && after.starts_with('\n') || divides_reference())
 }
 
 /// Whether `c` may stand between the `&` and the `;` of a reference.
@@ -63,30 +67,32 @@ pub(crate) fn in_reference(c: char) -> bool {
     crate::xml::is_name_char(c) || c == '#'
 }
 
-/// The length of the indivisible unit that starts `text`.
+/// The length in bytes of the indivisible unit that starts `text`.
 pub(crate) fn first_unit_len(text: &str) -> usize {
     (1..text.len()).find(|&len| is_boundary(text, len)).unwrap_or(text.len())
 }
 
-/// How many bytes of indivisible units both texts start with.
+/// The length in bytes of the longest common prefix that divides no unit.
 pub(crate) fn common_prefix(a: &str, b: &str) -> usize {
     let same = a.bytes().zip(b.bytes()).take_while(|(a, b)| a == b).count();
     (1..=same).rev().find(|&len| is_boundary(a, len) && is_boundary(b, len)).unwrap_or(0)
 }
 
-/// How many bytes of indivisible units both texts end with.
+/// The length in bytes of the longest common suffix that divides no unit.
 pub(crate) fn common_suffix(a: &str, b: &str) -> usize {
     let same = a.bytes().rev().zip(b.bytes().rev()).take_while(|(a, b)| a == b).count();
     let cuts_both = |&len: &usize| is_boundary(a, a.len() - len) && is_boundary(b, b.len() - len);
     (1..=same).rev().find(cuts_both).unwrap_or(0)
 }
 
-/// The stretches that patches, applied one after the other, change: each in the first text and in the last.
+/// Combines patches that are applied one after the other. Returns each changed range in the text before all
+/// of them and in the text after, in UTF-16 units.
 pub(crate) fn compose(patches: &[Patch]) -> Vec<(Range<usize>, Range<usize>)> {
     let mut hunks = Vec::new();
+    // A pass is a run of patches that go from left to right. Each pass is merged into the hunks so far.
     for pass in patches.chunk_by(|patch, next| patch.from + width(&patch.text) <= next.from) {
-        // Both lists as ranges of the text between them, each with how much longer that is than the first
-        // text, or how much longer the last is than that.
+        // Express the hunks and the patches as ranges of the text before this pass. Each gets two numbers:
+        // how much the earlier passes grew that range, and how much this pass grows it.
         let earlier = hunks.into_iter().map(|(old, new): (Range<usize>, Range<usize>)| {
             (new.len() as isize - old.len() as isize, 0, new)
         });
@@ -107,12 +113,12 @@ pub(crate) fn compose(patches: &[Patch]) -> Vec<(Range<usize>, Range<usize>)> {
             touch
         });
         let (mut before, mut after) = (0, 0);
-        let place = |(earlier, later, Range { start, end }): (isize, isize, Range<usize>)| {
+        let to_hunk = |(earlier, later, Range { start, end }): (isize, isize, Range<usize>)| {
             let from = (start.wrapping_sub_signed(before), start.wrapping_add_signed(after));
             (before, after) = (before + earlier, after + later);
             (from.0..end.wrapping_sub_signed(before), from.1..end.wrapping_add_signed(after))
         };
-        hunks = all.into_iter().map(place).collect();
+        hunks = all.into_iter().map(to_hunk).collect();
     }
     hunks
 }

@@ -1,25 +1,39 @@
-//! Source text as tokens. quick-xml cuts it, leniently; each piece is then held to the grammar.
+//! Cuts source text into tokens, and checks the syntax of each.
+//!
+//! A correct token is parsed once, by one of two parsers. quick-xml reads text, end tags, references, comments,
+//! CDATA sections and processing instructions. It does not check names, `]]>` in text or forbidden characters,
+//! so this module adds those checks. [`grammar`] reads start tags, the XML declaration and the DOCTYPE, and
+//! says why quick-xml does not. It also finds the error in a token that is refused here.
 
 use std::ops::Range;
 
 use quick_xml::Reader;
-use quick_xml::events::Event;
+use quick_xml::events::{BytesRef, Event};
 
-use super::chars::find_forbidden;
-use super::cursor::Cursor;
-use super::declaration::Declaration;
+use super::chars::{find_forbidden, is_char, is_ncname, is_qname};
 use super::fault::{Fault, describe};
-use super::{attribute, doctype};
+use super::grammar;
+use super::scanner::Scanner;
 
+/// Forbidden characters are searched for this many bytes past the current token. The search is vectorised,
+/// so it is much faster on long slices than on single tokens, but a caller may want only the first token.
+const LOOKAHEAD_BYTES: usize = 256;
+
+/// What a [`Token`] is.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub enum Kind {
+    /// Character data, up to the next `<` or `&`.
     Text,
+    /// `&name;` or `&#233;`.
     Reference,
+    /// `<a>`.
     Start,
+    /// `<a/>`.
     Empty,
+    /// `</a>`.
     End,
     Comment,
-    /// The XML declaration too.
+    /// A processing instruction, or the XML declaration.
     Pi,
     Cdata,
     Doctype,
@@ -28,14 +42,16 @@ pub enum Kind {
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Token {
     pub kind: Kind,
+    /// Its bytes in the text, including its delimiters.
     pub range: Range<usize>,
 }
 
-/// The tokens of `text`, up to its first fault.
+/// The tokens of `text`. The first syntax error ends them.
 ///
-/// Checks all that needs no context, so not nesting, prefixes, entities or place. A leading U+FEFF is text.
+/// Each token is checked by itself. What depends on other tokens is left to [`check`](super::check): nesting,
+/// prefixes, entities, and where a token may occur. A leading U+FEFF is text, not a byte-order mark.
 pub fn tokens(text: &str) -> impl Iterator<Item = Result<Token, Fault>> {
-    let mut lexer = Lexer { text, at: 0, clean: 0, reader: None, names: Vec::new() };
+    let mut lexer = Lexer { text, at: 0, checked_up_to: 0, names: Vec::new() };
     std::iter::from_fn(move || {
         (lexer.at < text.len()).then(|| {
             let token = lexer.token();
@@ -47,98 +63,79 @@ pub fn tokens(text: &str) -> impl Iterator<Item = Result<Token, Fault>> {
 
 struct Lexer<'a> {
     text: &'a str,
+    /// Where the next token starts.
     at: usize,
-    /// No character before this offset is forbidden.
-    clean: usize,
-    /// quick-xml, and the offset at which it started.
-    reader: Option<(Reader<&'a [u8]>, usize)>,
+    /// There is no forbidden character before this offset.
+    checked_up_to: usize,
+    /// The attribute names of the current tag. They are kept here to reuse the allocation.
     names: Vec<&'a str>,
 }
 
 impl<'a> Lexer<'a> {
     #[inline]
     fn token(&mut self) -> Result<Token, Fault> {
-        let start = self.at;
-        let mut cursor = Cursor { text: self.text, at: start };
-        let kind = match self.cut() {
-            Some(end) if !matches!(cursor.peek(), Some(b'<' | b'&')) => {
-                check_text(&self.text[..end], start)?;
-                cursor.at = end;
-                Kind::Text
-            }
-            end => {
-                let kind = self.markup(&mut cursor)?;
-                if end != Some(cursor.at) {
-                    self.reader = None;
-                }
-                kind
-            }
+        let mut scanner = Scanner { text: self.text, at: self.at };
+        let (kind, end) = match read_event(scanner.rest()) {
+            Some((kind, len)) => (kind, self.at + len),
+            None => (grammar::read_markup(&mut scanner, &mut self.names)?, scanner.at),
         };
-        self.check_characters(cursor.at)?;
-        Ok(Token { kind, range: start..cursor.at })
+        if kind == Kind::Text {
+            check_text(&self.text[..end], self.at)?;
+        }
+        self.check_characters(end)?;
+        Ok(Token { kind, range: self.at..end })
     }
 
-    /// Looks some way ahead, as that is much faster than a token at a time.
+    /// Fails if there is a forbidden character before the offset `end`.
     fn check_characters(&mut self, end: usize) -> Result<(), Fault> {
-        if end > self.clean {
-            let ahead = &self.text[self.clean..self.text.ceil_char_boundary(end + 256)];
+        if end > self.checked_up_to {
+            let ahead = &self.text[self.checked_up_to..self.text.ceil_char_boundary(end + LOOKAHEAD_BYTES)];
             let forbidden = find_forbidden(ahead);
-            self.clean += forbidden.map_or(ahead.len(), |(at, _)| at);
-            if let Some((_, c)) = forbidden.filter(|_| self.clean < end) {
-                return Err(Fault::new(
-                    self.clean,
-                    format!("XML does not allow the character {}", describe(c)),
-                ));
+            self.checked_up_to += forbidden.map_or(ahead.len(), |(at, _)| at);
+            if let Some((_, c)) = forbidden.filter(|_| self.checked_up_to < end) {
+                let cause = format!("XML does not allow the character {}", describe(c));
+                return Err(Fault::new(self.checked_up_to, cause));
             }
         }
         Ok(())
     }
-
-    /// Where quick-xml ends the next token. Where it gives up, the grammar will say why.
-    fn cut(&mut self) -> Option<usize> {
-        let rest = &self.text[self.at..];
-        if self.reader.is_none() && rest.starts_with('\u{feff}') {
-            // A fresh reader would drop this as a byte-order mark.
-            return Some(self.at + rest.find(['<', '&']).unwrap_or(rest.len()));
-        }
-        let (reader, base) = self.reader.get_or_insert_with(|| {
-            let mut reader = Reader::from_str(rest);
-            reader.config_mut().check_end_names = false;
-            reader.config_mut().allow_unmatched_ends = true;
-            (reader, self.at)
-        });
-        let event = reader.read_event().ok().filter(|event| !matches!(event, Event::Eof));
-        event.map(|_| *base + reader.buffer_position() as usize)
-    }
-
-    fn markup(&mut self, cursor: &mut Cursor<'a>) -> Result<Kind, Fault> {
-        let rest = cursor.rest();
-        match rest.as_bytes() {
-            [b'&', ..] => cursor.reference().map(|_| Kind::Reference),
-            [b'<', b'/', ..] => attribute::read_end(cursor).map(|()| Kind::End),
-            [b'<', b'?', ..] if Declaration::starts(rest) => Declaration::read(cursor).map(|_| Kind::Pi),
-            [b'<', b'?', ..] => cursor.pi().map(|()| Kind::Pi),
-            [b'<', b'!', ..] if rest.starts_with("<!--") => cursor.comment().map(|()| Kind::Comment),
-            [b'<', b'!', ..] if rest.starts_with("<![CDATA[") => cursor.cdata().map(|()| Kind::Cdata),
-            [b'<', b'!', ..] if rest.starts_with("<!DOCTYPE") => {
-                doctype::read(cursor, false).map(|_| Kind::Doctype)
-            }
-            [b'<', b'!', ..] => Err(Fault {
-                truncated: ["<!--", "<![CDATA[", "<!DOCTYPE"].iter().any(|word| word.starts_with(rest)),
-                ..Fault::new(cursor.at, "`<!` can only begin `<!--`, `<![CDATA[` or `<!DOCTYPE`, in capitals")
-            }),
-            _ => {
-                attribute::read_start(cursor, &mut self.names)?;
-                Ok(if cursor.text[..cursor.at].ends_with("/>") { Kind::Empty } else { Kind::Start })
-            }
-        }
-    }
 }
 
+/// The kind and the length of the first token of `text`, as quick-xml reads it. Returns `None` for markup that
+/// is ill-formed, or that only [`grammar`] reads.
+fn read_event(text: &str) -> Option<(Kind, usize)> {
+    if grammar::is_required_for(text) {
+        return None;
+    }
+    if text.starts_with('\u{feff}') {
+        // quick-xml would drop this character as a byte-order mark.
+        return Some((Kind::Text, text.find(['<', '&']).unwrap_or(text.len())));
+    }
+    // A reader allocates nothing for these tokens, so each can have its own.
+    let mut reader = Reader::from_str(text);
+    reader.config_mut().check_comments = true;
+    reader.config_mut().allow_unmatched_ends = true;
+    let kind = match &reader.read_event().ok()? {
+        Event::Text(_) => Kind::Text,
+        Event::End(name) if is_qname(name) => Kind::End,
+        Event::GeneralRef(reference) if is_valid_reference(reference) => Kind::Reference,
+        Event::Comment(_) => Kind::Comment,
+        Event::CData(_) => Kind::Cdata,
+        Event::PI(pi) if is_ncname(pi.target()) && !pi.target().eq_ignore_ascii_case("xml") => Kind::Pi,
+        _ => return None,
+    };
+    Some((kind, reader.buffer_position() as usize))
+}
+
+fn is_valid_reference(reference: &BytesRef) -> bool {
+    reference.resolve_char_ref().is_ok_and(|c| c.map_or_else(|| is_ncname(reference), is_char))
+}
+
+/// Fails if `text` has `]]>` at or after the offset `start`.
 fn check_text(text: &str, start: usize) -> Result<(), Fault> {
     let bytes = &text.as_bytes()[start..];
     match memchr::memchr_iter(b'>', bytes).find(|&at| bytes[..at].ends_with(b"]]")) {
-        Some(at) => Err(Fault::new(start + at - 2, "`]]>` in text must be written `]]&gt;`")),
+        Some(at) => Err(Fault::new(start + at - "]]".len(), "`]]>` in text must be written `]]&gt;`")),
         None => Ok(()),
     }
 }

@@ -1,4 +1,5 @@
-//! The small productions that tags, declarations and the DOCTYPE share.
+//! Parses the small productions of the XML grammar that tags, the XML declaration and the DOCTYPE share:
+//! names, references, quoted values, comments and processing instructions.
 
 use super::chars::{is_char, is_name_start, is_qname, is_space, name_len, plain_name_len, split_prefix};
 use super::fault::{Fault, Short, describe};
@@ -8,13 +9,17 @@ pub enum Reference<'a> {
     Entity(&'a str),
 }
 
-/// A place in a text. Whatever fails for want of more text gives a truncated [`Fault`].
-pub struct Cursor<'a> {
+/// Reads a text from left to right. If a method fails only because the text ends, its [`Fault`] is
+/// `truncated`.
+///
+/// A parameter named `what` describes the expected thing, for use in the error message.
+pub struct Scanner<'a> {
     pub text: &'a str,
+    /// The byte offset of the next thing to read.
     pub at: usize,
 }
 
-impl<'a> Cursor<'a> {
+impl<'a> Scanner<'a> {
     pub fn rest(&self) -> &'a str {
         &self.text[self.at..]
     }
@@ -23,6 +28,7 @@ impl<'a> Cursor<'a> {
         self.text.as_bytes().get(self.at).copied()
     }
 
+    /// Moves past `word` if it is next, and returns whether it was.
     #[inline]
     pub fn eat(&mut self, word: &str) -> bool {
         let found = self.text.as_bytes()[self.at..].starts_with(word.as_bytes());
@@ -30,7 +36,7 @@ impl<'a> Cursor<'a> {
         found
     }
 
-    /// Takes the first of `words` that is here.
+    /// Moves past the first of `words` that is next, and returns it.
     pub fn one_of(&mut self, words: &[&'static str], what: &str) -> Result<&'static str, Fault> {
         match words.iter().find(|word| self.eat(word)) {
             Some(word) => Ok(word),
@@ -49,13 +55,14 @@ impl<'a> Cursor<'a> {
         }
     }
 
-    /// A fault in what was just read, which may only be unfinished if the text ends here.
+    /// An error in what was just read. If the text ends here, it may only be incomplete, so it is
+    /// `truncated`.
     #[cold]
     pub fn fault(&self, offset: usize, cause: String) -> Fault {
         Fault { offset, cause, truncated: self.at == self.text.len() }
     }
 
-    /// Skips white space, and says if there was any.
+    /// Skips white space, and returns whether there was any.
     #[inline]
     pub fn space(&mut self) -> bool {
         let start = self.at;
@@ -69,6 +76,7 @@ impl<'a> Cursor<'a> {
         if self.space() { Ok(()) } else { Err(self.expected("a space")) }
     }
 
+    /// Reads one or more name characters.
     #[inline]
     pub fn nmtoken(&mut self, what: &str) -> Result<&'a str, Fault> {
         let rest = self.rest();
@@ -87,6 +95,7 @@ impl<'a> Cursor<'a> {
         }
     }
 
+    /// Reads a name with at most one prefix.
     #[inline]
     pub fn qname(&mut self, what: &str) -> Result<&'a str, Fault> {
         // Nearly all names are ASCII and have no prefix, and one scan shows that.
@@ -103,6 +112,7 @@ impl<'a> Cursor<'a> {
         Ok(name)
     }
 
+    /// Reads a name with no colon.
     pub fn ncname(&mut self, what: &str) -> Result<&'a str, Fault> {
         let name = self.name(what)?;
         if split_prefix(name).is_some() {
@@ -147,26 +157,29 @@ impl<'a> Cursor<'a> {
         Ok(quote)
     }
 
-    fn unclosed_quote(start: usize) -> Fault {
-        Fault { truncated: true, ..Fault::new(start - 1, "this quote is never closed") }
+    /// The error for a `what` that opens at `start`, and is still open at the end of the text.
+    #[cold]
+    pub fn unclosed(what: &str, start: usize) -> Fault {
+        Fault { truncated: true, ..Fault::new(start, format!("this {what} is never closed")) }
     }
 
-    /// Reads a quoted text, and gives it without the quotes.
+    /// Reads any quoted text, and returns it without the quotes.
     pub fn literal(&mut self, what: &str) -> Result<&'a str, Fault> {
         let quote = self.open_quote(what)?;
         let start = self.at;
-        let len = memchr::memchr(quote, self.rest().as_bytes()).ok_or_else(|| Self::unclosed_quote(start))?;
+        let len = memchr::memchr(quote, self.rest().as_bytes())
+            .ok_or_else(|| Self::unclosed("quote", start - 1))?;
         self.at += len + 1;
         Ok(&self.text[start..start + len])
     }
 
-    /// Reads an attribute's value, and gives it without the quotes.
+    /// Reads an attribute's value, and returns it without the quotes.
     pub fn value(&mut self) -> Result<&'a str, Fault> {
         let quote = self.open_quote("the value in straight quotes")?;
         let start = self.at;
         loop {
             let stop = self.rest().bytes().position(|byte| byte == quote || byte == b'<' || byte == b'&');
-            self.at += stop.ok_or_else(|| Self::unclosed_quote(start))?;
+            self.at += stop.ok_or_else(|| Self::unclosed("quote", start - 1))?;
             match self.peek() {
                 Some(b'&') => _ = self.reference()?,
                 Some(b'<') => {
@@ -182,10 +195,7 @@ impl<'a> Cursor<'a> {
 
     /// Moves past the next `end`, which closes the `what` that began at `start`.
     fn skip_past(&mut self, end: &str, what: &str, start: usize) -> Result<(), Fault> {
-        let len = self.rest().find(end).ok_or_else(|| Fault {
-            truncated: true,
-            ..Fault::new(start, format!("this {what} is never closed"))
-        })?;
+        let len = self.rest().find(end).ok_or_else(|| Self::unclosed(what, start))?;
         self.at += len + end.len();
         Ok(())
     }
@@ -200,11 +210,6 @@ impl<'a> Cursor<'a> {
         } else {
             Err(self.fault(self.at - 2, "a comment cannot contain `--`".into()))
         }
-    }
-
-    /// Reads from `<![CDATA[` to `]]>`.
-    pub fn cdata(&mut self) -> Result<(), Fault> {
-        self.skip_past("]]>", "CDATA section", self.at)
     }
 
     /// Reads from `<?` to `?>`.
@@ -225,9 +230,9 @@ impl<'a> Cursor<'a> {
     }
 }
 
-/// The entities named in `raw`, with the offset of each `&`. Malformed references are passed over.
+/// The entities that `raw` refers to, each with the offset of its `&`. Malformed references are skipped.
 pub fn entity_references(raw: &str) -> impl Iterator<Item = (usize, &str)> {
-    memchr::memchr_iter(b'&', raw.as_bytes()).filter_map(|at| match (Cursor { text: raw, at }).reference() {
+    memchr::memchr_iter(b'&', raw.as_bytes()).filter_map(|at| match (Scanner { text: raw, at }).reference() {
         Ok(Reference::Entity(name)) => Some((at, name)),
         _ => None,
     })
