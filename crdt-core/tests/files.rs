@@ -34,7 +34,7 @@ fn a_euro_typed_into_latin_1_is_exported_as_a_reference() {
 }
 
 #[test]
-fn an_edit_that_the_encoding_cannot_spell_is_refused() {
+fn an_edit_that_the_encoding_cannot_hold_is_refused() {
     for label in ["ISO-8859-1", "windows-1252"] {
         let bytes = file(label, b"<!--1--><p><q b2=''/><!--3--><![CDATA[4]]><?p 5?><r6/></p>");
         let mut doc = open(&bytes);
@@ -61,7 +61,7 @@ fn editing_the_declaration_converts_the_file() {
 }
 
 #[test]
-fn a_merge_that_the_encoding_cannot_spell_is_exported_as_utf_8() {
+fn a_merge_that_the_encoding_cannot_hold_is_exported_as_utf_8() {
     let mut ada = open(&file("UTF-8", b"<p><!--x--></p>"));
     let mut ben = ada.fork(3);
     replace(&mut ada, "UTF-8", "US-ASCII").unwrap();

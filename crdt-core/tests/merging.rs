@@ -21,7 +21,7 @@ fn cases() -> Vec<Case> {
     cases
 }
 
-fn assert_stands(text: &str, clash: &Clash) {
+fn assert_position(text: &str, clash: &Clash) {
     let line: usize = text.split_inclusive('\n').take(clash.line - 1).map(str::len).sum();
     let rest: String = text[line..].chars().skip(clash.column - 1).collect();
     assert!(rest.starts_with(clash.stands.trim()), "{clash:?} in {text}");
@@ -42,7 +42,7 @@ fn small_cases_are_right_as_texts_and_as_uploads() {
         }
         for (text, clashes) in outcomes {
             Doc::from_xml(&text, 1).unwrap();
-            clashes.iter().for_each(|clash| assert_stands(&text, clash));
+            clashes.iter().for_each(|clash| assert_position(&text, clash));
             let allows = |(verb, right): &(&str, String)| match *verb {
                 "is" => clashes.is_empty() && text == *right,
                 "conflict" => {
@@ -88,16 +88,19 @@ fn merging_files_never_blends_or_doubles() {
     );
 }
 
-fn told(clashes: &[Clash]) -> Vec<(ClashKind, &str, &str, &str)> {
+fn summaries(clashes: &[Clash]) -> Vec<(ClashKind, &str, &str, &str)> {
     clashes.iter().map(|clash| (clash.kind, &*clash.ours, &*clash.theirs, &*clash.stands)).collect()
 }
 
 #[test]
-fn a_clash_says_what_each_side_had_and_what_stands() {
+fn a_conflict_says_what_each_side_had_and_what_the_result_has() {
     let (text, clashes) = merge("<r><a>x</a></r>", "<r></r>", "<r><a>x y</a></r>").unwrap();
-    assert_eq!((&*text, told(&clashes)), ("<r></r>", vec![(ClashKind::Removal, "", "<a>x y</a>", "")]));
+    assert_eq!((&*text, summaries(&clashes)), ("<r></r>", vec![(ClashKind::Removal, "", "<a>x y</a>", "")]));
     let (text, clashes) = merge("<p>a b c d</p>", "<p>a B c d</p>", "<p>a b C d</p>").unwrap();
-    assert_eq!((&*text, told(&clashes)), ("<p>a B C d</p>", vec![(ClashKind::Content, "B c", "b C", "B C")]));
+    assert_eq!(
+        (&*text, summaries(&clashes)),
+        ("<p>a B C d</p>", vec![(ClashKind::Content, "B c", "b C", "B C")])
+    );
 }
 
 #[test]
@@ -111,7 +114,7 @@ fn an_upload_never_runs_two_numbers_together() {
         doc.set_xml(&file(ours)).unwrap();
         let clashes = doc.set_xml_from(version, &file(theirs)).unwrap().clashes;
         assert_eq!(
-            (doc.to_xml(), told(&clashes)),
+            (doc.to_xml(), summaries(&clashes)),
             (file(theirs), vec![(ClashKind::Value, ours, theirs, theirs)])
         );
     }

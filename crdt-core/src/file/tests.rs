@@ -1,3 +1,5 @@
+//! Tests that decoding and encoding give back a file's bytes, and what happens when they cannot.
+
 use super::format::Format;
 use super::read::read;
 use super::write::{check_known, write};
@@ -48,14 +50,14 @@ fn code_pages_come_back_as_they_were_saved() {
 
 #[test]
 fn a_missing_character_becomes_a_reference() {
-    for (label, c, spelled) in [
+    for (label, c, escaped) in [
         ("ISO-8859-1", "€", "&#x20AC;"),
         ("ISO-8859-9", "€", "&#x20AC;"),
         ("Shift_JIS", "¥①", "&#xA5;&#x2460;"),
         ("windows-1252", "😎", "&#x1F60E;"),
     ] {
         let source = "<!DOCTYPE a [<!ENTITY e '@'><!ATTLIST a c CDATA '@'>]><a b='@'>@</a>";
-        let expected = file(label, source.replace('@', spelled).as_bytes());
+        let expected = file(label, source.replace('@', escaped).as_bytes());
         assert_eq!(edited(&file(label, source.as_bytes()), "@", c), expected);
     }
 }

@@ -67,8 +67,8 @@ impl<'a> Hunk<'a> {
     /// The other side's entries that keep or replace any of the base's items that `entry` replaces.
     fn overlapping(&self, entry: &Entry) -> &[Entry<'a>] {
         let all = self.of(other(entry.side));
-        let rest = &all[all.partition_point(|other_side| other_side.old.end <= entry.old.start)..];
-        &rest[..rest.partition_point(|other_side| other_side.old.start < entry.old.end)]
+        let rest = &all[all.partition_point(|it| it.old.end <= entry.old.start)..];
+        &rest[..rest.partition_point(|it| it.old.start < entry.old.end)]
     }
 
     fn keeps_all(&self, side: usize) -> bool {
@@ -84,7 +84,7 @@ fn in_order<'a, 'b>(mut entries: Vec<&'a Entry<'b>>) -> Vec<&'a Entry<'b>> {
 
 impl<'a> Merger<'a> {
     /// Writes the merge of a hunk. `is_value` says that the parent's whole content is one word at most, and
-    /// `is_outermost` that the hunk is outside the root element or contains it.
+    /// `is_outermost` that the hunk is not inside any element.
     pub fn hunk(&mut self, hunk: &Hunk, is_value: bool, is_outermost: bool) {
         if hunk.is_empty() {
             return;
@@ -120,7 +120,7 @@ impl<'a> Merger<'a> {
         let is_conflict = |new: &Entry| {
             let overlapping = hunk.overlapping(new);
             overlapping.len() < new.old.len()
-                || overlapping.iter().any(|other_side| other_side.is_new || self.loses_edits(other_side))
+                || overlapping.iter().any(|entry| entry.is_new || self.loses_edits(entry))
         };
         let kind = if choices.contains(&"") { ClashKind::Removal } else { ClashKind::Content };
         if replacements.into_iter().any(is_conflict) || is_outermost && !edited.is_empty() {
@@ -138,8 +138,8 @@ impl<'a> Merger<'a> {
                 } else {
                     let mut choices = [""; 2];
                     choices[entry.side - OURS] = self.sources[entry.side].at(&span);
-                    let other_side = self.pairing(other(entry.side));
-                    match self.origin(entry).and_then(|old| other_side.partner[old]) {
+                    let other_pairing = self.pairing(other(entry.side));
+                    match self.origin(entry).and_then(|old| other_pairing.partner[old]) {
                         // The other side did not remove it but moved it, and the edits could not follow.
                         Some(_) => self.out.push_conflict(ClashKind::Move, choices, choices[1]),
                         None => self.out.push_conflict(ClashKind::Removal, choices, ""),

@@ -3,6 +3,7 @@
 use super::diff3::{Segments, chunks, merge_value};
 use super::outcome::{Clash, ClashKind, Outcome};
 
+use super::{OURS, THEIRS};
 use crate::sort::Order;
 use crate::xml::LineEnd;
 
@@ -13,7 +14,7 @@ impl Outcome {
         for chunk in chunks(&texts.map(Segments::lines)) {
             match merge_value(chunk) {
                 Some(text) => out.push(text),
-                None => out.push_conflict(ClashKind::Content, [chunk[1], chunk[2]], chunk[2]),
+                None => out.push_conflict(ClashKind::Content, [chunk[OURS], chunk[THEIRS]], chunk[THEIRS]),
             }
         }
         out

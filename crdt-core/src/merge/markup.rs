@@ -3,6 +3,7 @@
 
 use super::diff3::{Segments, chunks, merge_value};
 
+use super::{BASE, OURS};
 use crate::xml::piece::Pieces;
 use crate::xml::{self, Kind, is_space};
 
@@ -13,13 +14,13 @@ use crate::xml::{self, Kind, is_space};
 pub(super) fn merge(texts: [&str; 3]) -> Option<String> {
     let [base, ours, theirs] = texts.map(cut);
     let (base, ours, theirs) = (base?, ours?, theirs?);
-    let retagging_side = [&ours, &theirs].iter().position(|side| side.1 == base.1)? + 1;
+    let retagging_side = [&ours, &theirs].iter().position(|side| side.1 == base.1)? + OURS;
     let mut merged = String::new();
     for chunk in chunks(&[base.0, ours.0, theirs.0]) {
         let text = merge_value(chunk)?;
         if text != chunk[retagging_side] {
             // An edit by the other side must not cross a tag, or be half of a wrap of its own.
-            [chunk[0], text].iter().try_for_each(|part| Pieces::of_fragment(part).ok().map(drop))?;
+            [chunk[BASE], text].iter().try_for_each(|part| Pieces::of_fragment(part).ok().map(drop))?;
         }
         merged.push_str(text);
     }

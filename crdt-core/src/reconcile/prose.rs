@@ -227,7 +227,7 @@ impl<'a> Aligner<'a> {
                 self.link(was, now);
                 continue;
             }
-            // A split puts its two tags side by side, so what stands between them is new.
+            // A split puts its two tags side by side, so whatever is between them is new.
             let is_in_gap = |node: &Node| {
                 let at = self.new.span(node).start;
                 split_gaps[..split_gaps.partition_point(|gap| gap.start <= at)]
