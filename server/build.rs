@@ -4,6 +4,7 @@ use std::env;
 use std::path::{Path, PathBuf};
 use std::process::{Command, ExitCode};
 
+/// What the editor is built from. A change to any of these runs this script again.
 const SOURCES: [&str; 10] = [
     "Cargo.lock",
     "crdt-core/src",
@@ -17,7 +18,7 @@ const SOURCES: [&str; 10] = [
     "xtask/src/web.rs",
 ];
 
-/// Set for this build, and wrong for one that targets WASM.
+/// Variables that Cargo sets for this build, and that would be wrong for the inner one, which targets WASM.
 const OUTER_SETTINGS: [&str; 6] = [
     "CARGO_BUILD_TARGET",
     "CARGO_ENCODED_RUSTFLAGS",
@@ -40,7 +41,8 @@ fn main() -> ExitCode {
         println!("cargo::rerun-if-changed={}", root.join(source).display());
     }
 
-    // OUT_DIR is TARGET/PROFILE/build/PACKAGE/out. The outer Cargo has locked TARGET/PROFILE.
+    // OUT_DIR is TARGET/PROFILE/build/PACKAGE/out. The outer Cargo has locked TARGET/PROFILE, so xtask is built in
+    // a folder of its own.
     let target = out.ancestors().nth(4).expect("OUT_DIR is inside the target folder");
     let mut xtask = Command::new(env::var_os("CARGO").expect("Cargo sets CARGO"));
     xtask.current_dir(root).env("CARGO_TARGET_DIR", target).stdout(std::io::stderr());
@@ -58,7 +60,8 @@ fn main() -> ExitCode {
     ExitCode::FAILURE
 }
 
-/// libxml2 comes from npm. A server without it answers "could not check".
+/// Writes libxml2's WebAssembly module, which comes from npm, to `file`. If that fails the file is empty, and the
+/// server answers "could not check".
 fn extract_validator(file: &Path) {
     let succeeds = |command: &mut Command| command.output().is_ok_and(|output| output.status.success());
     let extract = || succeeds(Command::new("node").arg("libxml2.js").arg(file));

@@ -1,31 +1,30 @@
-//! The inside of the `coxml` command, a library only so that its tests can reach it. It is not a stable API.
+//! The inside of the `coxml` command. It is a library only so that its tests can reach it, and is not a stable API.
+//!
+//! The modules are layers, declared below from the bottom up. Each may use only those before it, which
+//! `tests/layers.rs` checks. The blank lines keep rustfmt from sorting them.
 
 #![doc(hidden)]
 
-mod access;
-mod admin;
-mod api;
-mod app;
-mod assets;
-mod connection;
-mod failure;
-mod file_sync;
-mod limits;
-mod merge;
-mod metrics;
-mod names;
-mod options;
-mod room;
-mod schema;
-mod serve;
-mod socket;
-mod store;
-mod world;
+mod system;
 
-pub use admin::Admin;
-pub use connection::Connection;
-pub use file_sync::FileSync;
-pub use merge::Merge;
-pub use options::Options;
-pub use schema::Check;
-pub use serve::serve;
+mod error;
+
+mod names;
+
+mod limits;
+
+mod metrics;
+
+mod store;
+
+mod access;
+
+mod room;
+
+mod schema;
+
+mod http;
+
+mod cli;
+
+pub use cli::{Admin, Check, Connection, FileSync, Merge, Options, run, serve};

@@ -1,4 +1,4 @@
-//! Counters, as Prometheus text. None names a document or a person.
+//! The server's counters, rendered in Prometheus's text format. None of them names a document or a person.
 
 use std::fmt::Write;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
@@ -16,6 +16,7 @@ impl Counter {
     }
 }
 
+/// [`Metrics::render`] says what each counter counts.
 #[derive(Default)]
 pub struct Metrics {
     pub requests: Counter,

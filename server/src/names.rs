@@ -1,10 +1,11 @@
-//! What may name a document, a version or a person.
+//! The rules for the names of documents, versions and people.
 
-use crate::failure::{Failure, Result};
+use crate::error::{Error, Result};
 
+/// In bytes. A document's name must fit in a file name, for which most file systems allow 255.
 const MAX_LEN: usize = 200;
 
-/// A document's name or a version's label, which is safe as one part of a URL or of a path.
+/// Checks that a document's name or a version's label is safe as one segment of a URL or of a path.
 pub fn check(name: &str) -> Result<()> {
     check_text("name", name)?;
     let fault = match name {
@@ -13,12 +14,13 @@ pub fn check(name: &str) -> Result<()> {
         _ if name.contains(['/', '\\']) => "a name cannot hold a slash or a backslash",
         _ => return Ok(()),
     };
-    Err(Failure::bad_request(fault))
+    Err(Error::bad_input(fault))
 }
 
+/// Checks that free text, such as an author's name, is short and printable. The error calls it `what`.
 pub fn check_text(what: &str, text: &str) -> Result<()> {
     if text.len() > MAX_LEN || text.contains(char::is_control) {
-        return Err(Failure::bad_request(format!(
+        return Err(Error::bad_input(format!(
             "the {what} must be of at most {MAX_LEN} bytes, with no control characters"
         )));
     }

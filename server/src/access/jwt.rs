@@ -1,12 +1,14 @@
-//! Tokens that an application signs for its own users. The only algorithm is HS256, whatever a token claims.
+//! JWTs, which an application signs for its own users. They are always verified as HS256, whatever their header
+//! says.
 
 use base64::prelude::{BASE64_URL_SAFE_NO_PAD as BASE64, Engine};
 use ring::hmac;
 use serde::Deserialize;
 
-use super::{Grant, Role, Scope, fingerprint, unauthorized};
-use crate::failure::Result;
-use crate::{names, world};
+use super::Role;
+use super::grant::{Grant, Scope, fingerprint};
+use crate::error::{Error, Result};
+use crate::{names, system};
 
 /// Seconds by which the signer's clock may be ahead.
 const LEEWAY: f64 = 60.0;
@@ -23,19 +25,20 @@ struct Claims {
 
 pub fn verify(token: &str, secret: &str) -> Result<Grant> {
     let claims = signed_claims(token, secret)
-        .ok_or_else(|| unauthorized("this token is not signed with the server's HS256 secret"))?;
+        .ok_or_else(|| Error::unauthenticated("this token is not signed with the server's HS256 secret"))?;
     let claims: Claims = serde_json::from_slice(&claims)
-        .map_err(|error| unauthorized(format!("this token's claims are wrong: {error}")))?;
-    if claims.nbf.is_some_and(|start| start > world::now() as f64 + LEEWAY) {
-        return Err(unauthorized("this token is not valid yet"));
+        .map_err(|error| Error::unauthenticated(format!("this token's claims are wrong: {error}")))?;
+    if claims.nbf.is_some_and(|start| start > system::now() as f64 + LEEWAY) {
+        return Err(Error::unauthenticated("this token is not valid yet"));
     }
     let credential = fingerprint(&format!("user {}", claims.sub));
     let author = claims.name.unwrap_or(claims.sub);
-    names::check_text("user's name", &author).map_err(unauthorized)?;
+    names::check_text("user's name", &author).map_err(Error::unauthenticated)?;
     let scope = if claims.doc == "*" { Scope::Everything } else { Scope::Name(claims.doc) };
     Ok(Grant { role: claims.role, scope, author: Some(author), credential, expires: Some(claims.exp as u64) })
 }
 
+/// Returns the JSON of the claims if the signature is right.
 fn signed_claims(token: &str, secret: &str) -> Option<Vec<u8>> {
     let (signed, signature) = token.rsplit_once('.')?;
     let key = hmac::Key::new(hmac::HMAC_SHA256, secret.as_bytes());

@@ -1,4 +1,4 @@
-//! Which schema a document is held to.
+//! Finding out which schema applies to a document, from what its prolog and its root element name.
 
 use std::ops::Range;
 
@@ -11,17 +11,23 @@ use super::library::{Library, parse};
 pub const XSD: &str = "http://www.w3.org/2001/XMLSchema";
 pub const RELAX_NG: &str = "http://relaxng.org/ns/structure/1.0";
 
+/// The note for a document that names Schematron rules beside a schema.
+pub const SCHEMATRON_NOT_CHECKED: &str = "the Schematron rules that the document names are not checked";
+/// The error for a document that names Schematron rules and nothing else.
+pub const ONLY_SCHEMATRON: &str = "the document names only Schematron rules, which coxml cannot check";
+
+/// A schema: its language, and the paths of its main files in a [`Library`].
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub enum Schema {
     /// The external subset, if there is one. The document's internal subset always counts.
     Dtd(Option<String>),
-    /// The root's schema, and those for other namespaces.
+    /// The schema for the root element's namespace, and then each other namespace with its schema.
     Xsd(String, Vec<(String, String)>),
     RelaxNg(String),
 }
 
 impl Schema {
-    /// The schema whose first file is at `path`.
+    /// The schema whose main file is at `path`. The file's content shows its language.
     pub fn at(library: &Library, path: &str) -> Result<Schema> {
         if !library.has(path) {
             bail!("there is no schema at {path}");
@@ -51,16 +57,20 @@ impl Schema {
 /// What a well-formed document says, up to its root's start tag, about its schema.
 #[derive(Default)]
 pub struct Prolog {
-    /// From `<!DOCTYPE` up to its internal subset or its end, if there is one.
+    /// The bytes from `<!DOCTYPE` up to its internal subset, or up to its `>` if it has none.
     doctype: Option<Range<usize>>,
     /// The DOCTYPE's public identifier, if any, and then its system identifier.
     identifiers: Vec<String>,
+    /// Whether the internal subset declares elements, and so is a DTD by itself.
     declares_elements: bool,
+    /// The `href` of each `<?xml-model?>` that is not for Schematron.
     models: Vec<String>,
-    pub schematron: bool,
-    /// Namespaces and their schemas. The root's is first.
+    names_schematron: bool,
+    /// Each namespace with its schema's URI, from `xsi:schemaLocation` and `xsi:noNamespaceSchemaLocation`. The
+    /// root's namespace is first, and the list is empty if that one has no schema.
     locations: Vec<(String, String)>,
-    root: Range<usize>,
+    /// The bytes of the root element's name in its start tag.
+    root_name: Range<usize>,
 }
 
 impl Prolog {
@@ -77,15 +87,15 @@ impl Prolog {
                     let field =
                         |name| fields.iter().find(|(key, _)| key == name).map(|(_, value)| value.clone());
                     match field("href") {
-                        Some(href) if href.ends_with(".sch") => prolog.schematron = true,
+                        Some(href) if href.ends_with(".sch") => prolog.names_schematron = true,
                         _ if field("schematypens").is_some_and(|it| it.contains("schematron")) => {
-                            prolog.schematron = true
+                            prolog.names_schematron = true
                         }
                         href => prolog.models.extend(href),
                     }
                 }
                 Ok(Event::Start(root) | Event::Empty(root)) => {
-                    prolog.root = start + 1..start + 1 + root.name().as_ref().len();
+                    prolog.root_name = start + 1..start + 1 + root.name().as_ref().len();
                     prolog.read_locations(&root);
                     return prolog;
                 }
@@ -93,6 +103,10 @@ impl Prolog {
                 Ok(_) => {}
             }
         }
+    }
+
+    pub fn names_schematron(&self) -> bool {
+        self.names_schematron
     }
 
     fn read_doctype(&mut self, doctype: &str, start: usize) {
@@ -111,7 +125,7 @@ impl Prolog {
     fn read_locations(&mut self, root: &BytesStart) {
         let all = attributes(root);
         let value = |name: &str| all.iter().find(|(key, _)| key == name).map_or("", |(_, value)| value);
-        let own = match root.name().as_ref().split_once(':') {
+        let root_namespace = match root.name().as_ref().split_once(':') {
             Some((prefix, _)) => value(&format!("xmlns:{prefix}")),
             None => value("xmlns"),
         };
@@ -122,18 +136,19 @@ impl Prolog {
             let plain = value(&format!("{prefix}:noNamespaceSchemaLocation")).trim();
             self.locations.extend((!plain.is_empty()).then(|| (String::new(), plain.into())));
         }
-        match self.locations.iter().position(|(namespace, _)| namespace == own) {
+        match self.locations.iter().position(|(namespace, _)| namespace == root_namespace) {
             Some(at) => self.locations.swap(0, at),
             None => self.locations.clear(),
         }
     }
 
-    /// The first schema in the library of those named by `xml-model`, `xsi:schemaLocation` and the DOCTYPE.
+    /// The first schema that the library has, of those named by `xml-model`, `xsi:schemaLocation` and the DOCTYPE.
+    /// `base` is the document's own path. It fails if the document names schemas and the library has none of them.
     pub fn schema(&self, library: &Library, base: &str) -> Result<Option<Schema>> {
         let locate = |(namespace, uri): &(String, String)| {
-            library.resolve_loosely(base, uri).or_else(|| library.look_up(namespace))
+            library.resolve_from_document(base, uri).or_else(|| library.look_up(namespace))
         };
-        if let Some(path) = self.models.iter().find_map(|uri| library.resolve_loosely(base, uri)) {
+        if let Some(path) = self.models.iter().find_map(|uri| library.resolve_from_document(base, uri)) {
             return Schema::at(library, &path).map(Some);
         }
         if let Some(path) = self.locations.first().and_then(locate) {
@@ -151,20 +166,25 @@ impl Prolog {
         }
     }
 
-    pub fn dtd(&self, library: &Library, base: &str) -> Option<String> {
+    /// The path of the external subset that the DOCTYPE names, if the library has it.
+    pub(super) fn dtd(&self, library: &Library, base: &str) -> Option<String> {
         let (system, public) = self.identifiers.split_last()?;
-        public.first().and_then(|id| library.look_up(id)).or_else(|| library.resolve_loosely(base, system))
+        public
+            .first()
+            .and_then(|id| library.look_up(id))
+            .or_else(|| library.resolve_from_document(base, system))
     }
 
-    /// `text` with a DOCTYPE that names the external subset at `path`, on the same lines.
-    pub fn with_dtd(&self, text: &str, path: &str) -> String {
+    /// Returns `text` with a DOCTYPE that names the external subset at `path`. All else stays on the same line, so
+    /// that the line numbers of errors still hold.
+    pub(super) fn with_dtd(&self, text: &str, path: &str) -> String {
         let path = percent_encoding::utf8_percent_encode(
             path,
             &const { percent_encoding::CONTROLS.add(b' ').add(b'"').add(b'#').add(b'%') },
         );
         let Some(Range { start, end }) = self.doctype.clone() else {
-            let (before, root) = text.split_at(self.root.start.saturating_sub(1));
-            return format!("{before}<!DOCTYPE {} SYSTEM \"{path}\">{root}", &text[self.root.clone()]);
+            let (before, root) = text.split_at(self.root_name.start.saturating_sub(1));
+            return format!("{before}<!DOCTYPE {} SYSTEM \"{path}\">{root}", &text[self.root_name.clone()]);
         };
         let name = text[start..end].split_whitespace().nth(1).unwrap_or_default();
         let lines = "\n".repeat(text[start..end].matches('\n').count());

@@ -1,40 +1,44 @@
-//! A document's last valid version. It is stored as a file, so that it outlives collection.
+//! Keeping and finding a document's last valid version. It is stored as a whole file, so that it outlives collection.
 
 use std::collections::HashMap;
 use std::sync::Arc;
 
 use crdt_core::{ChangeQuery, Doc};
 
-use super::judge::{Judge, Verdict};
-use crate::app::App;
-use crate::failure::Result;
-use crate::room::{Need, Room};
+use super::{ValidationContext, ValidationService, Validity};
+use crate::error::Result;
+use crate::room::{Room, Rooms};
 
-/// How many versions are tried, going back towards the stored one.
-const LOOK_BACK: usize = 20;
+/// At most this many earlier versions are checked before the stored file is used instead. Each costs a validation.
+const MAX_VERSIONS_TRIED: usize = 20;
 
-/// Judges the document as it is, and keeps it if it is valid.
-pub async fn judge_now(app: &App, judge: &Judge, room: &Room) -> Result<(Arc<Doc>, Verdict)> {
-    let doc = Arc::new(room.read(|doc| Ok(doc.clone())).await?);
-    let copy = doc.clone();
-    let work = move |judge: &Judge| {
-        let verdict = judge.verdict(&copy.to_xml());
-        Ok((matches!(verdict, Verdict::Valid).then(|| copy.to_bytes()), verdict))
+/// Validates a copy of the present document, and stores it as the last valid file if it is valid.
+pub async fn validate_and_store(context: &ValidationContext, room: &Room) -> Result<(Arc<Doc>, Validity)> {
+    let doc = Arc::new(room.copy().await?);
+    let checked = doc.clone();
+    let work = move |context: &ValidationContext| {
+        let validity = context.validate(&checked.to_xml());
+        Ok((matches!(validity, Validity::Valid).then(|| checked.to_bytes()), validity))
     };
-    let (file, verdict) = judge.run(work).await?;
-    if let Some(file) = file {
-        app.store.keep_valid(room.id, doc.clock(), &doc.version().to_string(), file).await?;
+    let (valid_file, validity) = context.run(work).await?;
+    if let Some(file) = valid_file {
+        context
+            .service
+            .store
+            .put_valid_file(room.id(), doc.clock(), &doc.version().to_string(), file)
+            .await?;
     }
-    Ok((doc, verdict))
+    Ok((doc, validity))
 }
 
-/// The version and the bytes of the latest file that is valid by today's schema.
-pub async fn find(app: &App, judge: &Judge, id: u64, doc: Arc<Doc>) -> Result<Option<(String, Vec<u8>)>> {
-    let stored = app.store.valid_file(id).await?;
-    let work = move |judge: &Judge| {
-        let is_valid = |text: &str| matches!(judge.verdict(text), Verdict::Valid);
+/// Returns the version and the bytes of the latest known file that is valid against the present schema.
+pub async fn find(context: &ValidationContext, id: u64, doc: Arc<Doc>) -> Result<Option<(String, Vec<u8>)>> {
+    let stored = context.service.store.valid_file(id).await?;
+    let work = move |context: &ValidationContext| {
+        let is_valid = |text: &str| matches!(context.validate(text), Validity::Valid);
+        // The schema may have changed since the file was stored.
         let stored = stored.filter(|(_, file)| crdt_core::decode(file).is_ok_and(|text| is_valid(&text)));
-        let changes = doc.changes(&ChangeQuery { limit: LOOK_BACK, ..ChangeQuery::default() })?;
+        let changes = doc.changes(&ChangeQuery { limit: MAX_VERSIONS_TRIED, ..ChangeQuery::default() })?;
         for version in [doc.version()].into_iter().chain(changes.iter().map(|change| change.version)) {
             if stored.as_ref().is_some_and(|(stored, _)| *stored == version.to_string()) {
                 break;
@@ -45,32 +49,30 @@ pub async fn find(app: &App, judge: &Judge, id: u64, doc: Arc<Doc>) -> Result<Op
         }
         Ok(stored)
     };
-    judge.run(work).await
+    context.run(work).await
 }
 
-/// Judges each open document that has changed, once a heartbeat, though nobody has asked.
-pub async fn watch(app: &Arc<App>) {
-    let mut judged = HashMap::new();
+/// Validates each open document that has changed, once a heartbeat, so that its last valid file stays recent even if
+/// nobody asks. It never returns.
+pub async fn keep_up_to_date(service: &Arc<ValidationService>, rooms: &Rooms) {
+    let mut versions_seen = HashMap::new();
     loop {
-        tokio::time::sleep(app.options.heartbeat).await;
-        let has_schemas = async || app.store.schemas_stamp().await.is_ok_and(|stamp| stamp != 0);
-        let mut rooms = app.rooms.all();
-        if !rooms.is_empty() && !has_schemas().await {
-            rooms.clear();
+        tokio::time::sleep(rooms.settings().heartbeat).await;
+        let has_schemas = async || service.store.schemas_stamp().await.is_ok_and(|stamp| stamp != 0);
+        let mut open = rooms.all();
+        if !open.is_empty() && !has_schemas().await {
+            open.clear();
         }
-        let before = std::mem::take(&mut judged);
-        for room in rooms {
-            // This job does not count as a use of the room.
-            let Ok(version) = room.run(Need::Nothing, |_, _| (), |(), relay, _| relay.doc().version()).await
-            else {
-                continue;
-            };
-            judged.insert(room.id, version);
-            if before.get(&room.id) != Some(&version)
-                && let Err(failure) =
-                    async { judge_now(app, &Judge::new(app, Some(room.id)).await?, &room).await }.await
+        let previous = std::mem::take(&mut versions_seen);
+        for room in open {
+            let Ok(version) = room.peek_version().await else { continue };
+            versions_seen.insert(room.id(), version);
+            let validate =
+                async { validate_and_store(&service.context(Some(room.id())).await?, &room).await };
+            if previous.get(&room.id()) != Some(&version)
+                && let Err(failure) = validate.await
             {
-                tracing::warn!(%failure, document = room.id, "could not keep the last valid version");
+                tracing::warn!(%failure, document = room.id(), "could not keep the last valid version");
             }
         }
     }

@@ -1,4 +1,5 @@
-//! The files of schemas, and the way from an identifier to one of them. Nothing is ever fetched.
+//! A library of schema files, and how a URI or a public identifier is resolved to one of them. Nothing is ever
+//! fetched.
 
 use std::collections::BTreeMap;
 use std::fs;
@@ -6,23 +7,29 @@ use std::path::Path;
 
 use percent_encoding::percent_decode_str;
 
-const CATALOG: &str = "urn:oasis:names:tc:entity:xmlns:xml:catalog";
+/// The path that a stored document is taken to have, for its relative references. No uploaded file can have it, since
+/// their names cannot start with a dot.
+pub const DOCUMENT_PATH: &str = "/.document";
+const CATALOG_NAMESPACE: &str = "urn:oasis:names:tc:entity:xmlns:xml:catalog";
+/// roxmltree recurses into each element, so a deeper file could overflow the stack.
+const MAX_DEPTH: usize = 200;
 
 /// Files by absolute path, with the entries of their OASIS catalogs.
 pub struct Library {
     files: Files,
-    catalog: Vec<Entry>,
+    catalog: Vec<CatalogEntry>,
 }
 
 enum Files {
     Uploaded(BTreeMap<String, Vec<u8>>),
-    /// The whole disk, and the folders in which to look for a file by its name. Never on a server.
+    /// Any file on the disk, for `coxml check` and never for a server. A file that is not at its path is looked for
+    /// by its name in these folders.
     Disk(Vec<String>),
 }
 
-struct Entry {
+struct CatalogEntry {
     key: String,
-    /// The key is the start of an identifier, and the path stands for that start.
+    /// Whether the key is a prefix of identifiers, which the path replaces. If not, it is a whole identifier.
     rewrite: bool,
     path: String,
 }
@@ -46,7 +53,9 @@ impl Library {
             done += 1;
             let text = library.text(&path).unwrap_or_default();
             let Some(catalog) = parse(&text) else { continue };
-            for node in catalog.descendants().filter(|node| node.tag_name().namespace() == Some(CATALOG)) {
+            for node in
+                catalog.descendants().filter(|node| node.tag_name().namespace() == Some(CATALOG_NAMESPACE))
+            {
                 let bases: Vec<_> =
                     node.ancestors().filter_map(|it| it.attribute((roxmltree::NS_XML_URI, "base"))).collect();
                 let base = bases.iter().rev().fold(path.clone(), |base, next| join(&base, next));
@@ -57,8 +66,8 @@ impl Library {
                         catalogs.extend(Some(next).filter(|next| !catalogs.contains(next)));
                     }
                     (Some(key), Some(path)) => {
-                        library.catalog.push(Entry {
-                            key: squeeze(key),
+                        library.catalog.push(CatalogEntry {
+                            key: normalize_spaces(key),
                             rewrite: node.has_attribute("rewritePrefix"),
                             path,
                         });
@@ -90,35 +99,37 @@ impl Library {
 
     /// The path that a catalog gives for a public identifier, a URL or a namespace.
     pub fn look_up(&self, id: &str) -> Option<String> {
-        let id = squeeze(id);
+        let id = normalize_spaces(id);
         let exact = self
             .catalog
             .iter()
             .filter(|entry| !entry.rewrite && entry.key == id)
             .map(|entry| entry.path.clone());
-        let starts = self.catalog.iter().filter(|entry| entry.rewrite && id.starts_with(&entry.key));
-        let longest = starts
+        let prefixes = self.catalog.iter().filter(|entry| entry.rewrite && id.starts_with(&entry.key));
+        let longest = prefixes
             .max_by_key(|entry| entry.key.len())
             .map(|entry| entry.path.clone() + &id[entry.key.len()..]);
         exact.chain(longest).find(|path| self.has(path))
     }
 
-    /// The path for a reference in a schema. A missing sibling is not taken from some other schema.
+    /// Resolves a reference from one schema file to another. A missing local file is not looked for by its name,
+    /// since that could find a file of some other schema.
     pub fn resolve(&self, uri: &str) -> Option<String> {
         let path = uri.strip_prefix("file://").unwrap_or(uri);
-        let spellings = [path.into(), percent_decode_str(path).decode_utf8_lossy().into()];
-        let found = spellings.into_iter().find(|path: &String| self.has(path)).or_else(|| self.look_up(uri));
+        let paths = [path.into(), percent_decode_str(path).decode_utf8_lossy().into()];
+        let found = paths.into_iter().find(|path: &String| self.has(path)).or_else(|| self.look_up(uri));
         found.or_else(|| is_url(uri).then(|| self.by_name(uri))?)
     }
 
-    /// The path for a reference in the document at `base`, which may come from anywhere.
-    pub fn resolve_loosely(&self, base: &str, reference: &str) -> Option<String> {
+    /// Resolves a reference in the document at `base`. The document may have been written for any folder layout, so
+    /// as a last resort the file is looked for by its name.
+    pub fn resolve_from_document(&self, base: &str, reference: &str) -> Option<String> {
         self.look_up(reference)
             .or_else(|| self.resolve(&join(base, reference)))
             .or_else(|| self.by_name(reference))
     }
 
-    /// The one file whose path ends most like `uri`.
+    /// The file whose path shares the most final segments with `uri`. If several do and they differ, there is none.
     fn by_name(&self, uri: &str) -> Option<String> {
         let uri = percent_decode_str(uri).decode_utf8_lossy().replace('\\', "/");
         match &self.files {
@@ -127,25 +138,25 @@ impl Library {
                 folders.iter().map(|folder| format!("{folder}/{name}")).find(|path| self.has(path))
             }
             Files::Uploaded(files) => {
-                let likeness =
+                let common_segments =
                     |path: &str| path.rsplit('/').zip(uri.rsplit('/')).take_while(|(a, b)| a == b).count();
-                let best = files.keys().map(|path| likeness(path)).max().filter(|&best| best > 0)?;
-                let mut equals = files.iter().filter(|(path, _)| likeness(path) == best);
-                let (path, bytes) = equals.next()?;
-                equals.all(|(_, other)| other == bytes).then(|| path.clone())
+                let best = files.keys().map(|path| common_segments(path)).max().filter(|&best| best > 0)?;
+                let mut best_matches = files.iter().filter(|(path, _)| common_segments(path) == best);
+                let (path, bytes) = best_matches.next()?;
+                best_matches.all(|(_, other)| other == bytes).then(|| path.clone())
             }
         }
     }
 }
 
+/// Parses a schema or a catalog. Returns `None` if it is ill-formed or too deep.
 pub fn parse(text: &str) -> Option<roxmltree::Document<'_>> {
-    // roxmltree recurses on depth.
-    crdt_core::Limits { depth: 200, ..Default::default() }.check(text).ok()?;
+    crdt_core::Limits { depth: MAX_DEPTH, ..Default::default() }.check(text).ok()?;
     let options = roxmltree::ParsingOptions { allow_dtd: true, ..Default::default() };
     roxmltree::Document::parse_with_options(text, options).ok()
 }
 
-fn squeeze(id: &str) -> String {
+fn normalize_spaces(id: &str) -> String {
     id.split_whitespace().collect::<Vec<_>>().join(" ")
 }
 

@@ -1,7 +1,7 @@
-//! libxml2, as WebAssembly in an interpreter.
+//! Runs libxml2 as WebAssembly in an interpreter.
 //!
-//! It has no files, sockets or clock but what is handed in here, and its steps and memory are counted.
-//! So neither a schema nor a document can make it fetch anything, run away or harm the process.
+//! It has no sockets, no clock and only the files that it is handed, and its steps and memory are counted. So
+//! neither a schema nor a document can make it fetch anything, run without end or harm the process.
 
 use std::io::{Cursor, Read};
 use std::sync::LazyLock;
@@ -12,87 +12,118 @@ use wasmi::{
     StoreLimits, StoreLimitsBuilder, TrapCode, Val,
 };
 
-const PAGE: usize = 1 << 16;
-/// libxml2 recurses on the document. The interpreter's limit on frames stops it well before this is used up.
-const STACK: u32 = 8 << 20;
-const FRAMES: usize = 20_000;
-const STEPS_A_SECOND: f64 = 3e9;
-const MOST_MESSAGES: usize = 200;
+use crate::limits::ValidationLimits;
+
+const WASM_PAGE: usize = 1 << 16;
+/// The size of libxml2's C stack. It recurses into each element, and reaches `MAX_FRAMES` well before this is used
+/// up.
+const STACK_BYTES: u32 = 8 << 20;
+const MAX_FRAMES: usize = 20_000;
+/// Converts `--max-check-seconds` into the interpreter's fuel.
+const STEPS_PER_SECOND: f64 = 3e9;
+/// Further errors of one check are dropped, and each message is cut short, to bound the size of a report.
+const MAX_MESSAGES: usize = 200;
+const MAX_MESSAGE_CHARS: usize = 2_000;
+
+/// The byte offsets of the fields of an `xmlError`.
+mod xml_error {
+    pub const CODE: u32 = 4;
+    pub const MESSAGE: u32 = 8;
+    pub const LEVEL: u32 = 12;
+    pub const FILE: u32 = 16;
+    pub const LINE: u32 = 20;
+    pub const NODE: u32 = 48;
+    /// The lowest `LEVEL` that is more than a warning.
+    pub const LEVEL_ERROR: u32 = 2;
+}
 
 /// Gives the file at a URI, if it is part of the schema.
 pub type Loader = Box<dyn Fn(&str) -> Option<Vec<u8>> + Send>;
 
-/// What one check may use.
-#[derive(Clone, Copy, Debug, clap::Args)]
-pub struct Budget {
-    /// Seconds for one validation, counted in steps of the validator: so the same on a busy machine
-    #[arg(
-        long = "max-check-seconds",
-        env = "COXML_MAX_CHECK_SECONDS",
-        default_value_t = 30.0,
-        value_name = "N"
-    )]
-    pub seconds: f64,
-
-    /// Memory for one validation
-    #[arg(long = "max-check-memory", env = "COXML_MAX_CHECK_MEMORY", default_value = "512MiB", value_name = "SIZE", value_parser = crate::options::size)]
-    pub memory: usize,
+/// The errors of libxml2 that need handling of their own.
+#[derive(PartialEq)]
+pub enum MessageKind {
+    UndeclaredEntity,
+    NondeterministicContentModel,
+    Other,
 }
 
-/// An `xmlError`.
+impl MessageKind {
+    /// `code` is one of libxml2's `xmlParserErrors`.
+    fn from_code(code: u32) -> Self {
+        match code {
+            27 => Self::UndeclaredEntity,
+            505 => Self::NondeterministicContentModel,
+            _ => Self::Other,
+        }
+    }
+}
+
+/// An error or a warning from libxml2, copied out of its `xmlError`.
 pub struct Message {
-    pub code: u32,
-    pub warning: bool,
+    pub kind: MessageKind,
+    pub is_warning: bool,
     pub text: String,
     pub file: String,
     pub line: usize,
+    /// The address of the node at fault, or 0.
     pub node: u32,
 }
 
+/// The state that libxml2's callbacks into this program work on.
 pub struct Host {
     loader: Loader,
-    open: Vec<Cursor<Vec<u8>>>,
-    limits: StoreLimits,
+    /// A file's handle is its index plus one, since 0 is null.
+    open_files: Vec<Cursor<Vec<u8>>>,
+    memory_limit: StoreLimits,
     out_of_memory: bool,
     pub messages: Vec<Message>,
     /// The URIs that the loader did not have.
     pub missing: Vec<String>,
 }
 
+/// One instance of libxml2, with its own memory. A pointer is a `u32` offset into that memory.
 pub struct Sandbox {
     store: Store<Host>,
     instance: Instance,
     memory: Memory,
-    budget: Budget,
+    limits: ValidationLimits,
     /// An `xmlStructuredErrorFunc` that adds to [`Host::messages`].
     pub on_error: u32,
 }
 
 static MODULE: LazyLock<Result<Module, Error>> = LazyLock::new(|| {
     let mut config = Config::default();
-    config.consume_fuel(true).set_max_recursion_depth(FRAMES).set_max_stack_height(64 << 20);
+    config.consume_fuel(true).set_max_recursion_depth(MAX_FRAMES).set_max_stack_height(64 << 20);
     Module::new(&Engine::new(&config), include_bytes!(concat!(env!("OUT_DIR"), "/libxml2.wasm")))
 });
 
 impl Sandbox {
-    pub fn new(loader: Loader, budget: Budget) -> Result<Sandbox> {
+    pub fn new(loader: Loader, limits: ValidationLimits) -> Result<Sandbox> {
         let module =
             MODULE.as_ref().map_err(|error| anyhow!("the validator is not in this build: {error}"))?;
-        let limits = StoreLimitsBuilder::new().memory_size(budget.memory).build();
-        let host =
-            Host { loader, open: vec![], limits, out_of_memory: false, messages: vec![], missing: vec![] };
+        let memory_limit = StoreLimitsBuilder::new().memory_size(limits.memory).build();
+        let host = Host {
+            loader,
+            open_files: vec![],
+            memory_limit,
+            out_of_memory: false,
+            messages: vec![],
+            missing: vec![],
+        };
         let mut store = Store::new(module.engine(), host);
-        store.limiter(|host| &mut host.limits);
-        store.set_fuel(STEPS_A_SECOND as u64)?;
+        store.limiter(|host| &mut host.memory_limit);
+        store.set_fuel(STEPS_PER_SECOND as u64)?;
         let instance = linker(module)?.instantiate_and_start(&mut store, module)?;
         let memory = instance.get_memory(&store, "memory").context("libxml2 has no memory")?;
-        let mut sandbox = Sandbox { store, instance, memory, budget, on_error: 0 };
+        let mut sandbox = Sandbox { store, instance, memory, limits, on_error: 0 };
         sandbox.call("__wasm_call_ctors", &[])?;
-        let stack = sandbox.call("malloc", &[STACK + 16])?;
-        sandbox.call("_emscripten_stack_restore", &[(stack + STACK).next_multiple_of(16)])?;
+        let stack = sandbox.call("malloc", &[STACK_BYTES + 16])?;
+        sandbox.call("_emscripten_stack_restore", &[(stack + STACK_BYTES).next_multiple_of(16)])?;
         sandbox.call("xmlInitParser", &[])?;
 
         let store = &mut sandbox.store;
+        // The first four are libxml2's input callbacks: match, open, read and close. Every URI matches.
         let callbacks = [
             Func::wrap(&mut *store, |_uri: u32| 1),
             Func::wrap(&mut *store, open),
@@ -108,7 +139,7 @@ impl Sandbox {
         }
         sandbox.on_error = pointers[4];
         sandbox.call("xmlRegisterInputCallbacks", &pointers[..4])?;
-        sandbox.refuel(budget.seconds)?;
+        sandbox.refuel(limits.seconds)?;
         Ok(sandbox)
     }
 
@@ -116,9 +147,9 @@ impl Sandbox {
         self.store.data_mut()
     }
 
-    /// Starts the count of steps again, for the next check.
+    /// Resets the count of steps, and allows this many seconds' worth from now on.
     pub fn refuel(&mut self, seconds: f64) -> Result<()> {
-        Ok(self.store.set_fuel((seconds * STEPS_A_SECOND) as u64)?)
+        Ok(self.store.set_fuel((seconds * STEPS_PER_SECOND) as u64)?)
     }
 
     /// Calls a C function. After an error the sandbox is of no further use.
@@ -133,7 +164,7 @@ impl Sandbox {
             .map_err(|error| (error.as_trap_code(), error))
         {
             _ if self.host().out_of_memory => {
-                Err(anyhow!("it needs more than the {} MiB of memory allowed", self.budget.memory >> 20))
+                Err(anyhow!("it needs more than the {} MiB of memory allowed", self.limits.memory >> 20))
             }
             Ok(()) => Ok(results.first().and_then(Val::i32).unwrap_or(0).cast_unsigned()),
             Err((Some(TrapCode::OutOfFuel), _)) => Err(anyhow!("it takes longer than the time allowed")),
@@ -144,7 +175,7 @@ impl Sandbox {
         }
     }
 
-    /// Copies `bytes` in, with a zero after them. The caller frees them.
+    /// Copies `bytes` into the sandbox as a C string, and returns its address. The caller must free it.
     pub fn allocate(&mut self, bytes: &[u8]) -> Result<u32> {
         let at = self.call("malloc", &[u32::try_from(bytes.len() + 1)?])?;
         self.memory.write(&mut self.store, at as usize, bytes)?;
@@ -162,7 +193,7 @@ impl Sandbox {
     }
 }
 
-/// libxml2's memory. What lies outside it reads as zero.
+/// A view of libxml2's memory. A null pointer, or one outside the memory, reads as zero.
 #[derive(Clone, Copy)]
 pub struct Heap<'a>(&'a [u8]);
 
@@ -190,13 +221,14 @@ impl<'a> Heap<'a> {
         links.take_while(|&item| item != 0).take(self.capacity())
     }
 
-    /// More structs than can be in it, as a bound on any walk.
+    /// A number that is larger than that of the structs in the memory. It bounds any walk, in case the links form a
+    /// cycle.
     pub fn capacity(self) -> usize {
         self.0.len() / 8
     }
 }
 
-/// Memory may grow. Every other system call fails.
+/// Provides libxml2's imports. Memory may grow and the clock reads zero; every other system call fails.
 fn linker(module: &Module) -> Result<Linker<Host>> {
     let mut linker = Linker::new(module.engine());
     for import in module.imports() {
@@ -207,7 +239,7 @@ fn linker(module: &Module) -> Result<Linker<Host>> {
             ("__syscall_openat", _) => {
                 linker.func_wrap(space, name, |_: u32, _: u32, _: u32, _: u32| -NO_SUCH_FILE)?
             }
-            // Only ever a copy of a message, for stderr.
+            // libxml2 writes only copies of its messages, to standard error.
             ("fd_write", _) => {
                 linker.func_wrap(space, name, |_: u32, _: u32, _: u32, _: u32| NO_SUCH_FILE)?
             }
@@ -230,7 +262,7 @@ fn memory(caller: &Caller<Host>) -> Result<Memory, Error> {
 
 fn grow(mut caller: Caller<Host>, size: u32) -> Result<u32, Error> {
     let memory = memory(&caller)?;
-    let pages = (size as usize).saturating_sub(memory.data_size(&caller)).div_ceil(PAGE);
+    let pages = (size as usize).saturating_sub(memory.data_size(&caller)).div_ceil(WASM_PAGE);
     caller.data_mut().out_of_memory |= memory.grow(&mut caller, pages as u64).is_err();
     if caller.data().out_of_memory { Err(Error::new("out of memory")) } else { Ok(1) }
 }
@@ -239,37 +271,42 @@ fn open(mut caller: Caller<Host>, uri: u32) -> Result<u32, Error> {
     let (heap, host) = memory(&caller)?.data_and_store_mut(&mut caller);
     let uri = Heap(heap).string(uri);
     let Some(bytes) = (host.loader)(uri) else {
-        host.missing.extend((host.missing.len() < MOST_MESSAGES).then(|| uri.into()));
+        host.missing.extend((host.missing.len() < MAX_MESSAGES).then(|| uri.into()));
         return Ok(0);
     };
-    host.open.push(Cursor::new(bytes));
-    Ok(host.open.len() as u32)
+    host.open_files.push(Cursor::new(bytes));
+    Ok(host.open_files.len() as u32)
 }
 
 fn read(mut caller: Caller<Host>, handle: u32, buffer: u32, len: u32) -> Result<i32, Error> {
     let (heap, host) = memory(&caller)?.data_and_store_mut(&mut caller);
-    let file = host.open.get_mut((handle as usize).wrapping_sub(1));
+    let file = host.open_files.get_mut((handle as usize).wrapping_sub(1));
     let buffer = heap.get_mut(buffer as usize..buffer as usize + len as usize);
     Ok(file.zip(buffer).and_then(|(file, buffer)| file.read(buffer).ok()).map_or(-1, |read| read as i32))
 }
 
 fn close(mut caller: Caller<Host>, handle: u32) -> i32 {
-    caller.data_mut().open.get_mut((handle as usize).wrapping_sub(1)).map(std::mem::take).map_or(-1, |_| 0)
+    caller
+        .data_mut()
+        .open_files
+        .get_mut((handle as usize).wrapping_sub(1))
+        .map(std::mem::take)
+        .map_or(-1, |_| 0)
 }
 
 fn on_error(mut caller: Caller<Host>, _context: u32, error: u32) -> Result<(), Error> {
     let (heap, host) = memory(&caller)?.data_and_store_mut(&mut caller);
     let heap = Heap(heap);
-    let warning = heap.word(error, 12) < 2;
-    // Warnings must not crowd out the errors that decide.
-    if host.messages.len() < if warning { MOST_MESSAGES / 2 } else { MOST_MESSAGES } {
+    let is_warning = heap.word(error, xml_error::LEVEL) < xml_error::LEVEL_ERROR;
+    // Warnings get only half of the room, so that they cannot crowd out errors.
+    if host.messages.len() < if is_warning { MAX_MESSAGES / 2 } else { MAX_MESSAGES } {
         host.messages.push(Message {
-            code: heap.word(error, 4),
-            text: heap.text(error, 8).trim().chars().take(2_000).collect(),
-            warning,
-            file: heap.text(error, 16).into(),
-            line: heap.word(error, 20) as usize,
-            node: heap.word(error, 48),
+            kind: MessageKind::from_code(heap.word(error, xml_error::CODE)),
+            text: heap.text(error, xml_error::MESSAGE).trim().chars().take(MAX_MESSAGE_CHARS).collect(),
+            is_warning,
+            file: heap.text(error, xml_error::FILE).into(),
+            line: heap.word(error, xml_error::LINE) as usize,
+            node: heap.word(error, xml_error::NODE),
         });
     }
     Ok(())

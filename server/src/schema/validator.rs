@@ -7,22 +7,23 @@ use anyhow::{Result, anyhow, bail};
 use quick_xml::escape::escape;
 
 use super::binding::{Prolog, Schema, XSD};
-use super::library::Library;
-use super::place::{self, Places};
-use super::sandbox::{Budget, Message, Sandbox};
+use super::library::{DOCUMENT_PATH, Library};
+use super::locate::{self, StartTags};
+use super::sandbox::{Message, MessageKind, Sandbox};
+use crate::limits::ValidationLimits;
 
-// xmlParserOption.
+// Flags of libxml2's `xmlParserOption`.
 const SUBSTITUTE_ENTITIES: u32 = 1 << 1;
 const LOAD_DTD: u32 = 1 << 2;
 const VALIDATE_DTD: u32 = 1 << 4;
 const HUGE: u32 = 1 << 19;
 
-// xmlParserErrors.
-const UNDECLARED_ENTITY: u32 = 27;
-const NOT_DETERMINISTIC: u32 = 505;
-
-/// The offset of `xmlParserCtxt.maxAmpl`, whose setter is not exported. Its default of 5 refuses DITA's DTD.
-const MAX_AMPLIFICATION: u32 = 480;
+/// The byte offset of `xmlParserCtxt.maxAmpl`, which is set directly because its setter is not exported.
+const MAX_AMPLIFICATION_FIELD: u32 = 480;
+/// How many times its own size a text may grow to by expanding entities. The default of 5 refuses DITA's DTD.
+const MAX_AMPLIFICATION: u32 = 100;
+/// A schema is compiled once for all documents, so that may take this many times as long as a check.
+const COMPILE_TIME_FACTOR: f64 = 4.0;
 
 /// One way in which a document is invalid.
 #[derive(Clone, Debug)]
@@ -34,20 +35,27 @@ pub struct Problem {
 
 /// Checks any number of documents against one schema.
 pub struct Validator {
-    pub library: Arc<Library>,
-    pub schema: Schema,
-    budget: Budget,
-    /// An XSD or RELAX NG schema is compiled once. A DTD depends on the document's internal subset.
+    pub(super) library: Arc<Library>,
+    pub(super) schema: Schema,
+    limits: ValidationLimits,
+    /// The sandbox that holds the compiled schema with that schema's address, or the reason that compiling failed.
+    /// A DTD is never kept here, since it depends on each document's internal subset.
     compiled: Option<Result<(Sandbox, u32), String>>,
 }
 
 impl Validator {
-    pub fn new(library: Arc<Library>, schema: Schema, budget: Budget) -> Validator {
-        Validator { library, schema, budget, compiled: None }
+    pub fn new(library: Arc<Library>, schema: Schema, limits: ValidationLimits) -> Validator {
+        Validator { library, schema, limits, compiled: None }
     }
 
-    /// The problems of the well-formed `text`, which is at `base`, or why it could not be checked.
+    pub fn schema(&self) -> &Schema {
+        &self.schema
+    }
+
+    /// Returns the problems of a well-formed `text` whose path is `base`, sorted by offset. It fails if the text
+    /// cannot be checked.
     pub fn check(&mut self, text: &str, base: &str) -> Result<Vec<Problem>> {
+        // libxml2's functions for XSD and RELAX NG differ only in this prefix.
         let api = match &self.schema {
             Schema::Dtd(_) => {
                 return self.with_dtd(text, base, |sandbox, tree| problems(sandbox, tree, text, base));
@@ -61,9 +69,10 @@ impl Validator {
             self.compiled = Some(Err(cause.clone()));
             anyhow!("the schema cannot be used: {cause}")
         })?;
-        sandbox.refuel(self.budget.seconds)?;
+        sandbox.refuel(self.limits.seconds)?;
         let mut tree = parse(&mut sandbox, Source::Text(text), base, 0)?;
-        if sandbox.host().messages.iter().any(|message| message.code == UNDECLARED_ENTITY) {
+        // The entities may be declared in the document's DTD, so parse it again with that.
+        if sandbox.host().messages.iter().any(|message| message.kind == MessageKind::UndeclaredEntity) {
             sandbox.call("xmlFreeDoc", &[tree])?;
             let prolog = Prolog::of(text);
             let text =
@@ -75,6 +84,7 @@ impl Validator {
         let code =
             if tree == 0 { Ok(0) } else { sandbox.call(&format!("{api}ValidateDoc"), &[context, tree]) };
         let found = problems(&mut sandbox, tree, text, base);
+        // A sandbox in which a call has failed is dropped, and the next check compiles the schema again.
         if code.is_ok() {
             sandbox.call(&format!("{api}FreeValidCtxt"), &[context])?;
             sandbox.call("xmlFreeDoc", &[tree])?;
@@ -87,8 +97,8 @@ impl Validator {
         }
     }
 
-    /// Parses and validates `text` against its DTD, and shows `read` the tree.
-    pub fn with_dtd<T>(
+    /// Parses `text` and validates it against its DTD, and then calls `read` with the address of the tree.
+    pub(super) fn with_dtd<T>(
         &self,
         text: &str,
         base: &str,
@@ -102,7 +112,7 @@ impl Validator {
 
     fn sandbox(&self) -> Result<Sandbox> {
         let library = self.library.clone();
-        Sandbox::new(Box::new(move |uri| library.read(&library.resolve(uri)?)), self.budget)
+        Sandbox::new(Box::new(move |uri| library.read(&library.resolve(uri)?)), self.limits)
     }
 
     fn compile(&self, api: &str) -> Result<(Sandbox, u32)> {
@@ -112,25 +122,24 @@ impl Validator {
         if let Schema::Xsd(_, others) = &self.schema
             && !others.is_empty()
         {
-            (source, base) = (self.importing(path, others).into(), "/");
+            (source, base) = (self.wrapper_schema(path, others).into(), "/");
         }
         let mut sandbox = self.sandbox()?;
-        // It is done once for all documents, so it may take longer.
-        sandbox.refuel(self.budget.seconds * 4.0)?;
+        sandbox.refuel(self.limits.seconds * COMPILE_TIME_FACTOR)?;
         let tree = parse(&mut sandbox, Source::File(&source), base, 0)?;
         let context = sandbox.call(&format!("{api}NewDocParserCtxt"), &[tree])?;
         sandbox.call(&format!("{api}SetParserStructuredErrors"), &[context, sandbox.on_error, 0])?;
         let schema = sandbox.call(&format!("{api}Parse"), &[context])?;
-        check_complete(&mut sandbox)?;
-        match sandbox.host().messages.iter().find(|message| !message.warning) {
-            Some(message) => bail!("{}", cite(message)),
+        check_no_file_missing(&mut sandbox)?;
+        match sandbox.host().messages.iter().find(|message| !message.is_warning) {
+            Some(message) => bail!("{}", with_source(message)),
             None if schema == 0 => bail!("the validator does not take it"),
             None => Ok((sandbox, schema)),
         }
     }
 
-    /// A schema that imports the one at `path`, and the `others`.
-    fn importing(&self, path: &str, others: &[(String, String)]) -> String {
+    /// Writes a schema that imports the one at `path` and the `others`, since libxml2 compiles only one.
+    fn wrapper_schema(&self, path: &str, others: &[(String, String)]) -> String {
         let text = self.library.text(path).unwrap_or_default();
         let own = super::library::parse(&text)
             .and_then(|it| it.root_element().attribute("targetNamespace").map(String::from));
@@ -144,12 +153,12 @@ impl Validator {
 }
 
 enum Source<'a> {
-    /// Decoded already, whatever it declares.
+    /// Text that has already been decoded, whatever encoding it declares.
     Text(&'a str),
     File(&'a [u8]),
 }
 
-/// Gives an `xmlDoc`, or null. It starts the sandbox's messages afresh.
+/// Returns the address of an `xmlDoc`, or 0. It first clears the sandbox's messages.
 fn parse(sandbox: &mut Sandbox, source: Source, base: &str, options: u32) -> Result<u32> {
     sandbox.host().messages.clear();
     sandbox.host().missing.clear();
@@ -159,7 +168,7 @@ fn parse(sandbox: &mut Sandbox, source: Source, base: &str, options: u32) -> Res
     };
     let (buffer, url) = (sandbox.allocate(bytes)?, sandbox.allocate(base.as_bytes())?);
     let context = sandbox.call("xmlNewParserCtxt", &[])?;
-    sandbox.set_word(context, MAX_AMPLIFICATION, 100)?;
+    sandbox.set_word(context, MAX_AMPLIFICATION_FIELD, MAX_AMPLIFICATION)?;
     sandbox.call("xmlCtxtSetErrorHandler", &[context, sandbox.on_error, 0])?;
     let arguments =
         [context, buffer, bytes.len() as u32, url, encoding, options | SUBSTITUTE_ENTITIES | HUGE];
@@ -172,43 +181,47 @@ fn parse(sandbox: &mut Sandbox, source: Source, base: &str, options: u32) -> Res
 }
 
 /// libxml2 goes on without a file that it cannot load, and may then say "valid".
-fn check_complete(sandbox: &mut Sandbox) -> Result<()> {
+fn check_no_file_missing(sandbox: &mut Sandbox) -> Result<()> {
     match sandbox.host().missing.first() {
         Some(uri) => bail!("it needs {uri}, which is not at hand and is never fetched"),
         None => Ok(()),
     }
 }
 
-fn cite(message: &Message) -> String {
+/// A message with the file and the line that it is about.
+fn with_source(message: &Message) -> String {
     match &*message.file {
         "" => tidy(&message.text),
-        super::judge::BASE => format!("line {}: {}", message.line, tidy(&message.text)),
+        DOCUMENT_PATH => format!("line {}: {}", message.line, tidy(&message.text)),
         file => format!("{file}:{}: {}", message.line, tidy(&message.text)),
     }
 }
 
+/// Turns the messages of a validation into problems. It fails if they show that the check itself went wrong.
 fn problems(sandbox: &mut Sandbox, tree: u32, text: &str, base: &str) -> Result<Vec<Problem>> {
-    check_complete(sandbox)?;
+    check_no_file_missing(sandbox)?;
     let mut messages = std::mem::take(&mut sandbox.host().messages);
-    // libxml2 skips what such a model should check.
-    if let Some(message) = messages.iter().find(|message| message.code == NOT_DETERMINISTIC) {
+    // libxml2 does not check the elements that have such a model, so the result could be wrongly valid.
+    if let Some(message) =
+        messages.iter().find(|message| message.kind == MessageKind::NondeterministicContentModel)
+    {
         bail!("the schema cannot be used: {}", tidy(&message.text));
     }
-    messages.retain(|message| !message.warning || message.code == UNDECLARED_ENTITY);
+    messages.retain(|message| !message.is_warning || message.kind == MessageKind::UndeclaredEntity);
     if tree == 0 {
-        bail!("{}", messages.last().map_or("the validator cannot read the document".into(), cite));
+        bail!("{}", messages.last().map_or("the validator cannot read the document".into(), with_source));
     }
     if messages.is_empty() {
         return Ok(Vec::new());
     }
     let heap = sandbox.heap();
-    let places = Places::new(heap, tree, text);
+    let start_tags = StartTags::new(heap, tree, text);
     let mut found = Vec::new();
     for message in &messages {
-        let range = match places.of(heap, message.node) {
+        let range = match start_tags.of(heap, message.node) {
             Some(range) => range,
-            None if message.file.is_empty() || message.file == base => place::line(text, message.line),
-            None => bail!("the schema cannot be used: {}", cite(message)),
+            None if message.file.is_empty() || message.file == base => locate::line(text, message.line),
+            None => bail!("the schema cannot be used: {}", with_source(message)),
         };
         found.push(Problem { range, message: tidy(&message.text) });
     }
@@ -217,7 +230,8 @@ fn problems(sandbox: &mut Sandbox, tree: u32, text: &str, base: &str) -> Result<
     Ok(found)
 }
 
-/// Puts a message on one line, without the `{namespace}` before each name.
+/// Makes one of libxml2's messages easier to read: on one line, and without the `{namespace}` before each name.
+/// This is only for display. No code decides anything by a message's words.
 fn tidy(message: &str) -> String {
     let mut parts = message.split('{');
     let mut tidied = parts.next().unwrap_or_default().to_owned();

@@ -1,18 +1,19 @@
-//! Copying a store that is in use, which is all of backup, restore and migration.
+//! Copying one store into another while it is in use. Backup, restore and `coxml migrate` all work this way.
 
-use super::sql::{Result, Row, Statement, StoreError, sql};
+use super::error::{Result, StoreError};
+use super::sql::{Row, Statement, sql};
 use super::{Document, Store};
 
-/// How often a copy starts again because the log was compacted under it.
+/// How many times to try copying a document. An attempt fails if a server compacts the log in the middle of it.
 const ATTEMPTS: usize = 5;
 
 impl Store {
     /// The ids of all documents, deleted ones too.
     pub async fn ids(&self) -> Result<Vec<u64>> {
-        self.all(sql!("SELECT id FROM documents ORDER BY created, id"), |mut row| row.get()).await
+        self.read_all(sql!("SELECT id FROM documents ORDER BY created, id"), |mut row| row.get()).await
     }
 
-    /// Copies one document as it is at some moment of the call, whole or not at all.
+    /// Copies one document as it was at some moment during the call, in one transaction.
     pub async fn copy_document(&self, id: u64, target: &Store) -> Result<()> {
         for _ in 0..ATTEMPTS {
             let Some(document) = self.get(id).await? else { return Ok(()) };
@@ -44,7 +45,8 @@ impl Store {
         Err(StoreError::Damaged("a document with no log"))
     }
 
-    /// Copies what belongs to no document, but for what the target has already.
+    /// Copies the rows that belong to no document: the admin token and the schema files. Rows that the target
+    /// already has are kept.
     pub async fn copy_shared(&self, target: &Store) -> Result<()> {
         let mut inserts =
             self.as_inserts("links", sql!("SELECT * FROM links WHERE document IS NULL")).await?;
@@ -53,11 +55,12 @@ impl Store {
         target.write(inserts).await.map(drop)
     }
 
+    /// Runs a query, and returns the statements that would insert its rows into `table`.
     async fn as_inserts(&self, table: &str, query: Statement) -> Result<Vec<Statement>> {
         let insert = |Row(values)| {
-            let places: Vec<_> = (1..=values.len()).map(|place| format!("${place}")).collect();
+            let placeholders: Vec<_> = (1..=values.len()).map(|number| format!("${number}")).collect();
             Statement {
-                sql: format!("INSERT INTO {table} VALUES ({})", places.join(", ")),
+                sql: format!("INSERT INTO {table} VALUES ({})", placeholders.join(", ")),
                 values: values.collect(),
             }
         };

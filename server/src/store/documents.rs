@@ -1,27 +1,28 @@
-//! The catalogue: which documents there are, under which names.
+//! The table of documents: which ones exist, under which names, and which are in the trash.
 
-use crdt_core::sync::relay::Position;
-use serde::Serialize;
+use crdt_core::sync::relay::Position as LogPosition;
 
-use super::sql::{Result, Row, sql};
-use super::{Progress, Store};
+use super::error::Result;
+use super::sql::{Row, sql};
+use super::{DocumentState, Store};
 
 pub(super) const SELECT: &str =
     "SELECT id, name, created, modified, deleted, length, sequence, digest FROM documents";
 
-#[derive(Clone, Debug, Serialize)]
+/// A row of the table of documents. Times are Unix seconds.
+#[derive(Clone, Debug)]
 pub struct Document {
-    #[serde(serialize_with = "crate::api::as_text")]
+    /// The generation of the document's replicas. It stays the same through renames.
     pub id: u64,
     pub name: String,
     pub created: u64,
     pub modified: u64,
-    #[serde(skip_serializing_if = "Option::is_none")]
+    /// When it was moved to the trash, if it is there.
     pub deleted: Option<u64>,
-    /// In UTF-16 units.
+    /// The length of the text, in UTF-16 units.
     pub length: u64,
-    #[serde(skip)]
-    pub head: Position,
+    /// Where the log ends. Loading compares the log with this, to notice records that are missing at the end.
+    pub head: LogPosition,
 }
 
 pub(super) fn document(mut row: Row) -> Result<Document> {
@@ -32,7 +33,7 @@ pub(super) fn document(mut row: Row) -> Result<Document> {
         modified: row.get()?,
         deleted: row.get()?,
         length: row.get()?,
-        head: Position { sequence: row.get()?, digest: row.get()? },
+        head: LogPosition { sequence: row.get()?, digest: row.get()? },
     })
 }
 
@@ -43,10 +44,10 @@ impl Store {
         id: u64,
         name: &str,
         now: u64,
-        progress: Progress,
+        state: DocumentState,
         snapshot: Vec<u8>,
     ) -> Result<()> {
-        let Progress { head: Position { sequence, digest }, length, .. } = progress;
+        let DocumentState { head: LogPosition { sequence, digest }, length, .. } = state;
         let insert = "INSERT INTO documents VALUES ($1, $2, $3, $3, NULL, $4, 1, $5, $6)";
         let statements = vec![
             sql!(insert, id, name, now, length, sequence, digest),
@@ -55,41 +56,44 @@ impl Store {
         self.write(statements).await.map(drop)
     }
 
+    /// Finds a document that is not in the trash.
     pub async fn find(&self, name: &str) -> Result<Option<Document>> {
-        self.first(sql!(format!("{SELECT} WHERE name = $1 AND deleted IS NULL"), name), document).await
+        self.read_first(sql!(format!("{SELECT} WHERE name = $1 AND deleted IS NULL"), name), document).await
     }
 
-    /// Finds deleted documents too.
+    /// Finds a document whether or not it is in the trash.
     pub async fn get(&self, id: u64) -> Result<Option<Document>> {
-        self.first(sql!(format!("{SELECT} WHERE id = $1"), id), document).await
+        self.read_first(sql!(format!("{SELECT} WHERE id = $1"), id), document).await
     }
 
-    /// The documents whose names come after `after`.
+    /// The documents whose names sort after `after`, without those in the trash.
     pub async fn list(&self, after: &str, limit: u64) -> Result<Vec<Document>> {
         let query = format!("{SELECT} WHERE deleted IS NULL AND name > $1 ORDER BY name LIMIT $2");
-        self.all(sql!(query, after, limit), document).await
+        self.read_all(sql!(query, after, limit), document).await
     }
 
     /// The deleted documents, latest first.
     pub async fn list_deleted(&self, skip: u64, limit: u64) -> Result<Vec<Document>> {
         let query =
             format!("{SELECT} WHERE deleted IS NOT NULL ORDER BY deleted DESC, id LIMIT $1 OFFSET $2");
-        self.all(sql!(query, limit, skip), document).await
+        self.read_all(sql!(query, limit, skip), document).await
     }
 
+    /// The number of documents, including those in the trash.
     pub async fn count(&self) -> Result<u64> {
-        self.number(sql!("SELECT count(*) FROM documents")).await
+        self.read_number(sql!("SELECT count(*) FROM documents")).await
     }
 
-    /// The documents that have not been edited since `time`, and may hold garbage.
-    pub async fn unsettled(&self, time: u64) -> Result<Vec<u64>> {
+    /// The documents that have not been edited since `time`, and may still have history to collect.
+    pub async fn collectable(&self, time: u64) -> Result<Vec<u64>> {
         let query = "SELECT id FROM documents WHERE settled = 0 AND deleted IS NULL AND modified < $1";
-        self.all(sql!(query, time), |mut row| row.get()).await
+        self.read_all(sql!(query, time), |mut row| row.get()).await
     }
 
-    /// Gives a document this name, and brings it back if it was deleted. Fails with `Taken`.
-    pub async fn place(&self, id: u64, name: &str) -> Result<bool> {
-        self.touch(sql!(
+    /// Gives a document this name, and takes it out of the trash if it is there. Returns false if there is no such
+    /// document, and fails with `Taken` if another has the name.
+    pub async fn rename_or_restore(&self, id: u64, name: &str) -> Result<bool> {
+        self.modify(sql!(
             "UPDATE documents SET name = $2, deleted = NULL WHERE id = $1 RETURNING id",
             id,
             name
@@ -97,16 +101,18 @@ impl Store {
         .await
     }
 
+    /// Moves a document to the trash.
     pub async fn delete(&self, id: u64, now: u64) -> Result<bool> {
-        self.touch(sql!("UPDATE documents SET deleted = $2 WHERE id = $1 RETURNING id", id, now)).await
+        self.modify(sql!("UPDATE documents SET deleted = $2 WHERE id = $1 RETURNING id", id, now)).await
     }
 
     /// Removes a deleted document for good, with its log, versions and links.
     pub async fn purge(&self, id: u64) -> Result<bool> {
-        self.touch(sql!("DELETE FROM documents WHERE id = $1 AND deleted IS NOT NULL RETURNING id", id)).await
+        self.modify(sql!("DELETE FROM documents WHERE id = $1 AND deleted IS NOT NULL RETURNING id", id))
+            .await
     }
 
     pub async fn purge_deleted_before(&self, time: u64) -> Result<bool> {
-        self.touch(sql!("DELETE FROM documents WHERE deleted < $1 RETURNING id", time)).await
+        self.modify(sql!("DELETE FROM documents WHERE deleted < $1 RETURNING id", time)).await
     }
 }

@@ -1,21 +1,19 @@
 //! Share links and the admin token. Only the hash of a token is stored.
 
-use serde::Serialize;
-
-use super::Store;
-use super::sql::{Result, Row, StoreError, sql};
-use crate::access::Role;
+use super::error::{Result, StoreError};
+use super::sql::{Row, sql};
+use super::{Role, Store};
 
 const SELECT: &str = "SELECT document, id, role, author, created, expires FROM links";
 
-#[derive(Clone, Debug, PartialEq, Serialize)]
+/// A share link, or the admin token. Times are Unix seconds.
+#[derive(Clone, Debug, PartialEq)]
 pub struct Link {
-    /// Nothing for the admin token.
-    #[serde(skip)]
+    /// The document that the link opens, or `None` for the admin token.
     pub document: Option<u64>,
-    #[serde(serialize_with = "crate::api::as_text")]
     pub id: u64,
     pub role: Role,
+    /// The name on all changes that are made with the link, if it fixes one.
     pub author: Option<String>,
     pub created: u64,
     pub expires: Option<u64>,
@@ -25,7 +23,7 @@ fn link(mut row: Row) -> Result<Link> {
     Ok(Link {
         document: row.get()?,
         id: row.get()?,
-        role: Role::named(&row.get::<String>()?).ok_or(StoreError::Damaged("an unknown role"))?,
+        role: Role::from_name(&row.get::<String>()?).ok_or(StoreError::Damaged("an unknown role"))?,
         author: row.get()?,
         created: row.get()?,
         expires: row.get()?,
@@ -43,18 +41,20 @@ impl Store {
     }
 
     pub async fn find_link(&self, hash: Vec<u8>) -> Result<Option<Link>> {
-        self.first(sql!(format!("{SELECT} WHERE hash = $1"), hash), link).await
+        self.read_first(sql!(format!("{SELECT} WHERE hash = $1"), hash), link).await
     }
 
     pub async fn links(&self, document: u64) -> Result<Vec<Link>> {
-        self.all(sql!(format!("{SELECT} WHERE document = $1 ORDER BY created, id"), document), link).await
+        self.read_all(sql!(format!("{SELECT} WHERE document = $1 ORDER BY created, id"), document), link)
+            .await
     }
 
     pub async fn remove_link(&self, document: u64, id: u64) -> Result<bool> {
-        self.touch(sql!("DELETE FROM links WHERE document = $1 AND id = $2 RETURNING id", document, id)).await
+        self.modify(sql!("DELETE FROM links WHERE document = $1 AND id = $2 RETURNING id", document, id))
+            .await
     }
 
     pub async fn remove_admin_link(&self) -> Result<bool> {
-        self.touch(sql!("DELETE FROM links WHERE document IS NULL RETURNING id")).await
+        self.modify(sql!("DELETE FROM links WHERE document IS NULL RETURNING id")).await
     }
 }

@@ -1,32 +1,41 @@
-//! A document's log: a snapshot, and the records since.
+//! A document's log. Its first row is a snapshot, and each later row is a record: what one commit added.
+//!
+//! Rows are numbered in sequence. Storage does not look inside them; `room/log.rs` does.
 
-use crdt_core::sync::relay::Position;
+use crdt_core::sync::relay::Position as LogPosition;
 
 use super::documents::{self, Document};
+use super::error::Result;
 use super::postgres::Transaction;
-use super::sql::{Result, Row, Statement, sql};
+use super::sql::{Row, Statement, sql};
 use super::{Backend, Store};
 
-/// What a reader had not seen of a document.
+/// The end of a document's log, from a sequence number on.
 pub struct Tail {
-    /// Nothing if it is gone for good. The rows reach its head at least.
+    /// `None` if the document has been purged.
     pub document: Option<Document>,
-    /// They start with a snapshot if the reader's place has been compacted away.
+    /// They reach at least to the document's head. If compaction has removed the first one that was asked for, they
+    /// start with the snapshot.
     pub rows: Vec<Vec<u8>>,
 }
 
-/// What the catalogue notes beside each record.
+/// The columns of the document's row that are updated with each record.
 #[derive(Clone, Copy)]
-pub struct Progress {
-    pub head: Position,
+pub struct DocumentState {
+    pub head: LogPosition,
     pub length: u64,
-    pub settled: bool,
-    /// The time, if the record changes the document.
+    /// Whether there will be nothing to collect until somebody edits. Its column is `settled`.
+    pub fully_collected: bool,
+    /// The time of the record, if it edits the document. Others, such as a client joining, leave `modified` as it
+    /// is.
     pub modified: Option<u64>,
 }
 
-/// The sole right to append to a log.
-pub struct Lock<'a> {
+/// The exclusive right to append to a log.
+///
+/// On PostgreSQL it is an open transaction that has locked the document's row. On SQLite it holds nothing, since
+/// one server has the folder and one task in it has the document.
+pub struct LogLock<'a> {
     store: &'a Store,
     id: u64,
     transaction: Option<Transaction>,
@@ -41,28 +50,30 @@ fn bytes(mut row: Row) -> Result<Vec<u8>> {
 }
 
 impl Store {
-    /// The log from this sequence number on. From 0, that is all of it.
+    /// Reads the log from the sequence number `from` on. From 0, that is all of it.
     pub async fn tail(&self, id: u64, from: u64) -> Result<Tail> {
         let document = self.get(id).await?;
-        let behind = document.as_ref().is_some_and(|document| document.head.sequence >= from);
-        let rows = if behind { self.all(rows_from(id, from), bytes).await? } else { Vec::new() };
+        let has_rows = document.as_ref().is_some_and(|document| document.head.sequence >= from);
+        let rows = if has_rows { self.read_all(rows_from(id, from), bytes).await? } else { Vec::new() };
         Ok(Tail { document, rows })
     }
 
-    /// Waits for a log's lock, and gives its tail if another relay could have added to it.
-    pub async fn lock(&self, id: u64, from: u64) -> Result<(Lock<'_>, Option<Tail>)> {
+    /// Waits for a log's lock. If other relays could have appended to the log, it also returns the tail from `from`
+    /// on.
+    pub async fn lock(&self, id: u64, from: u64) -> Result<(LogLock<'_>, Option<Tail>)> {
         let Backend::Postgres(postgres) = &self.backend else {
-            return Ok((Lock { store: self, id, transaction: None }, None));
+            return Ok((LogLock { store: self, id, transaction: None }, None));
         };
         let locking = sql!(format!("{} WHERE id = $1 FOR NO KEY UPDATE", documents::SELECT), id);
         let (transaction, results) = postgres.begin(vec![locking, rows_from(id, from)]).await?;
         let mut results = results.into_iter();
         let document = results.next().into_iter().flatten().next().map(documents::document).transpose()?;
         let rows = results.flatten().map(bytes).collect::<Result<_>>()?;
-        Ok((Lock { store: self, id, transaction: Some(transaction) }, Some(Tail { document, rows })))
+        Ok((LogLock { store: self, id, transaction: Some(transaction) }, Some(Tail { document, rows })))
     }
 
-    /// Puts a snapshot in the place of the log up to `sequence`, all at once. Does nothing if a later one is there.
+    /// Replaces the rows up to `sequence` with a snapshot, in one transaction. Does nothing if a later snapshot is
+    /// already there.
     pub async fn compact(&self, id: u64, sequence: u64, snapshot: Vec<u8>) -> Result<()> {
         let replace = "UPDATE log SET bytes = $3 WHERE document = $1 AND sequence = $2";
         let delete = "DELETE FROM log WHERE document = $1 AND sequence < $2
@@ -71,18 +82,28 @@ impl Store {
     }
 }
 
-impl Lock<'_> {
-    /// Appends a record, if there is one, and lets the lock go.
-    pub async fn commit(self, record: Option<(Progress, Vec<u8>)>) -> Result<()> {
-        let statements =
-            record.map_or_else(Vec::new, |(Progress { head, length, settled, modified }, bytes)| {
-                let note = "UPDATE documents SET sequence = $2, digest = $3, length = $4, settled = $5,
+impl LogLock<'_> {
+    /// Appends the record, if there is one, and releases the lock.
+    pub async fn commit(self, record: Option<(DocumentState, Vec<u8>)>) -> Result<()> {
+        let statements = record.map_or_else(
+            Vec::new,
+            |(DocumentState { head, length, fully_collected, modified }, bytes)| {
+                let update = "UPDATE documents SET sequence = $2, digest = $3, length = $4, settled = $5,
                         modified = coalesce($6, modified) WHERE id = $1";
                 vec![
                     sql!("INSERT INTO log VALUES ($1, $2, $3)", self.id, head.sequence, bytes),
-                    sql!(note, self.id, head.sequence, head.digest, length, u64::from(settled), modified),
+                    sql!(
+                        update,
+                        self.id,
+                        head.sequence,
+                        head.digest,
+                        length,
+                        u64::from(fully_collected),
+                        modified
+                    ),
                 ]
-            });
+            },
+        );
         match self.transaction {
             Some(transaction) => transaction.commit(statements).await.map(drop),
             None if statements.is_empty() => Ok(()),

@@ -1,43 +1,46 @@
-//! Storage: one contract and one set of queries, on SQLite or PostgreSQL. A write returns once it is on disk.
+//! Storage, on SQLite or PostgreSQL. Each query is written once for both, and a write returns once it is on disk.
+//!
+//! `schema.sql` has the tables. The queries are methods of [`Store`], in one file for each subject.
 
 mod copy;
 mod documents;
+mod error;
+mod format;
 mod links;
 mod log;
+mod open;
 mod postgres;
+mod role;
 mod schemas;
 mod signals;
-pub(crate) mod sql;
+mod sql;
 mod sqlite;
 #[cfg(test)]
 mod tests;
 mod versions;
 
-use std::fs::{self, File, TryLockError};
-use std::path::Path;
+use std::fs::File;
 use std::sync::OnceLock;
 
-use anyhow::{Context, bail, ensure};
-
 pub use documents::Document;
+pub use error::StoreError;
 pub use links::Link;
-pub use log::{Progress, Tail};
+pub use log::{DocumentState, Tail};
+pub use open::Location;
+pub use role::Role;
 pub use signals::Signal;
-pub use sql::StoreError;
 pub use versions::NamedVersion;
 
-use crate::options::Location;
+use error::Result;
 use postgres::Postgres;
 use signals::Signals;
-use sql::{Result, Row, Statement, sql};
-use sqlite::{Purpose, Sqlite};
+use sql::{Row, Statement, sql};
+use sqlite::Sqlite;
 
-const FORMAT: u64 = 1;
-const SCHEMA: &str = include_str!("schema.sql");
-const DATABASE_FILE: &str = "coxml.sqlite";
-
+/// An open database.
 pub struct Store {
     backend: Backend,
+    /// The channel to the other relays. Only PostgreSQL has one, once [`Store::listen`] has been called.
     signals: OnceLock<Signals>,
     _folder_lock: Option<File>,
 }
@@ -48,97 +51,29 @@ enum Backend {
 }
 
 impl Store {
-    /// Opens a store, and makes it if need be. A data folder is kept from every other server.
-    pub async fn open(location: &Location) -> anyhow::Result<Self> {
-        if let Some(url) = &location.database {
-            return Self::postgres(url, true).await;
-        }
-        let lock =
-            lock_folder(&location.data).with_context(|| format!("cannot use {}", location.data.display()))?;
-        let store = Self::sqlite(&location.data.join(DATABASE_FILE), Purpose::Serving, true).await?;
-        Ok(Self { _folder_lock: Some(lock), ..store })
-    }
-
-    /// Opens a store that exists, beside any server that is using it. Logs must only be read.
-    pub async fn visit(location: &Location) -> anyhow::Result<Self> {
-        if let Some(url) = &location.database {
-            return Self::postgres(url, false).await;
-        }
-        let file = location.data.join(DATABASE_FILE);
-        ensure!(file.is_file(), "{} is not a coxml data folder", location.data.display());
-        Self::sqlite(&file, Purpose::Serving, false).await
-    }
-
-    pub async fn new_backup(path: &Path) -> anyhow::Result<Self> {
-        let mut options = File::options();
-        #[cfg(unix)]
-        std::os::unix::fs::OpenOptionsExt::mode(&mut options, 0o600);
-        options
-            .write(true)
-            .create_new(true)
-            .open(path)
-            .with_context(|| format!("cannot make {}", path.display()))?;
-        Self::sqlite(path, Purpose::WritingBackup, true).await
-    }
-
-    pub async fn read_backup(path: &Path) -> anyhow::Result<Self> {
-        ensure!(path.is_file(), "there is no file {}", path.display());
-        Self::sqlite(path, Purpose::ReadingBackup, false).await
-    }
-
-    async fn sqlite(path: &Path, purpose: Purpose, may_create: bool) -> anyhow::Result<Self> {
-        let open = async { Self::start(Backend::Sqlite(Sqlite::open(path, purpose)?), may_create).await };
-        open.await.with_context(|| format!("cannot open {}", path.display()))
-    }
-
-    async fn postgres(url: &str, may_create: bool) -> anyhow::Result<Self> {
-        Self::start(Backend::Postgres(Box::new(Postgres::open(url)?)), may_create).await.context("PostgreSQL")
-    }
-
-    async fn start(backend: Backend, may_create: bool) -> anyhow::Result<Self> {
-        let store = Self { backend, signals: OnceLock::new(), _folder_lock: None };
-        // A store in another format is left as it is.
-        if may_create && store.format().await.is_err() {
-            match &store.backend {
-                Backend::Sqlite(sqlite) => {
-                    _ = sqlite.write(SCHEMA.split(';').map(|part| sql!(part)).collect()).await?
-                }
-                Backend::Postgres(postgres) => postgres.run_alone(SCHEMA).await?,
-            }
-        }
-        let format = store.format().await.context("found no coxml data")?;
-        ensure!(
-            format == FORMAT,
-            "the data is in format {format}, and this coxml knows format {FORMAT}: upgrade coxml"
-        );
-        Ok(store)
-    }
-
-    /// Also serves to ask whether the database answers.
-    pub async fn format(&self) -> Result<u64> {
-        self.number(sql!("SELECT max(version) FROM format")).await
-    }
-
-    /// Whether other relays may be writing here too.
+    /// Whether other relays may be writing to this database too.
     pub fn is_shared(&self) -> bool {
         matches!(self.backend, Backend::Postgres(_))
     }
 
-    /// Starts exchanging signals with the other relays, if there can be any.
-    pub fn listen(&self, hear: impl Fn(Option<u64>, Signal) + Send + Sync + 'static) {
+    /// Starts exchanging signals with the other relays, if the database is shared.
+    ///
+    /// `on_signal` gets each of their signals with the id of its document. When some may have been missed, it gets
+    /// `Changed` with no id.
+    pub fn listen(&self, on_signal: impl Fn(Option<u64>, Signal) + Send + Sync + 'static) {
         if let Backend::Postgres(postgres) = &self.backend {
-            self.signals.get_or_init(|| Signals::start(postgres, hear));
+            self.signals.get_or_init(|| Signals::start(postgres, on_signal));
         }
     }
 
-    /// Tells the other relays, without waiting.
+    /// Sends a signal to the other relays, without waiting.
     pub fn signal(&self, document: u64, signal: &Signal) {
         if let Some(signals) = self.signals.get() {
             signals.send(document, signal);
         }
     }
 
-    /// Moves SQLite's write-ahead log into the database file, and gives the room back.
+    /// Moves SQLite's write-ahead log into the database file, and frees the disk space that it took.
     pub async fn checkpoint(&self) -> Result<()> {
         if let Backend::Sqlite(sqlite) = &self.backend {
             sqlite.read(sql!("PRAGMA wal_checkpoint(TRUNCATE)")).await?;
@@ -159,7 +94,7 @@ impl Store {
         }
     }
 
-    /// Runs all the statements or none, and gives the rows of the last.
+    /// Runs the statements in one transaction, and returns the rows of the last.
     async fn write(&self, statements: Vec<Statement>) -> Result<Vec<Row>> {
         match &self.backend {
             Backend::Sqlite(sqlite) => sqlite.write(statements).await,
@@ -167,33 +102,20 @@ impl Store {
         }
     }
 
-    async fn all<T>(&self, statement: Statement, read: fn(Row) -> Result<T>) -> Result<Vec<T>> {
-        self.read(statement).await?.into_iter().map(read).collect()
+    async fn read_all<T>(&self, statement: Statement, decode: fn(Row) -> Result<T>) -> Result<Vec<T>> {
+        self.read(statement).await?.into_iter().map(decode).collect()
     }
 
-    async fn first<T>(&self, statement: Statement, read: fn(Row) -> Result<T>) -> Result<Option<T>> {
-        self.read(statement).await?.into_iter().next().map(read).transpose()
+    async fn read_first<T>(&self, statement: Statement, decode: fn(Row) -> Result<T>) -> Result<Option<T>> {
+        self.read(statement).await?.into_iter().next().map(decode).transpose()
     }
 
-    async fn number(&self, statement: Statement) -> Result<u64> {
-        Ok(self.first(statement, |mut row| row.get()).await?.unwrap_or(0))
+    async fn read_number(&self, statement: Statement) -> Result<u64> {
+        Ok(self.read_first(statement, |mut row| row.get()).await?.unwrap_or(0))
     }
 
-    /// Runs a statement that ends in RETURNING, and says whether it touched a row.
-    async fn touch(&self, statement: Statement) -> Result<bool> {
+    /// Runs a statement that ends in RETURNING, and returns whether it affected any row.
+    async fn modify(&self, statement: Statement) -> Result<bool> {
         Ok(!self.write(vec![statement]).await?.is_empty())
-    }
-}
-
-fn lock_folder(folder: &Path) -> anyhow::Result<File> {
-    let mut builder = fs::DirBuilder::new();
-    #[cfg(unix)]
-    std::os::unix::fs::DirBuilderExt::mode(&mut builder, 0o700);
-    builder.recursive(true).create(folder)?;
-    let lock = File::create(folder.join("lock"))?;
-    match lock.try_lock() {
-        Ok(()) => Ok(lock),
-        Err(TryLockError::WouldBlock) => bail!("another coxml is using this data folder"),
-        Err(TryLockError::Error(error)) => Err(error.into()),
     }
 }

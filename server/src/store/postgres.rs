@@ -1,4 +1,5 @@
-//! A PostgreSQL that several relays share. Each call is one round trip, however many statements it has.
+//! The PostgreSQL backend, which several relays can share. Each call takes one round trip, however many statements
+//! it has.
 
 use std::time::Duration;
 
@@ -12,11 +13,14 @@ use tokio_postgres::error::SqlState;
 use tokio_postgres::types::{ToSql, Type};
 use tokio_postgres_rustls::MakeRustlsConnect;
 
-use super::sql::{Result, Row, Statement, StoreError, Value, sql};
+use super::error::{Result, StoreError};
+use super::sql::{Row, Statement, Value, sql};
 
-const CONNECTIONS: usize = 16;
+const POOL_SIZE: usize = 16;
 const TIMEOUT: Duration = Duration::from_secs(60);
-/// An acknowledgement means on disk, and a relay that hangs must not hold a document's lock for ever.
+/// These override the database's own settings. A commit must be on disk when it returns. A relay that hangs must
+/// not hold a document's lock for ever. And a statement that follows a lock must see what was committed while it
+/// waited.
 const SESSION_SETTINGS: &str = "
     SELECT set_config('synchronous_commit', 'on', false) WHERE current_setting('synchronous_commit') = 'off';
     SET idle_in_transaction_session_timeout = '2min';
@@ -28,18 +32,19 @@ pub struct Postgres {
     pub tls: MakeRustlsConnect,
 }
 
-/// A connection in use. Dropping it closes it, which rolls back whatever it had begun.
+/// A connection taken from the pool. Unless it is released, dropping it closes the connection, which rolls back
+/// whatever it had begun.
 pub struct Transaction(Option<Object>);
 
 impl Postgres {
     pub fn open(url: &str) -> anyhow::Result<Self> {
-        let (config, tls) = parse(url)?;
-        let settle = Hook::async_fn(|client, _| {
+        let (config, tls) = parse_url(url)?;
+        let configure_session = Hook::async_fn(|client, _| {
             Box::pin(async { client.batch_execute(SESSION_SETTINGS).await.map_err(HookError::Backend) })
         });
         let manager = Manager::new(config.clone(), tls.clone());
         Ok(Self {
-            pool: Pool::builder(manager).max_size(CONNECTIONS).post_create(settle).build()?,
+            pool: Pool::builder(manager).max_size(POOL_SIZE).post_create(configure_session).build()?,
             config,
             tls,
         })
@@ -57,7 +62,7 @@ impl Postgres {
         self.connection().await?.commit(statements).await
     }
 
-    /// Runs statements in a transaction that stays open, and gives the rows of each.
+    /// Runs statements in a transaction that stays open, and returns the rows of each.
     pub async fn begin(&self, mut statements: Vec<Statement>) -> Result<(Transaction, Vec<Vec<Row>>)> {
         statements.insert(0, sql!("BEGIN"));
         let mut transaction = self.connection().await?;
@@ -65,21 +70,21 @@ impl Postgres {
         Ok((transaction, results))
     }
 
-    /// Runs a script as one transaction, while no other relay does.
-    pub async fn run_alone(&self, script: &str) -> Result<()> {
-        let client = in_time(self.pool.get()).await?.map_err(StoreError::other)?;
+    /// Runs a script as one transaction, under a lock that keeps other relays from running one at the same time.
+    pub async fn run_exclusively(&self, script: &str) -> Result<()> {
+        let client = with_timeout(self.pool.get()).await?.map_err(StoreError::other)?;
         Ok(client
             .batch_execute(&format!("SELECT pg_advisory_xact_lock(hashtext('coxml'));\n{script}"))
             .await?)
     }
 
     async fn connection(&self) -> Result<Transaction> {
-        Ok(Transaction(Some(in_time(self.pool.get()).await?.map_err(StoreError::other)?)))
+        Ok(Transaction(Some(with_timeout(self.pool.get()).await?.map_err(StoreError::other)?)))
     }
 }
 
 impl Transaction {
-    /// Gives the rows of the last statement.
+    /// Runs the statements, commits, and returns the rows of the last of them.
     pub async fn commit(mut self, mut statements: Vec<Statement>) -> Result<Vec<Row>> {
         statements.push(sql!("COMMIT"));
         let results = self.run(&statements).await?;
@@ -89,7 +94,7 @@ impl Transaction {
 
     async fn run(&mut self, statements: &[Statement]) -> Result<Vec<Vec<Row>>> {
         let client = self.0.as_ref().expect("only `release` takes the connection");
-        in_time(async {
+        with_timeout(async {
             let prepared =
                 try_join_all(statements.iter().map(|statement| client.prepare_cached(&statement.sql)))
                     .await?;
@@ -103,6 +108,7 @@ impl Transaction {
         .await?
     }
 
+    /// Returns the connection to the pool.
     fn release(mut self) {
         self.0 = None;
     }
@@ -114,7 +120,7 @@ impl Drop for Transaction {
     }
 }
 
-async fn in_time<T>(work: impl Future<Output = T>) -> Result<T> {
+async fn with_timeout<T>(work: impl Future<Output = T>) -> Result<T> {
     tokio::time::timeout(TIMEOUT, work)
         .await
         .map_err(|_| StoreError::Other("PostgreSQL does not answer".into()))
@@ -143,12 +149,13 @@ fn row(row: &tokio_postgres::Row) -> Result<Row> {
     Ok(Row(values.collect::<Result<Vec<_>>>()?.into_iter()))
 }
 
-/// Reads libpq's `sslmode` and `sslrootcert`. TLS is always verified, and is the default for any host but this one.
-fn parse(url: &str) -> anyhow::Result<(tokio_postgres::Config, MakeRustlsConnect)> {
+/// Parses a URL, with libpq's `sslmode` and `sslrootcert`, which the driver does not fully support. TLS is the
+/// default for any host but loopback, and the certificate is always verified.
+fn parse_url(url: &str) -> anyhow::Result<(tokio_postgres::Config, MakeRustlsConnect)> {
     let (address, query) = url.split_once('?').unwrap_or((url, ""));
-    let (ours, others): (Vec<_>, Vec<_>) =
+    let (tls_settings, others): (Vec<_>, Vec<_>) =
         query.split('&').partition(|pair| pair.starts_with("sslmode=") || pair.starts_with("sslrootcert="));
-    let setting = |name| ours.iter().find_map(|pair| pair.strip_prefix(name));
+    let setting = |name| tls_settings.iter().find_map(|pair| pair.strip_prefix(name));
     let mut config: tokio_postgres::Config =
         format!("{address}?{}", others.join("&")).parse().context("the database URL is malformed")?;
 

@@ -26,7 +26,7 @@ CREATE TABLE IF NOT EXISTS log (
     PRIMARY KEY (document, sequence)
 );
 
--- A named version is the whole file, so that it outlives collection.
+-- A named version holds the whole file, so that it outlives collection.
 CREATE TABLE IF NOT EXISTS versions (
     document BIGINT NOT NULL REFERENCES documents ON DELETE CASCADE,
     label    TEXT NOT NULL,
@@ -38,7 +38,7 @@ CREATE TABLE IF NOT EXISTS versions (
     PRIMARY KEY (document, label)
 );
 
--- The stamp is random, and new with each upload.
+-- Each upload gets a new random stamp, by which relays notice that their cached schemas are out of date.
 CREATE TABLE IF NOT EXISTS schemas (
     path     TEXT PRIMARY KEY,
     stamp    BIGINT NOT NULL,
@@ -46,6 +46,7 @@ CREATE TABLE IF NOT EXISTS schemas (
     bytes    BYTEA NOT NULL
 );
 
+-- The schema that somebody chose for a document.
 CREATE TABLE IF NOT EXISTS bindings (
     document BIGINT PRIMARY KEY REFERENCES documents ON DELETE CASCADE,
     path     TEXT NOT NULL

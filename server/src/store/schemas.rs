@@ -1,15 +1,17 @@
-//! The files of schemas, which documents they are bound to, and each document's last valid file.
+//! The uploaded schema files, the schema that is bound to each document, and each document's last valid file.
 
 use std::collections::BTreeMap;
 
 use super::Store;
-use super::sql::{Result, Row, sql};
+use super::error::Result;
+use super::sql::{Row, sql};
 use super::versions::checked_file;
-use crate::world;
+use crate::system;
 
 impl Store {
     pub async fn put_schema(&self, path: &str, file: Vec<u8>) -> Result<()> {
-        let (stamp, checksum) = (world::random() >> 24, u64::from(crc32fast::hash(&file)));
+        // A stamp has 40 bits, so that the sum of all stamps cannot overflow.
+        let (stamp, checksum) = (system::random() >> 24, u64::from(crc32fast::hash(&file)));
         let upsert = "INSERT INTO schemas VALUES ($1, $2, $3, $4) ON CONFLICT (path)
                       DO UPDATE SET stamp = excluded.stamp, checksum = excluded.checksum, bytes = excluded.bytes";
         self.write(vec![sql!(upsert, path, stamp, checksum, file)]).await.map(drop)
@@ -18,28 +20,30 @@ impl Store {
     /// Removes a file, or a folder with all that is in it.
     pub async fn remove_schemas(&self, path: &str) -> Result<bool> {
         let delete = "DELETE FROM schemas WHERE path = $1 OR substr(path, 1, length($2)) = $2 RETURNING path";
-        self.touch(sql!(delete, path, &*format!("{}/", path.trim_end_matches('/')))).await
+        self.modify(sql!(delete, path, &*format!("{}/", path.trim_end_matches('/')))).await
     }
 
-    /// Paths and sizes.
+    /// The path and the size in bytes of each file.
     pub async fn schemas(&self) -> Result<Vec<(String, u64)>> {
         let query = "SELECT path, CAST(length(bytes) AS BIGINT) FROM schemas ORDER BY path";
-        self.all(sql!(query), |mut row| Ok((row.get()?, row.get()?))).await
+        self.read_all(sql!(query), |mut row| Ok((row.get()?, row.get()?))).await
     }
 
-    /// A number that changes whenever any file does, on any relay. It is 0 if there are none.
+    /// A number that changes whenever a schema file is added, replaced or removed, by any relay. It is 0 if there
+    /// are no files.
     pub async fn schemas_stamp(&self) -> Result<u64> {
-        self.number(sql!("SELECT CAST(coalesce(sum(stamp), 0) AS BIGINT) FROM schemas")).await
+        self.read_number(sql!("SELECT CAST(coalesce(sum(stamp), 0) AS BIGINT) FROM schemas")).await
     }
 
     pub async fn schema_files(&self) -> Result<BTreeMap<String, Vec<u8>>> {
         Ok(self
-            .all(sql!("SELECT path, checksum, bytes FROM schemas"), named_file)
+            .read_all(sql!("SELECT path, checksum, bytes FROM schemas"), named_file)
             .await?
             .into_iter()
             .collect())
     }
 
+    /// Binds the schema at `path` to a document, or with `None` removes the binding.
     pub async fn bind(&self, document: u64, path: Option<&str>) -> Result<()> {
         let upsert =
             "INSERT INTO bindings VALUES ($1, $2) ON CONFLICT (document) DO UPDATE SET path = excluded.path";
@@ -51,11 +55,19 @@ impl Store {
     }
 
     pub async fn binding(&self, document: u64) -> Result<Option<String>> {
-        self.first(sql!("SELECT path FROM bindings WHERE document = $1", document), |mut row| row.get()).await
+        self.read_first(sql!("SELECT path FROM bindings WHERE document = $1", document), |mut row| row.get())
+            .await
     }
 
-    /// Keeps the file, unless one of a later `clock` is kept already.
-    pub async fn keep_valid(&self, document: u64, clock: u64, version: &str, file: Vec<u8>) -> Result<()> {
+    /// Stores a document's last valid file, unless the stored one has a later `clock`. Validations can finish out
+    /// of order.
+    pub async fn put_valid_file(
+        &self,
+        document: u64,
+        clock: u64,
+        version: &str,
+        file: Vec<u8>,
+    ) -> Result<()> {
         let upsert = "INSERT INTO valid_files VALUES ($1, $2, $3, $4, $5) ON CONFLICT (document) DO UPDATE
                       SET clock = excluded.clock, version = excluded.version, checksum = excluded.checksum, bytes = excluded.bytes
                       WHERE valid_files.clock <= excluded.clock AND valid_files.version <> excluded.version";
@@ -64,9 +76,9 @@ impl Store {
             .map(drop)
     }
 
-    /// Its version and its bytes.
+    /// The version and the bytes of a document's last valid file.
     pub async fn valid_file(&self, document: u64) -> Result<Option<(String, Vec<u8>)>> {
-        self.first(
+        self.read_first(
             sql!("SELECT version, checksum, bytes FROM valid_files WHERE document = $1", document),
             named_file,
         )

@@ -1,7 +1,8 @@
-//! How relays wake each other. A signal may be lost: each heartbeat finds out the same from the database.
+//! Signals between relays that share a PostgreSQL, sent by NOTIFY. A signal may be lost, so rooms and connections
+//! also check the database at each heartbeat.
 //!
-//! Signals go out in batches on a connection of their own. Inside a commit, NOTIFY would take a lock that makes
-//! the commits of all documents wait for each other's disk writes.
+//! Signals go out in batches on a connection of their own. Inside a commit, NOTIFY would take a lock that makes the
+//! commits of all documents wait for each other's disk writes.
 
 use std::time::Duration;
 
@@ -16,26 +17,32 @@ use super::postgres::Postgres;
 
 /// PostgreSQL takes payloads of under 8,000 bytes.
 const MAX_PAYLOAD: usize = 7900;
-const QUEUE: usize = 16 * 1024;
+/// When this many signals are waiting to be sent, further ones are dropped.
+const QUEUE_LEN: usize = 16 * 1024;
 
+/// What one relay tells the others about a document.
 pub enum Signal {
     /// The document's log has grown, or it was renamed or deleted.
     Changed,
     /// One of its links was revoked.
     Revoked,
+    /// Somebody joined, left or moved their cursor.
     Presence(News),
 }
 
+/// The queue of signals to send, each encoded as one line of text.
 pub struct Signals(mpsc::Sender<String>);
 
 impl Signals {
-    /// Starts listening. `hear` gets each signal of the other relays with its document, and `Changed` with no
-    /// document when some may have been missed.
-    pub fn start(postgres: &Postgres, hear: impl Fn(Option<u64>, Signal) + Send + Sync + 'static) -> Self {
+    /// Starts the task that sends and receives signals. It connects again whenever its connection fails.
+    pub fn start(
+        postgres: &Postgres,
+        on_signal: impl Fn(Option<u64>, Signal) + Send + Sync + 'static,
+    ) -> Self {
         let (config, tls) = (postgres.config.clone(), postgres.tls.clone());
-        let (sender, mut queue) = mpsc::channel(QUEUE);
+        let (sender, mut queue) = mpsc::channel(QUEUE_LEN);
         tokio::spawn(async move {
-            while let Err(error) = exchange(&config, tls.clone(), &mut queue, &hear).await {
+            while let Err(error) = exchange(&config, tls.clone(), &mut queue, &on_signal).await {
                 tracing::warn!(error = format!("{error:#}"), "lost the line to the other relays");
                 tokio::time::sleep(Duration::from_secs(1)).await;
             }
@@ -69,36 +76,36 @@ async fn exchange(
     config: &tokio_postgres::Config,
     tls: MakeRustlsConnect,
     queue: &mut mpsc::Receiver<String>,
-    hear: &(impl Fn(Option<u64>, Signal) + Sync),
+    on_signal: &(impl Fn(Option<u64>, Signal) + Sync),
 ) -> anyhow::Result<()> {
     let (client, mut connection) = config.connect(tls).await?;
-    // Each payload starts with this line, by which a relay knows its own.
-    let signature = format!("{:x}", crate::world::random());
+    // Each payload starts with this id, so that a relay can skip its own.
+    let relay_id = format!("{:x}", crate::system::random());
     let listen = async {
         let mut messages = stream::poll_fn(|context| connection.poll_message(context));
         while let Some(message) = messages.next().await {
             if let AsyncMessage::Notification(notification) = message?
-                && !notification.payload().starts_with(&signature)
+                && !notification.payload().starts_with(&relay_id)
             {
                 notification
                     .payload()
                     .lines()
                     .filter_map(parse)
-                    .for_each(|(id, signal)| hear(Some(id), signal));
+                    .for_each(|(id, signal)| on_signal(Some(id), signal));
             }
         }
         anyhow::bail!("PostgreSQL closed the connection")
     };
-    let speak = async {
+    let send = async {
         client.batch_execute("SET synchronous_commit = off; LISTEN coxml").await?;
-        hear(None, Signal::Changed);
+        on_signal(None, Signal::Changed);
         let notify = client.prepare("SELECT pg_notify('coxml', $1)").await?;
         let mut lines = Vec::new();
-        while queue.recv_many(&mut lines, QUEUE).await > 0 {
-            let mut payload = signature.clone();
+        while queue.recv_many(&mut lines, QUEUE_LEN).await > 0 {
+            let mut payload = relay_id.clone();
             for line in lines.drain(..) {
                 if payload.len() + line.len() >= MAX_PAYLOAD {
-                    client.execute(&notify, &[&std::mem::replace(&mut payload, signature.clone())]).await?;
+                    client.execute(&notify, &[&std::mem::replace(&mut payload, relay_id.clone())]).await?;
                 }
                 payload.extend(["\n", &line]);
             }
@@ -108,6 +115,6 @@ async fn exchange(
     };
     tokio::select! {
         ended = listen => ended,
-        ended = speak => ended,
+        ended = send => ended,
     }
 }

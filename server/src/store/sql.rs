@@ -1,37 +1,6 @@
-//! The little that SQLite and PostgreSQL must agree on, so that each query is written once.
+//! Statements, values and rows in a form that both SQLite and PostgreSQL take, so that each query is written once.
 
-use std::fmt;
-
-pub type Result<T> = std::result::Result<T, StoreError>;
-
-#[derive(Clone, Debug)]
-pub enum StoreError {
-    /// A unique name or key is in use.
-    Taken,
-    Full,
-    Damaged(&'static str),
-    Other(String),
-}
-
-impl StoreError {
-    /// Keeps the causes, which drivers leave out of their own message.
-    pub fn other(error: impl Into<anyhow::Error>) -> Self {
-        Self::Other(format!("{:#}", error.into()))
-    }
-}
-
-impl fmt::Display for StoreError {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(match self {
-            Self::Taken => "that name is taken",
-            Self::Full => "the disk is full",
-            Self::Damaged(what) => what,
-            Self::Other(message) => message,
-        })
-    }
-}
-
-impl std::error::Error for StoreError {}
+use super::error::{Result, StoreError};
 
 #[derive(Debug)]
 pub enum Value {
@@ -41,6 +10,7 @@ pub enum Value {
     Bytes(Vec<u8>),
 }
 
+/// Neither database has unsigned integers, so a number is stored as the signed one with the same bits.
 impl From<u64> for Value {
     fn from(number: u64) -> Self {
         Self::Integer(number.cast_signed())
@@ -71,14 +41,15 @@ pub struct Statement {
     pub values: Vec<Value>,
 }
 
+/// Builds a [`Statement`] from SQL and the values of its placeholders.
 macro_rules! sql {
     ($sql:expr $(, $value:expr)* $(,)?) => {
         $crate::store::sql::Statement { sql: $sql.into(), values: vec![$($value.into()),*] }
     };
 }
-pub(crate) use sql;
+pub(super) use sql;
 
-/// A row, read from left to right.
+/// A row of a result. Each call of [`Row::get`] takes the next column.
 pub struct Row(pub std::vec::IntoIter<Value>);
 
 impl Row {

@@ -1,4 +1,5 @@
-//! The embedded database: one thread writes, and commits all that has queued up with one sync of the disk.
+//! The SQLite backend. One thread does all the writing, and commits the writes that have queued up with one sync of
+//! the disk.
 
 use std::path::{Path, PathBuf};
 use std::sync::{Mutex, mpsc};
@@ -9,17 +10,20 @@ use rusqlite::types::{Assign, ValueRef};
 use rusqlite::{Connection, ToSql, TransactionBehavior, ffi, params_from_iter};
 use tokio::sync::{Semaphore, oneshot};
 
-use super::sql::{Result, Row, Statement, StoreError, Value};
+use super::error::{Result, StoreError};
+use super::sql::{Row, Statement, Value};
 
-const READERS: usize = 4;
+const MAX_READERS: usize = 4;
 
+/// The statements of one write, and the channel for its result.
 type Write = (Vec<Statement>, oneshot::Sender<Result<Vec<Row>>>);
 
 pub struct Sqlite {
     path: PathBuf,
     writes: mpsc::Sender<Write>,
+    /// The read connections that are not in use.
     readers: Mutex<Vec<Connection>>,
-    turns: Semaphore,
+    read_permits: Semaphore,
     writer: JoinHandle<()>,
 }
 
@@ -27,7 +31,7 @@ pub struct Sqlite {
 #[derive(Clone, Copy)]
 pub enum Purpose {
     Serving,
-    /// It gets no write-ahead log, so that it is one file and can be read on a read-only disk.
+    /// A backup has no write-ahead log, so that it is one file and can be read from a read-only disk.
     WritingBackup,
     ReadingBackup,
 }
@@ -53,7 +57,7 @@ impl Sqlite {
             path: path.into(),
             writes,
             readers: Mutex::default(),
-            turns: Semaphore::new(READERS),
+            read_permits: Semaphore::new(MAX_READERS),
             writer,
         })
     }
@@ -65,7 +69,7 @@ impl Sqlite {
     }
 
     pub async fn read(&self, statement: Statement) -> Result<Vec<Row>> {
-        let _turn = self.turns.acquire().await;
+        let _permit = self.read_permits.acquire().await;
         let idle = self.readers.lock().unwrap().pop();
         let reader = idle.map_or_else(|| connect(&self.path), Ok)?;
         let task = tokio::task::spawn_blocking(move || (run(&reader, &statement), reader));
@@ -76,7 +80,7 @@ impl Sqlite {
 
     pub async fn write(&self, statements: Vec<Statement>) -> Result<Vec<Row>> {
         let (reply, outcome) = oneshot::channel();
-        // If the writer is gone, so is `reply`.
+        // If the writer thread has ended, `reply` is dropped, and the wait below fails.
         _ = self.writes.send((statements, reply));
         outcome.await.map_err(StoreError::other)?
     }
@@ -95,7 +99,7 @@ fn commit_group(writer: &mut Connection, group: Vec<Write>) {
         Err(error) if group.len() == 1 => {
             group.into_iter().for_each(|(_, reply)| _ = reply.send(Err(error.clone())))
         }
-        // One write's failure must not be the others'.
+        // Try each write on its own, so that only the one at fault fails.
         Err(_) => group.into_iter().for_each(|write| commit_group(writer, vec![write])),
     }
 }

@@ -1,4 +1,4 @@
-//! The storage contract, which both databases must keep.
+//! One set of tests that both backends must pass.
 
 #![cfg(unix)]
 
@@ -6,33 +6,31 @@
 #[path = "../../tests/common/postgres.rs"]
 mod cluster;
 
-use crdt_core::sync::relay::Position;
+use crdt_core::sync::relay::Position as LogPosition;
 use futures_util::future::join_all;
 
-use super::{Link, NamedVersion, Progress, Store, StoreError};
-use crate::access::Role;
-use crate::options::Location;
+use super::{DocumentState, Link, Location, NamedVersion, Role, Store, StoreError};
 
-/// Ids use all 64 bits, which neither database's integers have.
+/// Ids use all 64 bits, while both databases have only signed integers.
 const ID: u64 = u64::MAX - 1;
 
 #[tokio::test]
 async fn sqlite_keeps_the_contract() {
     let folder = tempfile::tempdir().unwrap();
-    contract(&Location { data: folder.path().into(), database: None }).await;
+    contract(&Location::Folder(folder.path().into())).await;
 }
 
 #[tokio::test]
 async fn postgres_keeps_the_contract() {
     let postgres = cluster::Postgres::start();
-    let location = Location { data: "unused".into(), database: Some(postgres.url()) };
+    let location = Location::Postgres(postgres.url());
     contract(&location).await;
 }
 
 async fn contract(location: &Location) {
     let store = Store::open(location).await.unwrap();
     the_log_is_appended_to_and_compacted(&store).await;
-    names_are_unique_among_the_living(&store).await;
+    names_are_unique_outside_the_trash(&store).await;
     versions_and_links_belong_to_their_document(&store).await;
     schemas_are_a_folder_and_valid_files_only_advance(&store).await;
     one_failed_write_spoils_no_other(&store).await;
@@ -49,22 +47,22 @@ async fn contract(location: &Location) {
     assert!(format!("{:#}", Store::open(location).await.err().unwrap()).contains("upgrade coxml"));
 }
 
-fn progress(sequence: u64) -> Progress {
-    Progress {
-        head: Position { sequence, digest: 7 },
+fn state_at(sequence: u64) -> DocumentState {
+    DocumentState {
+        head: LogPosition { sequence, digest: 7 },
         length: 5,
-        settled: false,
+        fully_collected: false,
         modified: Some(100 + sequence),
     }
 }
 
 async fn create(store: &Store, id: u64, name: &str) -> Result<(), StoreError> {
-    store.create(id, name, 100, progress(0), "snapshot".into()).await
+    store.create(id, name, 100, state_at(0), "snapshot".into()).await
 }
 
 async fn append(store: &Store, id: u64, sequence: u64) -> Result<(), StoreError> {
     let (lock, _) = store.lock(id, sequence).await?;
-    lock.commit(Some((progress(sequence), sequence.to_string().into()))).await
+    lock.commit(Some((state_at(sequence), sequence.to_string().into()))).await
 }
 
 async fn log(store: &Store, id: u64, from: u64) -> Vec<String> {
@@ -80,9 +78,9 @@ async fn the_log_is_appended_to_and_compacted(store: &Store) {
     assert_eq!(log(store, ID, 0).await, ["snapshot", "1", "2", "3"]);
     assert_eq!(log(store, ID, 3).await, ["3"]);
     let document = store.find("a'; --.xml").await.unwrap().unwrap();
-    assert_eq!((document.id, document.head, document.modified), (ID, progress(3).head, 103));
+    assert_eq!((document.id, document.head, document.modified), (ID, state_at(3).head, 103));
     assert_eq!(
-        (store.unsettled(103).await.unwrap(), store.unsettled(104).await.unwrap()),
+        (store.collectable(103).await.unwrap(), store.collectable(104).await.unwrap()),
         (vec![], vec![ID])
     );
 
@@ -92,15 +90,15 @@ async fn the_log_is_appended_to_and_compacted(store: &Store) {
     assert_eq!(log(store, ID, 1).await, ["snapshot 2", "3"]);
 }
 
-async fn names_are_unique_among_the_living(store: &Store) {
+async fn names_are_unique_outside_the_trash(store: &Store) {
     create(store, 1, "b").await.unwrap();
     assert!(matches!(create(store, 2, "b").await, Err(StoreError::Taken)));
     assert!(log(store, 2, 0).await.is_empty());
     assert!(store.delete(1, 200).await.unwrap());
     create(store, 2, "b").await.unwrap();
     assert_eq!(store.list_deleted(0, 10).await.unwrap()[0].deleted, Some(200));
-    assert!(matches!(store.place(1, "b").await, Err(StoreError::Taken)));
-    assert!(store.place(1, "c").await.unwrap());
+    assert!(matches!(store.rename_or_restore(1, "b").await, Err(StoreError::Taken)));
+    assert!(store.rename_or_restore(1, "c").await.unwrap());
     let ids: Vec<_> =
         store.list("a'; --.xml", 10).await.unwrap().iter().map(|document| document.id).collect();
     assert_eq!((ids, store.count().await.unwrap()), (vec![2, 1], 3));
@@ -139,7 +137,7 @@ async fn schemas_are_a_folder_and_valid_files_only_advance(store: &Store) {
         assert_eq!(store.binding(ID).await.unwrap().as_deref(), path);
     }
     for (clock, version) in [(1, "old"), (3, "new"), (2, "late")] {
-        store.keep_valid(ID, clock, version, version.into()).await.unwrap();
+        store.put_valid_file(ID, clock, version, version.into()).await.unwrap();
     }
     assert_eq!(store.valid_file(ID).await.unwrap(), Some(("new".into(), "new".into())));
 }
@@ -157,19 +155,19 @@ async fn a_purge_leaves_nothing(store: &Store) {
     assert!(store.purge_deleted_before(201).await.unwrap());
     assert!(append(store, ID, 4).await.is_err());
     assert_eq!(
-        store.number(super::sql!("SELECT count(*) FROM log WHERE document = $1", ID)).await.unwrap(),
+        store.read_number(super::sql!("SELECT count(*) FROM log WHERE document = $1", ID)).await.unwrap(),
         0
     );
     assert_eq!((store.count_versions(ID).await.unwrap(), store.find_link(vec![1]).await.unwrap()), (0, None));
 }
 
-/// Only a database that relays share has anybody to lock out.
+/// Only a shared database has other writers to lock out.
 async fn writers_take_turns(store: &Store) {
     create(store, 9, "contended").await.unwrap();
     let write = async |_| {
         let (lock, tail) = store.lock(9, 0).await.unwrap();
         let next = tail.unwrap().rows.len() as u64;
-        lock.commit(Some((progress(next), Vec::new()))).await.unwrap();
+        lock.commit(Some((state_at(next), Vec::new()))).await.unwrap();
     };
     drop(store.lock(9, 0).await.unwrap());
     join_all((0..30).map(write)).await;

@@ -1,11 +1,10 @@
-//! Named versions.
-
-use serde::Serialize;
+//! Named versions. Each holds the whole file, so that it outlives collection.
 
 use super::Store;
-use super::sql::{Result, Row, StoreError, sql};
+use super::error::{Result, StoreError};
+use super::sql::{Row, sql};
 
-#[derive(Clone, Debug, PartialEq, Serialize)]
+#[derive(Clone, Debug, PartialEq)]
 pub struct NamedVersion {
     pub label: String,
     pub version: String,
@@ -17,10 +16,11 @@ fn named_version(mut row: Row) -> Result<NamedVersion> {
     Ok(NamedVersion { label: row.get()?, version: row.get()?, author: row.get()?, time: row.get()? })
 }
 
+/// Reads a checksum and a file from the next two columns, and fails if they do not match.
 pub(super) fn checked_file(mut row: Row) -> Result<Vec<u8>> {
     let (checksum, bytes): (u64, Vec<u8>) = (row.get()?, row.get()?);
-    let whole = checksum == u64::from(crc32fast::hash(&bytes));
-    whole.then_some(bytes).ok_or(StoreError::Damaged("a stored file whose checksum is wrong"))
+    let is_intact = checksum == u64::from(crc32fast::hash(&bytes));
+    is_intact.then_some(bytes).ok_or(StoreError::Damaged("a stored file whose checksum is wrong"))
 }
 
 impl Store {
@@ -34,24 +34,24 @@ impl Store {
             .map(drop)
     }
 
-    /// Latest first.
+    /// A page of a document's named versions, the latest first.
     pub async fn versions(&self, document: u64, skip: u64, limit: u64) -> Result<Vec<NamedVersion>> {
         let query = "SELECT label, version, author, time FROM versions WHERE document = $1
                      ORDER BY time DESC, label LIMIT $2 OFFSET $3";
-        self.all(sql!(query, document, limit, skip), named_version).await
+        self.read_all(sql!(query, document, limit, skip), named_version).await
     }
 
     pub async fn count_versions(&self, document: u64) -> Result<u64> {
-        self.number(sql!("SELECT count(*) FROM versions WHERE document = $1", document)).await
+        self.read_number(sql!("SELECT count(*) FROM versions WHERE document = $1", document)).await
     }
 
     pub async fn version_file(&self, document: u64, label: &str) -> Result<Option<Vec<u8>>> {
         let query = "SELECT checksum, bytes FROM versions WHERE document = $1 AND label = $2";
-        self.first(sql!(query, document, label), checked_file).await
+        self.read_first(sql!(query, document, label), checked_file).await
     }
 
     pub async fn remove_version(&self, document: u64, label: &str) -> Result<bool> {
-        self.touch(sql!(
+        self.modify(sql!(
             "DELETE FROM versions WHERE document = $1 AND label = $2 RETURNING label",
             document,
             label

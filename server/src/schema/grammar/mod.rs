@@ -1,6 +1,6 @@
-//! A schema in any of the three languages as one small grammar, for completion in the editor.
+//! Turns a schema in any of the three languages into one simple grammar, for completion in the editor.
 //!
-//! It only suggests, so it leaves out what it cannot say simply: counts, datatypes, exceptions to wildcards.
+//! The grammar is used only for suggestions, so it leaves out counts, datatypes and exceptions to wildcards.
 
 mod dtd;
 mod relax_ng;
@@ -14,10 +14,13 @@ use serde::Serialize;
 use super::binding::Schema;
 use super::validator::Validator;
 
-/// How many files of one schema are read.
-const MOST_FILES: usize = 1_000;
+/// At most this many files of one schema are read, which also ends a cycle of includes.
+const MAX_FILES: usize = 1_000;
 
-/// RELAX NG's patterns. A DTD's names have no namespace: they are as written, prefix and all.
+/// A subset of RELAX NG's patterns. The editor reads them as JSON.
+///
+/// `Element` and `Attribute` hold a local name, a namespace and the content. For a DTD the namespace is `None`, and
+/// the name includes its prefix.
 #[derive(Clone, Debug, Serialize)]
 #[serde(rename_all = "lowercase")]
 pub enum Pattern {
@@ -31,19 +34,21 @@ pub enum Pattern {
     Choice(Vec<Pattern>),
     /// One or more.
     Repeat(Box<Pattern>),
+    /// The pattern with this name in the [`Grammar`].
     Ref(String),
 }
 
 impl Pattern {
     const EMPTY: Pattern = Pattern::Group(Vec::new());
 
+    /// Wraps the pattern as `?`, `+` or `*` would.
     fn occurring(self, optional: bool, repeated: bool) -> Pattern {
         let pattern = if repeated { Pattern::Repeat(Box::new(self)) } else { self };
         if optional { Pattern::Choice(vec![pattern, Pattern::EMPTY]) } else { pattern }
     }
 }
 
-/// Patterns by name. The document's is named by the empty string.
+/// Patterns by name. The one for the whole document has the empty name.
 pub type Grammar = BTreeMap<String, Pattern>;
 
 pub fn of(validator: &Validator, text: &str, base: &str) -> Result<Grammar> {

@@ -1,10 +1,15 @@
-//! The grammar of a RELAX NG schema.
+//! Reads the grammar of a RELAX NG schema from its files.
 
 use roxmltree::Node;
 
-use super::{Grammar, MOST_FILES, Pattern, add_choice};
+use super::{Grammar, MAX_FILES, Pattern, add_choice};
 use crate::schema::binding::RELAX_NG;
 use crate::schema::library::{Library, join, parse};
+
+/// A reference to another file is not followed from deeper than this, which bounds the recursion.
+const MAX_DEPTH: usize = 100;
+/// At most this many of the names in one name class are offered.
+const MAX_NAMES: usize = 100;
 
 pub fn read(library: &Library, path: &str) -> Grammar {
     let mut reader = Reader { library, grammar: Grammar::new(), files: 0, scopes: 0 };
@@ -17,16 +22,21 @@ pub fn read(library: &Library, path: &str) -> Grammar {
 struct Reader<'a> {
     library: &'a Library,
     grammar: Grammar,
+    /// The number of files that have been read so far.
     files: usize,
+    /// The number of `grammar` elements that have been entered so far.
     scopes: usize,
 }
 
+/// What a node inherits from the elements and the files around it.
 #[derive(Clone, Copy)]
 struct Context<'a> {
     path: &'a str,
     namespace: &'a str,
-    /// Each `grammar` element has its own names.
+    /// The number of the enclosing `grammar` element. Each has its own names, so a definition's key starts with
+    /// this.
     scope: usize,
+    /// The number of the `grammar` element around that one, for `parentRef`.
     parent: usize,
     /// The definitions that the including files replace.
     overridden: &'a [&'a str],
@@ -59,7 +69,7 @@ impl Reader<'_> {
         let path = self
             .library
             .resolve(&join(context.path, href))
-            .filter(|_| self.files < MOST_FILES && context.depth < 100)?;
+            .filter(|_| self.files < MAX_FILES && context.depth < MAX_DEPTH)?;
         let text = self.library.text(&path)?;
         Some(read(self, parse(&text)?.root_element(), Context { path: &path, ..context }))
     }
@@ -165,13 +175,13 @@ fn named(node: Node, context: Context, content: Pattern) -> Pattern {
         .chain(class.into_iter().flat_map(children))
         .filter(|it| it.tag_name().name() == "name");
     let mut names: Vec<_> = names.collect();
-    // Each name gets its own copy of the content, which must not multiply with depth.
+    // Each name gets its own copy of the content. With nested elements the copies would multiply, so keep only one.
     if node.descendants().skip(1).any(|inner| inner.tag_name().name() == "element") {
         names.truncate(1);
     }
     let each = names
         .iter()
-        .take(100)
+        .take(MAX_NAMES)
         .map(|&it| one(it, it.text().unwrap_or_default(), context.namespace, content.clone()));
     match names.is_empty() {
         true if element => Pattern::Any(()),

@@ -1,18 +1,21 @@
-//! The grammar of an XML Schema.
+//! Reads the grammar of an XML Schema from its files.
+//!
+//! XSD has separate names for elements, types, groups and so on. So a definition's key is its symbol space, its
+//! namespace and its name.
 
 use std::collections::BTreeSet;
 
 use roxmltree::Node;
 
-use super::{Grammar, MOST_FILES, Pattern, add_choice};
+use super::{Grammar, MAX_FILES, Pattern, add_choice};
 use crate::schema::binding::XSD;
 use crate::schema::library::{Library, join, parse};
 
 pub fn read<'a>(library: &Library, paths: impl Iterator<Item = &'a String>) -> Grammar {
     let (mut grammar, mut seen) = (Grammar::new(), BTreeSet::new());
-    // Each file with the namespace of its includer, which it takes if it has none.
+    // The files that are left to read. One with no target namespace takes that of the file that includes it.
     let mut waiting: Vec<(String, String)> = paths.map(|path| (path.clone(), String::new())).collect();
-    while let Some((path, inherited)) = waiting.pop().filter(|_| seen.len() < MOST_FILES) {
+    while let Some((path, inherited)) = waiting.pop().filter(|_| seen.len() < MAX_FILES) {
         let text = library.text(&path).unwrap_or_default();
         let Some(tree) = parse(&text) else { continue };
         let root = tree.root_element();
@@ -33,6 +36,7 @@ pub fn read<'a>(library: &Library, paths: impl Iterator<Item = &'a String>) -> G
 
 struct File<'a, 'i> {
     root: Node<'a, 'i>,
+    /// The target namespace.
     target: &'a str,
 }
 

@@ -1,0 +1,113 @@
+//! The state that all handlers share, and the steps that most of them begin with.
+
+use std::sync::Arc;
+
+use axum::extract::FromRequestParts;
+use axum::http::header;
+use axum::http::request::Parts;
+use tokio::sync::watch;
+
+use crate::access::{Authenticator, Grant, Role};
+use crate::error::{Error, Result};
+use crate::limits::{Limits, MemoryBudget, RateLimiter};
+use crate::metrics::Metrics;
+use crate::names;
+use crate::room::{Room, Rooms};
+use crate::schema::ValidationService;
+use crate::store::{Document, Store};
+
+/// The lower layers, which `coxml serve` sets up and hands to the HTTP server.
+pub struct Services {
+    pub store: Arc<Store>,
+    pub authenticator: Authenticator,
+    pub rooms: Arc<Rooms>,
+    pub validation: Arc<ValidationService>,
+    pub metrics: Arc<Metrics>,
+}
+
+/// The state of the router. No other layer sees it.
+pub struct App {
+    pub(super) store: Arc<Store>,
+    pub(super) authenticator: Authenticator,
+    pub(super) rooms: Arc<Rooms>,
+    pub(super) validation: Arc<ValidationService>,
+    pub(super) metrics: Arc<Metrics>,
+    pub(super) limits: Limits,
+    /// The values of `--allow-origin`.
+    pub(super) allowed_origins: Vec<String>,
+    pub(super) rate_limiter: RateLimiter,
+    /// The memory for all the files and large messages that are being received.
+    pub(super) uploads: MemoryBudget,
+    /// The memory for all the files that are being sent.
+    pub(super) downloads: MemoryBudget,
+    is_stopping: watch::Sender<bool>,
+}
+
+impl App {
+    pub fn new(services: Services, limits: Limits, allowed_origins: Vec<String>) -> Self {
+        let Services { store, authenticator, rooms, validation, metrics } = services;
+        Self {
+            store,
+            authenticator,
+            rooms,
+            validation,
+            metrics,
+            limits,
+            allowed_origins,
+            rate_limiter: RateLimiter::new(limits.max_rate),
+            // The largest upload that is allowed must fit.
+            uploads: MemoryBudget::new(limits.max_transfers.max(limits.max_file).max(limits.max_message)),
+            downloads: MemoryBudget::new(limits.max_transfers),
+            is_stopping: watch::Sender::new(false),
+        }
+    }
+
+    /// Tells all connections to finish.
+    pub fn stop(&self) {
+        self.is_stopping.send_replace(true);
+    }
+
+    /// Waits until [`App::stop`] has been called.
+    pub async fn stopping(&self) {
+        _ = self.is_stopping.subscribe().wait_for(|&is_stopping| is_stopping).await;
+    }
+
+    /// Checks a token, and counts one request against its holder's rate limit.
+    pub async fn admit(&self, token: &str) -> Result<Grant> {
+        let grant = self.authenticator.authenticate(token).await?;
+        self.rate_limiter.admit(grant.credential()).map(|()| grant)
+    }
+
+    /// Looks a document up for a caller who needs `role` over it. A caller without that role gets the same error
+    /// whether or not the document exists.
+    pub async fn find_optional(&self, grant: &Grant, role: Role, name: &str) -> Result<Option<Document>> {
+        let document = if names::check(name).is_ok() { self.store.find(name).await? } else { None };
+        grant.require(role, name, document.as_ref().map(|document| document.id))?;
+        Ok(document)
+    }
+
+    /// Like [`App::find_optional`], but fails with `NotFound` if there is no such document.
+    pub async fn find(&self, grant: &Grant, role: Role, name: &str) -> Result<Document> {
+        let document = self.find_optional(grant, role, name).await?;
+        document.ok_or_else(|| Error::not_found(format!("there is no document named {name:?}")))
+    }
+
+    /// Like [`App::find`], and opens the document's room.
+    pub async fn open(&self, grant: &Grant, role: Role, name: &str) -> Result<Arc<Room>> {
+        Ok(self.rooms.open(self.find(grant, role, name).await?.id))
+    }
+}
+
+/// A handler that takes a `Grant` runs only if the request's token is good. It must still check the role.
+impl FromRequestParts<Arc<App>> for Grant {
+    type Rejection = Error;
+
+    async fn from_request_parts(parts: &mut Parts, app: &Arc<App>) -> Result<Self> {
+        let header =
+            parts.headers.get(header::AUTHORIZATION).and_then(|value| value.to_str().ok()?.split_once(' '));
+        // Any other scheme, such as Basic, is meant for a proxy, and counts as no token.
+        let token =
+            header.filter(|(scheme, _)| scheme.eq_ignore_ascii_case("bearer")).map_or("", |(_, token)| token);
+        app.admit(token.trim()).await
+    }
+}

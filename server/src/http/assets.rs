@@ -1,0 +1,90 @@
+//! Serving the editor: its pages, JavaScript modules and other files. They hold no user's data, so they need no
+//! login.
+
+use axum::Router;
+use axum::extract::Path;
+use axum::http::{HeaderMap, StatusCode, Uri, header};
+use axum::response::{Html, IntoResponse, Response};
+use axum::routing::get;
+use base64::prelude::{BASE64_STANDARD, Engine};
+use ring::rand::{self, SystemRandom};
+
+/// The built editor. A release build has it inside the binary, and a debug build reads it from disk.
+#[derive(rust_embed::Embed)]
+#[cfg_attr(debug_assertions, folder = "../web-client/site/debug")]
+#[cfg_attr(not(debug_assertions), folder = "../web-client/site/release")]
+#[allow_missing = true]
+struct Site;
+
+/// The Content-Security-Policy of the pages. It has a nonce because CodeMirror adds a `<style>` element.
+const PAGE_POLICY: &str = "default-src 'none'; script-src 'self' 'wasm-unsafe-eval'; \
+    style-src 'self' 'nonce-{nonce}'; img-src 'self' blob: data:; connect-src 'self'; worker-src 'self'; \
+    base-uri 'none'; form-action 'none'; frame-ancestors 'self'";
+
+pub fn routes<S: Clone + Send + Sync + 'static>() -> Router<S> {
+    let module = get(async |uri: Uri, headers: HeaderMap| file(&uri.path()[1..], &headers));
+    Router::new()
+        .route("/", get(async || page("index.html")))
+        .route("/d/{name}", get(async || page("editor.html")))
+        .route("/coxml.js", module.clone())
+        .route("/coxml-editor.js", module.clone())
+        .route("/sw.js", module)
+        .route(
+            "/assets/{name}",
+            get(async |Path(name): Path<String>, headers: HeaderMap| {
+                file(&format!("assets/{name}"), &headers)
+            }),
+        )
+}
+
+fn page(name: &str) -> Response {
+    let Some(template) = Site::get(name) else {
+        return (StatusCode::NOT_FOUND, "This server was built without the editor.").into_response();
+    };
+    let Ok(random) = rand::generate::<[u8; 18]>(&SystemRandom::new()) else {
+        return StatusCode::INTERNAL_SERVER_ERROR.into_response();
+    };
+    let nonce = BASE64_STANDARD.encode(random.expose());
+    let policy = PAGE_POLICY.replace("{nonce}", &nonce);
+    let headers = [
+        (header::CONTENT_SECURITY_POLICY, policy.as_str()),
+        (header::CACHE_CONTROL, "no-cache"),
+        (header::REFERRER_POLICY, "same-origin"),
+    ];
+    (headers, Html(String::from_utf8_lossy(&template.data).replace("{nonce}", &nonce))).into_response()
+}
+
+/// Serves a file, or the copy that the build compressed if the client takes gzip.
+fn file(name: &str, request: &HeaderMap) -> Response {
+    let header_has = |name, word: &str| {
+        request.get(name).and_then(|value| value.to_str().ok()).is_some_and(|value| value.contains(word))
+    };
+    let compressed =
+        header_has(header::ACCEPT_ENCODING, "gzip").then(|| Site::get(&format!("{name}.gz"))).flatten();
+    let encoding = compressed.is_some().then_some([(header::CONTENT_ENCODING, "gzip")]);
+    let Some(file) = compressed.or_else(|| Site::get(name)) else {
+        return StatusCode::NOT_FOUND.into_response();
+    };
+    let tag = format!("\"{}\"", BASE64_STANDARD.encode(&file.metadata.sha256_hash()[..12]));
+    let headers = [
+        (header::CONTENT_TYPE, media_type(name)),
+        (header::CACHE_CONTROL, "no-cache"),
+        (header::ETAG, &tag),
+        (header::VARY, "accept-encoding"),
+        (header::X_CONTENT_TYPE_OPTIONS, "nosniff"),
+    ];
+    if header_has(header::IF_NONE_MATCH, &tag) {
+        return (StatusCode::NOT_MODIFIED, headers).into_response();
+    }
+    (headers, encoding, file.data).into_response()
+}
+
+fn media_type(name: &str) -> &'static str {
+    match name.rsplit('.').next() {
+        Some("css") => "text/css; charset=utf-8",
+        Some("js") => "text/javascript; charset=utf-8",
+        Some("svg") => "image/svg+xml",
+        Some("wasm") => "application/wasm",
+        _ => "application/octet-stream",
+    }
+}

@@ -1,0 +1,124 @@
+//! The routes that list, rename, duplicate and delete documents, and those of the trash.
+
+use axum::Json;
+use axum::extract::{Path, Query, State};
+use axum::http::StatusCode;
+use serde::Deserialize;
+use serde_json::{Value, json};
+
+use super::paging::{PageQuery, PageSize};
+use super::{AppState, AuthorQuery, JsonResult, parse_id, reply};
+use crate::access::{Grant, Role};
+use crate::error::{Error, Result};
+use crate::http::app::App;
+use crate::room::create_document;
+use crate::store::{Document, Signal};
+use crate::{names, system};
+
+#[derive(Deserialize)]
+pub struct ListQuery {
+    #[serde(default)]
+    after: String,
+    #[serde(default)]
+    limit: PageSize,
+}
+
+#[derive(Deserialize)]
+pub struct NewName<T> {
+    name: T,
+}
+
+fn to_json(document: &Document) -> Value {
+    let Document { id, name, created, modified, length, .. } = document;
+    let mut json = json!({ "id": id.to_string(), "name": name, "created": created, "modified": modified, "length": length });
+    if let Some(deleted) = document.deleted {
+        json["deleted"] = deleted.into();
+    }
+    json
+}
+
+pub async fn list(
+    State(app): AppState,
+    grant: Grant,
+    Query(ListQuery { after, limit }): Query<ListQuery>,
+) -> JsonResult {
+    grant.require_everywhere(Role::View)?;
+    names::check_text("name", &after)?;
+    let mut documents = app.store.list(&after, limit.to_fetch()).await?;
+    let next = limit.truncate(&mut documents).map(|last| last.name.clone());
+    reply(json!({ "documents": Value::from_iter(documents.iter().map(to_json)), "next": next }))
+}
+
+pub async fn rename(
+    State(app): AppState,
+    grant: Grant,
+    Path(old): Path<String>,
+    Json(new): Json<NewName<String>>,
+) -> JsonResult {
+    grant.require_everywhere(Role::Admin)?;
+    rename_or_restore(&app, app.find(&grant, Role::Admin, &old).await?.id, &new.name).await
+}
+
+async fn rename_or_restore(app: &App, id: u64, name: &str) -> JsonResult {
+    names::check(name)?;
+    if !app.store.rename_or_restore(id, name).await? {
+        return Err(Error::deleted());
+    }
+    app.rooms.broadcast(id, Signal::Changed);
+    reply(json!({ "name": name }))
+}
+
+/// The copy gets the file and the bound schema, but no history and no links.
+pub async fn duplicate(
+    State(app): AppState,
+    grant: Grant,
+    Path(original): Path<String>,
+    Query(requested): Query<AuthorQuery>,
+    Json(NewName { name }): Json<NewName<String>>,
+) -> Result<(StatusCode, Json<Value>)> {
+    grant.require_everywhere(Role::Edit)?;
+    let room = app.open(&grant, Role::View, &original).await?;
+    let file = room.read(|doc| Ok(doc.to_bytes())).await?;
+    create_document(&app.store, &app.limits, &name, &file, grant.author(requested.author)?).await?;
+    if let Some(schema) = app.store.binding(room.id()).await? {
+        app.store.bind(app.find(&grant, Role::Edit, &name).await?.id, Some(&schema)).await?;
+    }
+    Ok((StatusCode::CREATED, Json(json!({ "name": name }))))
+}
+
+pub async fn delete(State(app): AppState, grant: Grant, Path(name): Path<String>) -> JsonResult {
+    let Document { id, .. } = app.find(&grant, Role::Admin, &name).await?;
+    app.store.delete(id, system::now()).await?;
+    app.rooms.broadcast(id, Signal::Changed);
+    tracing::info!(document = id, name, "deleted");
+    reply(json!({ "id": id.to_string() }))
+}
+
+pub async fn list_trash(State(app): AppState, grant: Grant, Query(page): Query<PageQuery>) -> JsonResult {
+    grant.require_everywhere(Role::Admin)?;
+    let mut documents = app.store.list_deleted(page.after.into(), page.limit.to_fetch()).await?;
+    let next = page.truncate(&mut documents);
+    reply(json!({ "documents": Value::from_iter(documents.iter().map(to_json)), "next": next }))
+}
+
+async fn find_in_trash(app: &App, grant: &Grant, id: &str) -> Result<Document> {
+    grant.require_everywhere(Role::Admin)?;
+    let document =
+        app.store.get(parse_id("deleted document", id)?).await?.filter(|document| document.deleted.is_some());
+    document.ok_or_else(|| Error::not_found(format!("there is no deleted document {id:?}")))
+}
+
+pub async fn restore(
+    State(app): AppState,
+    grant: Grant,
+    Path(id): Path<String>,
+    Query(NewName { name }): Query<NewName<Option<String>>>,
+) -> JsonResult {
+    let document = find_in_trash(&app, &grant, &id).await?;
+    rename_or_restore(&app, document.id, &name.unwrap_or(document.name)).await
+}
+
+pub async fn purge(State(app): AppState, grant: Grant, Path(id): Path<String>) -> Result<StatusCode> {
+    app.store.purge(find_in_trash(&app, &grant, &id).await?.id).await?;
+    Ok(StatusCode::NO_CONTENT)
+}

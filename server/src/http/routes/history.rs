@@ -1,0 +1,179 @@
+//! The routes for a document's history: reading it, undoing and redoing changes, and collecting old ones.
+
+use axum::Json;
+use axum::extract::{Path, Query, State};
+use crdt_core::{Change, ChangeId, ChangeQuery, Doc, Preview};
+use serde::Deserialize;
+use serde_json::{Value, json};
+
+use super::files::write_result;
+use super::paging::PageSize;
+use super::{AppState, AuthorQuery, JsonResult, parse_id, reply};
+use crate::access::{Grant, Role};
+use crate::error::Result;
+use crate::room::Collection;
+
+/// The document's name and the change's id.
+type ChangePath = Path<(String, String)>;
+
+#[derive(Deserialize)]
+pub struct ListQuery {
+    before: Option<String>,
+    author: Option<String>,
+    within: Option<String>,
+    #[serde(default)]
+    limit: PageSize,
+}
+
+#[derive(Deserialize)]
+pub struct UndoSince {
+    author: String,
+    time: u64,
+}
+
+#[derive(Deserialize)]
+pub struct BlameQuery {
+    #[serde(default)]
+    from: usize,
+    to: Option<usize>,
+    #[serde(default)]
+    limit: PageSize,
+}
+
+fn to_json(change: &Change) -> Value {
+    let Change { id, author, time, summary, undone, undoable, overridden, version, .. } = change;
+    json!({
+        "id": id.to_string(), "author": author, "time": time, "summary": summary,
+        "undone": undone, "undoable": undoable, "overridden": overridden, "version": version.to_string(),
+    })
+}
+
+pub async fn list(
+    State(app): AppState,
+    grant: Grant,
+    Path(name): Path<String>,
+    Query(filter): Query<ListQuery>,
+) -> JsonResult {
+    let room = app.open(&grant, Role::View, &name).await?;
+    let query = ChangeQuery {
+        before: filter.before.map(|id| parse_id("change", &id)).transpose()?,
+        author: filter.author,
+        within: filter.within.map(|edge| parse_id("node", &edge)).transpose()?,
+        limit: filter.limit.to_fetch() as usize,
+    };
+    let mut changes = room.read(move |doc| Ok(doc.changes(&query)?)).await?;
+    let next = filter.limit.truncate(&mut changes).map(|last| last.id.to_string());
+    reply(json!({ "changes": Value::from_iter(changes.iter().map(to_json)), "next": next }))
+}
+
+pub async fn show(State(app): AppState, grant: Grant, Path((name, id)): ChangePath) -> JsonResult {
+    let (room, id) = (app.open(&grant, Role::View, &name).await?, parse_id("change", &id)?);
+    let show = move |doc: &Doc| {
+        let mut change = to_json(&doc.change(id)?);
+        let marks = doc.diff(id)?.into_iter();
+        change["diff"] =
+            marks.map(|mark| json!({ "from": mark.from, "to": mark.to, "removed": mark.removed })).collect();
+        reply(change)
+    };
+    room.read(show).await
+}
+
+/// Adds an undo's or redo's warnings to an answer: the later changes that override it, and the authors whose work
+/// it hides.
+fn with_warnings(mut answer: Value, doc: &Doc, preview: Preview) -> JsonResult {
+    let later = preview.overridden_by.iter().map(|&id| Ok(to_json(&doc.change(id)?)));
+    answer["overriddenBy"] = later.collect::<Result<_>>()?;
+    answer["hidesWorkOf"] = preview.hides_work_of.into();
+    reply(answer)
+}
+
+/// What undoing a change would do, or redoing it if it is undone.
+pub async fn preview(State(app): AppState, grant: Grant, Path((name, id)): ChangePath) -> JsonResult {
+    let (room, id) = (app.open(&grant, Role::View, &name).await?, parse_id("change", &id)?);
+    let preview = move |doc: &Doc| {
+        let preview = doc.preview(id, !doc.change(id)?.undone)?;
+        let patches = preview
+            .patches
+            .iter()
+            .map(|patch| json!({ "from": patch.from, "to": patch.to, "text": patch.text }));
+        with_warnings(json!({ "patches": Value::from_iter(patches) }), doc, preview)
+    };
+    room.read(preview).await
+}
+
+pub async fn undo(
+    app: AppState,
+    grant: Grant,
+    change: ChangePath,
+    requested: Query<AuthorQuery>,
+) -> JsonResult {
+    undo_or_redo(app, grant, change, requested, true).await
+}
+
+pub async fn redo(
+    app: AppState,
+    grant: Grant,
+    change: ChangePath,
+    requested: Query<AuthorQuery>,
+) -> JsonResult {
+    undo_or_redo(app, grant, change, requested, false).await
+}
+
+async fn undo_or_redo(
+    State(app): AppState,
+    grant: Grant,
+    Path((name, id)): ChangePath,
+    Query(requested): Query<AuthorQuery>,
+    undo: bool,
+) -> JsonResult {
+    let (room, id): (_, ChangeId) = (app.open(&grant, Role::Edit, &name).await?, parse_id("change", &id)?);
+    let edit = move |doc: &mut Doc| {
+        let preview = doc.preview(id, undo)?;
+        let change = if undo { doc.undo(id) } else { doc.redo(id) }?;
+        with_warnings(write_result(change, doc.version()), doc, preview)
+    };
+    room.undo_or_redo(grant.author(requested.author)?, edit).await
+}
+
+pub async fn undo_since(
+    State(app): AppState,
+    grant: Grant,
+    Path(name): Path<String>,
+    Query(requested): Query<AuthorQuery>,
+    Json(UndoSince { author, time }): Json<UndoSince>,
+) -> JsonResult {
+    let undo = move |doc: &mut Doc| reply(write_result(doc.undo_since(&author, time)?, doc.version()));
+    app.open(&grant, Role::Edit, &name).await?.undo_or_redo(grant.author(requested.author)?, undo).await
+}
+
+pub async fn authors(State(app): AppState, grant: Grant, Path(name): Path<String>) -> JsonResult {
+    app.open(&grant, Role::View, &name).await?.read(|doc| reply(json!({ "authors": doc.authors() }))).await
+}
+
+pub async fn blame(
+    State(app): AppState,
+    grant: Grant,
+    Path(name): Path<String>,
+    Query(query): Query<BlameQuery>,
+) -> JsonResult {
+    let blame = move |doc: &Doc| {
+        let mut spans = doc.blame(query.from..query.to.unwrap_or(doc.len_utf16()));
+        let next = query.limit.truncate(&mut spans).map(|last| last.to);
+        let spans = spans.iter().map(|span| {
+            let change = span.change.map(|id| id.to_string());
+            json!({ "from": span.from, "to": span.to, "change": change, "author": span.author, "time": span.time })
+        });
+        reply(json!({ "spans": Value::from_iter(spans), "next": next }))
+    };
+    app.open(&grant, Role::View, &name).await?.read(blame).await
+}
+
+pub async fn collect(State(app): AppState, grant: Grant, Path(name): Path<String>) -> JsonResult {
+    let room = app.open(&grant, Role::Edit, &name).await?;
+    let (collected, waiting_for) = match room.collect_now(app.rooms.settings().retention).await? {
+        Collection::Done => (true, 0),
+        Collection::WaitingFor(replicas) => (false, replicas),
+    };
+    app.store.checkpoint().await?;
+    reply(json!({ "collected": collected, "waitingFor": waiting_for }))
+}

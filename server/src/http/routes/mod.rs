@@ -1,0 +1,109 @@
+//! The table of the API's routes. Their handlers are in this folder, in one file for each subject.
+//!
+//! `../openapi.json` describes every route. The tests fail if it lacks one, or if any answer differs from it.
+
+mod documents;
+mod files;
+mod history;
+mod links;
+mod paging;
+mod schemas;
+mod status;
+mod validity;
+mod versions;
+
+use std::str::FromStr;
+use std::sync::Arc;
+
+use axum::extract::State;
+use axum::http::header;
+use axum::routing::{MethodRouter, delete, get, post, put};
+use axum::{Json, Router};
+use serde::Deserialize;
+use serde_json::Value;
+
+use super::app::App;
+use super::socket;
+use crate::error::{Error, Result};
+
+const OPENAPI: &str = include_str!("../openapi.json");
+
+fn routes() -> Vec<(&'static str, MethodRouter<Arc<App>>)> {
+    vec![
+        ("/api/session", get(status::session)),
+        ("/api/docs", get(documents::list)),
+        ("/api/docs/{name}", get(files::get).put(files::put).delete(documents::delete)),
+        ("/api/docs/{name}/snapshot", get(files::snapshot)),
+        ("/api/docs/{name}/rename", post(documents::rename)),
+        ("/api/docs/{name}/duplicate", post(documents::duplicate)),
+        ("/api/docs/{name}/changes", get(history::list)),
+        ("/api/docs/{name}/changes/{id}", get(history::show)),
+        ("/api/docs/{name}/changes/{id}/preview", get(history::preview)),
+        ("/api/docs/{name}/changes/{id}/undo", post(history::undo)),
+        ("/api/docs/{name}/changes/{id}/redo", post(history::redo)),
+        ("/api/docs/{name}/undo-since", post(history::undo_since)),
+        ("/api/docs/{name}/authors", get(history::authors)),
+        ("/api/docs/{name}/blame", get(history::blame)),
+        ("/api/docs/{name}/collect", post(history::collect)),
+        ("/api/docs/{name}/versions", get(versions::list)),
+        (
+            "/api/docs/{name}/versions/{label}",
+            get(versions::get).put(versions::create).delete(versions::remove),
+        ),
+        ("/api/docs/{name}/restore", post(versions::restore)),
+        ("/api/docs/{name}/links", get(links::list).post(links::create)),
+        ("/api/docs/{name}/links/{id}", delete(links::revoke)),
+        ("/api/docs/{name}/schema", put(validity::bind)),
+        ("/api/docs/{name}/validity", get(validity::report)),
+        ("/api/docs/{name}/clash", get(validity::causes)),
+        ("/api/docs/{name}/valid", get(validity::last_valid)),
+        ("/api/docs/{name}/grammar", get(validity::grammar)),
+        ("/api/schemas", get(schemas::list)),
+        ("/api/schemas/{*path}", put(schemas::put).delete(schemas::delete)),
+        ("/api/trash", get(documents::list_trash)),
+        ("/api/trash/{id}", delete(documents::purge)),
+        ("/api/trash/{id}/restore", post(documents::restore)),
+        ("/api/openapi.json", get(([(header::CONTENT_TYPE, "application/json")], OPENAPI))),
+        ("/ws/{name}", get(socket::upgrade)),
+        ("/healthz", get(status::health)),
+        ("/metrics", get(status::metrics)),
+    ]
+}
+
+pub fn router() -> Router<Arc<App>> {
+    routes().into_iter().fold(Router::new(), |router, (path, methods)| router.route(path, methods))
+}
+
+type AppState = State<Arc<App>>;
+
+/// What most handlers return. Ids go into it as strings, since JavaScript's numbers cannot hold 64 bits.
+type JsonResult = Result<Json<Value>>;
+
+fn reply(value: Value) -> JsonResult {
+    Ok(Json(value))
+}
+
+/// The `?author=` of a write: the name for the change, unless the token fixes one.
+#[derive(Deserialize)]
+struct AuthorQuery {
+    author: Option<String>,
+}
+
+/// Parses the id of a `what`. A malformed id gets the same 404 as an unknown one, since ids are opaque to clients.
+fn parse_id<T: FromStr>(what: &str, text: &str) -> Result<T> {
+    text.parse().map_err(|_| Error::not_found(format!("there is no {what} {text:?}")))
+}
+
+#[cfg(test)]
+mod tests {
+    use std::collections::BTreeSet;
+
+    use super::*;
+
+    #[test]
+    fn the_description_has_the_paths_of_the_router() {
+        let description: Value = serde_json::from_str(OPENAPI).unwrap();
+        let described: BTreeSet<_> = description["paths"].as_object().unwrap().keys().cloned().collect();
+        assert_eq!(described, routes().iter().map(|(path, _)| path.replace('*', "")).collect());
+    }
+}

@@ -1,0 +1,140 @@
+//! The routes for named versions, and for restoring a version.
+
+use axum::Json;
+use axum::extract::{Path, Query, State};
+use axum::http::StatusCode;
+use axum::response::Response;
+use crdt_core::Doc;
+use serde::{Deserialize, Serialize};
+use serde_json::json;
+
+use super::files::{self, FileQuery};
+use super::paging::PageQuery;
+use super::{AppState, AuthorQuery, JsonResult, reply};
+use crate::access::{Grant, Role};
+use crate::error::{Error, ErrorKind, Result};
+use crate::http::app::App;
+use crate::store::NamedVersion;
+use crate::{names, system};
+
+/// The document's name and the version's label.
+type VersionPath = Path<(String, String)>;
+
+#[derive(Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum RestoreTarget {
+    Version(String),
+    Label(String),
+}
+
+#[derive(Serialize)]
+pub struct VersionJson {
+    label: String,
+    version: String,
+    author: String,
+    time: u64,
+}
+
+impl From<NamedVersion> for VersionJson {
+    fn from(NamedVersion { label, version, author, time }: NamedVersion) -> Self {
+        Self { label, version, author, time }
+    }
+}
+
+pub async fn list(
+    State(app): AppState,
+    grant: Grant,
+    Path(name): Path<String>,
+    Query(page): Query<PageQuery>,
+) -> JsonResult {
+    let document = app.find(&grant, Role::View, &name).await?;
+    let mut versions = app.store.versions(document.id, page.after.into(), page.limit.to_fetch()).await?;
+    let next = page.truncate(&mut versions);
+    let versions: Vec<_> = versions.into_iter().map(VersionJson::from).collect();
+    reply(json!({ "versions": versions, "next": next }))
+}
+
+fn unknown(label: &str) -> Error {
+    Error::not_found(format!("there is no version named {label:?}"))
+}
+
+async fn read_file(app: &App, document: u64, label: &str) -> Result<Vec<u8>> {
+    names::check(label)?;
+    app.store.version_file(document, label).await?.ok_or_else(|| unknown(label))
+}
+
+pub async fn get(
+    State(app): AppState,
+    grant: Grant,
+    Path((name, label)): VersionPath,
+    Query(query): Query<FileQuery>,
+) -> Result<Response> {
+    let document = app.find(&grant, Role::View, &name).await?;
+    let mut bytes = read_file(&app, document.id, &label).await?;
+    if query.text.is_some() {
+        bytes = tokio::task::block_in_place(|| crdt_core::decode(&bytes).map(String::from))?.into();
+    }
+    Ok(files::file_response(app.downloads.track(bytes)?, query.text.is_some()))
+}
+
+/// Gives a label to the present version, or to an earlier one.
+pub async fn create(
+    State(app): AppState,
+    grant: Grant,
+    Path((name, label)): VersionPath,
+    Query(query): Query<FileQuery>,
+    Query(requested): Query<AuthorQuery>,
+) -> Result<(StatusCode, Json<VersionJson>)> {
+    let room = app.open(&grant, Role::Edit, &name).await?;
+    names::check(&label)?;
+    let limit = app.limits.max_versions;
+    if app.store.count_versions(room.id()).await? >= limit {
+        let error = format!("this document has its limit of {limit} named versions");
+        return Err(Error::new(ErrorKind::StorageFull, error));
+    }
+    let (file, version) =
+        room.read(move |doc| files::read_at(doc, query.version.as_deref(), Doc::to_bytes)).await?;
+    let named = NamedVersion {
+        label,
+        version: version.to_string(),
+        author: grant.author(requested.author)?,
+        time: system::now(),
+    };
+    app.store.add_version(room.id(), &named, file).await?;
+    Ok((StatusCode::CREATED, Json(named.into())))
+}
+
+/// Removing a named version cannot be undone, unlike all that an editor can do, so it needs an admin.
+pub async fn remove(
+    State(app): AppState,
+    grant: Grant,
+    Path((name, label)): VersionPath,
+) -> Result<StatusCode> {
+    let document = app.find(&grant, Role::Admin, &name).await?;
+    names::check(&label)?;
+    app.store
+        .remove_version(document.id, &label)
+        .await?
+        .then_some(StatusCode::NO_CONTENT)
+        .ok_or_else(|| unknown(&label))
+}
+
+pub async fn restore(
+    State(app): AppState,
+    grant: Grant,
+    Path(name): Path<String>,
+    Query(requested): Query<AuthorQuery>,
+    Json(target): Json<RestoreTarget>,
+) -> JsonResult {
+    let room = app.open(&grant, Role::Edit, &name).await?;
+    let file = match target {
+        RestoreTarget::Version(version) => {
+            room.read(move |doc| files::read_at(doc, Some(&version), Doc::to_bytes)).await?.0
+        }
+        RestoreTarget::Label(label) => read_file(&app, room.id(), &label).await?,
+    };
+    room.edit(grant.author(requested.author)?, app.limits.max_history, move |doc| {
+        reply(files::write_result(doc.set_bytes(&file)?, doc.version()))
+    })
+    .await
+}

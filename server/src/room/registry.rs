@@ -1,0 +1,96 @@
+//! The registry of open rooms, which makes sure that a relay loads each document only once.
+
+use std::collections::HashMap;
+use std::sync::{Arc, Mutex};
+use std::time::Duration;
+
+use crdt_core::sync::relay::Retention;
+
+use super::{Room, task};
+use crate::metrics::Metrics;
+use crate::store::{Signal, Store};
+
+#[derive(Clone, Copy)]
+pub struct Settings {
+    /// The time between pings to clients, and between a room's checks for work that is due.
+    pub heartbeat: Duration,
+    pub retention: Retention,
+}
+
+/// All that a room's task needs from the rest of the server.
+#[derive(Clone)]
+pub(super) struct RoomContext {
+    pub store: Arc<Store>,
+    pub metrics: Arc<Metrics>,
+    pub settings: Settings,
+}
+
+/// The rooms that are open, by the id of their document.
+pub struct Rooms {
+    context: RoomContext,
+    open: Mutex<HashMap<u64, Arc<Room>>>,
+}
+
+impl Rooms {
+    /// Creates an empty registry, and starts passing the other relays' signals to its rooms.
+    pub fn new(store: Arc<Store>, metrics: Arc<Metrics>, settings: Settings) -> Arc<Self> {
+        let context = RoomContext { store, metrics, settings };
+        let rooms = Arc::new(Self { context, open: Mutex::default() });
+        let listener = Arc::downgrade(&rooms);
+        rooms.context.store.listen(move |id, signal| {
+            if let Some(rooms) = listener.upgrade() {
+                rooms.deliver(id, signal);
+            }
+        });
+        rooms
+    }
+
+    pub fn settings(&self) -> Settings {
+        self.context.settings
+    }
+
+    /// Returns the document's room, and starts its task if it was not open. If the document cannot be loaded, the
+    /// room's jobs fail with the reason.
+    pub fn open(self: &Arc<Self>, id: u64) -> Arc<Room> {
+        let mut open = self.open.lock().unwrap();
+        let room = open.entry(id).or_insert_with(|| {
+            let (room, queue) = Room::new(id);
+            let room = Arc::new(room);
+            tokio::spawn(task::run(self.context.clone(), self.clone(), room.clone(), queue));
+            room
+        });
+        room.clone()
+    }
+
+    pub fn all(&self) -> Vec<Arc<Room>> {
+        self.open.lock().unwrap().values().cloned().collect()
+    }
+
+    pub fn count(&self) -> usize {
+        self.open.lock().unwrap().len()
+    }
+
+    /// Sends a signal to the document's room on every relay that has it open, this one included.
+    pub fn broadcast(&self, id: u64, signal: Signal) {
+        self.context.store.signal(id, &signal);
+        self.deliver(Some(id), signal);
+    }
+
+    /// Passes a signal to the document's room if it is open. With no id, every room is told to catch up.
+    fn deliver(&self, id: Option<u64>, signal: Signal) {
+        let open = self.open.lock().unwrap();
+        match id {
+            Some(id) => _ = open.get(&id).map(|room| room.handle_signal(signal)),
+            None => open.values().for_each(|room| room.handle_signal(Signal::Changed)),
+        }
+    }
+
+    /// Removes a room if `condition` holds, and returns whether it did. Nobody can get a handle from the registry
+    /// between the test and the removal.
+    pub(super) fn remove_if(&self, room: &Arc<Room>, condition: impl FnOnce() -> bool) -> bool {
+        let mut open = self.open.lock().unwrap();
+        open.get(&room.id()).is_some_and(|registered| Arc::ptr_eq(registered, room))
+            && condition()
+            && open.remove(&room.id()).is_some()
+    }
+}
