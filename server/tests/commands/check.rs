@@ -1,3 +1,5 @@
+//! `coxml check` on small documents and schemas.
+
 use std::net::TcpListener;
 
 use crate::{coxml, folder};
@@ -14,7 +16,7 @@ fn xsd(head: &str, content: &str) -> String {
     format!("<schema xmlns='http://www.w3.org/2001/XMLSchema'>{head}{book}</schema>")
 }
 
-/// Checks `doc.xml` beside `files`, and holds the exit code and the output to what is expected.
+/// Checks `doc.xml` beside `files`, and asserts the exit code and that the output contains `says`.
 #[track_caller]
 fn check(doc: &str, files: &[(&str, &str)], flags: &str, code: i32, says: &str) {
     let outcome =
@@ -46,9 +48,9 @@ fn with_no_schema_it_checks_well_formedness() {
 fn each_language_gives_line_and_column() {
     let files = [("s.dtd", DTD), ("s.xsd", &xsd("", TITLE)), ("s.rng", RNG)];
     let twice = "<!-- é --><book>\r\n<title>😎</title><title/></book>";
-    for (schema, place) in [("s.dtd", "1:11"), ("s.xsd", "2:17"), ("s.rng", "2:17")] {
+    for (schema, location) in [("s.dtd", "1:11"), ("s.xsd", "2:17"), ("s.rng", "2:17")] {
         check("<book><title>é</title></book>", &files, &format!("--schema {schema}"), 0, "");
-        check(twice, &files, &format!("--schema {schema}"), 1, &format!("doc.xml:{place}: "));
+        check(twice, &files, &format!("--schema {schema}"), 1, &format!("doc.xml:{location}: "));
     }
     let long = format!("<book>{}<x/></book>", "\n".repeat(70_000));
     check(&long, &files, "--schema s.xsd", 1, "doc.xml:70001:1: Element 'x': This element is not expected");

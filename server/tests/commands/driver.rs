@@ -26,7 +26,7 @@ impl Repository {
         repository
     }
 
-    /// With `base` committed, and a branch for each edit of it.
+    /// Commits `base`, and then each edit of it on a branch of its own.
     fn branched(self, [base, ours, theirs]: [impl AsRef<[u8]>; 3]) -> Self {
         if !base.as_ref().is_empty() {
             self.commit(base);

@@ -1,4 +1,4 @@
-//! The commands that work on files.
+//! Tests of the commands that work on files: `coxml merge` and `coxml check`.
 
 mod check;
 mod driver;
@@ -19,6 +19,7 @@ struct Outcome {
     err: String,
 }
 
+/// Makes a temporary folder with these files, each given as its path and its text.
 fn folder(files: &[(&str, &str)]) -> TempDir {
     let folder = TempDir::new().unwrap();
     for (name, text) in files {
@@ -35,15 +36,12 @@ fn run(command: &mut Command) -> Outcome {
     Outcome { code: output.status.code().unwrap(), out: text(&output.stdout), err: text(&output.stderr) }
 }
 
-/// Arguments are separated by spaces.
+/// Runs `coxml` in a folder. Arguments are separated by spaces.
 fn coxml(folder: impl AsRef<Path>, arguments: &str) -> Outcome {
     run(Command::new(COXML).args(arguments.split(' ')).current_dir(&folder))
 }
 
-fn corpus(part: &str) -> Option<PathBuf> {
-    let root = std::env::var_os("COXML_CORPUS");
-    if root.is_none() {
-        eprintln!("skipped: COXML_CORPUS is not set");
-    }
-    Some(Path::new(&root?).join(part))
+/// A folder of the public test data. A test that calls this must be marked as ignored.
+fn corpus(part: &str) -> PathBuf {
+    Path::new(&std::env::var_os("COXML_CORPUS").expect("COXML_CORPUS is not set")).join(part)
 }

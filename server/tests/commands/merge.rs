@@ -1,3 +1,5 @@
+//! `coxml merge`, by itself and as a git merge driver without markers.
+
 use std::fs;
 use std::path::Path;
 use std::process::Command;
@@ -43,7 +45,7 @@ fn git_merges_two_edits_of_one_line_in_the_files_own_encoding() {
 }
 
 #[test]
-fn git_stops_at_a_clash_and_shows_its_place() {
+fn git_stops_at_a_conflict_and_shows_its_line() {
     let (outcome, merged) =
         git_merge(b"<a>\n<b w='600'/></a>", b"<a>\n<b w='640'/>x</a>", b"<a>\n<b w='800'/></a>");
     assert!(outcome.code == 1 && outcome.out.contains("CONFLICT"), "{}", outcome.out);
@@ -67,7 +69,7 @@ fn an_ill_formed_side_leaves_ours_as_it_was() {
 }
 
 #[test]
-fn the_message_says_what_stands() {
+fn the_message_says_what_the_result_has() {
     let files =
         [("base", "<r><a>one</a></r>"), ("ours", "<r></r>"), ("theirs", "<r><a>one \u{9b}more</a></r>")];
     let outcome = coxml(folder(&files), "merge base ours theirs --label -x.xml");
@@ -85,8 +87,9 @@ fn it_prints_the_merge() {
 }
 
 #[test]
+#[ignore = "needs COXML_CORPUS"]
 fn real_merges_come_out_as_their_authors_made_them() {
-    let Some(merges) = corpus("merges") else { return };
+    let merges = corpus("merges");
     let cases: Vec<_> = fs::read_dir(merges)
         .unwrap()
         .map(|entry| entry.unwrap().path())

@@ -1,31 +1,29 @@
-//! `coxml check` beside xmllint, on real documents and seeded variations of them.
+//! Compares `coxml check` with xmllint, on real documents and seeded variations of them.
 
 use std::fs;
 use std::ops::Range;
 use std::path::Path;
 use std::process::Command;
 
+use fastrand::Rng;
+
 use crate::{COXML, corpus, folder, run};
 
 const VARIATIONS: usize = 102;
 
-struct Dice(u64);
-
-impl Dice {
-    fn pick<'a, T>(&mut self, items: &'a [T]) -> &'a T {
-        self.0 = self.0.wrapping_mul(6364136223846793005).wrapping_add(1442695040888963407);
-        &items[(self.0 >> 33) as usize % items.len()]
-    }
+fn pick<'a, T>(rng: &mut Rng, items: &'a [T]) -> &'a T {
+    &items[rng.usize(..items.len())]
 }
 
-/// By `kind`: an element renamed, dropped, doubled or moved; an attribute dropped, or given a wrong value.
-fn vary(text: &str, kind: usize, dice: &mut Dice) -> String {
+/// Makes one random edit. Depending on `kind`, it renames, drops, doubles or moves an element, or it drops an
+/// attribute or gives it a wrong value.
+fn vary(text: &str, kind: usize, rng: &mut Rng) -> String {
     let options = roxmltree::ParsingOptions { allow_dtd: true, ..Default::default() };
     let tree = roxmltree::Document::parse_with_options(text, options).unwrap();
     let elements: Vec<_> =
         tree.root_element().descendants().skip(1).filter(|node| node.is_element()).collect();
     let attributes: Vec<_> = tree.descendants().flat_map(|node| node.attributes()).collect();
-    let (range, other) = (dice.pick(&elements).range(), dice.pick(&elements).range());
+    let (range, other) = (pick(rng, &elements).range(), pick(rng, &elements).range());
     let name = |range: &Range<usize>| {
         text[range.start + 1..].split([' ', '\t', '\r', '\n', '/', '>']).next().unwrap()
     };
@@ -47,22 +45,22 @@ fn vary(text: &str, kind: usize, dice: &mut Dice) -> String {
             let end = other.end.max(range.end);
             replace(range.start..end, &[&text[range.end..end], source].concat())
         }
-        4 => replace(dice.pick(&attributes).range(), ""),
-        _ => replace(dice.pick(&attributes).range_value(), "9 wrong!"),
+        4 => replace(pick(rng, &attributes).range(), ""),
+        _ => replace(pick(rng, &attributes).range_value(), "9 wrong!"),
     }
 }
 
 fn compare(set: &str, schema: &str) {
-    let Some(set) = corpus(&format!("schemas/{set}")) else { return };
+    let set = corpus(&format!("schemas/{set}"));
     let schema = set.join("schema").join(schema);
     let mut paths: Vec<_> =
         fs::read_dir(set.join("instances")).unwrap().map(|entry| entry.unwrap().path()).collect();
     paths.sort();
     let mut texts: Vec<_> = paths.iter().map(|path| fs::read_to_string(path).unwrap()).collect();
-    let (instances, mut dice) = (texts.len(), Dice(1));
+    let (instances, mut rng) = (texts.len(), Rng::with_seed(1));
     for kind in 0..VARIATIONS {
-        let instance = dice.pick(&texts[..instances]);
-        texts.push(vary(instance, kind, &mut dice));
+        let instance = pick(&mut rng, &texts[..instances]);
+        texts.push(vary(instance, kind, &mut rng));
     }
     let names: Vec<_> = (0..texts.len()).map(|n| format!("{n}.xml")).collect();
     let folder = folder(&names.iter().zip(&texts).map(|(name, text)| (&**name, &**text)).collect::<Vec<_>>());
@@ -83,7 +81,7 @@ fn compare(set: &str, schema: &str) {
     assert!((10..VARIATIONS - 10).contains(&invalid));
 }
 
-/// What xmllint holds against the file.
+/// Returns xmllint's errors, or `None` if it finds the file valid.
 fn xmllint(schema: &Path, file: &Path) -> Option<String> {
     let (mut command, folder) = (Command::new("xmllint"), schema.parent().unwrap());
     command.args(["--nonet", "--noout"]).env("XML_CATALOG_FILES", folder.join("catalog.xml"));
@@ -98,26 +96,31 @@ fn xmllint(schema: &Path, file: &Path) -> Option<String> {
 }
 
 #[test]
+#[ignore = "needs COXML_CORPUS"]
 fn jats() {
     compare("dtd-jats-1.1d3", "JATS-archivearticle1.dtd");
 }
 
 #[test]
+#[ignore = "needs COXML_CORPUS"]
 fn dita() {
     compare("dtd-dita-1.3-map", "technicalContent/dtd/map.dtd");
 }
 
 #[test]
+#[ignore = "needs COXML_CORPUS"]
 fn gpx() {
     compare("xsd-gpx-1.1", "gpx11.xsd");
 }
 
 #[test]
+#[ignore = "needs COXML_CORPUS"]
 fn xliff() {
     compare("xsd-xliff-1.2", "xliff-core-1.2-transitional.xsd");
 }
 
 #[test]
+#[ignore = "needs COXML_CORPUS"]
 fn docbook() {
     compare("rng-docbook-5.0", "docbook.rng");
 }

@@ -1,4 +1,4 @@
-//! An HTTP client that sends just what it is told to.
+//! An HTTP client that sends only the headers that it is given, and checks every answer against `openapi.json`.
 
 use serde_json::Value;
 use tokio::io::{AsyncBufReadExt, AsyncReadExt, AsyncWriteExt, BufReader};
@@ -13,7 +13,8 @@ pub struct Http {
 #[derive(Debug)]
 pub struct Answer {
     pub status: u16,
-    head: String,
+    /// The status line and the headers.
+    pub head: String,
     pub body: Vec<u8>,
 }
 
@@ -22,6 +23,7 @@ impl Http {
         Self { address: address.into(), headers: vec![("Host".into(), address.into())] }
     }
 
+    /// A copy of the client that sends this header too.
     pub fn with(&self, name: &str, value: &str) -> Self {
         let mut http = self.clone();
         http.headers.retain(|(other, _)| other != name);
@@ -29,8 +31,15 @@ impl Http {
         http
     }
 
-    pub fn bearing(&self, token: &str) -> Self {
+    pub fn with_token(&self, token: &str) -> Self {
         self.with("Authorization", &format!("Bearer {token}"))
+    }
+
+    /// A copy of the client whose requests ask to open a WebSocket.
+    pub fn upgrading(&self) -> Self {
+        let key =
+            self.with("Sec-WebSocket-Version", "13").with("Sec-WebSocket-Key", "AAAAAAAAAAAAAAAAAAAAAA==");
+        key.with("Connection", "upgrade").with("Upgrade", "websocket")
     }
 
     pub async fn get(&self, path: &str) -> Answer {
@@ -60,6 +69,9 @@ impl Http {
         let mut answer = Answer { status: head[9..12].parse().unwrap(), head, body: Vec::new() };
         answer.body.resize(answer.header("content-length").map_or(0, |length| length.parse().unwrap()), 0);
         stream.read_exact(&mut answer.body).await.unwrap();
+        if let Err(fault) = super::openapi::check(method, &format!("{prefix}{path}"), &answer) {
+            panic!("the {} to {method} {path} differs from openapi.json: {fault}", answer.status);
+        }
         answer
     }
 }
@@ -88,7 +100,7 @@ impl Answer {
         self.json()[name].as_str().unwrap().into()
     }
 
-    /// Checks that this is an error with these words in it, and gives it.
+    /// Asserts that this is an error with this status, whose message contains `words`. Returns its JSON.
     #[track_caller]
     pub fn refused(&self, status: u16, words: &str) -> Value {
         let text = String::from_utf8_lossy(&self.body);

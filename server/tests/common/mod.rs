@@ -1,8 +1,9 @@
-//! The real binary, and clients of it.
+//! Helpers that run the real binary as a server, and connect clients to it.
 
 #![allow(dead_code, reason = "each test program uses a part of this")]
 
 pub mod http;
+pub mod openapi;
 pub mod postgres;
 
 use std::fs::{self, File};
@@ -20,8 +21,8 @@ use tokio::time::{sleep, timeout};
 use http::Http;
 
 pub const COXML: &str = env!("CARGO_BIN_EXE_coxml");
-/// Only so that a test that hangs says where.
-const PATIENCE: Duration = Duration::from_secs(120);
+/// No test should come near this. It is there so that one that hangs fails, and shows where.
+const TIMEOUT: Duration = Duration::from_secs(120);
 
 /// A `coxml serve` in a folder of its own, killed when dropped. Requests can be made on it directly.
 pub struct Server {
@@ -29,7 +30,7 @@ pub struct Server {
     pub folder: TempDir,
     pub flags: Vec<String>,
     /// The first line that it printed.
-    pub greeting: String,
+    pub first_line: String,
     process: Option<Child>,
 }
 
@@ -41,11 +42,11 @@ impl Server {
         server
     }
 
-    /// One that is not running yet.
+    /// Prepares a server without starting it.
     pub fn new(flags: &str) -> Self {
         let http = Http::new(&format!("127.0.0.1:{}", postgres::free_port()));
         let flags = flags.split_whitespace().map(String::from).collect();
-        Self { http, folder: TempDir::new().unwrap(), flags, greeting: String::new(), process: None }
+        Self { http, folder: TempDir::new().unwrap(), flags, first_line: String::new(), process: None }
     }
 
     /// Kills it if it is running, and starts it.
@@ -62,9 +63,9 @@ impl Server {
             .env("COXML_LISTEN", &self.http.address)
             .current_dir(&self.folder);
         let process = self.process.insert(command.stdout(Stdio::piped()).stderr(log).spawn().unwrap());
-        self.greeting.clear();
-        BufReader::new(process.stdout.as_mut().unwrap()).read_line(&mut self.greeting).unwrap();
-        assert!(self.greeting.starts_with("coxml is at http://"), "{}", self.log());
+        self.first_line.clear();
+        BufReader::new(process.stdout.as_mut().unwrap()).read_line(&mut self.first_line).unwrap();
+        assert!(self.first_line.starts_with("coxml is at http://"), "{}", self.log());
     }
 
     /// `kill -9`.
@@ -84,7 +85,7 @@ impl Server {
         self.process.as_ref().unwrap().id()
     }
 
-    /// Runs another command in its folder, where the default `--data` is its own.
+    /// Runs another `coxml` command in the server's folder, so that its default `--data` is the server's.
     pub fn run(&self, arguments: &str) -> Output {
         Command::new(COXML).args(arguments.split(' ')).current_dir(&self.folder).output().unwrap()
     }
@@ -102,11 +103,12 @@ impl Server {
         format!("http://{}/d/{name}", self.http.address)
     }
 
-    /// A client that has not been awaited yet.
+    /// A client that has not connected yet. It does so once it is awaited.
     pub fn client(&self, name: &str) -> Connection {
         Connection::new(&self.link(name), Connection::new_client()).unwrap()
     }
 
+    /// A client that has connected and has the document.
     pub async fn connect(&self, name: &str) -> Connection {
         let mut connection = self.client(name);
         connection.save().await;
@@ -147,13 +149,14 @@ impl Drop for Server {
     }
 }
 
-/// What a person does with a connection.
+/// What a test does with a client. The methods that wait keep its connection going meanwhile.
 pub trait User {
     fn text(&self) -> String;
     /// Replaces the first `old`, without sending that yet.
     fn replace(&mut self, old: &str, new: &str);
     async fn until(&mut self, done: impl FnMut(&mut Client) -> bool);
 
+    /// Waits until the server has acknowledged every edit.
     async fn save(&mut self) {
         self.until(|client| match client.status() {
             Status::Stopped(refusal) => panic!("{refusal}"),
@@ -162,10 +165,11 @@ pub trait User {
         .await;
     }
 
-    async fn sees(&mut self, text: &str) {
+    async fn wait_for_text(&mut self, text: &str) {
         self.until(|client| client.doc().is_some_and(|doc| doc.to_xml() == text)).await;
     }
 
+    /// Waits until the server has refused the client for good.
     async fn refusal(&mut self) -> Refusal {
         let mut stopped = None;
         self.until(|client| {
@@ -195,7 +199,7 @@ impl User for Connection {
                 self.next().await;
             }
         };
-        if timeout(PATIENCE, wait).await.is_err() {
+        if timeout(TIMEOUT, wait).await.is_err() {
             panic!(
                 "still {:?} with {:.200}",
                 self.client.status(),
@@ -213,11 +217,12 @@ pub async fn while_connected<T>(connection: &mut Connection, work: impl Future<O
     }
 }
 
+/// Polls until `done` returns true.
 pub async fn eventually(mut done: impl AsyncFnMut() -> bool) {
     let wait = async {
         while !done().await {
             sleep(Duration::from_millis(25)).await;
         }
     };
-    timeout(PATIENCE, wait).await.expect("it never happened");
+    timeout(TIMEOUT, wait).await.expect("it never happened");
 }

@@ -1,4 +1,5 @@
-//! A PostgreSQL cluster of the test's own. `cargo xtask test` installs the programs.
+//! Starts a PostgreSQL cluster for one test. If its programs are missing, the test fails; `cargo xtask test`
+//! installs them.
 
 use std::fs;
 use std::net::TcpListener;
@@ -9,7 +10,7 @@ use std::process::Command;
 
 use tempfile::TempDir;
 
-/// Whom PostgreSQL runs as when the tests run as root, which it refuses to.
+/// PostgreSQL refuses to run as root, so tests that are run as root start it as this user.
 const NOBODY: u32 = 65534;
 
 pub struct Postgres {
@@ -42,7 +43,7 @@ impl Postgres {
         fs::write(&file, format!("{}\n{settings}\n", fs::read_to_string(&file).unwrap())).unwrap();
     }
 
-    /// As after a crash: it starts with recovery.
+    /// Stops it as a crash would, and starts it again.
     pub fn restart(&self) {
         self.run("pg_ctl", "restart -D data -l log -m immediate");
     }
@@ -73,9 +74,9 @@ impl Drop for Postgres {
     }
 }
 
-/// A port below those that the system hands out, so that nothing takes it while its server is down.
+/// A free port. It is below those that the system hands out, so that nothing takes it while a test's server is
+/// down.
 pub fn free_port() -> u16 {
-    let random = || std::hash::BuildHasher::hash_one(&std::hash::RandomState::new(), 0);
-    let mut ports = std::iter::repeat_with(|| 20_000 + (random() % 12_000) as u16);
+    let mut ports = std::iter::repeat_with(|| fastrand::u16(20_000..32_000));
     ports.find(|&port| TcpListener::bind(("127.0.0.1", port)).is_ok()).unwrap()
 }

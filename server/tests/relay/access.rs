@@ -15,9 +15,9 @@ use crate::{TEXT, serving};
 const ADMIN: &str = "the-admin-token-of-this-test";
 const SECRET: &str = "a-secret-that-the-application-shares";
 
-async fn closed() -> (Server, Http) {
+async fn server_with_login() -> (Server, Http) {
     let server = Server::start(&format!("--admin-token {ADMIN} --jwt-secret {SECRET} --log-level debug"));
-    let admin = server.bearing(ADMIN);
+    let admin = server.with_token(ADMIN);
     for name in ["a.xml", "b.xml"] {
         admin.put(name, TEXT).await.json();
     }
@@ -36,27 +36,22 @@ fn jwt(secret: &str, mut claims: Value, lifetime: i64) -> String {
     format!("{signed}.{}", BASE64.encode(signature))
 }
 
-fn upgrading(http: &Http) -> Http {
-    let key = http.with("Sec-WebSocket-Version", "13").with("Sec-WebSocket-Key", "AAAAAAAAAAAAAAAAAAAAAA==");
-    key.with("Connection", "upgrade").with("Upgrade", "websocket")
-}
-
 #[tokio::test]
 async fn a_closed_server_shows_its_admin_link_once_and_keeps_no_token() {
     let mut server = Server::start("--login --log-level debug");
-    let token = server.greeting.trim().split_once("/#token=").unwrap().1.to_owned();
+    let token = server.first_line.trim().split_once("/#token=").unwrap().1.to_owned();
     server.put("a.xml", TEXT).await.refused(401, "token");
     assert_eq!(server.client("a.xml").refusal().await.kind, RefusalKind::Unauthorized);
-    server.bearing(&token).put("a.xml", TEXT).await.json();
-    let shared = link(&server.bearing(&token), "view").await;
+    server.with_token(&token).put("a.xml", TEXT).await.json();
+    let shared = link(&server.with_token(&token), "view").await;
     server.connect(&format!("a.xml#token={shared}")).await;
 
     server.restart();
-    assert!(!server.greeting.contains("token"));
-    assert_eq!(server.bearing(&token).get("/api/session").await.json()["role"], "admin");
+    assert!(!server.first_line.contains("token"));
+    assert_eq!(server.with_token(&token).get("/api/session").await.json()["role"], "admin");
     let replacement = succeeds(server.run("token"));
-    server.bearing(&token).get("a.xml").await.refused(401, "revoked");
-    server.bearing(replacement.trim()).get("a.xml").await.text();
+    server.with_token(&token).get("a.xml").await.refused(401, "revoked");
+    server.with_token(replacement.trim()).get("a.xml").await.text();
 
     server.stop();
     for file in ["log", "coxml-data/coxml.sqlite"] {
@@ -66,11 +61,11 @@ async fn a_closed_server_shows_its_admin_link_once_and_keeps_no_token() {
     fails(server.run("--jwt-secret short"), "32 bytes");
 }
 
-/// `openapi.json` gives the least role of each route, and other tests hold it to the router.
+/// `openapi.json` gives the least role of each route, and other tests check that it has all the routes.
 #[tokio::test]
 async fn every_route_asks_for_its_role() {
-    let (server, admin) = closed().await;
-    let stranger = admin.post("b.xml/links", json!({ "role": "edit" })).await.field("token");
+    let (server, admin) = server_with_login().await;
+    let other_documents_token = admin.post("b.xml/links", json!({ "role": "edit" })).await.field("token");
     let holders = [("view", link(&admin, "view").await), ("edit", link(&admin, "edit").await)];
     let description = server.get("/api/openapi.json").await.json();
     let body = json!({ "name": "c.xml", "role": "view", "author": "Ann", "time": 0 });
@@ -92,32 +87,40 @@ async fn every_route_asks_for_its_role() {
                     .status
             };
             assert_eq!(status((*server).clone()).await, 401, "{method} {route}");
-            assert_eq!(status(server.bearing("wrong")).await, 401, "{method} {route}");
-            assert_eq!(status(server.bearing(&stranger)).await == 403, role != "any", "{method} {route}");
+            assert_eq!(status(server.with_token("wrong")).await, 401, "{method} {route}");
+            assert_eq!(
+                status(server.with_token(&other_documents_token)).await == 403,
+                role != "any",
+                "{method} {route}"
+            );
             for (held, token) in &holders {
                 let allowed = ["any", "view", held].contains(&role);
-                assert_eq!(status(server.bearing(token)).await != 403, allowed, "{held}: {method} {route}");
+                assert_eq!(
+                    status(server.with_token(token)).await != 403,
+                    allowed,
+                    "{held}: {method} {route}"
+                );
             }
             checked += 1;
         }
     }
     assert!(checked >= 28, "{checked}");
     assert_eq!(admin.get("a.xml").await.text(), TEXT);
-    server.bearing(&stranger).get("missing.xml").await.refused(403, "another document");
+    server.with_token(&other_documents_token).get("missing.xml").await.refused(403, "another document");
     assert_eq!(
-        server.client(&format!("a.xml#token={stranger}")).refusal().await.kind,
+        server.client(&format!("a.xml#token={other_documents_token}")).refusal().await.kind,
         RefusalKind::Unauthorized
     );
 }
 
 #[tokio::test]
 async fn a_viewer_follows_but_can_neither_edit_nor_undo() {
-    let (server, admin) = closed().await;
+    let (server, admin) = server_with_login().await;
     let link = format!("a.xml#token={}", link(&admin, "view").await);
     let (mut editing, mut undoing) = (server.connect(&link).await, server.connect(&link).await);
     let text = TEXT.replace("one", "1");
     let change = admin.put("a.xml", &text).await.field("change");
-    undoing.sees(&text).await;
+    undoing.wait_for_text(&text).await;
     assert!(!undoing.client.can_edit());
 
     editing.replace("four", "mine");
@@ -133,7 +136,7 @@ async fn a_viewer_follows_but_can_neither_edit_nor_undo() {
 
 #[tokio::test]
 async fn revoking_a_link_ends_its_connections_and_no_others() {
-    let (server, admin) = closed().await;
+    let (server, admin) = server_with_login().await;
     let made = admin.post("a.xml/links", json!({ "role": "edit", "author": "Guest" })).await;
     let mut guest = server.connect(&format!("a.xml#token={}", made.field("token"))).await;
     let mut other = server.connect(&format!("a.xml#token={}", link(&admin, "edit").await)).await;
@@ -153,17 +156,17 @@ async fn a_link_that_expires_ends_its_connection() {
     let server = serving("--heartbeat 300ms").await;
     let token = server.post("a.xml/links", json!({ "role": "edit", "expiresIn": 2 })).await.field("token");
     assert!(server.client(&format!("a.xml#token={token}")).refusal().await.reason.contains("expired"));
-    server.bearing(&token).get("a.xml").await.refused(401, "expired");
+    server.with_token(&token).get("a.xml").await.refused(401, "expired");
     server.post("a.xml/links", json!({ "role": "edit", "expires": 2 })).await.refused(400, "expires");
 }
 
 #[tokio::test]
 async fn an_application_signs_tokens_that_fix_the_author() {
-    let (server, admin) = closed().await;
+    let (server, admin) = server_with_login().await;
     let claims = json!({ "sub": "u1", "name": "Ann", "doc": "new.xml", "role": "edit" });
     let token = jwt(SECRET, claims.clone(), 600);
-    server.bearing(&token).put("new.xml?author=Bob", TEXT).await.json();
-    server.bearing(&token).get("a.xml").await.refused(403, "another document");
+    server.with_token(&token).put("new.xml?author=Bob", TEXT).await.json();
+    server.with_token(&token).get("a.xml").await.refused(403, "another document");
 
     let mut ann = server.connect(&format!("new.xml#token={token}")).await;
     ann.client.doc_mut().unwrap().set_author("Bob");
@@ -179,7 +182,7 @@ async fn an_application_signs_tokens_that_fix_the_author() {
         (unsigned, "not signed"),
         (jwt(SECRET, json!({ "sub": "u1", "role": "edit" }), 600), "doc"),
     ] {
-        server.bearing(&token).get("new.xml").await.refused(401, reason);
+        server.with_token(&token).get("new.xml").await.refused(401, reason);
     }
 }
 
@@ -188,7 +191,7 @@ async fn other_sites_are_kept_out_unless_allowed() {
     let server = serving("--allow-origin https://app.example").await;
     for origin in ["https://other.example", "null", "http://127.0.0.1:1"] {
         let foreign = server.with("Origin", origin);
-        upgrading(&foreign).get("/ws/a.xml").await.refused(403, "origin");
+        foreign.upgrading().get("/ws/a.xml").await.refused(403, "origin");
         foreign.send("POST", "a.xml/collect", "").await.refused(403, "origin");
         assert_eq!(foreign.get("a.xml").await.header("access-control-allow-origin"), None);
     }
@@ -197,7 +200,7 @@ async fn other_sites_are_kept_out_unless_allowed() {
     server.with("Host", "localhost:8080").get("a.xml").await.text();
 
     for origin in ["https://app.example", &format!("http://{}", server.address)] {
-        assert_eq!(upgrading(&server.with("Origin", origin)).get("/ws/a.xml").await.status, 101);
+        assert_eq!(server.with("Origin", origin).upgrading().get("/ws/a.xml").await.status, 101);
     }
     let allowed = server.with("Origin", "https://app.example");
     let preflight = allowed.with("Access-Control-Request-Method", "PUT").send("OPTIONS", "a.xml", "").await;

@@ -10,12 +10,12 @@ use crate::common::postgres::Postgres;
 use crate::common::{Server, User, eventually, while_connected};
 use crate::durability::{fails, succeeds};
 use crate::history::change;
-use crate::typists::{BLANK, Typists, assert_holds};
+use crate::typists::{BLANK, Typists, assert_has_words};
 use crate::{TEXT, serving};
 
 fn relays<const N: usize>(postgres: &Postgres, flags: &str) -> [Server; N] {
     let start = || Server::start(&format!("--database {} {flags}", postgres.url()));
-    // All at once, since they race to make the tables.
+    // They start at the same time, to test their race to create the tables.
     std::thread::scope(|scope| [(); N].map(|()| scope.spawn(start)).map(|relay| relay.join().unwrap()))
 }
 
@@ -34,7 +34,7 @@ async fn edits_presence_revocation_and_collection_reach_every_relay_with_no_hear
     bob.until(|client| client.others().any(|other| other.state == "here first")).await;
     bob.replace("four", "4");
     bob.save().await;
-    ann.sees("<doc><p>1 two three</p><p>4</p></doc>").await;
+    ann.wait_for_text("<doc><p>1 two three</p><p>4</p></doc>").await;
     assert_eq!(one.get("a.xml").await.header("etag"), two.get("a.xml").await.header("etag"));
 
     assert!(while_connected(&mut ann, while_connected(&mut bob, collect(&one))).await);
@@ -52,7 +52,7 @@ async fn edits_presence_revocation_and_collection_reach_every_relay_with_no_hear
 }
 
 #[tokio::test]
-async fn a_missed_notification_loses_nothing_and_a_dead_relays_visitors_go() {
+async fn a_missed_notification_loses_nothing_and_a_dead_relays_clients_leave_the_roster() {
     let postgres = Postgres::start();
     let [mut one, two] = relays(&postgres, "--heartbeat 300ms");
     one.put("a.xml", TEXT).await.json();
@@ -67,7 +67,7 @@ async fn a_missed_notification_loses_nothing_and_a_dead_relays_visitors_go() {
     ann.replace("one", "1");
     while_connected(&mut bob, ann.save()).await;
     one.kill();
-    bob.sees(&ann.text()).await;
+    bob.wait_for_text(&ann.text()).await;
     bob.until(|client| client.others().count() == 0).await;
 }
 
@@ -86,9 +86,9 @@ async fn three_relays_are_killed_and_postgres_crashes_under_people_who_type() {
         } else {
             relays[fault % 4].restart()
         }
-        let witness = &relays[(fault + 1) % 3];
-        eventually(async || witness.get("a.xml").await.status == 200).await;
-        assert_holds(&witness.get("a.xml").await.text(), &acknowledged);
+        let other_relay = &relays[(fault + 1) % 3];
+        eventually(async || other_relay.get("a.xml").await.status == 200).await;
+        assert_has_words(&other_relay.get("a.xml").await.text(), &acknowledged);
     }
     println!("{} words", typists.finish(&relays.each_ref()).await);
     assert!(relays[0].connect("a.xml").await.client.doc().unwrap().horizon() > 0);
@@ -112,7 +112,7 @@ async fn data_moves_from_sqlite_to_postgres_under_a_client() {
     server.restart();
     user.save().await;
     server.send("POST", &format!("a.xml/changes/{undoable}/undo"), "").await.json();
-    user.sees(&TEXT.replace("four", "4")).await;
+    user.wait_for_text(&TEXT.replace("four", "4")).await;
     succeeds(server.run(&format!("backup copy --database {}", postgres.url())));
 }
 

@@ -60,7 +60,7 @@ async fn offline_work_beside_deleted_text_is_merged_within_the_limit_and_beyond_
         change(&server, "Ann", "one two ", "a long new start, ").await;
         assert_eq!(collect(&server).await, collects);
 
-        away.sees("<doc><p>a long new start, three and more</p><p>four</p></doc>").await;
+        away.wait_for_text("<doc><p>a long new start, three and more</p><p>four</p></doc>").await;
         away.save().await;
         assert_eq!(server.get("a.xml").await.text(), away.text());
         assert!(while_connected(&mut away, collect(&server)).await);
@@ -85,15 +85,15 @@ async fn under_churn_the_data_folder_and_memory_level_off() {
     let server = serving("--undo-window 0s --max-rate 100000").await;
     let mut costs = Vec::new();
     for round in 0..12 {
-        let mut visitor = server.connect("a.xml").await;
+        let mut user = server.connect("a.xml").await;
         for step in 0..500 {
             let text =
                 format!("<doc n='{round} {step}'><p>{}</p><p>four</p></doc>", format!("w{step} ").repeat(20));
-            visitor.client.doc_mut().unwrap().set_xml(&text).unwrap();
-            visitor.client.status();
+            user.client.doc_mut().unwrap().set_xml(&text).unwrap();
+            user.client.status();
         }
-        visitor.save().await;
-        visitor.close().await;
+        user.save().await;
+        user.close().await;
         assert!(collect(&server).await);
         let files = fs::read_dir(server.path("coxml-data")).unwrap();
         let folder: u64 = files.map(|file| file.unwrap().metadata().unwrap().len()).sum();

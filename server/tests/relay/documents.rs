@@ -1,4 +1,4 @@
-//! Files in and out, and the catalogue.
+//! Uploading and downloading files, and listing, renaming and deleting documents.
 
 use crdt_core::Doc;
 use futures_util::future::join_all;

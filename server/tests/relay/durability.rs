@@ -9,7 +9,7 @@ use serde_json::json;
 
 use crate::common::{COXML, Server, User};
 use crate::history::change;
-use crate::typists::{BLANK, Typists, assert_holds};
+use crate::typists::{BLANK, Typists, assert_has_words};
 use crate::{TEXT, serving};
 
 #[track_caller]
@@ -37,7 +37,7 @@ async fn a_hundred_kills_lose_no_acknowledged_edit() {
         // Read with the server down, so that no client can send a lost word again first.
         let acknowledged = typists.acknowledged();
         succeeds(server.run(&format!("export {kill}")));
-        assert_holds(&fs::read_to_string(server.path(&format!("{kill}/a.xml"))).unwrap(), &acknowledged);
+        assert_has_words(&fs::read_to_string(server.path(&format!("{kill}/a.xml"))).unwrap(), &acknowledged);
         server.restart();
     }
     println!("{} words", typists.finish(&[&server]).await);
@@ -47,11 +47,12 @@ async fn a_hundred_kills_lose_no_acknowledged_edit() {
 #[tokio::test]
 async fn a_write_that_fails_is_reported_and_never_acknowledged() {
     let mut server = serving("").await;
-    let mut cramped = Command::new("sh");
-    cramped.args(["-c", "trap '' XFSZ; ulimit -f 1000; exec \"$0\" \"$@\"", COXML]);
-    server.restart_with(cramped);
-    let noise: String =
-        (0..400_000_u64).map(|number| format!("{:x} ", number.wrapping_mul(0x9E37_79B9_7F4A_7C15))).collect();
+    let mut limited = Command::new("sh");
+    limited.args(["-c", "trap '' XFSZ; ulimit -f 1000; exec \"$0\" \"$@\"", COXML]);
+    server.restart_with(limited);
+    // Random text does not compress, so it is past the limit on a file's size however it is stored.
+    let mut rng = fastrand::Rng::with_seed(1);
+    let noise: String = (0..400_000).map(|_| format!("{:x} ", rng.u64(..))).collect();
 
     let mut user = server.connect("a.xml").await;
     user.client.doc_mut().unwrap().edit(8..8, &noise).unwrap();
@@ -119,7 +120,7 @@ async fn a_backup_taken_while_people_type_holds_all_that_was_acknowledged() {
         let mut restored = Server::new("");
         succeeds(restored.run(&format!("restore {}", server.path(&format!("{round}.backup")).display())));
         restored.restart();
-        assert_holds(&restored.get("a.xml").await.text(), &acknowledged);
+        assert_has_words(&restored.get("a.xml").await.text(), &acknowledged);
     }
     fails(server.run("backup 0.backup"), "exists");
 }
@@ -129,12 +130,12 @@ async fn a_restore_only_reads_and_takes_nothing_else_for_a_backup() {
     let server = serving("").await;
     succeeds(server.run("backup whole"));
     let whole = fs::read(server.path("whole")).unwrap();
-    for (bytes, sound) in
+    for (bytes, is_intact) in
         [(&whole[..], true), (&whole[..whole.len() / 2], false), (b"", false), (TEXT.as_bytes(), false)]
     {
         let other = Server::new("");
         fs::write(other.path("backup"), bytes).unwrap();
-        assert_eq!(other.run("restore backup").status.success(), sound, "{} bytes", bytes.len());
+        assert_eq!(other.run("restore backup").status.success(), is_intact, "{} bytes", bytes.len());
         assert_eq!(fs::read(other.path("backup")).unwrap(), bytes);
     }
 }

@@ -1,6 +1,6 @@
 //! What any release stored still opens. The fixtures are frozen: a new format adds its own.
 //!
-//! `cargo test -p coxml --test relay write_fixture -- --ignored` writes one that is missing.
+//! `cargo test -p coxml --test relay formats::manual_write_fixture -- --ignored` writes one that is missing.
 
 use std::fs;
 
@@ -17,7 +17,7 @@ const FORMAT_1: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/fixtures/data
 
 #[tokio::test]
 #[ignore = "only for a new format version"]
-async fn write_fixture() {
+async fn manual_write_fixture() {
     let mut server = serving("--undo-window 0s").await;
     server.put("a.xml/versions/first", "").await.json();
     let token = server.post("a.xml/links", json!({ "role": "view" })).await.field("token");
@@ -42,7 +42,7 @@ async fn a_data_folder_of_format_1_has_its_history_versions_and_links() {
     fs::copy(FORMAT_1, server.path("coxml-data/coxml.sqlite")).unwrap();
     server.restart();
     let token = server.get("token.xml").await.text().replace("<t>", "").replace("</t>", "");
-    assert_eq!(server.bearing(&token).get("a.xml").await.text(), "<doc><p>two three</p><p>4</p></doc>");
+    assert_eq!(server.with_token(&token).get("a.xml").await.text(), "<doc><p>two three</p><p>4</p></doc>");
     assert_eq!(server.get("a.xml/versions/first").await.text(), TEXT);
 
     let last = &server.get("a.xml/changes").await.json()["changes"][0];

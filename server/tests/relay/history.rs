@@ -5,7 +5,7 @@ use serde_json::{Value, json};
 use crate::common::{Server, User};
 use crate::{TEXT, serving};
 
-/// Replaces the first `old`, and gives the change.
+/// Replaces the first `old` in `a.xml` by a `PUT`, and returns the id of the change.
 pub async fn change(server: &Server, author: &str, old: &str, new: &str) -> String {
     let text = server.get("a.xml").await.text().replacen(old, new, 1);
     server.put(&format!("a.xml?author={author}"), text).await.field("change")
@@ -26,12 +26,16 @@ async fn a_script_merges_its_edit_with_what_was_typed_meanwhile() {
     let script = server.with("Coxml-Base", &base);
     assert_eq!(script.put("a.xml", TEXT.replace("four", "4")).await.json()["clashes"], json!([]));
     let answer = script.put("a.xml", TEXT.replace("one", "eins")).await.json();
-    let clash = &answer["clashes"][0];
-    assert_eq!((&clash["kind"], &clash["stands"]), (&json!("content"), &json!("eins")));
+    let conflict = &answer["clashes"][0];
+    assert_eq!((&conflict["kind"], &conflict["stands"]), (&json!("content"), &json!("eins")));
     let previous = server.get(&format!("a.xml?version={}", answer["previous"].as_str().unwrap())).await;
     assert!(previous.text().contains("uno"));
-    assert!(clash["line"] == 1 && clash.to_string().contains("uno") && clash.to_string().contains("eins"));
-    user.sees("<doc><p>eins two typed three</p><p>4</p></doc>").await;
+    assert!(
+        conflict["line"] == 1
+            && conflict.to_string().contains("uno")
+            && conflict.to_string().contains("eins")
+    );
+    user.wait_for_text("<doc><p>eins two typed three</p><p>4</p></doc>").await;
 
     let other = server.put("other.xml", TEXT).await.field("version");
     for unknown in ["nonsense", &other] {
@@ -114,13 +118,13 @@ async fn vandalism_is_undone_in_one_step_that_can_be_undone() {
     change(&server, "Vandal", "one", "spam").await;
     change(&server, "Ann", "three", "three!").await;
     change(&server, "Vandal", "<p>four</p>", "").await;
-    let spoilt = server.get("a.xml").await.text();
+    let vandalised = server.get("a.xml").await.text();
 
-    let cure =
+    let undo =
         server.post("a.xml/undo-since", json!({ "author": "Vandal", "time": 0 })).await.field("change");
     assert_eq!(server.get("a.xml").await.text(), TEXT.replace("three", "three!"));
-    server.send("POST", &format!("a.xml/changes/{cure}/undo"), "").await.json();
-    assert_eq!(server.get("a.xml").await.text(), spoilt);
+    server.send("POST", &format!("a.xml/changes/{undo}/undo"), "").await.json();
+    assert_eq!(server.get("a.xml").await.text(), vandalised);
 }
 
 #[tokio::test]

@@ -88,9 +88,9 @@ async fn a_full_history_takes_only_undos_until_it_is_collected() {
 #[tokio::test]
 async fn connections_never_use_up_the_open_files() {
     let mut server = serving("").await;
-    let mut cramped = std::process::Command::new("sh");
-    cramped.args(["-c", "ulimit -Sn 100; ulimit -Hn 300; exec \"$0\" \"$@\"", COXML]);
-    server.restart_with(cramped);
+    let mut limited = std::process::Command::new("sh");
+    limited.args(["-c", "ulimit -Sn 100; ulimit -Hn 300; exec \"$0\" \"$@\"", COXML]);
+    server.restart_with(limited);
     let mut user = server.connect("a.xml").await;
     let _crowd = join_all((0..171).map(|_| server.connect("a.xml"))).await;
     server.get("a.xml").await.refused(503, "limit of 172 connections");
@@ -106,7 +106,7 @@ async fn documents_versions_and_requests_are_counted() {
     server.put("a.xml/versions/two", "").await.refused(507, "limit of 1 named versions");
     let token = server.post("a.xml/links", serde_json::json!({ "role": "view" })).await.field("token");
     while server.get("a.xml").await.status != 429 {}
-    assert_eq!(server.bearing(&token).get("a.xml").await.text(), TEXT);
+    assert_eq!(server.with_token(&token).get("a.xml").await.text(), TEXT);
 }
 
 #[tokio::test]
@@ -137,7 +137,7 @@ async fn uploads_share_a_budget_of_memory() {
 }
 
 #[tokio::test]
-async fn downloads_that_nobody_reads_share_one_too() {
+async fn downloads_that_nobody_reads_share_a_budget_of_memory() {
     let server = serving("--max-transfers 30MB").await;
     server.put("large.xml", format!("<p>{}</p>", "x".repeat(20_000_000))).await.json();
     let mut unread = TcpStream::connect(&server.address).await.unwrap();

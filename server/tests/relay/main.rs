@@ -7,7 +7,6 @@ mod cluster;
 mod collection;
 #[path = "../common/mod.rs"]
 mod common;
-mod desk;
 mod documents;
 mod durability;
 mod file_sync;
@@ -15,8 +14,10 @@ mod file_sync_git;
 mod formats;
 mod history;
 mod limits;
+mod openapi;
 mod operating;
 mod release_1;
+mod sync_client;
 mod syncing;
 mod typists;
 mod validity;

@@ -1,6 +1,5 @@
 //! What the operator's manual promises.
 
-use std::collections::BTreeSet;
 use std::fs;
 use std::process::{Child, Command};
 
@@ -93,24 +92,12 @@ async fn it_works_behind_nginx_with_tls_under_a_sub_path() {
     user.save().await;
     assert_eq!(run(&curl), TEXT.replace("one", "1"));
 
-    // A certificate that nobody vouches for is not trusted with the token.
-    let mut wary =
+    // The client must refuse a self-signed certificate, and so never send its token.
+    let mut untrusting =
         Connection::new(&format!("https://127.0.0.1:{secure}/xml/d/a.xml"), Connection::new_client())
             .unwrap();
-    while wary.error().is_none() {
-        wary.next().await;
+    while untrusting.error().is_none() {
+        untrusting.next().await;
     }
-    assert!(wary.error().unwrap().contains("certificate"), "{:?}", wary.error());
-}
-
-/// A unit test sees to it that no path is missing.
-#[tokio::test]
-async fn the_description_has_the_methods_of_each_route() {
-    let server = Server::start("");
-    for (route, operations) in server.get("/api/openapi.json").await.json()["paths"].as_object().unwrap() {
-        let refusal = server.send("PATCH", &route.replace(['{', '}'], ""), "").await;
-        let allowed = refusal.header("allow").unwrap().to_lowercase();
-        let allowed: BTreeSet<_> = allowed.split(',').filter(|&method| method != "head").collect();
-        assert_eq!(allowed, operations.as_object().unwrap().keys().map(String::as_str).collect(), "{route}");
-    }
+    assert!(untrusting.error().unwrap().contains("certificate"), "{:?}", untrusting.error());
 }

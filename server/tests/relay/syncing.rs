@@ -23,7 +23,7 @@ async fn two_people_edit_at_once_and_the_server_is_killed_meanwhile() {
     tokio::join!(ann.save(), bob.save());
     let text = server.get("a.xml").await.text();
     assert!(text.contains("<b>two") && text.contains("😎") && text.contains("four five"), "{text}");
-    tokio::join!(ann.sees(&text), bob.sees(&text));
+    tokio::join!(ann.wait_for_text(&text), bob.wait_for_text(&text));
 }
 
 #[tokio::test]
@@ -60,7 +60,7 @@ async fn who_leaves_and_rejoins_during_a_slow_save_gets_the_newest_text_loaded_o
 }
 
 #[tokio::test]
-async fn five_reloads_leave_one_presence_which_goes_when_its_link_falls_silent() {
+async fn five_reloads_leave_one_presence_which_goes_when_its_connection_falls_silent() {
     let server = serving("--heartbeat 500ms").await;
     let mut watcher = server.connect("a.xml").await;
     let mut tab = None;
@@ -82,7 +82,7 @@ async fn five_reloads_leave_one_presence_which_goes_when_its_link_falls_silent()
 #[tokio::test]
 async fn a_client_that_stops_reading_holds_nobody_up_and_catches_up() {
     let server = serving("--undo-window 0s --offline-limit 0s --max-rate 100000").await;
-    let (mut writer, mut sleeper) = (server.connect("a.xml").await, server.connect("a.xml").await);
+    let (mut writer, mut stalled) = (server.connect("a.xml").await, server.connect("a.xml").await);
     // Far more than the sockets can buffer.
     let page = "x".repeat(2000);
     let mut memory = Vec::new();
@@ -100,7 +100,7 @@ async fn a_client_that_stops_reading_holds_nobody_up_and_catches_up() {
     assert!(memory[9] < memory[2] + 16 * 1024, "{memory:?}");
     writer.replace("one", "last");
     writer.save().await;
-    sleeper.sees(&writer.text()).await;
+    stalled.wait_for_text(&writer.text()).await;
 }
 
 #[tokio::test]
@@ -109,12 +109,12 @@ async fn documents_that_are_closed_are_unloaded_and_memory_levels_off() {
     let mut memory = Vec::new();
     for _ in 0..3 {
         for batch in 0..20 {
-            let visit = async |number| {
+            let open_and_close = async |number| {
                 let name = format!("{batch}-{number}.xml");
                 server.put(&name, TEXT).await.json();
                 server.connect(&name).await.close().await;
             };
-            join_all((0..50).map(visit)).await;
+            join_all((0..50).map(open_and_close)).await;
         }
         eventually(async || server.metric("documents_loaded").await == 0.0).await;
         memory.push(server.memory());
@@ -125,17 +125,17 @@ async fn documents_that_are_closed_are_unloaded_and_memory_levels_off() {
 #[tokio::test]
 async fn two_hundred_clients_come_back_after_a_restart_at_different_times() {
     let mut server = serving("").await;
-    let mut crowd = join_all((0..200).map(|_| server.connect("a.xml"))).await;
+    let mut users = join_all((0..200).map(|_| server.connect("a.xml"))).await;
     assert!(server.stop().success());
-    join_all(crowd.iter_mut().map(|user| user.until(|client| client.status() == Status::Offline(None))))
+    join_all(users.iter_mut().map(|user| user.until(|client| client.status() == Status::Offline(None))))
         .await;
     let returns: std::collections::BTreeSet<_> =
-        crowd.iter().map(|user| user.client.deadline().unwrap() / 100).collect();
+        users.iter().map(|user| user.client.deadline().unwrap() / 100).collect();
     assert!(returns.len() >= 8, "{returns:?}");
 
     server.restart();
     server.put("a.xml", "<back/>").await.json();
-    join_all(crowd.iter_mut().map(|user| user.sees("<back/>"))).await;
+    join_all(users.iter_mut().map(|user| user.wait_for_text("<back/>"))).await;
     assert_eq!(server.metric("document_loads_total").await, 1.0);
 }
 

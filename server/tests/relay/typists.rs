@@ -1,4 +1,4 @@
-//! Clients that type numbered words without pause, for the tests that break things under them.
+//! Clients that type numbered words without pause, for the tests that kill servers meanwhile.
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::SeqCst};
@@ -15,26 +15,30 @@ use crate::common::{Server, User, eventually};
 pub const BLANK: &str = "<doc> </doc>";
 
 #[derive(Default)]
-struct Desk {
+struct TypistState {
     /// How many of its words the client has been told are on disk.
     acknowledged: AtomicUsize,
     done: AtomicBool,
 }
 
-/// Ends with the client, and the number of words that it typed.
+/// A typist's task, which returns its client and the number of words that it typed.
 type Typing = JoinHandle<(Connection, usize)>;
 
-pub struct Typists(Vec<(Arc<Desk>, Typing)>);
+pub struct Typists(Vec<(Arc<TypistState>, Typing)>);
 
 fn word(typist: usize, number: usize) -> String {
     format!(" t{typist}w{number} ")
 }
 
-async fn keep_typing(typist: usize, mut connection: Connection, desk: Arc<Desk>) -> (Connection, usize) {
+async fn keep_typing(
+    typist: usize,
+    mut connection: Connection,
+    state: Arc<TypistState>,
+) -> (Connection, usize) {
     let mut typed = 0;
-    while !desk.done.load(SeqCst) {
-        if typed < desk.acknowledged.load(SeqCst) + 3 {
-            // The word and some garbage, so that there is always something to collect.
+    while !state.done.load(SeqCst) {
+        if typed < state.acknowledged.load(SeqCst) + 3 {
+            // Type the word with a `?` and delete that again, so that there is always something to collect.
             let doc = connection.client.doc_mut().unwrap();
             doc.edit(5..5, &format!("?{}", word(typist, typed).trim_end())).unwrap();
             doc.edit(5..6, "").unwrap();
@@ -49,25 +53,25 @@ async fn keep_typing(typist: usize, mut connection: Connection, desk: Arc<Desk>)
             }
             _ => {}
         }
-        desk.acknowledged.store(typed - connection.client.unsent().count(), SeqCst);
+        state.acknowledged.store(typed - connection.client.unsent().count(), SeqCst);
     }
     connection.save().await;
     (connection, typed)
 }
 
 impl Typists {
-    /// One for each server given, on `a.xml`, which must be [`BLANK`].
+    /// Starts one typist for each server in the list. They type in `a.xml`, which must be [`BLANK`].
     pub async fn start(servers: &[&Server]) -> Self {
         let connections = join_all(servers.iter().map(|server| server.connect("a.xml"))).await;
         let start = |(typist, connection)| {
-            let desk = Arc::new(Desk::default());
-            (desk.clone(), tokio::spawn(keep_typing(typist, connection, desk)))
+            let state = Arc::new(TypistState::default());
+            (state.clone(), tokio::spawn(keep_typing(typist, connection, state)))
         };
         Self(connections.into_iter().enumerate().map(start).collect())
     }
 
     pub fn acknowledged(&self) -> Vec<usize> {
-        self.0.iter().map(|(desk, _)| desk.acknowledged.load(SeqCst)).collect()
+        self.0.iter().map(|(state, _)| state.acknowledged.load(SeqCst)).collect()
     }
 
     /// Waits until each has had another word acknowledged.
@@ -78,23 +82,23 @@ impl Typists {
 
     /// Checks that in the end every replica is the same, and has each word once. Gives the number of words.
     pub async fn finish(self, servers: &[&Server]) -> usize {
-        self.0.iter().for_each(|(desk, _)| desk.done.store(true, SeqCst));
+        self.0.iter().for_each(|(state, _)| state.done.store(true, SeqCst));
         let ends = join_all(self.0.into_iter().map(|(_, task)| task)).await;
         let (mut connections, typed): (Vec<_>, Vec<_>) = ends.into_iter().map(Result::unwrap).unzip();
         let text = servers[0].get("a.xml").await.text();
-        assert_holds(&text, &typed);
+        assert_has_words(&text, &typed);
         assert_eq!(text.matches(" t").count(), typed.iter().sum::<usize>());
         for server in servers {
             assert_eq!(server.get("a.xml").await.text(), text);
         }
-        join_all(connections.iter_mut().map(|connection| connection.sees(&text))).await;
+        join_all(connections.iter_mut().map(|connection| connection.wait_for_text(&text))).await;
         typed.iter().sum()
     }
 }
 
-/// Checks that a text has the first so many words of each typist, once.
+/// Asserts that a text has the first `counts[i]` words of each typist `i`, and no word twice.
 #[track_caller]
-pub fn assert_holds(text: &str, counts: &[usize]) {
+pub fn assert_has_words(text: &str, counts: &[usize]) {
     let mut words: Vec<&str> = text.split(' ').collect();
     words.sort_unstable();
     assert!(words.is_sorted_by(|a, b| a < b), "a word is there twice");

@@ -13,7 +13,7 @@ fn book(content: &str) -> String {
 }
 
 /// A server with a schema of three files, and a valid `a.xml` that names it. Gives that version too.
-async fn serving(flags: &str) -> (Server, String) {
+async fn serving_with_schema(flags: &str) -> (Server, String) {
     let server = Server::start(flags);
     for (path, file) in
         [("book.dtd", DTD), ("parts/items.ent", "<!ELEMENT item (#PCDATA)>"), ("catalog.xml", CATALOG)]
@@ -32,8 +32,8 @@ async fn bind(server: &Server, name: &str, path: Value) -> crate::common::http::
 }
 
 #[tokio::test]
-async fn a_report_gives_schema_and_places_and_follows_the_schema() {
-    let (mut server, version) = serving("").await;
+async fn a_report_gives_schema_and_lines_and_follows_the_schema() {
+    let (mut server, version) = serving_with_schema("").await;
     let report = server.get("a.xml/validity").await.json();
     assert_eq!(
         [&report["status"], &report["schema"], &report["version"]],
@@ -54,7 +54,7 @@ async fn a_report_gives_schema_and_places_and_follows_the_schema() {
 
 #[tokio::test]
 async fn a_schema_can_be_bound_by_hand() {
-    let (server, _) = serving("").await;
+    let (server, _) = serving_with_schema("").await;
     server.put("b.xml", "<book/>").await.json();
     assert_eq!(server.get("b.xml/validity").await.field("status"), "unbound");
     bind(&server, "b.xml", "v1/missing.xsd".into()).await.refused(400, "there is no schema");
@@ -93,8 +93,8 @@ async fn the_server_reads_no_path_and_fetches_no_url_that_a_document_names() {
 }
 
 #[tokio::test]
-async fn a_clash_names_both_changes_and_either_undo_mends_it() {
-    let (server, base) = serving("").await;
+async fn two_changes_that_cause_an_error_are_both_named_and_either_undo_fixes_it() {
+    let (server, base) = serving_with_schema("").await;
     let from_base = server.with("Coxml-Base", &base);
     from_base.put("a.xml?author=Ada", book("<item>b</item>")).await.json();
     from_base.put("a.xml?author=Ben", book("<item>a</item>")).await.json();
@@ -112,15 +112,15 @@ async fn a_clash_names_both_changes_and_either_undo_mends_it() {
     }
 }
 
-/// Each culprit's author, and the errors that its undo leaves.
-async fn blamed(server: &Server) -> Value {
+/// For each change that is named as a cause, its author and the number of errors that its undo leaves.
+async fn causes(server: &Server) -> Value {
     let answer = server.get("a.xml/clash").await.json();
     answer["changes"].as_array().unwrap().iter().map(|it| json!([it["author"], it["errorsLeft"]])).collect()
 }
 
 #[tokio::test]
-async fn a_clash_is_found_under_much_later_work_in_the_same_element() {
-    let (server, base) = serving("").await;
+async fn the_causes_are_found_under_much_later_work_in_the_same_element() {
+    let (server, base) = serving_with_schema("").await;
     let (from_base, items) = (server.with("Coxml-Base", &base), "<item>a</item><item>b</item>");
     from_base.put("a.xml?author=Ada", book(&format!("<title>One</title>{items}"))).await.json();
     from_base.put("a.xml?author=Ben", book(&format!("<title>Two</title>{items}"))).await.json();
@@ -130,29 +130,29 @@ async fn a_clash_is_found_under_much_later_work_in_the_same_element() {
             server.put("a.xml?author=Cy", text.replace(old, new)).await.json();
         }
     }
-    let mut pair = blamed(&server).await.as_array().unwrap().clone();
+    let mut pair = causes(&server).await.as_array().unwrap().clone();
     pair.sort_by_key(Value::to_string);
     assert_eq!(pair, [json!(["Ada", 0]), json!(["Ben", 0])]);
 }
 
 #[tokio::test]
 async fn changes_are_a_pair_only_if_they_cause_one_error_together() {
-    let (server, _) = serving("").await;
-    for (author, content, culprits) in [
+    let (server, _) = serving_with_schema("").await;
+    for (author, content, expected) in [
         ("Ada", "<item>a</item><item>b</item><item>c</item>", json!([])),
-        // Not with the change that made the element.
+        // It is not paired with the change that made the element.
         ("Ada", "<item>a</item><item>b</item><item n='1'>c</item>", json!([["Ada", 0]])),
-        // Nor with the same mistake elsewhere.
+        // Nor is it paired with the same mistake in another element.
         ("Ben", "<item n='1'>a</item><item>b</item><item n='1'>c</item>", json!([["Ben", 1]])),
     ] {
         server.put(&format!("a.xml?author={author}"), book(content)).await.json();
-        assert_eq!(blamed(&server).await, culprits, "{content}");
+        assert_eq!(causes(&server).await, expected, "{content}");
     }
 }
 
 #[tokio::test]
 async fn the_last_valid_version_is_found_in_history() {
-    let (server, _) = serving("").await;
+    let (server, _) = serving_with_schema("").await;
     let version = server.put("a.xml", book("<item>last</item>")).await.field("version");
     server.put("a.xml", book("<title/>")).await.json();
     server.put("a.xml", book("")).await.json();
@@ -170,7 +170,7 @@ async fn the_last_valid_version_is_found_in_history() {
 
 #[tokio::test]
 async fn the_last_valid_version_outlives_collection_though_nobody_asked_for_it() {
-    let (mut server, _) = serving("--undo-window 0s --heartbeat 100ms").await;
+    let (mut server, _) = serving_with_schema("--undo-window 0s --heartbeat 100ms").await;
     server.put("a.xml", book("<item>last</item>")).await.json();
     let database = rusqlite::Connection::open(server.path("coxml-data/coxml.sqlite")).unwrap();
     let kept =
@@ -188,7 +188,7 @@ async fn the_last_valid_version_outlives_collection_though_nobody_asked_for_it()
 
 #[tokio::test]
 async fn a_put_can_ask_to_be_refused_unless_its_result_is_valid() {
-    let (server, base) = serving("").await;
+    let (server, base) = serving_with_schema("").await;
     let strict = server.with("Coxml-Require", "valid");
     assert_eq!(strict.put("a.xml", book("")).await.refused(422, "would be invalid")["line"], 2);
     strict.put("new.xml", book("")).await.refused(422, "would be invalid");

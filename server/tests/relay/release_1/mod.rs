@@ -1,6 +1,6 @@
 //! What release 1 left in PostgreSQL and beside a synced file opens whole, and work on it goes on.
 //!
-//! The fixtures are frozen. Each `write_fixture` is the record of how one was made, at release 1's commit.
+//! The fixtures are frozen. Each `manual_write_fixture` is the record of how one was made, at release 1's commit.
 
 mod postgres;
 mod synced_folder;

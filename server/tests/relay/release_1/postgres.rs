@@ -18,12 +18,12 @@ const LATIN_1: &[u8] = b"<?xml version='1.0' encoding='ISO-8859-1'?>\r\n<caf\xe9
 
 #[tokio::test]
 #[ignore = "the fixture is frozen"]
-async fn write_fixture() {
+async fn manual_write_fixture() {
     refuse_to_rewrite(DUMP);
     let postgres = Postgres::start();
     let database = format!("--database {}", postgres.url());
     let mut server = Server::start(&format!("{database} --login"));
-    let admin = server.greeting.trim().split_once("#token=").unwrap().1.to_owned();
+    let admin = server.first_line.trim().split_once("#token=").unwrap().1.to_owned();
     server.kill();
 
     let server = Server::start(&format!("{database} --undo-window 0s"));
@@ -102,14 +102,14 @@ async fn a_database_has_its_documents_history_versions_schemas_trash_and_links()
     server.flags.push("--login".into());
     server.restart();
     assert_eq!(server.get("a.xml").await.status, 401);
-    assert_eq!(server.bearing(view).put("a.xml", TEXT).await.status, 403);
+    assert_eq!(server.with_token(view).put("a.xml", TEXT).await.status, 403);
     let mut eve = server.connect(&format!("a.xml#token={edit}")).await;
     eve.replace("<undone/>", " and on");
     eve.save().await;
     server.restart();
     assert_eq!(
-        server.bearing(view).get("a.xml").await.text(),
+        server.with_token(view).get("a.xml").await.text(),
         "<doc><p>two three and on</p><p>four</p></doc>"
     );
-    assert_eq!(server.bearing(admin).get("a.xml/changes").await.json()["changes"][0]["author"], "Eve");
+    assert_eq!(server.with_token(admin).get("a.xml/changes").await.json()["changes"][0]["author"], "Eve");
 }

@@ -33,23 +33,23 @@ fn copy_folder(from: impl AsRef<Path>, to: impl AsRef<Path>) {
     succeeds(Command::new("cp").arg("-R").args([from.as_ref(), to.as_ref()]).output().unwrap());
 }
 
-async fn both_hold(server: &Server, text: &str) {
+async fn wait_for_both(server: &Server, text: &str) {
     eventually(async || server.get("a.xml").await.text() == text).await;
     eventually(async || fs::read(server.path("work/a.xml")).is_ok_and(|file| file == text.as_bytes())).await;
 }
 
 #[tokio::test]
 #[ignore = "the fixture is frozen"]
-async fn write_fixture() {
+async fn manual_write_fixture() {
     refuse_to_rewrite("synced-1");
     let mut server = serving("").await;
     fs::create_dir(server.path("work")).unwrap();
     let sync = SyncProcess::start(&server);
-    both_hold(&server, crate::TEXT).await;
+    wait_for_both(&server, crate::TEXT).await;
     change(&server, "Ann", "four", "four déjà vu").await;
-    both_hold(&server, "<doc><p>one two three</p><p>four déjà vu</p></doc>").await;
+    wait_for_both(&server, "<doc><p>one two three</p><p>four déjà vu</p></doc>").await;
     change(&server, "Ann", "</doc>", "<p>not reloaded</p></doc>").await;
-    both_hold(&server, "<doc><p>one two three</p><p>four déjà vu</p><p>not reloaded</p></doc>").await;
+    wait_for_both(&server, "<doc><p>one two three</p><p>four déjà vu</p><p>not reloaded</p></doc>").await;
     server.kill();
     drop(sync);
     fs::write(server.path("work/a.xml"), UNSENT).unwrap();
@@ -69,12 +69,12 @@ async fn a_synced_folder_sends_its_unsent_save_and_stays_in_step() {
 
     let _sync = SyncProcess::start(&server);
     let merged = "<doc by='Bob'><p>unsent one three</p><p>four déjà vu</p><p>not reloaded</p></doc>";
-    both_hold(&server, merged).await;
+    wait_for_both(&server, merged).await;
     assert_eq!(server.get("a.xml/changes").await.json()["changes"][0]["author"], "Ada");
 
     let saved = merged.replace("three", "three and on");
     fs::write(server.path("work/a.xml"), &saved).unwrap();
-    both_hold(&server, &saved).await;
+    wait_for_both(&server, &saved).await;
     change(&server, "Bob", "four", "4").await;
-    both_hold(&server, &saved.replace("four", "4")).await;
+    wait_for_both(&server, &saved.replace("four", "4")).await;
 }

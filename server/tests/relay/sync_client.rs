@@ -1,4 +1,4 @@
-//! A folder with a running `coxml sync`.
+//! Runs `coxml sync` in a temporary folder, and plays the person who saves the file.
 
 use std::fs::{self, File};
 use std::process::{Child, Command};
@@ -8,22 +8,23 @@ use tempfile::TempDir;
 use crate::common::{COXML, Server, eventually};
 
 /// A folder in which `a.xml` is being synced.
-pub struct Desk {
+pub struct SyncClient {
     pub folder: TempDir,
     link: String,
     pub process: Option<Child>,
 }
 
-impl Desk {
+impl SyncClient {
     pub fn new(server: &Server, name: &str) -> Self {
         Self { folder: TempDir::new().unwrap(), link: server.link(name), process: None }
     }
 
-    pub async fn in_step(server: &Server, name: &str) -> Self {
-        let mut desk = Self::new(server, name);
-        desk.start();
-        desk.hears("in step").await;
-        desk
+    /// Starts syncing, and waits until the file has the shared document.
+    pub async fn started(server: &Server, name: &str) -> Self {
+        let mut sync = Self::new(server, name);
+        sync.start();
+        sync.wait_for_message("in step").await;
+        sync
     }
 
     pub fn command(&self) -> Command {
@@ -58,25 +59,28 @@ impl Desk {
         fs::rename(temporary, self.folder.path().join("a.xml")).unwrap();
     }
 
-    pub async fn holds(&self, bytes: impl AsRef<[u8]>) {
+    /// Waits until `a.xml` has these bytes.
+    pub async fn wait_for_file(&self, bytes: impl AsRef<[u8]>) {
         eventually(async || self.read("a.xml") == bytes.as_ref()).await;
     }
 
-    pub async fn hears(&self, words: &str) {
+    /// Waits until `coxml sync` has printed these words.
+    pub async fn wait_for_message(&self, words: &str) {
         eventually(async || String::from_utf8_lossy(&self.read("log")).contains(words)).await;
     }
 
-    pub async fn hears_times(&self, words: &str, times: usize) {
+    pub async fn wait_for_messages(&self, words: &str, times: usize) {
         eventually(async || String::from_utf8_lossy(&self.read("log")).matches(words).count() >= times).await;
     }
 
-    pub async fn agrees(&self, server: &Server, bytes: impl AsRef<[u8]>) {
+    /// Waits until both the shared document and the file have these bytes.
+    pub async fn wait_for_both(&self, server: &Server, bytes: impl AsRef<[u8]>) {
         eventually(async || server.get("a.xml").await.body == bytes.as_ref()).await;
-        self.holds(bytes).await;
+        self.wait_for_file(bytes).await;
     }
 }
 
-impl Drop for Desk {
+impl Drop for SyncClient {
     fn drop(&mut self) {
         self.kill();
         if std::thread::panicking() {
