@@ -41,7 +41,7 @@ impl fmt::Display for SideError {
 
 impl std::error::Error for SideError {}
 
-/// As [`merge`](crate::merge), for the bytes of the base, ours and theirs. A change of encoding is merged too.
+/// As [`merge`](crate::merge()), for the bytes of the base, ours and theirs. A change of encoding is merged too.
 ///
 /// With a `marker_size`, which for git is 7, conflicts are written between conflict markers, and files that are
 /// not well-formed are merged by lines.

@@ -1,7 +1,7 @@
 //! Decodes a file's bytes into text, and encodes the text back into exactly the same bytes.
 //!
 //! The XML declaration in the text decides the encoding, so editing it converts the file. What the text does
-//! not show, such as a byte-order mark (BOM), is kept beside it as a [`Format`](format::Format).
+//! not show, such as a byte-order mark (BOM), is kept beside it as a [`Format`].
 
 mod charset;
 #[cfg(feature = "encodings")]
