@@ -39,17 +39,17 @@ fn growth(sh: &Shell) -> Result<String> {
     core(sh, &["growth", "docs"])
 }
 
-fn against_server(sh: &Shell, folder: &str) -> Result<String> {
-    install::test_programs(sh)?;
+fn against_server(sh: &Shell, folder: &str, programs: &[&str]) -> Result<String> {
+    install::programs(sh, programs)?;
     cmd!(sh, "cargo build --locked --release --package coxml").run()?;
     cmd!(sh, "npm ci --prefix {folder}").run()?;
     Ok(cmd!(sh, "node --import tsx {folder}/run.ts").env("COXML_BINARY", server_binary("release")).read()?)
 }
 
 fn browser(sh: &Shell) -> Result<String> {
-    against_server(sh, "benches/browser")
+    against_server(sh, "benches/browser", &["chromium"])
 }
 
 fn relay(sh: &Shell) -> Result<String> {
-    against_server(sh, "benches/relay")
+    against_server(sh, "benches/relay", &["initdb"])
 }

@@ -8,9 +8,10 @@ use xshell::{Shell, cmd};
 
 const NPM: &str = if cfg!(windows) { "npm.cmd" } else { "npm" };
 
-/// Each program that the tests run, and the Debian packages that give it.
-const PROGRAMS: [(&str, &[&str]); 7] = [
+/// Each program that the tests run, and the Debian packages that provide it.
+const PROGRAMS: [(&str, &[&str]); 8] = [
     ("chromium", &["chromium", "fonts-dejavu-core", "fonts-noto-core", "fonts-noto-color-emoji"]),
+    ("curl", &["curl"]),
     ("git", &["git"]),
     ("initdb", &["postgresql"]),
     ("nginx", &["nginx-light"]),
@@ -19,6 +20,7 @@ const PROGRAMS: [(&str, &[&str]); 7] = [
     ("xmllint", &["libxml2-utils"]),
 ];
 
+/// Runs `npm ci`, unless it has already run for the present lock file.
 pub fn npm_packages(sh: &Shell) -> Result<()> {
     let installed = "node_modules/.installed-lock.json";
     let wanted = sh.read_file("package-lock.json")?;
@@ -31,9 +33,9 @@ pub fn npm_packages(sh: &Shell) -> Result<()> {
     Ok(sh.write_file(installed, wanted)?)
 }
 
-/// Installs the missing programs, and puts all of them on the shell's PATH.
-pub fn test_programs(sh: &Shell) -> Result<()> {
-    let missing = PROGRAMS.iter().filter(|(program, _)| !is_on_path(program));
+/// Installs those of the `wanted` [`PROGRAMS`] that are missing, and puts them on the shell's PATH.
+pub fn programs(sh: &Shell, wanted: &[&str]) -> Result<()> {
+    let missing = PROGRAMS.iter().filter(|(program, _)| wanted.contains(program) && !is_on_path(program));
     let packages: Vec<&str> = missing.flat_map(|(_, packages)| packages.iter().copied()).collect();
     if !packages.is_empty() {
         if !is_on_path("apt-get") {

@@ -1,7 +1,8 @@
-//! The project's chores. Run `cargo xtask` for the list.
+//! The project's build and test tasks. Run `cargo xtask` for the list.
 
 mod bench;
 mod dist;
+mod fixtures;
 mod install;
 mod relay;
 mod release_1;
@@ -17,9 +18,9 @@ use xshell::Shell;
 
 const USAGE: &str = "usage: cargo xtask TASK
 
-  test [lint|rust|accept|browser]...      Install what the checks need and run them (default: all)
+  test [lint|rust|accept|browser]...      Install what these stages need and run them (default: all)
   soak [SEEDS] [FIRST]                    Simulate a million operations for each seed (default: 4, from 0)
-  bench [native|growth|browser|relay]...  Measure beside the peers, into docs/performance.md (default: all)
+  bench [native|growth|browser|relay]...  Compare with other libraries, in docs/performance.md (default: all)
   web [--release]                         Build the client, as the server's build script does
   dist                                    Package the binary and the npm module in target/dist";
 
@@ -30,7 +31,7 @@ fn main() -> ExitCode {
 }
 
 fn run() -> Result<()> {
-    forget_own_package();
+    clear_package_variables();
     let sh = Shell::new()?;
     sh.change_dir(root());
     let args: Vec<String> = env::args().skip(1).collect();
@@ -45,8 +46,9 @@ fn run() -> Result<()> {
     }
 }
 
-/// Cargo describes this package in variables that some build scripts watch, and would rebuild for.
-fn forget_own_package() {
+/// Cargo describes this package in environment variables. Some build scripts watch those, so passing them on to
+/// another Cargo would cause needless rebuilds.
+fn clear_package_variables() {
     for (name, _) in env::vars_os() {
         if ["CARGO_PKG_", "CARGO_MANIFEST_"].iter().any(|start| name.to_string_lossy().starts_with(start)) {
             // SAFETY: the program has one thread.

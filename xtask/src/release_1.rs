@@ -9,20 +9,17 @@ use crate::target_dir;
 
 const COMMIT: &str = "2d4c91a3fbd88507b8196f3a9b2bbd2467bdffa8";
 
-/// The folder of release 1's npm package, built on first use. There is none without that commit.
+/// The folder of release 1's npm package, built on first use. `None` if git lacks that commit.
 pub fn npm_package(sh: &Shell) -> Result<Option<PathBuf>> {
     let source = target_dir().join("release-1");
     let built = source.join("npm-package-built");
     if !sh.path_exists(&built) {
         if cmd!(sh, "git cat-file -e {COMMIT}").quiet().ignore_stderr().run().is_err() {
-            eprintln!(
-                "release 1 is not built: git has no commit {COMMIT} here (try `git fetch --unshallow`)"
-            );
             return Ok(None);
         }
         unpack(sh, &source)?;
         let _inside = sh.push_dir(&source);
-        // Its own recipe, which goes on working however today's layout and wasm-bindgen change.
+        // Release 1 is built by its own xtask, which keeps working however today's layout and wasm-bindgen change.
         cmd!(sh, "cargo xtask web --release").env_remove("CARGO_TARGET_DIR").run()?;
         sh.remove_path("target")?;
         sh.write_file(&built, "")?;
@@ -40,6 +37,7 @@ fn unpack(sh: &Shell, source: &Path) -> Result<()> {
     }
     let archive = target.join("source.tar");
     cmd!(sh, "git archive --output {archive} {COMMIT}").run()?;
-    // With the commit's own times, Cargo would take today's crates in the copy for release 1's, already built.
+    // `-m` gives the files the current time. With their old times, Cargo would find the copied build of today's
+    // crates up to date, and not build release 1's.
     Ok(cmd!(sh, "tar -xmf {archive} -C {source}").run()?)
 }

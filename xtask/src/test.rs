@@ -1,49 +1,97 @@
-//! Every check of the project, in stages that can also be run one by one.
+//! Runs every check of the project, in stages that each install and build only what they need.
 
 use std::path::PathBuf;
 
 use anyhow::{Result, bail};
 use xshell::{Shell, cmd};
 
+use crate::fixtures::Fixtures;
 use crate::relay::Relay;
-use crate::{install, release_1, server_binary, web};
+use crate::web::{self, Profile};
+use crate::{install, release_1, server_binary};
 
-type Stage = fn(&Shell) -> Result<()>;
+type Stage = fn(&mut Checks) -> Result<()>;
 const STAGES: [(&str, Stage); 4] = [("lint", lint), ("rust", rust), ("accept", accept), ("browser", browser)];
 
-/// The suites that read the corpus: name, folder, and the percentage that must pass.
-const CORPUS_SUITES: [(&str, &str, &str); 5] = [
-    ("roundtrip", "real", "100"),
-    ("conformance", "xmlconf", "100"),
-    ("histories", "history", "100"),
-    ("merges", "merges", "100"),
-    ("reverts", "history", "100"),
+/// The acceptance suites that read the corpus, each with its folder there.
+const CORPUS_SUITES: [(&str, &str); 5] = [
+    ("roundtrip", "real"),
+    ("conformance", "xmlconf"),
+    ("histories", "history"),
+    ("merges", "merges"),
+    ("reverts", "history"),
 ];
+
+/// What the stages of one run share.
+struct Checks<'a> {
+    sh: &'a Shell,
+    corpus: Option<PathBuf>,
+    /// The WASM module to build, if a stage asks for one. A run builds only one.
+    profile: Profile,
+    has_module: bool,
+    /// What was not run, and why, for the summary.
+    skipped: Vec<String>,
+}
+
+impl Checks<'_> {
+    fn build_module(&mut self) -> Result<()> {
+        if !self.has_module {
+            web::build_module(self.sh, self.profile)?;
+            self.has_module = true;
+        }
+        Ok(())
+    }
+
+    fn skip_without_corpus(&mut self, what: &str) {
+        if self.corpus.is_none() {
+            self.skipped.push(format!("{what}: COXML_CORPUS is not set"));
+        }
+    }
+}
 
 pub fn run(sh: &Shell, chosen: &[&str]) -> Result<()> {
     if let Some(unknown) = chosen.iter().find(|name| !STAGES.iter().any(|(stage, _)| stage == *name)) {
         bail!("there is no stage called {unknown}");
     }
-    install::test_programs(sh)?;
-    // A debug server reads the client from disk, so it is tested with the very module that ships.
-    web::build(sh, web::Profile::Optimised, "debug")?;
+    let is_chosen = |name| chosen.is_empty() || chosen.contains(&name);
+    // The server's build script would otherwise build the client for every stage.
     sh.set_var("COXML_SKIP_WEB", "1");
+    let mut checks = Checks {
+        sh,
+        corpus: sh.var_os("COXML_CORPUS").map(PathBuf::from),
+        // Both profiles give the typings that `lint` needs, so it shares the module of `browser` if that runs too.
+        profile: if is_chosen("browser") { Profile::Optimised } else { Profile::Quick },
+        has_module: false,
+        skipped: Vec::new(),
+    };
 
-    let mut failed = Vec::new();
-    for (name, stage) in STAGES.iter().filter(|(name, _)| chosen.is_empty() || chosen.contains(name)) {
-        if let Err(error) = stage(sh) {
+    let fixtures = Fixtures::read()?;
+    let (mut passed, mut failed) = (Vec::new(), Vec::new());
+    for (name, stage) in STAGES {
+        if !is_chosen(name) {
+            checks.skipped.push(format!("the stage {name}: it was not asked for"));
+        } else if let Err(error) = stage(&mut checks) {
             eprintln!("{error:#}");
-            failed.push(*name);
+            failed.push(name.to_owned());
+        } else {
+            passed.push(name);
         }
     }
+    failed.extend(fixtures.changed()?.iter().map(|path| format!("the fixture {} changed", path.display())));
+
+    eprintln!();
+    if !passed.is_empty() {
+        eprintln!("passed: {}", passed.join(", "));
+    }
+    checks.skipped.iter().for_each(|what| eprintln!("skipped {what}"));
     if !failed.is_empty() {
         bail!("failed: {}", failed.join(", "));
     }
-    eprintln!("All checks passed.");
+    eprintln!("All checks {}passed.", if checks.skipped.is_empty() { "" } else { "that ran " });
     Ok(())
 }
 
-/// The simulation of the checks, for far longer. `seeds` is how many, and the first.
+/// Runs the core's simulation for far longer than the tests do. `seeds` is how many to run, and then the first.
 pub fn soak(sh: &Shell, seeds: &[&str]) -> Result<()> {
     let settings =
         [("COXML_SEEDS", seeds.first().unwrap_or(&"4")), ("COXML_SEED", seeds.get(1).unwrap_or(&"0"))];
@@ -51,48 +99,78 @@ pub fn soak(sh: &Shell, seeds: &[&str]) -> Result<()> {
     Ok(soak.args(["--", "--ignored", "--nocapture"]).envs(settings).run()?)
 }
 
-fn lint(sh: &Shell) -> Result<()> {
+fn lint(checks: &mut Checks) -> Result<()> {
+    let sh = checks.sh;
+    let other_workspaces = ["benches/core/Cargo.toml", "fuzz/Cargo.toml"];
+    // The quickest checks come first, so that they fail at once.
     cmd!(sh, "cargo fmt --all --check").run()?;
-    cmd!(sh, "cargo clippy --locked --workspace --all-targets -- -D warnings").run()?;
-    for manifest in ["benches/core/Cargo.toml", "fuzz/Cargo.toml"] {
+    for manifest in other_workspaces {
         cmd!(sh, "cargo fmt --check --manifest-path {manifest}").run()?;
+    }
+    install::npm_packages(sh)?;
+    cmd!(sh, "npx biome check --error-on-warnings").run()?;
+    cmd!(sh, "cargo clippy --locked --workspace --all-targets -- -D warnings").run()?;
+    for manifest in other_workspaces {
         cmd!(sh, "cargo clippy --locked --manifest-path {manifest} -- -D warnings").run()?;
     }
-    cmd!(sh, "npx biome check --error-on-warnings").run()?;
+    checks.build_module()?;
     Ok(cmd!(sh, "npx tsc").run()?)
 }
 
-fn rust(sh: &Shell) -> Result<()> {
-    Ok(cmd!(sh, "cargo test --locked --workspace --exclude xtask --no-fail-fast").run()?)
+fn rust(checks: &mut Checks) -> Result<()> {
+    let sh = checks.sh;
+    install::programs(sh, &["curl", "git", "initdb", "nginx", "openssl", "xmllint"])?;
+    // The server's validator comes from an npm package.
+    install::npm_packages(sh)?;
+    checks.skip_without_corpus("the Rust tests that read the corpus");
+    // An ignored test either needs the corpus, or is named `manual_…` because it writes fixtures or runs for minutes.
+    let corpus_tests = checks.corpus.iter().flat_map(|_| ["--include-ignored", "--skip", "manual_"]);
+    Ok(cmd!(sh, "cargo test --locked --workspace --exclude xtask --no-fail-fast -- {corpus_tests...}")
+        .run()?)
 }
 
-fn accept(sh: &Shell) -> Result<()> {
-    cmd!(sh, "cargo build --locked --package coxml").run()?;
+fn accept(checks: &mut Checks) -> Result<()> {
+    let sh = checks.sh;
+    install::programs(sh, &["git", "python3"])?;
+    build_server(sh)?;
     let relay = Relay::start(sh)?;
     let url = &relay.url;
     let accept = || cmd!(sh, "python3 tests/accept/accept --url {url}");
     let mut results = vec![accept().args(["scenarios", "tests/accept/scenarios.txt"]).run()];
-    for (suite, folder, percent) in CORPUS_SUITES {
-        match sh.var_os("COXML_CORPUS").map(PathBuf::from) {
-            Some(corpus) => {
-                results.push(accept().args(["--at-least", percent, suite]).arg(corpus.join(folder)).run());
-            }
-            None => eprintln!("skipped {suite}: COXML_CORPUS is not set"),
+    if let Some(corpus) = &checks.corpus {
+        for (suite, folder) in CORPUS_SUITES {
+            results.push(accept().args(["--at-least", "100", suite]).arg(corpus.join(folder)).run());
         }
+        // The script that scores the real merges is kept beside the corpus.
+        let scorer = corpus.join("../tools/accept-merge");
+        results.push(cmd!(sh, "python3 {scorer}").arg(server_binary("debug")).run());
     }
-    // The real merges come with the program that judges them, which stands beside the corpus.
-    match sh.var_os("COXML_CORPUS").map(|corpus| PathBuf::from(corpus).join("../tools/accept-merge")) {
-        Some(judge) => results.push(cmd!(sh, "python3 {judge}").arg(server_binary("debug")).run()),
-        None => eprintln!("skipped accept-merge: COXML_CORPUS is not set"),
-    }
+    let suites = CORPUS_SUITES.map(|(suite, _)| suite).join(", ");
+    checks.skip_without_corpus(&format!("the acceptance suites {suites} and accept-merge"));
     Ok(results.into_iter().collect::<Result<(), _>>()?)
 }
 
-fn browser(sh: &Shell) -> Result<()> {
-    cmd!(sh, "cargo build --locked --package coxml").run()?;
+fn browser(checks: &mut Checks) -> Result<()> {
+    let sh = checks.sh;
+    install::programs(sh, &["chromium", "git", "xmllint"])?;
+    // A debug server reads the client from disk, so it is tested with the optimised module that ships.
+    checks.build_module()?;
+    web::bundle(sh, "debug")?;
+    build_server(sh)?;
+    let release_1 = release_1::npm_package(sh)?.map(|package| ("COXML_RELEASE_1", package));
+    if release_1.is_none() {
+        checks
+            .skipped
+            .push("the tests beside release 1: git lacks its commit (try `git fetch --unshallow`)".into());
+    }
+    checks.skip_without_corpus("the browser tests that read the corpus");
     let mut files = sh.read_dir("tests")?;
     files.retain(|file| file.to_string_lossy().ends_with(".test.ts"));
     let tests = cmd!(sh, "node --import tsx --test --test-concurrency=1 --test-reporter=spec {files...}");
-    let release_1 = release_1::npm_package(sh)?.map(|package| ("COXML_RELEASE_1", package));
     Ok(tests.env("COXML_BINARY", server_binary("debug")).envs(release_1).run()?)
+}
+
+fn build_server(sh: &Shell) -> Result<()> {
+    install::npm_packages(sh)?;
+    Ok(cmd!(sh, "cargo build --locked --package coxml").run()?)
 }

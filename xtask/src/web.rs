@@ -13,12 +13,20 @@ const GENERATED: &str = "web-client/generated";
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Profile {
+    /// Compiles quickly, for development and for the typings.
     Quick,
+    /// The small and fast module that ships.
     Optimised,
 }
 
 /// Fills `web-client/dist` (the npm package) and `web-client/site/{site}` (what the server serves).
 pub fn build(sh: &Shell, profile: Profile, site: &str) -> Result<()> {
+    build_module(sh, profile)?;
+    bundle(sh, site)
+}
+
+/// Fills `web-client/generated` with the WASM module, its JavaScript bindings and their typings.
+pub fn build_module(sh: &Shell, profile: Profile) -> Result<()> {
     install::npm_packages(sh)?;
     Bindgen::new()
         .input_path(compile(sh, profile)?)
@@ -29,10 +37,16 @@ pub fn build(sh: &Shell, profile: Profile, site: &str) -> Result<()> {
         .generate(sh.current_dir().join(GENERATED))?;
     if profile == Profile::Optimised {
         let module = format!("{GENERATED}/core_bg.wasm");
-        // The module is sent gzipped, which gains from like functions side by side and loses by inlining.
+        // The module is sent gzipped. It compresses better with similar functions next to each other, and without
+        // inlining.
         let passes = "--reorder-functions-by-name -O2 -ocimfs 0 -aimfs 2 -fimfs 0 --strip-debug".split(' ');
         cmd!(sh, "node node_modules/binaryen/bin/wasm-opt {passes...} {module} -o {module}").run()?;
     }
+    Ok(())
+}
+
+/// Bundles the TypeScript with the module that [`build_module`] made last.
+pub fn bundle(sh: &Shell, site: &str) -> Result<()> {
     let _inside = sh.push_dir("web-client");
     Ok(cmd!(sh, "node bundle.js {site}").run()?)
 }
