@@ -129,7 +129,7 @@ impl Drafts {
         }
     }
 
-    /// Why the shown text is not XML: the offset in it, and the cause.
+    /// If the shown text is not well-formed, returns the offset of the first error in it, and the reason.
     pub fn problem(&self, doc: &Doc) -> Option<(usize, String)> {
         let patches: Vec<Patch> = self.list.iter().map(Draft::patch).collect();
         doc.check_edits(&patches).err()

@@ -87,8 +87,8 @@ impl Peer {
         Self { reports: [(doc.site(), own)].into(), doc, undo_window, channels: BTreeMap::new() }
     }
 
-    /// Admits a new site, and returns the invitation that it must [load](Peer::load). From now on the group collects nothing
-    /// that this site might need, until it [leaves](Peer::leave).
+    /// Admits a new site, and returns the invitation that it must [load](Peer::load). From now on the group
+    /// collects nothing that this site might need, until it [leaves](Peer::leave).
     pub fn invite(&mut self, site: u64) -> Vec<u8> {
         self.broadcast_edits();
         let report = Report { serial: 0, ..self.reports[&self.doc.site()] };

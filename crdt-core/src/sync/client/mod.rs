@@ -100,7 +100,7 @@ pub struct Client {
     /// The server's reason for the last failure, if it gave one.
     offline_reason: Option<String>,
     recovery: Recovery,
-    /// How many recoveries have been started in the same span as `failures`.
+    /// How many reloads have been tried since an edit was last acknowledged or everything was saved.
     recoveries: u32,
     presence: Option<String>,
     presence_changed: bool,
