@@ -37,10 +37,11 @@ export const hiddenCursor = StateField.define<HiddenCursor | undefined>({
   },
 });
 
-/** Whether the person moved the cursor, as opposed to a colleague's edit shifting it. */
+/** Whether the person has put the cursor somewhere. Clicking where it was left counts: they mean to type there. */
 function movesCursor(transaction: Transaction): boolean {
-  const { selection, startState } = transaction;
-  return !!selection && !transaction.annotation(Transaction.remote) && !selection.eq(startState.selection);
+  const { selection, startState, docChanged } = transaction;
+  if (!selection || transaction.annotation(Transaction.remote)) return false;
+  return !docChanged || !selection.eq(startState.selection);
 }
 
 /** The held text, if this transaction moves the cursor elsewhere and so leaves that text unplaced. */
