@@ -179,7 +179,10 @@ test("storing goes on after the site's data is cleared, and the browser is asked
   const session = await ada.page.context().newCDPSession(ada.page);
   await session.send("Storage.clearDataForOrigin", { origin: server.url, storageTypes: "indexeddb" });
   await ada.type(" three");
-  await eventually(() => ada.page.evaluate(async () => (await indexedDB.databases()).length), 1);
+  // Chromium may never answer a question that is asked during the clearing, so it is asked again after a second.
+  const databases =
+    "Promise.race([indexedDB.databases(), new Promise((late) => setTimeout(late, 1000, []))])";
+  await eventually(() => ada.page.evaluate(`${databases}.then((all) => all.length)`), 1);
   await eventually(() => ada.page.getByText("cannot keep an offline copy").count(), 0);
 
   await ada.page.goto("about:blank");
