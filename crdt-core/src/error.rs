@@ -13,10 +13,8 @@ pub type Result<T, E = Error> = std::result::Result<T, E>;
 pub enum Error {
     /// The text is, or would become, ill-formed.
     Xml(XmlError),
-    /// An offset is past the end, or inside a character.
+    /// An offset is past the end or inside a character, or a tree edit was given one inside markup.
     Offset(String),
-    /// A tree edit was given this offset, which is inside a tag, a reference, a CRLF or the like.
-    InsideMarkup(usize),
     /// An update or snapshot is damaged.
     Corrupt(&'static str),
     /// The update or replica belongs to another document.
@@ -40,7 +38,6 @@ impl fmt::Display for Error {
         match self {
             Self::Xml(error) => error.fmt(f),
             Self::Offset(cause) | Self::Refused(cause) => f.write_str(cause),
-            Self::InsideMarkup(offset) => write!(f, "offset {offset} is inside markup or a line end"),
             Self::Corrupt(cause) => write!(f, "the data cannot be read: {cause}"),
             Self::OtherDocument => f.write_str("the data belongs to another document"),
             Self::MissingOperations => f.write_str("the update builds on operations that have not arrived"),

@@ -23,7 +23,6 @@ impl From<Error> for Thrown {
         let kind = match error {
             Error::Xml(_) => "ill-formed",
             Error::Offset(_) => "bad-offset",
-            Error::InsideMarkup(_) => "inside-markup",
             Error::Corrupt(_) => "corrupt",
             Error::OtherDocument => "other-document",
             Error::MissingOperations => "missing-operations",

@@ -4,7 +4,6 @@
 export type ErrorKind =
   | "ill-formed"
   | "bad-offset"
-  | "inside-markup"
   | "bad-argument"
   | "corrupt"
   | "other-document"

@@ -206,9 +206,10 @@ export class Editor {
     try {
       await action();
     } catch (error) {
-      // The core's message names an offset, which means nothing to the person. It came from their selection.
+      // Commands take their offsets from the selection, so a bad one can only be inside markup. The core's
+      // message names the offset, which means nothing to the person.
       const reason =
-        kindOf(error) === "inside-markup"
+        kindOf(error) === "bad-offset"
           ? "the cursor, or an end of the selection, is inside markup"
           : messageOf(error);
       this.notices.toast(withCode(sentence(`That did not work: ${reason}`)));
