@@ -50,7 +50,7 @@ impl Doc {
     /// Takes `xml` as an edit of version `base`, and merges it with all that happened since, as one change.
     /// O(document and its history).
     ///
-    /// Without conflicts, the text is what [`merge`](crate::merge) gives. With conflicts, it is what two people who
+    /// Without conflicts, the text is what [`merge`](crate::merge()) gives. With conflicts, it is what two people who
     /// typed at the same time would get, and each [`Clash`](crate::Clash) says what was kept.
     pub fn set_xml_from(&mut self, base: Version, xml: &str) -> Result<Merged> {
         self.editor.set_xml_from(base, xml)

@@ -7,7 +7,7 @@ use crate::query::{Anchor, check_range};
 use crate::sort::Order;
 use crate::state::engine::Engine;
 use crate::xml::text::width;
-use crate::xml::{Fault, Short};
+use crate::xml::{Abbreviated, Fault};
 use crate::{Bias, Identity, Merged, Result, Version};
 
 /// How many units are read to find the XML declaration. No declaration that a person writes is longer.
@@ -110,7 +110,10 @@ pub(super) fn check_declared_encoding(engine: &Engine, text: &str) -> Result<(),
         && !Format::from_blob(engine.format()).is_for(name)
     {
         let choice = "an edit can change the encoding to UTF-8, UTF-16, ISO-8859-1 or US-ASCII";
-        return Err(Fault::new(at, format!("{choice}: for `{}`, upload a file saved in it", Short(name))));
+        return Err(Fault::new(
+            at,
+            format!("{choice}: for `{}`, upload a file saved in it", Abbreviated(name)),
+        ));
     }
     check_known(text, name, engine.format())
 }

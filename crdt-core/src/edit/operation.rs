@@ -107,7 +107,7 @@ impl Editor {
         let Some(index) = engine.element_index(edge) else { return };
         let seen = match edit.write() {
             Some((name, _)) => engine.winning_write(index, name).map_or(edge, |run| run.stamp),
-            None if engine.tag(index).is_spelled_as(&edit) => return,
+            None if engine.tag(index).has_layout(&edit) => return,
             None => edge,
         };
         self.mark_typing(index, &mut edit, &[]);

@@ -7,7 +7,7 @@ use crate::Patch;
 use crate::state::engine::Engine;
 use crate::state::sequence::{EdgeIndex, Slot};
 use crate::xml::piece::Pieces;
-use crate::xml::tag::{declarations, is_one};
+use crate::xml::tag::{declarations, is_single_token};
 use crate::xml::text::width;
 use crate::xml::{self, Fault, Kind};
 
@@ -84,8 +84,8 @@ impl Planner<'_> {
         let old = Unmatched::of(&old_text).unwrap_or_default();
         new.check_depth(&text, &old).map_err(|fault| refusal(range.start, &text, fault))?;
         let kind = if old_text.ends_with("/>") { Kind::Empty } else { Kind::Start };
-        if is_one(kind, &old_text)
-            && is_one(kind, &text)
+        if is_single_token(kind, &old_text)
+            && is_single_token(kind, &text)
             && xml::tag_name(&old_text) == xml::tag_name(&text)
             && declarations(&old_text).eq(declarations(&text))
             && let Some((slot, _)) = self.engine.seek(range.start)

@@ -9,7 +9,7 @@ use super::Editor;
 use crate::oplog::op::Op;
 use crate::query::{Tree, check_range};
 use crate::state::sequence::{EdgeIndex, Slot};
-use crate::xml::tag::{Tag, TagEdit, is_one};
+use crate::xml::tag::{Tag, TagEdit, is_single_token};
 use crate::{ChangeId, Edge, Error, NodeKind, Patch, Result, Timestamp, xml};
 
 /// Where to put something.
@@ -42,7 +42,7 @@ fn check_name(name: &str) -> Result<()> {
 /// Whether a write needs no check against the document, since it involves no namespace and no encoding.
 fn is_context_free(edit: &TagEdit) -> bool {
     let is_ordinary = |name: &str| name.is_ascii() && !name.contains(':') && name != "xmlns";
-    matches!(edit, TagEdit::Set { name, .. } | TagEdit::Remove(name) if is_ordinary(name)) && edit.is_sound()
+    matches!(edit, TagEdit::Set { name, .. } | TagEdit::Remove(name) if is_ordinary(name)) && edit.is_valid()
 }
 
 impl Editor {
@@ -71,7 +71,10 @@ impl Editor {
             return Ok(self.end_change(false));
         }
         let tag = self.engine().tag(index);
-        self.edit_tag(edge, value.map_or(TagEdit::Remove(name.into()), |value| tag.setting(name, value)))
+        self.edit_tag(
+            edge,
+            value.map_or(TagEdit::Remove(name.into()), |value| tag.edit_that_sets(name, value)),
+        )
     }
 
     pub fn rename(&mut self, edge: Edge, name: &str) -> Result<Option<ChangeId>> {
@@ -198,7 +201,9 @@ impl Editor {
         }
         let (open, close, _) = state.kind.syntax();
         let source = if state.kind == NodeKind::Element { xml::escape_text(text) } else { text.into() };
-        if state.kind != NodeKind::Element && !is_one(state.kind.syntax().2, &[open, text, close].concat()) {
+        if state.kind != NodeKind::Element
+            && !is_single_token(state.kind.syntax().2, &[open, text, close].concat())
+        {
             return refuse(format!("that text cannot stand between {open} and {close}"));
         }
         if self.engine().text(content.clone()) == source {

@@ -63,9 +63,9 @@ impl Editor {
         });
         let (old, current) = (ids.source(), now.source());
         let mut script = Script::between(&old, new, true);
-        let overruled = script.fit(&old, new, &current, &Script::between(&old, &current, true));
+        let overwritten = script.rebase(&old, new, &current, &Script::between(&old, &current, true));
         self.operate(|editor| {
-            let nodes: Vec<_> = overruled.iter().flat_map(|span| current.nodes(span)).collect();
+            let nodes: Vec<_> = overwritten.iter().flat_map(|span| current.nodes(span)).collect();
             editor.remove(&now, &current, &nodes);
             editor.run_script(ScriptInput {
                 script: &script,

@@ -9,7 +9,7 @@ use crate::query::{Attribute, INITIAL};
 use crate::sort::Gather;
 use crate::state::sequence::EdgeIndex;
 use crate::value::{self, Intent, Overlap, Splice, ValueHistory, Write};
-use crate::xml::tag::{Place, TAG, TagEdit};
+use crate::xml::tag::{AttributeLayout, NAME_ATTRIBUTE, TagEdit};
 use crate::xml::text::{byte_offset, width};
 use crate::{Patch, Timestamp, xml};
 
@@ -63,15 +63,15 @@ impl Editor {
         intent: Intent,
     ) -> Option<Timestamp> {
         let (name, edge) = (attribute.name.clone(), self.engine().edge_id(attribute.element));
-        let place = Place { after: String::new(), lead: " ".into(), equals: "=".into() };
+        let layout = AttributeLayout { after: String::new(), space_before: " ".into(), equals: "=".into() };
         let mut edit = match value {
-            Some(value) if name == TAG => TagEdit::Rename(value),
-            Some(value) => TagEdit::Set { name, value, place },
+            Some(value) if name == NAME_ATTRIBUTE => TagEdit::Rename(value),
+            Some(value) => TagEdit::Set { name, value, layout },
             None => TagEdit::Remove(name),
         };
         intent.mark(&mut edit);
         let seen = if seen == INITIAL { edge } else { seen };
-        edit.is_sound().then(|| self.push_op(Op::SetAttr { edge, edit: Box::new(edit), seen }))
+        edit.is_valid().then(|| self.push_op(Op::SetAttr { edge, edit: Box::new(edit), seen }))
     }
 
     /// Merges the writes that have just arrived, `new`, with the one that was current without them. Returns the
@@ -243,7 +243,7 @@ impl Editor {
     /// Tells the engine exactly how a value has changed since write `shown`, so that cursors in it stay put.
     pub fn report_value_edits(&mut self, attribute: &Attribute, shown: Timestamp) {
         if self.engine().patches().is_some()
-            && attribute.name != TAG
+            && attribute.name != NAME_ATTRIBUTE
             && let Some(splices) = attribute.edits_since(self.engine(), shown)
         {
             self.replica.engine_mut().note_value_edits(attribute.element, attribute.name.clone(), splices);

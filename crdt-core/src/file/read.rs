@@ -4,7 +4,7 @@ use std::borrow::Cow;
 
 use super::charset::{Charset, Unicode, label};
 use super::format::Format;
-use crate::xml::{Declaration, Fault, Short, XmlError, check_document, is_space};
+use crate::xml::{Abbreviated, Declaration, Fault, XmlError, check_document, is_space};
 
 /// One occurrence of a character that the file encodes with another code than it usually does. It has the
 /// byte offset in the text, the character and the code.
@@ -44,7 +44,7 @@ pub fn read(bytes: &[u8]) -> Result<File<'_>, XmlError> {
     let head = utf16_text.as_deref().unwrap_or(utf8_text);
     Declaration::of(head).map_err(|fault| fault.locate(head))?;
     let (at, name) = label(head);
-    let shown = Short(name);
+    let shown = Abbreviated(name);
     let contradicts = |actual: &str| {
         let cause =
             format!("the file is saved in {actual} but declares `{shown}`: change one to match the other");

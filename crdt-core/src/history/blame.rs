@@ -5,7 +5,7 @@ use std::ops::Range;
 use super::History;
 use crate::oplog::op::Begins;
 use crate::state::sequence::{Item, Role};
-use crate::xml::tag::TAG;
+use crate::xml::tag::NAME_ATTRIBUTE;
 use crate::xml::text::width;
 use crate::{ChangeId, Timestamp, xml};
 
@@ -65,13 +65,12 @@ impl History<'_> {
         let writer = |name| self.engine.winning_write(edge, name).map_or(creation, |run| run.stamp);
         let mut parts = vec![
             (if text.starts_with("</") { 2 } else { 1 }, creation),
-            (width(xml::tag_name(text)), writer(TAG)),
+            (width(xml::tag_name(text)), writer(NAME_ATTRIBUTE)),
         ];
         if item.role == Role::Start(edge) {
-            parts.extend(
-                xml::attributes(text)
-                    .map(|a| ([a.lead, a.name, a.equals, a.value].map(width).iter().sum(), writer(a.name))),
-            );
+            parts.extend(xml::attributes(text).map(|a| {
+                ([a.space_before, a.name, a.equals, a.value].map(width).iter().sum(), writer(a.name))
+            }));
         }
         parts.push((item.width as usize - parts.iter().map(|part| part.0).sum::<usize>(), creation));
         parts

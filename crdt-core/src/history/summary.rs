@@ -6,7 +6,7 @@ use crate::replica::{CREATION_CLOCK, changes_begun};
 use crate::sort::Order;
 use crate::state::sequence::{EdgeIndex, Role};
 use crate::value::Intent;
-use crate::xml::tag::{TAG, TagEdit};
+use crate::xml::tag::{NAME_ATTRIBUTE, TagEdit};
 use crate::{NodeKind, Timestamp, xml};
 
 /// A quotation is cut short after this many characters, so that a summary fits on a line.
@@ -196,7 +196,7 @@ impl History<'_> {
     /// The name that the rename `seen` gave an element, or its initial name.
     fn name_before(&self, edge: EdgeIndex, seen: Timestamp) -> String {
         let engine = self.engine;
-        let write = engine.writes_of(edge, TAG).find(|(run, _)| run.stamp == seen);
+        let write = engine.writes_of(edge, NAME_ATTRIBUTE).find(|(run, _)| run.stamp == seen);
         write.and_then(|(_, name)| name).map_or_else(|| engine.initial_tag(edge).name.clone(), Into::into)
     }
 

@@ -5,7 +5,7 @@ use crate::oplog::op::{Op, Run};
 use crate::query::Tree;
 use crate::sort::Order;
 use crate::value::Intent;
-use crate::xml::tag::TAG;
+use crate::xml::tag::NAME_ATTRIBUTE;
 use crate::{ChangeId, Edge, Error, NodeKind, Result, Timestamp};
 
 /// One entry in the paper's list of an attribute's values.
@@ -51,10 +51,10 @@ impl History<'_> {
             }
             _ if engine.edge(index).kind == NodeKind::Element => {
                 let read = |value: &str| {
-                    if attribute == TAG { value.into() } else { Tree::new(engine).unquote(value) }
+                    if attribute == NAME_ATTRIBUTE { value.into() } else { Tree::new(engine).unquote(value) }
                 };
                 let tag = engine.initial_tag(index);
-                let first = if attribute == TAG { Some(&*tag.name) } else { tag.value(attribute) };
+                let first = if attribute == NAME_ATTRIBUTE { Some(&*tag.name) } else { tag.value(attribute) };
                 writes.extend(first.map(|value| (creation, Some(read(value)))));
                 writes.extend(
                     engine.writes_of(index, attribute).map(|(run, value)| (run.stamp, value.map(read))),

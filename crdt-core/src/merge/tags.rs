@@ -17,9 +17,12 @@ pub(super) fn merge_start(out: &mut Outcome, tags: [&str; 3]) {
     let lists = tags.map(Attributes::new);
     for name in merged_order(&lists) {
         let all = [BASE, OURS, THEIRS].map(|file| lists[file].get(name));
-        let lead = merge_layout(all.map(|a| a.map(|a| a.lead))).or(all[OURS].map(|a| a.lead)).unwrap_or(" ");
-        let text =
-            |a: Option<&Attribute>| a.map_or(String::new(), |a| [lead, name, a.equals, a.value].concat());
+        let space_before = merge_layout(all.map(|a| a.map(|a| a.space_before)))
+            .or(all[OURS].map(|a| a.space_before))
+            .unwrap_or(" ");
+        let text = |a: Option<&Attribute>| {
+            a.map_or(String::new(), |a| [space_before, name, a.equals, a.value].concat())
+        };
         match merge_value(all.map(|a| a.map(Attribute::unquoted))) {
             Some(value) => {
                 let has_value = |a: &&Attribute| Some(a.unquoted()) == value;

@@ -8,7 +8,7 @@ use crate::sort::Gather;
 use crate::state::engine::Engine;
 use crate::state::sequence::EdgeIndex;
 use crate::value::{Intent, Splice, ValueHistory, Write};
-use crate::xml::tag::TAG;
+use crate::xml::tag::NAME_ATTRIBUTE;
 
 /// One attribute of one element. The element's name counts as the attribute `@tag`.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -46,7 +46,11 @@ impl Attribute {
     /// The value before any write in the log, with its quotes.
     pub fn initial_value(&self, engine: &Engine) -> Option<String> {
         let tag = engine.initial_tag(self.element);
-        if self.name == TAG { Some(tag.name.clone()) } else { tag.value(&self.name).map(Into::into) }
+        if self.name == NAME_ATTRIBUTE {
+            Some(tag.name.clone())
+        } else {
+            tag.value(&self.name).map(Into::into)
+        }
     }
 
     /// The value that the write at `stamp` gave, with its quotes.

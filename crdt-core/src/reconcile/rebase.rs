@@ -30,7 +30,7 @@ impl Script {
     ///
     /// What both scripts do is left out, as in git. Where they replace the same words differently, this
     /// script wins. Returns the spans of `current` that lose in this way, which the caller must remove.
-    pub fn fit(&mut self, base: &Source, incoming: &Source, current: &Source, done: &Script) -> Vec<Span> {
+    pub fn rebase(&mut self, base: &Source, incoming: &Source, current: &Source, done: &Script) -> Vec<Span> {
         let mut concurrent_insertions: Vec<_> = done.insertions().collect();
         concurrent_insertions.order_by_key(|step| step.old.start);
         let (overwritten, replaced) = Default::default();

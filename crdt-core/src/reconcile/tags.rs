@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use super::matching;
 use crate::sort::Gather;
-use crate::xml::tag::{Place, Tag, TagEdit};
+use crate::xml::tag::{AttributeLayout, Tag, TagEdit};
 use crate::xml::{self, Attribute};
 
 impl Tag {
@@ -38,14 +38,19 @@ fn attribute_edits(old: &str, new: &str, edits: &mut Vec<TagEdit>) {
     let mut old: BTreeMap<_, _> = old.into_iter().map(|a| (a.name, a)).gather();
     for (i, now) in new.iter().enumerate() {
         let after = new[..i].last().map_or("", |before| before.name);
-        let place = || Place { after: after.into(), lead: now.lead.into(), equals: now.equals.into() };
+        let layout = || AttributeLayout {
+            after: after.into(),
+            space_before: now.space_before.into(),
+            equals: now.equals.into(),
+        };
         let was = old.remove(now.name);
-        let has_new_layout = |was: &Attribute| was.lead != now.lead || was.equals != now.equals;
+        let has_new_layout =
+            |was: &Attribute| was.space_before != now.space_before || was.equals != now.equals;
         if was.as_ref().is_some_and(|was| has_new_layout(was) || !in_order.contains(&i)) {
-            edits.push(TagEdit::Respell { name: now.name.into(), place: place() });
+            edits.push(TagEdit::SetLayout { name: now.name.into(), layout: layout() });
         }
         if was.is_none_or(|was| was.value != now.value) {
-            edits.push(TagEdit::Set { name: now.name.into(), value: now.value.into(), place: place() });
+            edits.push(TagEdit::Set { name: now.name.into(), value: now.value.into(), layout: layout() });
         }
     }
     edits.extend(old.into_keys().map(|name| TagEdit::Remove(name.into())));

@@ -1,6 +1,6 @@
 //! What a write of a value records about how it was made.
 //!
-//! It is stored in the write's [`Place::after`](crate::xml::tag::Place::after), so that release 1 can read the
+//! It is stored in the write's [`AttributeLayout::after`](crate::xml::tag::AttributeLayout::after), so that release 1 can read the
 //! operation. That field normally names the attribute after which a missing attribute is added. An intent starts
 //! with `#`, which no name does, and a missing attribute is then added last.
 
@@ -23,8 +23,8 @@ pub(crate) enum Intent {
 
 impl Intent {
     pub fn of(edit: &TagEdit) -> Option<Self> {
-        let TagEdit::Set { place, .. } = edit else { return None };
-        let (kind, rest) = place.after.split_at_checked(2)?;
+        let TagEdit::Set { layout, .. } = edit else { return None };
+        let (kind, rest) = layout.after.split_at_checked(2)?;
         let splices = || {
             let numbers: Vec<usize> =
                 rest.split(' ').skip(1).map(|n| n.parse().ok()).collect::<Option<_>>()?;
@@ -44,16 +44,16 @@ impl Intent {
     }
 
     pub fn mark(&self, edit: &mut TagEdit) {
-        let TagEdit::Set { place, .. } = edit else { return };
+        let TagEdit::Set { layout, .. } = edit else { return };
         let (kind, splices) = match self {
             Self::Typed(splices) => ("#t", splices),
             Self::Restored(splices) => ("#r", splices),
-            Self::Merged(other) => return place.after = format!("#m {other}"),
+            Self::Merged(other) => return layout.after = format!("#m {other}"),
         };
-        place.after = kind.into();
+        layout.after = kind.into();
         for Splice { old, len } in splices {
             // Writing to a `String` cannot fail.
-            let _ = write!(place.after, " {} {} {len}", old.start, old.end);
+            let _ = write!(layout.after, " {} {} {len}", old.start, old.end);
         }
     }
 

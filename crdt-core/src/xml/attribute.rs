@@ -7,7 +7,7 @@ use super::chars::{is_space, name_len};
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Attribute<'a> {
     /// The white space before the name.
-    pub lead: &'a str,
+    pub space_before: &'a str,
     pub name: &'a str,
     /// The `=` and the white space around it.
     pub equals: &'a str,
@@ -35,12 +35,12 @@ pub fn attributes(tag: &str) -> impl Iterator<Item = Attribute<'_>> {
 /// As [`attributes`], for the part of a tag that follows its name.
 pub fn attribute_list(mut rest: &str) -> impl Iterator<Item = Attribute<'_>> {
     std::iter::from_fn(move || {
-        let (lead, tail) = rest.split_at(rest.bytes().position(|byte| !is_space(byte.into()))?);
+        let (space_before, tail) = rest.split_at(rest.bytes().position(|byte| !is_space(byte.into()))?);
         let (name, tail) = tail.split_at(Some(name_len(tail)).filter(|&len| len > 0)?);
         let (equals, tail) = tail.split_at(tail.bytes().position(|byte| byte == b'"' || byte == b'\'')?);
         let (value, tail) = tail.split_at(memchr::memchr(tail.as_bytes()[0], &tail.as_bytes()[1..])? + 2);
         rest = tail;
-        Some(Attribute { lead, name, equals, value })
+        Some(Attribute { space_before, name, equals, value })
     })
 }
 

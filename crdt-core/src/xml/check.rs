@@ -5,7 +5,7 @@ use super::attribute::{offset_in, tag_name};
 use super::chars::is_space;
 use super::declaration::Declaration;
 use super::dtd::Dtd;
-use super::fault::{Fault, Short, describe, line_and_column};
+use super::fault::{Abbreviated, Fault, describe, line_and_column};
 use super::scanner::entity_references;
 use super::scope::Scope;
 use super::token::{Kind, Token, tokens};
@@ -86,7 +86,7 @@ fn check_outside(text: &str, token: &Token, side: &str) -> Result<(), Fault> {
         }
         Kind::Reference | Kind::Cdata => format!("there can be no text {side} the root element"),
         Kind::Start | Kind::Empty => {
-            format!("`<{}>` is a second root element: a document has only one", Short(tag_name(source)))
+            format!("`<{}>` is a second root element: a document has only one", Abbreviated(tag_name(source)))
         }
         Kind::End => closes_nothing(source),
         Kind::Doctype => MISPLACED_DOCTYPE.into(),
@@ -107,7 +107,7 @@ fn misplaced_declaration(before: &str) -> String {
 }
 
 fn closes_nothing(tag: &str) -> String {
-    format!("`</{}>` has no start tag to close", Short(tag_name(tag)))
+    format!("`</{}>` has no start tag to close", Abbreviated(tag_name(tag)))
 }
 
 /// Checks the entities and prefixes of a token in content, and moves `scope` past it.
@@ -151,7 +151,7 @@ fn check_entity(name: &str, scope: &mut Scope) -> Result<(), String> {
         while scope.depth() > depth {
             scope.leave();
         }
-        format!("in `&{};`, {}", Short(name), fault.cause)
+        format!("in `&{};`, {}", Abbreviated(name), fault.cause)
     })
 }
 
@@ -182,10 +182,10 @@ impl<'a> Nesting<'a> {
                 Some(name) if source[2..source.len() - 1].trim_ascii_end() == name => return Ok(()),
                 Some(name) => {
                     let (line, _) = line_and_column(self.text, offset_in(self.text, name));
-                    let found = Short(tag_name(source));
+                    let found = Abbreviated(tag_name(source));
                     format!(
                         "expected `</{0}>` to close `<{0}>` of line {line}, found `</{found}>`",
-                        Short(name)
+                        Abbreviated(name)
                     )
                 }
                 None => closes_nothing(source),
@@ -200,7 +200,7 @@ impl<'a> Nesting<'a> {
     /// Fails if an element is still open.
     pub fn finish(&self) -> Result<(), Fault> {
         self.open.last().map_or(Ok(()), |name| {
-            let cause = format!("`<{0}>` is never closed: it needs a `</{0}>`", Short(name));
+            let cause = format!("`<{0}>` is never closed: it needs a `</{0}>`", Abbreviated(name));
             Err(Fault::new(offset_in(self.text, name) - 1, cause))
         })
     }

@@ -4,7 +4,7 @@
 use std::ops::Range;
 
 use super::chars::name_len;
-use super::fault::{Fault, Short};
+use super::fault::{Abbreviated, Fault};
 use super::scanner::Scanner;
 
 /// What an XML declaration says.
@@ -77,7 +77,7 @@ fn field(
     let start = scanner.at + 1;
     let value = scanner.literal("the value in straight quotes")?;
     if !valid(value) {
-        let value = Short(value.lines().next().unwrap_or_default());
+        let value = Abbreviated(value.lines().next().unwrap_or_default());
         return Err(Fault::new(start, format!("`{value}` is not a value for `{name}`, as `{example}` is")));
     }
     Ok(Some(start..scanner.at - 1))

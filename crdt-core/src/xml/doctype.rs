@@ -7,7 +7,7 @@ use std::ops::Range;
 
 use super::attribute::offset_in;
 use super::dtd::{Dtd, Entity, MAX_NESTING};
-use super::fault::{Fault, Short, describe};
+use super::fault::{Abbreviated, Fault, describe};
 use super::scanner::{Reference, Scanner, entity_references};
 
 /// The result of parsing a DOCTYPE, and the parser's state. [`Dtd::read`] then checks its entities.
@@ -95,7 +95,7 @@ impl Doctype {
         let name = scanner.ncname("the name of a parameter entity")?;
         scanner.one_of(&[";"], "`;`")?;
         self.dtd.has_unread_declarations = !self.standalone;
-        let fault = |cause: &str| Fault::new(start, format!("`%{};` {cause}", Short(name)));
+        let fault = |cause: &str| Fault::new(start, format!("`%{};` {cause}", Abbreviated(name)));
         let text = match self.parameters.get_mut(name) {
             None if self.standalone => return Err(fault("is not declared")),
             None | Some(Parameter::External) => {

@@ -12,7 +12,7 @@ use quick_xml::escape::resolve_xml_entity;
 use super::check::Nesting;
 use super::declaration::Declaration;
 use super::doctype;
-use super::fault::{Fault, Short};
+use super::fault::{Abbreviated, Fault};
 use super::scanner::{Scanner, entity_references};
 use super::token::{Kind, tokens};
 
@@ -57,7 +57,7 @@ pub struct Entity {
 }
 
 fn refuse(name: &str, cause: &str) -> Usability {
-    Err(format!("the entity `&{};` {cause}", Short(name)).into())
+    Err(format!("the entity `&{};` {cause}", Abbreviated(name)).into())
 }
 
 impl Entity {
@@ -100,7 +100,7 @@ impl Dtd {
             if !declared_before && !dtd.has_unread_declarations {
                 return Err(Fault::new(
                     at,
-                    format!("the entity `&{};` is declared after its use", Short(&name)),
+                    format!("the entity `&{};` is declared after its use", Abbreviated(&name)),
                 ));
             }
         }

@@ -59,9 +59,9 @@ pub fn line_and_column(text: &str, offset: usize) -> (usize, usize) {
 const MAX_QUOTED_CHARS: usize = 60;
 
 /// Displays a name from the document in a message. A long one is cut short, as it may be as long as the file.
-pub struct Short<'a>(pub &'a str);
+pub struct Abbreviated<'a>(pub &'a str);
 
-impl fmt::Display for Short<'_> {
+impl fmt::Display for Abbreviated<'_> {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
         match self.0.char_indices().nth(MAX_QUOTED_CHARS) {
             Some((end, _)) => write!(f, "{}…", &self.0[..end]),

@@ -10,7 +10,7 @@ use super::attribute::offset_in;
 use super::chars::is_name_char;
 use super::declaration::Declaration;
 use super::doctype;
-use super::fault::{Fault, Short};
+use super::fault::{Abbreviated, Fault};
 use super::scanner::Scanner;
 use super::token::Kind;
 use crate::sort::Order;
@@ -81,7 +81,7 @@ fn read_start_tag<'a>(scanner: &mut Scanner<'a>, names: &mut Vec<&'a str>) -> Re
         let name = scanner.qname("the name of an attribute")?;
         scanner.space();
         if !scanner.eat("=") {
-            return Err(scanner.expected(&format!("`=` and a value after `{}`", Short(name))));
+            return Err(scanner.expected(&format!("`=` and a value after `{}`", Abbreviated(name))));
         }
         scanner.space();
         scanner.value()?;
@@ -92,7 +92,7 @@ fn read_start_tag<'a>(scanner: &mut Scanner<'a>, names: &mut Vec<&'a str>) -> Re
     match names.windows(2).find(|pair| pair[0] == pair[1]) {
         Some(pair) => {
             let later = offset_in(scanner.text, pair[0]).max(offset_in(scanner.text, pair[1]));
-            Err(Fault::new(later, format!("the attribute `{}` is given twice", Short(pair[0]))))
+            Err(Fault::new(later, format!("the attribute `{}` is given twice", Abbreviated(pair[0]))))
         }
         None => Ok(()),
     }

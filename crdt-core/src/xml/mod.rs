@@ -35,7 +35,7 @@ pub use check::{check_content, check_document};
 pub use declaration::Declaration;
 pub use dtd::Dtd;
 pub use escape::{escapable_ranges, escape_attribute, escape_text, unescape};
-pub use fault::{Fault, Short, XmlError, describe};
+pub use fault::{Abbreviated, Fault, XmlError, describe};
 pub use limits::Limits;
 pub use line_end::LineEnd;
 pub use piece::NodeKind;

@@ -13,7 +13,7 @@ use super::check::check_in_scope;
 use super::declaration::Declaration;
 use super::dtd::Dtd;
 use super::escape::escape_attribute;
-use super::fault::Short;
+use super::fault::Abbreviated;
 use super::scanner::entity_references;
 use super::scope::{Problem, Scope, check_binding};
 use super::token::{self, Kind, Token};
@@ -262,7 +262,7 @@ impl Repairer<'_> {
                         escape_attribute(&known.unwrap_or_else(|| format!("urn:undeclared:{prefix}")), '"');
                     let reason = format!(
                         "the prefix `{}` had lost its declaration, so it was given one",
-                        Short(prefix)
+                        Abbreviated(prefix)
                     );
                     let name = tag_name(source);
                     self.append(

@@ -2,7 +2,7 @@
 //! names, references, quoted values, comments and processing instructions.
 
 use super::chars::{is_char, is_name_start, is_qname, is_space, name_len, plain_name_len, split_prefix};
-use super::fault::{Fault, Short, describe};
+use super::fault::{Abbreviated, Fault, describe};
 
 pub enum Reference<'a> {
     Char(char),
@@ -106,7 +106,8 @@ impl<'a> Scanner<'a> {
         }
         let name = self.name(what)?;
         if split_prefix(name).is_some() && !is_qname(name) {
-            let cause = format!("`{}` is not a name: a colon can only join a prefix to a name", Short(name));
+            let cause =
+                format!("`{}` is not a name: a colon can only join a prefix to a name", Abbreviated(name));
             return Err(self.fault(self.at - name.len(), cause));
         }
         Ok(name)
@@ -145,7 +146,7 @@ impl<'a> Scanner<'a> {
         c.map(Reference::Char).ok_or_else(|| {
             Fault::new(
                 start,
-                format!("`{}` is not a character that XML allows", Short(&self.text[start..self.at])),
+                format!("`{}` is not a character that XML allows", Abbreviated(&self.text[start..self.at])),
             )
         })
     }

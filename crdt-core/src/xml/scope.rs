@@ -6,7 +6,7 @@ use super::attribute::{attributes, tag_name};
 use super::chars::split_prefix;
 use super::dtd::Dtd;
 use super::escape::unescape_within;
-use super::fault::Short;
+use super::fault::Abbreviated;
 use crate::sort::Gather;
 
 const XML: &str = "http://www.w3.org/XML/1998/namespace";
@@ -50,11 +50,18 @@ impl<'t> Problem<'t> {
     pub fn cause(&self) -> String {
         match *self {
             Self::Unbound { prefix, .. } => {
-                format!("the prefix `{0}` is not declared: it needs an `xmlns:{0}` attribute", Short(prefix))
+                format!(
+                    "the prefix `{0}` is not declared: it needs an `xmlns:{0}` attribute",
+                    Abbreviated(prefix)
+                )
             }
-            Self::Declaration { name, cause } => format!("`{}` is not allowed: {cause}", Short(name)),
+            Self::Declaration { name, cause } => format!("`{}` is not allowed: {cause}", Abbreviated(name)),
             Self::DuplicateAttribute { name, other } => {
-                format!("`{}` and `{}` are one attribute under two prefixes", Short(other), Short(name))
+                format!(
+                    "`{}` and `{}` are one attribute under two prefixes",
+                    Abbreviated(other),
+                    Abbreviated(name)
+                )
             }
             Self::OverBudget => "the DOCTYPE's entities and defaults add too much markup to check".into(),
         }

@@ -21,12 +21,12 @@ pub(crate) struct Tag {
 
 /// Where an attribute is in its tag, and the white space that it is written with.
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub(crate) struct Place {
+pub(crate) struct AttributeLayout {
     /// The name of the attribute before it, or empty if it is the first. If the tag has no such attribute, it
     /// goes last.
     pub after: String,
     /// The white space before its name.
-    pub lead: String,
+    pub space_before: String,
     /// The `=` and the white space around it.
     pub equals: String,
 }
@@ -37,13 +37,13 @@ pub(crate) struct Place {
 pub(crate) enum TagEdit {
     /// Changes the element's name.
     Rename(String),
-    /// Sets an attribute. `value` includes its quotes. `place` is used only if the tag does not have the
+    /// Sets an attribute. `value` includes its quotes. `layout` is used only if the tag does not have the
     /// attribute.
-    Set { name: String, value: String, place: Place },
+    Set { name: String, value: String, layout: AttributeLayout },
     /// Removes the attribute with this name.
     Remove(String),
     /// Moves an attribute within the tag or changes its white space, and keeps its value.
-    Respell { name: String, place: Place },
+    SetLayout { name: String, layout: AttributeLayout },
     /// Sets [`Tag::spacing`].
     Spacing([String; 2]),
     /// Sets [`Tag::empty`].
@@ -87,7 +87,7 @@ impl Tag {
         let mut end = 0;
         xml::attribute_list(&self.attributes).find_map(|a| {
             let start = end;
-            end += a.lead.len() + a.name.len() + a.equals.len() + a.value.len();
+            end += a.space_before.len() + a.name.len() + a.equals.len() + a.value.len();
             (a.name == name).then(|| (start..end, end - a.value.len()..end))
         })
     }
@@ -97,12 +97,12 @@ impl Tag {
         self.find(name).map(|(_, value)| &self.attributes[value])
     }
 
-    fn insert(&mut self, name: &str, value: &str, place: &Place) {
-        let at = match &*place.after {
+    fn insert(&mut self, name: &str, value: &str, layout: &AttributeLayout) {
+        let at = match &*layout.after {
             "" => 0,
             after => self.find(after).map_or(self.attributes.len(), |(whole, _)| whole.end),
         };
-        self.attributes.insert_str(at, &[&*place.lead, name, &place.equals, value].concat());
+        self.attributes.insert_str(at, &[&*layout.space_before, name, &layout.equals, value].concat());
     }
 
     fn remove(&mut self, name: &str) -> Option<String> {
@@ -115,14 +115,14 @@ impl Tag {
     pub fn apply(&mut self, edit: &TagEdit) {
         match edit {
             TagEdit::Rename(name) => self.name.clone_from(name),
-            TagEdit::Set { name, value, place } => match self.find(name) {
+            TagEdit::Set { name, value, layout } => match self.find(name) {
                 Some((_, old)) => self.attributes.replace_range(old, value),
-                None => self.insert(name, value, place),
+                None => self.insert(name, value, layout),
             },
             TagEdit::Remove(name) => drop(self.remove(name)),
-            TagEdit::Respell { name, place } => {
+            TagEdit::SetLayout { name, layout } => {
                 if let Some(value) = self.remove(name) {
-                    self.insert(name, &value, place);
+                    self.insert(name, &value, layout);
                 }
             }
             TagEdit::Spacing(spacing) => self.spacing.clone_from(spacing),
@@ -132,16 +132,17 @@ impl Tag {
 
     /// The edit that gives an attribute this unescaped value. An existing attribute keeps its kind of quotes.
     /// A new one goes after the last attribute, and copies its quotes and the white space before it.
-    pub fn setting(&self, name: &str, value: &str) -> TagEdit {
+    pub fn edit_that_sets(&self, name: &str, value: &str) -> TagEdit {
         let last = xml::attribute_list(&self.attributes).last();
         let example = self.value(name).or(last.as_ref().map(|last| last.value));
         let quote = if example.is_some_and(|value| value.starts_with('\'')) { '\'' } else { '"' };
-        let (after, lead) = last.map_or(("", " "), |last| (last.name, last.lead));
-        let place = Place { after: after.into(), lead: lead.into(), equals: "=".into() };
+        let (after, space_before) = last.map_or(("", " "), |last| (last.name, last.space_before));
+        let layout =
+            AttributeLayout { after: after.into(), space_before: space_before.into(), equals: "=".into() };
         TagEdit::Set {
             name: name.into(),
             value: format!("{quote}{}{quote}", xml::escape_attribute(value, quote)),
-            place,
+            layout,
         }
     }
 
@@ -151,21 +152,21 @@ impl Tag {
 
     /// Whether `edit` only sets a layout that the tag has already, even if the rendered text does not show
     /// it.
-    pub fn is_spelled_as(&self, edit: &TagEdit) -> bool {
+    pub fn has_layout(&self, edit: &TagEdit) -> bool {
         matches!(edit, TagEdit::Spacing(spacing) if *spacing == self.spacing)
             || matches!(edit, TagEdit::Empty(space) if *space == self.empty)
     }
 }
 
 /// The paper treats an element's name as one more attribute, with this name.
-pub(crate) const TAG: &str = "@tag";
+pub(crate) const NAME_ATTRIBUTE: &str = "@tag";
 
 impl TagEdit {
     /// The name of the attribute that this edit writes, and the new value or `None` for a removal. Returns
     /// `None` for an edit that only changes layout.
     pub fn write(&self) -> Option<(&str, Option<&str>)> {
         match self {
-            TagEdit::Rename(name) => Some((TAG, Some(name))),
+            TagEdit::Rename(name) => Some((NAME_ATTRIBUTE, Some(name))),
             TagEdit::Set { name, value, .. } => Some((name, Some(value))),
             TagEdit::Remove(name) => Some((name, None)),
             _ => None,
@@ -174,20 +175,23 @@ impl TagEdit {
 
     /// Whether applying this edit to any correct tag gives a syntactically correct tag. An edit from another
     /// replica must pass this.
-    pub fn is_sound(&self) -> bool {
+    pub fn is_valid(&self) -> bool {
         let blank = |text: &str| text.chars().all(xml::is_space);
-        let reads_back = |name: &str, value: &str, place: &Place| {
-            let tag = ["<a", &place.lead, name, &place.equals, value, ">"].concat();
-            is_one(Kind::Start, &tag)
+        let reads_back = |name: &str, value: &str, layout: &AttributeLayout| {
+            let tag = ["<a", &layout.space_before, name, &layout.equals, value, ">"].concat();
+            is_single_token(Kind::Start, &tag)
                 && xml::attributes(&tag).next().is_some_and(|a| {
-                    (a.lead, a.name, a.equals, a.value) == (&*place.lead, name, &*place.equals, value)
+                    (a.space_before, a.name, a.equals, a.value)
+                        == (&*layout.space_before, name, &*layout.equals, value)
                 })
         };
         match self {
-            TagEdit::Rename(name) => xml::is_qname(name) && is_one(Kind::Start, &format!("<{name}>")),
-            TagEdit::Set { name, value, place } => reads_back(name, value, place),
+            TagEdit::Rename(name) => {
+                xml::is_qname(name) && is_single_token(Kind::Start, &format!("<{name}>"))
+            }
+            TagEdit::Set { name, value, layout } => reads_back(name, value, layout),
             TagEdit::Remove(_) => true,
-            TagEdit::Respell { name, place } => reads_back(name, "''", place),
+            TagEdit::SetLayout { name, layout } => reads_back(name, "''", layout),
             TagEdit::Spacing(spacing) => spacing.iter().all(|space| blank(space)),
             TagEdit::Empty(space) => space.as_deref().is_none_or(blank),
         }
@@ -195,7 +199,7 @@ impl TagEdit {
 }
 
 /// Whether `text` is a single token of this kind.
-pub(crate) fn is_one(kind: Kind, text: &str) -> bool {
+pub(crate) fn is_single_token(kind: Kind, text: &str) -> bool {
     matches!(xml::tokens(text).next(), Some(Ok(token)) if token.kind == kind && token.range.end == text.len())
 }
 

@@ -8,7 +8,7 @@ use super::update::{SiteTable, Update};
 use super::{MAX_CLOCK, MAX_TEXT_BYTES};
 use crate::oplog::survivors::{Survivor, SurvivorRole, Survivors};
 use crate::xml::piece::{Piece, Pieces};
-use crate::xml::tag::is_one;
+use crate::xml::tag::is_single_token;
 use crate::xml::{self, Kind};
 use crate::{NodeKind, Result, Timestamp};
 
@@ -165,7 +165,7 @@ fn is_well_nested(survivors: &Survivors) -> bool {
         match item.role {
             SurvivorRole::Text => xml::find_forbidden(text).is_none(),
             SurvivorRole::Inert => true,
-            SurvivorRole::Reference => !raw && is_one(Kind::Reference, text),
+            SurvivorRole::Reference => !raw && is_single_token(Kind::Reference, text),
             SurvivorRole::Start(kind) => {
                 open.push((kind, text));
                 !raw

@@ -2,17 +2,19 @@
 
 use super::bytes::{Reader, Writer, corrupt};
 use crate::Result;
-use crate::xml::tag::{Place, TagEdit};
+use crate::xml::tag::{AttributeLayout, TagEdit};
 
 impl Writer {
     pub(super) fn tag_edit(&mut self, edit: &TagEdit) {
         let (kind, fields): (u8, &[&String]) = match edit {
             TagEdit::Rename(name) => (0, &[name]),
-            TagEdit::Set { name, value, place } => {
-                (1, &[name, value, &place.after, &place.lead, &place.equals])
+            TagEdit::Set { name, value, layout } => {
+                (1, &[name, value, &layout.after, &layout.space_before, &layout.equals])
             }
             TagEdit::Remove(name) => (2, &[name]),
-            TagEdit::Respell { name, place } => (3, &[name, &place.after, &place.lead, &place.equals]),
+            TagEdit::SetLayout { name, layout } => {
+                (3, &[name, &layout.after, &layout.space_before, &layout.equals])
+            }
             TagEdit::Spacing([start, end]) => (4, &[start, end]),
             TagEdit::Empty(Some(space)) => (5, &[space]),
             TagEdit::Empty(None) => (6, &[]),
@@ -26,22 +28,22 @@ impl Reader<'_> {
     pub(super) fn tag_edit(&mut self) -> Result<TagEdit> {
         let edit = match self.byte()? {
             0 => TagEdit::Rename(self.string()?),
-            1 => TagEdit::Set { name: self.string()?, value: self.string()?, place: self.place()? },
+            1 => TagEdit::Set { name: self.string()?, value: self.string()?, layout: self.layout()? },
             2 => TagEdit::Remove(self.string()?),
-            3 => TagEdit::Respell { name: self.string()?, place: self.place()? },
+            3 => TagEdit::SetLayout { name: self.string()?, layout: self.layout()? },
             4 => TagEdit::Spacing([self.string()?, self.string()?]),
             5 => TagEdit::Empty(Some(self.string()?)),
             6 => TagEdit::Empty(None),
             _ => return corrupt("a write to a tag is of no known kind"),
         };
-        if edit.is_sound() { Ok(edit) } else { corrupt("a write would break its tag") }
+        if edit.is_valid() { Ok(edit) } else { corrupt("a write would break its tag") }
     }
 
     pub fn string(&mut self) -> Result<String> {
         self.str().map(Into::into)
     }
 
-    fn place(&mut self) -> Result<Place> {
-        Ok(Place { after: self.string()?, lead: self.string()?, equals: self.string()? })
+    fn layout(&mut self) -> Result<AttributeLayout> {
+        Ok(AttributeLayout { after: self.string()?, space_before: self.string()?, equals: self.string()? })
     }
 }

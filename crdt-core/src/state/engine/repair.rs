@@ -12,7 +12,7 @@ use super::Engine;
 use crate::oplog::op::Atom;
 use crate::state::sequence::{EdgeIndex, Item, Role, Sequence, Slot, Summary};
 use crate::xml::piece::{Piece, Pieces};
-use crate::xml::tag::{declarations, is_one};
+use crate::xml::tag::{declarations, is_single_token};
 use crate::xml::text::width;
 use crate::xml::{self, Dtd, Fix, Kind, Token};
 use crate::{NodeKind, Patch, Timestamp};
@@ -155,7 +155,8 @@ impl Engine {
 
     /// Whether `text` is one well-formed token of the same kind as `edge`, which is a comment or the like.
     pub fn is_well_formed_raw_edge(&self, edge: EdgeIndex, text: &str) -> bool {
-        is_one(self.edges[edge].kind.syntax().2, text) && xml::check_content(text, &self.dtd, &[]).is_ok()
+        is_single_token(self.edges[edge].kind.syntax().2, text)
+            && xml::check_content(text, &self.dtd, &[]).is_ok()
     }
 
     /// Whether the rest of the document may depend on this edge.

@@ -125,7 +125,7 @@ impl Engine {
         let tag = self.edges.tag(edge, &self.log);
         let shown = Tag::parse(&tag.open(state.folded), &tag.close(state.folded));
         let edit = if state.folded { tag.spacing_edit() } else { TagEdit::Empty(tag.empty.clone()) };
-        (!shown.is_spelled_as(&edit)).then_some(edit)
+        (!shown.has_layout(&edit)).then_some(edit)
     }
 
     /// An engine with the survivors' text and no operations. `survivors` must have been checked to be balanced
