@@ -1,9 +1,10 @@
 //! Decodes and encodes legacy code pages with encoding_rs, keeping the exact code of each character.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use encoding_rs::{DecoderResult, EUC_KR, Encoding, GBK, SHIFT_JIS, WINDOWS_874, WINDOWS_1254};
 
+use super::disputed::is_disputed;
 use super::format::Format;
 use super::read::{Exception, File, error_after, not_in_encoding};
 use super::write::{check, reference};
@@ -24,6 +25,8 @@ pub struct CodePage {
     /// supersets. That is fine for reading, but other parsers would refuse a file to which such a code was
     /// added.
     is_standard: fn(&[u8]) -> bool,
+    /// Whether the name is that of a vendor's superset, such as `cp932`.
+    is_vendors: bool,
 }
 
 impl CodePage {
@@ -37,16 +40,16 @@ impl CodePage {
             _ => Encoding::for_label(name.as_bytes())
                 .filter(|it| it.output_encoding() == *it && it.name() != "UTF-8")?,
         };
-        let superset =
+        let is_vendors =
             ["windows", "cp", "x-cp", "ms", "gbk", "x-gbk"].iter().any(|vendor| name.starts_with(vendor));
         let is_standard: fn(&[u8]) -> bool = match encoding {
-            _ if superset => |_| true,
+            _ if is_vendors => |_| true,
             it if it == SHIFT_JIS => |code| !matches!(code[0], 0x80 | 0x87 | 0xed..),
             it if it == EUC_KR || it == GBK => |code| code.iter().all(|&byte| byte > 0xa0),
             it if it == WINDOWS_1254 || it == WINDOWS_874 => |code| code[0] >= 0xa0,
             _ => |_| true,
         };
-        Some(CodePage { name, encoding, is_standard })
+        Some(CodePage { name, encoding, is_standard, is_vendors })
     }
 
     /// The standard code of `c`, if it has one. The code is decoded again as a check, because the encoder
@@ -68,19 +71,44 @@ impl CodePage {
             .is_some_and(|it| it.chars().eq([c]))
     }
 
-    /// The characters that have a standard code, in the form of [`Format::repertoire`].
-    fn repertoire(&self) -> Vec<char> {
+    /// Whether `c` has a standard code that all decoders read as `c`.
+    fn has_safe_code(&self, c: char) -> bool {
+        self.code(c).is_some_and(|code| !is_disputed(self.encoding, self.is_vendors, c, &code))
+    }
+
+    /// The characters that may be written as their standard code, in the form of [`Format::repertoire`]. Those with
+    /// a disputed code are among them only if the file's `text` has them already.
+    fn repertoire(&self, text: &str) -> Vec<char> {
+        let own: BTreeSet<_> = text.chars().filter(|c| !c.is_ascii()).gather();
+        let has_all_planes = self.code(char::MAX).is_some();
+        let supplementary = own.range('\u{10000}'..).copied().filter(|_| !has_all_planes);
+        let is_written = |&c: &char| self.has_safe_code(c) || own.contains(&c) && self.code(c).is_some();
         let mut bounds: Vec<char> = Vec::new();
-        for c in ('\u{80}'..='\u{ffff}').filter(|&c| self.code(c).is_some()) {
+        for c in ('\u{80}'..='\u{ffff}').chain(supplementary).filter(is_written) {
             match bounds.last_mut() {
                 Some(last) if *last as u32 + 1 == c as u32 => *last = c,
                 _ => bounds.extend([c, c]),
             }
         }
-        if self.code(char::MAX).is_some() {
+        if has_all_planes {
             bounds.extend(['\u{10000}', char::MAX]);
         }
         bounds
+    }
+
+    /// Whether `c` is written as its standard code in a file of this format.
+    ///
+    /// A disputed code is written if the file's repertoire has it. That also keeps the bytes of the documents that
+    /// release 1 imported, whose repertoires have all such codes up to U+FFFF, and none above.
+    fn writes_code(&self, c: char, format: &Format) -> bool {
+        let has_disputed = || {
+            let mut all = format.repertoire.chunks_exact(2).flat_map(|range| range[0]..=range[1]);
+            all.any(|other| !self.has_safe_code(other))
+        };
+        self.has_safe_code(c)
+            || format.is_for(&self.name)
+                && self.code(c).is_some()
+                && (format.has(c) || c > '\u{ffff}' && has_disputed())
     }
 
     /// Decodes a file. It fails unless encoding the result gives back the same bytes.
@@ -97,7 +125,7 @@ impl CodePage {
             ));
         }
         let mut format =
-            Format { page: self.name.clone(), repertoire: self.repertoire(), ..Format::default() };
+            Format { page: self.name.clone(), repertoire: self.repertoire(&text), ..Format::default() };
         let exceptions = self.learn_codes(bytes, &text, &mut format);
         let written = self.write(&text, &format, &exceptions).unwrap_or_default();
         if written != bytes {
@@ -154,7 +182,7 @@ impl CodePage {
             .map(|(at, c, code)| ((*at, *c), code))
             .gather();
         let mut known = BTreeMap::new();
-        let mut standard = |c| *known.entry(c).or_insert_with(|| self.code(c).is_some());
+        let mut standard = |c| *known.entry(c).or_insert_with(|| self.writes_code(c, format));
         check(text, &self.name, |c| usual.contains_key(&c) || standard(c)).ok()?;
 
         let (mut bytes, mut done) = (Vec::with_capacity(text.len()), 0);

@@ -6,6 +6,8 @@
 mod charset;
 #[cfg(feature = "encodings")]
 mod code_page;
+#[cfg(feature = "encodings")]
+mod disputed;
 mod format;
 mod line_end;
 mod read;
