@@ -21,6 +21,26 @@ impl Default for Limits {
 }
 
 impl Limits {
+    /// As [`Self::check`], but `xml` may be as deep and as wide as the text that it was edited from. A document that
+    /// is past a limit already can then still be edited.
+    pub(crate) fn check_edited(&self, xml: &str, before: impl FnOnce() -> String) -> Result<(), XmlError> {
+        self.check(xml).or_else(|error| self.widened_to(&before()).check(xml).or(Err(error)))
+    }
+
+    fn widened_to(mut self, xml: &str) -> Self {
+        let mut depth = 0usize;
+        for token in tokens(xml).flatten() {
+            if token.kind == Kind::End {
+                depth = depth.saturating_sub(1);
+            } else if matches!(token.kind, Kind::Start | Kind::Empty) {
+                self.depth = self.depth.max(depth + 1);
+                self.attributes = self.attributes.max(attributes(&xml[token.range]).count());
+                depth += usize::from(token.kind == Kind::Start);
+            }
+        }
+        self
+    }
+
     /// Fails where `xml` first exceeds a limit. It takes one pass, and does not check well-formedness.
     pub fn check(&self, xml: &str) -> Result<(), XmlError> {
         let mut depth = 0usize;

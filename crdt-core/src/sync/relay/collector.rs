@@ -201,6 +201,11 @@ impl Relay {
         self.metadata.collector.collected_bound
     }
 
+    /// Why a collection has failed since the last call, if one has.
+    pub fn take_collection_failure(&mut self) -> Option<crate::Error> {
+        self.collection_failure.take()
+    }
+
     /// Whether there will be nothing to collect until somebody edits.
     pub fn is_settled(&self) -> bool {
         self.collected() >= self.metadata.timeline.latest()
@@ -247,15 +252,43 @@ impl Relay {
                 collector.ask(Round { bound, asked_in: sequence }, now);
             }
             CollectorEvent::Collect(bound) => {
-                (collector.collected_bound, collector.earliest_resume, collector.round) =
-                    (bound, sequence, None);
+                (collector.earliest_resume, collector.round) = (sequence, None);
+                if let Err(error) = self.doc.try_collect(bound, bound) {
+                    // The bound does not count as collected, so it is proposed again after the pause.
+                    self.collection_failure = Some(error);
+                    return;
+                }
+                collector.collected_bound = bound;
                 let known: BTreeSet<_> = collector.members.keys().chain(&collector.evicted).collect();
                 self.metadata
                     .sites
                     .retain(|_, site| site.clock > bound || known.contains(&site.sender.member));
                 self.metadata.timeline.forget_below(bound);
-                self.doc.collect(bound, bound);
             }
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::Doc;
+
+    #[test]
+    fn a_collection_that_fails_is_reported_and_tried_again() {
+        let retention = Retention { undo_window: 0, offline_limit: 0, pause: 10 };
+        let mut relay = Relay::new(Doc::from_xml("<p></p>", 1).unwrap());
+        relay.edit("Ann", 100, |doc| doc.edit(3..3, "text").unwrap());
+        // A document cannot be collected while a transaction is open.
+        relay.edit("Ann", 100, Doc::begin);
+        relay.advance(retention, 200);
+        assert!(relay.take_collection_failure().is_some());
+        assert_eq!((relay.collected(), relay.doc().horizon(), relay.is_settled()), (0, 0, false));
+
+        relay.edit("Ann", 200, Doc::commit);
+        assert!(!relay.has_chores(retention, 209) && relay.has_chores(retention, 210));
+        relay.advance(retention, 210);
+        assert_eq!(relay.take_collection_failure(), None);
+        assert!(relay.is_settled() && relay.doc().horizon() == relay.doc().clock());
     }
 }

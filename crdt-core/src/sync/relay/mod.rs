@@ -23,7 +23,7 @@ pub use collector::Retention;
 pub use feed::Feed;
 pub use record::{Record, Snapshot};
 pub use roster::{News, Roster};
-pub use session::{Rights, Session};
+pub use session::{Rights, Session, check_shape};
 
 pub use super::message::{Batch, Hello, LogPosition as Position, Request, Response, Welcome};
 pub use super::wire::Inbox;
@@ -42,6 +42,8 @@ pub struct Relay {
     metadata: Metadata,
     /// The events that have been applied since the last record, each with its time. They make up the next record.
     staged: Vec<(u64, Event)>,
+    /// Why a collection failed, until the server has asked.
+    collection_failure: Option<crate::Error>,
 }
 
 /// The state that the log leads to, apart from the document itself.
@@ -83,6 +85,7 @@ impl Relay {
             doc,
             metadata: Metadata { head, client_head: head, sites, ..Metadata::default() },
             staged: Vec::new(),
+            collection_failure: None,
         }
     }
 

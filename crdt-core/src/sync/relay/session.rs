@@ -11,6 +11,8 @@ use crate::{Doc, Error};
 /// An update longer than this is first applied to a copy of the document, to check that the result is within
 /// limits. Copying at every keystroke would cost too much.
 const LARGE_UPDATE: usize = 16 * 1024;
+/// So is an update with more tags than this, since a small one can nest very deeply.
+const MANY_TAGS: usize = 256;
 
 /// Who a client is and what it may do, as the server has worked out from its token.
 #[derive(Clone)]
@@ -173,7 +175,9 @@ impl Relay {
             return Err(stale("these edits are older than the history that is kept"));
         }
         self.check_history(rights.max_history)?;
-        if update.len() > LARGE_UPDATE || self.doc.len_utf16() + update.len() > rights.max_len {
+        let is_large =
+            update.len() > LARGE_UPDATE || memchr::memchr_iter(b'<', &update).nth(MANY_TAGS).is_some();
+        if is_large || self.doc.len_utf16() + update.len() > rights.max_len {
             self.doc = self.apply_to_copy(&update, rights)?;
         } else {
             apply(&mut self.doc, &update)?;
@@ -193,10 +197,15 @@ impl Relay {
                     rights.max_len
                 )));
             }
-            rights.limits.check(&doc.to_xml()).map_err(rejected)?;
+            check_shape(rights.limits, &doc.to_xml(), &self.doc).map_err(rejected)?;
         }
         Ok(doc)
     }
+}
+
+/// Fails if `text`, an edit of `doc`, is past a limit on its shape and further past it than `doc` is.
+pub fn check_shape(limits: crate::Limits, text: &str, doc: &Doc) -> Result<(), crate::XmlError> {
+    limits.check_edited(text, || doc.to_xml())
 }
 
 fn apply(doc: &mut Doc, update: &[u8]) -> Result<(), Refusal> {
