@@ -32,7 +32,12 @@ fn main() -> ExitCode {
     println!("cargo::rerun-if-env-changed=COXML_SKIP_WEB");
     println!("cargo::rerun-if-changed=../package-lock.json");
     let out = PathBuf::from(env::var_os("OUT_DIR").expect("Cargo sets OUT_DIR"));
-    extract_validator(&out.join("libxml2.wasm"));
+    if !extract_validator(&out.join("libxml2.wasm")) {
+        eprintln!(
+            "The validator comes from the npm package libxml2-wasm. Install Node.js 20 or later, and run `npm ci`."
+        );
+        return ExitCode::FAILURE;
+    }
     if env::var_os("COXML_SKIP_WEB").is_some() {
         return ExitCode::SUCCESS;
     }
@@ -60,13 +65,11 @@ fn main() -> ExitCode {
     ExitCode::FAILURE
 }
 
-/// Writes libxml2's WebAssembly module, which comes from npm, to `file`. If that fails the file is empty, and the
-/// server answers "could not check".
-fn extract_validator(file: &Path) {
+/// Writes libxml2's WebAssembly module, which comes from npm, to `file`. Returns whether that worked.
+fn extract_validator(file: &Path) -> bool {
     let succeeds = |command: &mut Command| command.output().is_ok_and(|output| output.status.success());
     let extract = || succeeds(Command::new("node").arg("libxml2.js").arg(file));
-    if !(extract() || succeeds(Command::new("npm").arg("ci").current_dir("..")) && extract()) {
-        println!("cargo::warning=validation is left out: Node could not provide the package libxml2-wasm");
-        std::fs::write(file, []).expect("OUT_DIR is writable");
-    }
+    // On Windows npm is a batch file, which is found only by its full name.
+    let npm = if cfg!(windows) { "npm.cmd" } else { "npm" };
+    extract() || succeeds(Command::new(npm).args(["ci", "--include=dev"]).current_dir("..")) && extract()
 }

@@ -29,6 +29,7 @@ pub struct Metrics {
     pub compactions: Counter,
     pub loads: Counter,
     pub failures: Counter,
+    pub collection_failures: Counter,
 }
 
 impl Metrics {
@@ -46,6 +47,7 @@ impl Metrics {
             ("compactions_total", "Snapshots stored", read(&self.compactions)),
             ("document_loads_total", "Documents loaded from storage", read(&self.loads)),
             ("document_failures_total", "Documents closed by damage or a failed write", read(&self.failures)),
+            ("collection_failures_total", "Collections that failed", read(&self.collection_failures)),
         ];
         metrics.iter().fold(String::new(), |mut text, (name, help, value)| {
             let kind = if name.ends_with("_total") { "counter" } else { "gauge" };

@@ -17,6 +17,19 @@ pub fn check(name: &str) -> Result<()> {
     Err(Error::bad_input(fault))
 }
 
+/// In a JWT's `doc`, this stands for all documents.
+pub const ALL_DOCUMENTS: &str = "*";
+
+/// Checks a name that a document is about to get. One that already has it can still be opened and renamed.
+pub fn check_new_document(name: &str) -> Result<()> {
+    if name == ALL_DOCUMENTS {
+        return Err(Error::bad_input(
+            "a document cannot be named *, which in a token stands for all documents",
+        ));
+    }
+    check(name)
+}
+
 /// Checks that free text, such as an author's name, is short and printable. The error calls it `what`.
 pub fn check_text(what: &str, text: &str) -> Result<()> {
     if text.len() > MAX_LEN || text.contains(char::is_control) {

@@ -19,6 +19,7 @@ pub struct Settings {
     /// The operator's own admin token, which switches the stored one off.
     pub admin_token: Option<String>,
     pub jwt_secret: Option<String>,
+    pub jwt_audience: Option<String>,
 }
 
 pub struct Authenticator {
@@ -39,7 +40,7 @@ impl Authenticator {
     ///
     /// A token is checked even on a server that needs none, so that a view link is read-only there too.
     pub async fn authenticate(&self, token: &str) -> Result<Grant> {
-        let Settings { needs_login, admin_token, jwt_secret } = &self.settings;
+        let Settings { needs_login, admin_token, jwt_secret, jwt_audience } = &self.settings;
         let grant = match (token, jwt_secret) {
             ("", _) if *needs_login => {
                 return Err(Error::unauthenticated("this server needs a link or token"));
@@ -47,7 +48,7 @@ impl Authenticator {
             ("", _) => Grant::admin(),
             // Hashes are compared, so that the time it takes says nothing about the admin token.
             _ if admin_token.as_deref().is_some_and(|admin| hash(admin) == hash(token)) => Grant::admin(),
-            (_, Some(secret)) if token.contains('.') => jwt::verify(token, secret)?,
+            (_, Some(secret)) if token.contains('.') => jwt::verify(token, secret, jwt_audience.as_deref())?,
             _ => {
                 let link = self.store.find_link(hash(token)).await?;
                 let link = link.filter(|link| link.document.is_some() || admin_token.is_none());

@@ -11,7 +11,7 @@ pub struct StoreOptions {
     #[arg(long, env = "COXML_DATA", default_value = "coxml-data", value_name = "DIR")]
     data: PathBuf,
 
-    /// A postgres:// URL to use in place of that folder. Any number of relays can share it
+    /// A postgres:// URL, or keyword=value pairs, to use in place of that folder. Any number of relays can share it
     #[arg(long, env = "COXML_DATABASE", value_name = "URL", hide_env_values = true)]
     database: Option<String>,
 }

@@ -56,11 +56,7 @@ fn page(name: &str) -> Response {
 
 /// Serves a file, or the copy that the build compressed if the client takes gzip.
 fn file(name: &str, request: &HeaderMap) -> Response {
-    let header_has = |name, word: &str| {
-        request.get(name).and_then(|value| value.to_str().ok()).is_some_and(|value| value.contains(word))
-    };
-    let compressed =
-        header_has(header::ACCEPT_ENCODING, "gzip").then(|| Site::get(&format!("{name}.gz"))).flatten();
+    let compressed = accepts_gzip(request).then(|| Site::get(&format!("{name}.gz"))).flatten();
     let encoding = compressed.is_some().then_some([(header::CONTENT_ENCODING, "gzip")]);
     let Some(file) = compressed.or_else(|| Site::get(name)) else {
         return StatusCode::NOT_FOUND.into_response();
@@ -73,10 +69,25 @@ fn file(name: &str, request: &HeaderMap) -> Response {
         (header::VARY, "accept-encoding"),
         (header::X_CONTENT_TYPE_OPTIONS, "nosniff"),
     ];
-    if header_has(header::IF_NONE_MATCH, &tag) {
+    if request
+        .get(header::IF_NONE_MATCH)
+        .and_then(|list| list.to_str().ok())
+        .is_some_and(|list| list.contains(&tag))
+    {
         return (StatusCode::NOT_MODIFIED, headers).into_response();
     }
     (headers, encoding, file.data).into_response()
+}
+
+/// Whether `Accept-Encoding` lists gzip, or else `*`, with a weight above 0.
+fn accepts_gzip(request: &HeaderMap) -> bool {
+    let lines = request.get_all(header::ACCEPT_ENCODING).into_iter().filter_map(|line| line.to_str().ok());
+    let list = lines.collect::<Vec<_>>().join(",").to_ascii_lowercase().replace([' ', '\t'], "");
+    let weight_of = |coding: &str| {
+        let mut entries = list.split(',').map(|entry| entry.split_once(";q=").unwrap_or((entry, "1")));
+        entries.find(|entry| entry.0 == coding)?.1.parse::<f32>().ok()
+    };
+    weight_of("gzip").or_else(|| weight_of("*")).is_some_and(|weight| weight > 0.0)
 }
 
 fn media_type(name: &str) -> &'static str {
@@ -86,5 +97,21 @@ fn media_type(name: &str) -> &'static str {
         Some("svg") => "image/svg+xml",
         Some("wasm") => "application/wasm",
         _ => "application/octet-stream",
+    }
+}
+
+#[test]
+fn gzip_is_sent_only_if_its_weight_is_above_zero() {
+    for (list, accepts) in [
+        ("gzip", true),
+        ("br, GZIP ; q=0.5", true),
+        ("*", true),
+        ("gzip;q=0", false),
+        ("gzip; q=0.000, *", false),
+        ("*;q=0", false),
+        ("notgzip, identity", false),
+    ] {
+        let request = HeaderMap::from_iter([(header::ACCEPT_ENCODING, list.parse().unwrap())]);
+        assert_eq!(accepts_gzip(&request), accepts, "{list}");
     }
 }

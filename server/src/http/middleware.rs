@@ -9,6 +9,9 @@ use axum::http::uri::Authority;
 use axum::http::{HeaderName, HeaderValue, Method, header};
 use axum::middleware::Next;
 use axum::response::{IntoResponse, Response};
+use tower_http::CompressionLevel;
+use tower_http::compression::predicate::{NotForContentType, SizeAbove};
+use tower_http::compression::{CompressionLayer, Predicate};
 use tower_http::cors::{AllowHeaders, AllowMethods, AllowOrigin, CorsLayer};
 
 use super::app::App;
@@ -18,6 +21,17 @@ use crate::error::{Error, Result};
 
 /// How long a browser may reuse the answer to a preflight request.
 const PREFLIGHT_MAX_AGE: Duration = Duration::from_secs(3600);
+
+/// A smaller answer fits in one packet anyway.
+const MIN_COMPRESSED_BYTES: u16 = 1024;
+
+/// Compresses the API's answers for clients that take gzip. A snapshot is compressed already, and so are the editor's
+/// files, which this layer does not see.
+pub fn compression() -> CompressionLayer<impl Predicate> {
+    let snapshots = NotForContentType::const_new("application/octet-stream");
+    let is_worth_it = SizeAbove::new(MIN_COMPRESSED_BYTES.into()).and(snapshots);
+    CompressionLayer::new().quality(CompressionLevel::Fastest).compress_when(is_worth_it)
+}
 
 pub fn cors(app: Arc<App>) -> CorsLayer {
     CorsLayer::new()

@@ -5,8 +5,10 @@
 
 mod app;
 mod assets;
+mod charset;
 mod error;
 mod middleware;
+mod preconditions;
 mod routes;
 mod server;
 mod socket;

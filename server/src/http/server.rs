@@ -14,6 +14,8 @@ use hyper_util::service::TowerToHyperService;
 use tokio::net::{TcpListener, TcpSocket, TcpStream};
 use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 use tokio::time::{sleep, timeout};
+use tower_http::decompression::RequestDecompressionLayer;
+use tower_http::timeout::RequestBodyTimeoutLayer;
 
 use super::app::{App, Services};
 use super::{assets, middleware, routes};
@@ -23,6 +25,8 @@ use crate::limits::Limits;
 const HEADER_TIMEOUT: Duration = Duration::from_secs(30);
 /// The same for a connection that is past the limit, and is only kept to be told so.
 const REFUSED_HEADER_TIMEOUT: Duration = Duration::from_secs(1);
+/// How long a client may take to send each part of a body.
+const STALL_TIMEOUT: Duration = Duration::from_secs(30);
 /// How long a shutdown waits for the requests that are under way.
 const STOP_TIMEOUT: Duration = Duration::from_secs(10);
 /// The pause after `accept` fails, as it does while the process is out of file descriptors.
@@ -100,6 +104,9 @@ fn router(app: Arc<App>) -> Router {
     routes::router()
         .layer(map_response(middleware::add_sandbox_headers))
         .layer(DefaultBodyLimit::max(MAX_JSON))
+        .layer(RequestDecompressionLayer::new())
+        .layer(RequestBodyTimeoutLayer::new(STALL_TIMEOUT))
+        .layer(middleware::compression())
         .merge(assets::routes())
         .layer(from_fn_with_state(app.clone(), middleware::check_and_log))
         .layer(middleware::cors(app.clone()))

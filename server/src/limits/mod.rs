@@ -82,8 +82,8 @@ impl Limits {
     }
 
     /// Fails if a file is past a limit on its shape. This reads the whole file, so call it where blocking is allowed.
-    pub fn check_shape(&self, file: &[u8]) -> Result<()> {
-        Ok(self.shape().check(&crdt_core::decode(file)?)?)
+    pub fn check_shape(&self, text: &str) -> Result<()> {
+        Ok(self.shape().check(text)?)
     }
 }
 

@@ -19,7 +19,7 @@ pub async fn create_document(
     file: &[u8],
     author: String,
 ) -> Result<(ChangeId, Version)> {
-    names::check(name)?;
+    names::check_new_document(name)?;
     let limit = limits.max_documents;
     if store.count().await? >= limit {
         let message = format!("the server holds its limit of {limit} documents, deleted ones included");
@@ -27,7 +27,7 @@ pub async fn create_document(
     }
     let time = system::now();
     let (relay, snapshot) = tokio::task::block_in_place(|| {
-        limits.check_shape(file)?;
+        limits.check_shape(&crdt_core::decode(file)?)?;
         let relay = Relay::new(Doc::from_bytes(file, Identity { site: system::random(), author, time })?);
         let snapshot = relay.snapshot().to_bytes();
         Ok::<_, Error>((relay, snapshot))

@@ -190,6 +190,11 @@ impl RoomTask {
             (finishes, self.relay.take_record())
         });
 
+        if let Some(error) = self.relay.take_collection_failure() {
+            tracing::error!(%error, "kept the history, since it could not be collected");
+            self.context.metrics.collection_failures.add(1);
+        }
+
         let wrote = record.is_some();
         if let Some(lock) = lock {
             let commit_started = Instant::now();

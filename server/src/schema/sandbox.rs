@@ -100,8 +100,7 @@ static MODULE: LazyLock<Result<Module, Error>> = LazyLock::new(|| {
 
 impl Sandbox {
     pub fn new(loader: Loader, limits: ValidationLimits) -> Result<Sandbox> {
-        let module =
-            MODULE.as_ref().map_err(|error| anyhow!("the validator is not in this build: {error}"))?;
+        let module = MODULE.as_ref().map_err(|error| anyhow!("the validator cannot be loaded: {error}"))?;
         let memory_limit = StoreLimitsBuilder::new().memory_size(limits.memory).build();
         let host = Host {
             loader,

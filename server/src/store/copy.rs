@@ -13,7 +13,7 @@ impl Store {
         self.read_all(sql!("SELECT id FROM documents ORDER BY created, id"), |mut row| row.get()).await
     }
 
-    /// Copies one document as it was at some moment during the call, in one transaction.
+    /// Copies one document as it was at some moment during the call, and then its named versions.
     pub async fn copy_document(&self, id: u64, target: &Store) -> Result<()> {
         for _ in 0..ATTEMPTS {
             let Some(document) = self.get(id).await? else { return Ok(()) };
@@ -36,13 +36,24 @@ impl Store {
                 head.digest
             )];
             inserts.extend(log);
-            for table in ["versions", "links", "bindings", "valid_files"] {
+            for table in ["links", "bindings", "valid_files"] {
                 let rows = sql!(format!("SELECT * FROM {table} WHERE document = $1"), id);
                 inserts.extend(self.as_inserts(table, rows).await?);
             }
-            return target.write(inserts).await.map(drop);
+            target.write(inserts).await?;
+            return self.copy_versions(id, target).await;
         }
         Err(StoreError::Damaged("a document with no log"))
+    }
+
+    /// Each named version holds a whole file, so they are copied one at a time.
+    async fn copy_versions(&self, id: u64, target: &Store) -> Result<()> {
+        let labels = sql!("SELECT label FROM versions WHERE document = $1", id);
+        for label in self.read_all(labels, |mut row| row.get::<String>()).await? {
+            let row = sql!("SELECT * FROM versions WHERE document = $1 AND label = $2", id, &*label);
+            target.write(self.as_inserts("versions", row).await?).await?;
+        }
+        Ok(())
     }
 
     /// Copies the rows that belong to no document: the admin token and the schema files. Rows that the target

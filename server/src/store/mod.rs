@@ -1,15 +1,18 @@
 //! Storage, on SQLite or PostgreSQL. Each query is written once for both, and a write returns once it is on disk.
 //!
-//! `schema.sql` has the tables. The queries are methods of [`Store`], in one file for each subject.
+//! `migrations` has the tables. The queries are methods of [`Store`], in one file for each subject.
 
 mod copy;
 mod documents;
 mod error;
-mod format;
+
 mod links;
 mod log;
+mod migrate;
 mod open;
 mod postgres;
+mod postgres_tls;
+mod postgres_url;
 mod role;
 mod schemas;
 mod signals;
@@ -34,7 +37,7 @@ pub use versions::NamedVersion;
 use error::Result;
 use postgres::Postgres;
 use signals::Signals;
-use sql::{Row, Statement, sql};
+use sql::{Row, Statement};
 use sqlite::Sqlite;
 
 /// An open database.
@@ -76,7 +79,7 @@ impl Store {
     /// Moves SQLite's write-ahead log into the database file, and frees the disk space that it took.
     pub async fn checkpoint(&self) -> Result<()> {
         if let Backend::Sqlite(sqlite) = &self.backend {
-            sqlite.read(sql!("PRAGMA wal_checkpoint(TRUNCATE)")).await?;
+            sqlite.checkpoint().await?;
         }
         Ok(())
     }

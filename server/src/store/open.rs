@@ -21,7 +21,6 @@ pub enum Location {
 }
 
 /// What to do with a database that has no tables.
-#[derive(PartialEq)]
 enum IfEmpty {
     Create,
     Fail,
@@ -81,10 +80,10 @@ impl Store {
 
     async fn new(backend: Backend, if_empty: IfEmpty) -> Result<Self> {
         let store = Self { backend, signals: OnceLock::new(), _folder_lock: None };
-        if if_empty == IfEmpty::Create {
-            store.create_tables_if_missing().await?;
+        match if_empty {
+            IfEmpty::Create => store.migrate().await?,
+            IfEmpty::Fail => store.check_tables().await?,
         }
-        store.check_format().await?;
         Ok(store)
     }
 }

@@ -3,17 +3,15 @@
 
 use std::time::Duration;
 
-use anyhow::Context;
 use deadpool_postgres::{Hook, HookError, Manager, Object, Pool};
 use futures_util::future::try_join_all;
-use percent_encoding::percent_decode_str;
-use rustls::pki_types::{CertificateDer, pem::PemObject};
-use tokio_postgres::config::{Host, SslMode};
 use tokio_postgres::error::SqlState;
 use tokio_postgres::types::{ToSql, Type};
 use tokio_postgres_rustls::MakeRustlsConnect;
 
 use super::error::{Result, StoreError};
+use super::postgres_tls;
+use super::postgres_url::Settings;
 use super::sql::{Row, Statement, Value, sql};
 
 const POOL_SIZE: usize = 16;
@@ -38,7 +36,8 @@ pub struct Transaction(Option<Object>);
 
 impl Postgres {
     pub fn open(url: &str) -> anyhow::Result<Self> {
-        let (config, tls) = parse_url(url)?;
+        let settings = Settings::parse(url, &|name| std::env::var(name).ok())?;
+        let (config, tls) = (settings.config()?, postgres_tls::connector(&settings)?);
         let configure_session = Hook::async_fn(|client, _| {
             Box::pin(async { client.batch_execute(SESSION_SETTINGS).await.map_err(HookError::Backend) })
         });
@@ -147,45 +146,6 @@ fn row(row: &tokio_postgres::Row) -> Result<Row> {
         Ok(value.unwrap_or(Value::Null))
     });
     Ok(Row(values.collect::<Result<Vec<_>>>()?.into_iter()))
-}
-
-/// Parses a URL, with libpq's `sslmode` and `sslrootcert`, which the driver does not fully support. TLS is the
-/// default for any host but loopback, and the certificate is always verified.
-fn parse_url(url: &str) -> anyhow::Result<(tokio_postgres::Config, MakeRustlsConnect)> {
-    let (address, query) = url.split_once('?').unwrap_or((url, ""));
-    let (tls_settings, others): (Vec<_>, Vec<_>) =
-        query.split('&').partition(|pair| pair.starts_with("sslmode=") || pair.starts_with("sslrootcert="));
-    let setting = |name| tls_settings.iter().find_map(|pair| pair.strip_prefix(name));
-    let mut config: tokio_postgres::Config =
-        format!("{address}?{}", others.join("&")).parse().context("the database URL is malformed")?;
-
-    let remote = config.get_hosts().iter().any(|host| {
-        matches!(host, Host::Tcp(name) if name != "localhost" && !name.parse().is_ok_and(|ip: std::net::IpAddr| ip.is_loopback()))
-    });
-    let encrypt = match setting("sslmode=") {
-        None => remote || setting("sslrootcert=").is_some(),
-        Some("disable") => false,
-        Some("require" | "verify-ca" | "verify-full") => true,
-        Some(other) => anyhow::bail!("sslmode={other} is not supported: use verify-full or disable"),
-    };
-    config.ssl_mode(if encrypt { SslMode::Require } else { SslMode::Disable });
-    config.connect_timeout(Duration::from_secs(10)).keepalives_idle(Duration::from_secs(30));
-
-    let mut roots = rustls::RootCertStore::empty();
-    if let Some(path) = setting("sslrootcert=").filter(|&path| path != "system") {
-        let path = percent_decode_str(path).decode_utf8()?;
-        for certificate in
-            CertificateDer::pem_file_iter(&*path).with_context(|| format!("cannot read {path}"))?
-        {
-            roots.add(certificate?)?;
-        }
-    } else if encrypt {
-        roots.add_parsable_certificates(rustls_native_certs::load_native_certs().certs);
-    }
-    #[expect(deprecated, reason = "the other provider is a large C library that users would have to build")]
-    let tls = rustls::ClientConfig::builder_with_provider(rustls::crypto::ring::default_provider().into());
-    let tls = tls.with_safe_default_protocol_versions()?.with_root_certificates(roots).with_no_client_auth();
-    Ok((config, MakeRustlsConnect::new(tls)))
 }
 
 impl From<tokio_postgres::Error> for StoreError {

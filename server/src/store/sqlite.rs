@@ -14,6 +14,9 @@ use super::error::{Result, StoreError};
 use super::sql::{Row, Statement, Value};
 
 const MAX_READERS: usize = 4;
+/// A checkpoint is tried this often, with this pause, to find a moment at which nothing reads or writes.
+const CHECKPOINT_ATTEMPTS: usize = 20;
+const CHECKPOINT_PAUSE: Duration = Duration::from_millis(25);
 
 /// The statements of one write, and the channel for its result.
 type Write = (Vec<Statement>, oneshot::Sender<Result<Vec<Row>>>);
@@ -76,6 +79,28 @@ impl Sqlite {
         let (rows, reader) = task.await.map_err(StoreError::other)?;
         self.readers.lock().unwrap().push(reader);
         rows
+    }
+
+    /// Empties the write-ahead log if nothing is in the way. SQLite would keep all writers out while it waits for a
+    /// reader, so it is told not to wait. If the log stays, a later checkpoint empties it.
+    pub async fn checkpoint(&self) -> Result<()> {
+        let connection = connect(&self.path)?;
+        connection.busy_timeout(Duration::ZERO)?;
+        let checkpoint = move || {
+            let is_busy = |mode| {
+                connection
+                    .query_row(&format!("PRAGMA wal_checkpoint({mode})"), [], |row| row.get::<_, bool>(0))
+            };
+            for _ in 0..CHECKPOINT_ATTEMPTS {
+                // A passive checkpoint does the copying, and lets writers go on meanwhile.
+                if !is_busy("PASSIVE")? && !is_busy("TRUNCATE")? {
+                    break;
+                }
+                std::thread::sleep(CHECKPOINT_PAUSE);
+            }
+            Ok(())
+        };
+        tokio::task::spawn_blocking(checkpoint).await.map_err(StoreError::other)?
     }
 
     pub async fn write(&self, statements: Vec<Statement>) -> Result<Vec<Row>> {

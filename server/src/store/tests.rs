@@ -9,6 +9,7 @@ mod cluster;
 use crdt_core::sync::relay::Position as LogPosition;
 use futures_util::future::join_all;
 
+use super::sql::sql;
 use super::{DocumentState, Link, Location, NamedVersion, Role, Store, StoreError};
 
 /// Ids use all 64 bits, while both databases have only signed integers.
@@ -42,7 +43,7 @@ async fn contract(location: &Location) {
     let store = Store::open(location).await.unwrap();
     assert_eq!(log(&store, ID, 0).await, ["snapshot 2", "3"]);
     a_purge_leaves_nothing(&store).await;
-    store.write(vec![super::sql!("UPDATE format SET version = version + 1")]).await.unwrap();
+    store.write(vec![sql!("UPDATE format SET version = version + 1")]).await.unwrap();
     store.close();
     assert!(format!("{:#}", Store::open(location).await.err().unwrap()).contains("upgrade coxml"));
 }
@@ -111,7 +112,7 @@ async fn versions_and_links_belong_to_their_document(store: &Store) {
     assert_eq!(store.versions(ID, 0, 10).await.unwrap(), [named]);
     assert_eq!(store.version_file(ID, "first").await.unwrap(), Some(vec![0, 255]));
     assert!(!store.remove_version(1, "first").await.unwrap());
-    store.write(vec![super::sql!("UPDATE versions SET bytes = $1", vec![1, 255])]).await.unwrap();
+    store.write(vec![sql!("UPDATE versions SET bytes = $1", vec![1, 255])]).await.unwrap();
     assert!(matches!(store.version_file(ID, "first").await, Err(StoreError::Damaged(_))));
 
     let link = Link { document: Some(ID), id: 5, role: Role::View, author: None, created: 1, expires: None };
@@ -154,10 +155,7 @@ async fn a_purge_leaves_nothing(store: &Store) {
     assert!(!store.purge_deleted_before(200).await.unwrap());
     assert!(store.purge_deleted_before(201).await.unwrap());
     assert!(append(store, ID, 4).await.is_err());
-    assert_eq!(
-        store.read_number(super::sql!("SELECT count(*) FROM log WHERE document = $1", ID)).await.unwrap(),
-        0
-    );
+    assert_eq!(store.read_number(sql!("SELECT count(*) FROM log WHERE document = $1", ID)).await.unwrap(), 0);
     assert_eq!((store.count_versions(ID).await.unwrap(), store.find_link(vec![1]).await.unwrap()), (0, None));
 }
 

@@ -1,5 +1,8 @@
 //! An HTTP client that sends only the headers that it is given, and checks every answer against `openapi.json`.
 
+use std::io::Read;
+
+use flate2::read::GzDecoder;
 use serde_json::Value;
 use tokio::io::{AsyncBufReadExt, AsyncReadExt, AsyncWriteExt, BufReader};
 use tokio::net::TcpStream;
@@ -69,10 +72,32 @@ impl Http {
         let mut answer = Answer { status: head[9..12].parse().unwrap(), head, body: Vec::new() };
         answer.body.resize(answer.header("content-length").map_or(0, |length| length.parse().unwrap()), 0);
         stream.read_exact(&mut answer.body).await.unwrap();
+        if answer.header("transfer-encoding") == Some("chunked") {
+            answer.body = read_chunks(&mut stream).await;
+        }
+        if answer.header("content-encoding") == Some("gzip") {
+            let compressed = std::mem::take(&mut answer.body);
+            GzDecoder::new(&compressed[..]).read_to_end(&mut answer.body).unwrap();
+        }
         if let Err(fault) = super::openapi::check(method, &format!("{prefix}{path}"), &answer) {
             panic!("the {} to {method} {path} differs from openapi.json: {fault}", answer.status);
         }
         answer
+    }
+}
+
+async fn read_chunks(stream: &mut BufReader<TcpStream>) -> Vec<u8> {
+    let mut body = Vec::new();
+    loop {
+        let mut line = String::new();
+        stream.read_line(&mut line).await.unwrap();
+        let len = usize::from_str_radix(line.trim(), 16).unwrap();
+        let mut chunk = vec![0; len + "\r\n".len()];
+        stream.read_exact(&mut chunk).await.unwrap();
+        body.extend(&chunk[..len]);
+        if len == 0 {
+            return body;
+        }
     }
 }
 

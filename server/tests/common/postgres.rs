@@ -33,8 +33,12 @@ impl Postgres {
         postgres
     }
 
+    pub fn address(&self) -> String {
+        format!("127.0.0.1:{}", self.port)
+    }
+
     pub fn url(&self) -> String {
-        format!("postgres://coxml@127.0.0.1:{}/postgres", self.port)
+        format!("postgres://coxml@{}/postgres", self.address())
     }
 
     /// Adds settings for the next start.

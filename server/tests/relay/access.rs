@@ -28,10 +28,14 @@ async fn link(admin: &Http, role: &str) -> String {
     admin.post("a.xml/links", json!({ "role": role })).await.field("token")
 }
 
-fn jwt(secret: &str, mut claims: Value, lifetime: i64) -> String {
+fn jwt(secret: &str, claims: Value, lifetime: i64) -> String {
+    jwt_with_header(json!({ "alg": "HS256" }), secret, claims, lifetime)
+}
+
+fn jwt_with_header(header: Value, secret: &str, mut claims: Value, lifetime: i64) -> String {
     claims["exp"] =
         (SystemTime::now().duration_since(UNIX_EPOCH).unwrap().as_secs() as i64 + lifetime).into();
-    let signed = [json!({ "alg": "HS256" }), claims].map(|part| BASE64.encode(part.to_string())).join(".");
+    let signed = [header, claims].map(|part| BASE64.encode(part.to_string())).join(".");
     let signature = hmac::sign(&hmac::Key::new(hmac::HMAC_SHA256, secret.as_bytes()), signed.as_bytes());
     format!("{signed}.{}", BASE64.encode(signature))
 }
@@ -209,4 +213,38 @@ async fn other_sites_are_kept_out_unless_allowed() {
         allowed.put("a.xml", "<").await.header("access-control-allow-origin"),
         Some("https://app.example")
     );
+}
+
+#[tokio::test]
+async fn no_document_gets_the_name_that_stands_for_all() {
+    let server = serving("").await;
+    server.put("*", TEXT).await.refused(400, "all documents");
+    for route in ["a.xml/rename", "a.xml/duplicate"] {
+        server.post(route, json!({ "name": "*" })).await.refused(400, "all documents");
+    }
+    let id = server.send("DELETE", "a.xml", "").await.field("id");
+    server.send("POST", &format!("/api/trash/{id}/restore?name=*"), "").await.refused(400, "all documents");
+}
+
+#[tokio::test]
+async fn a_jwt_with_an_unknown_extension_or_for_another_service_is_refused() {
+    let claims = |aud: Value| json!({ "sub": "u1", "doc": "*", "role": "view", "aud": aud });
+    let mut server = Server::start(&format!("--jwt-secret {SECRET}"));
+    let header = json!({ "alg": "HS256", "crit": ["limited"], "limited": true });
+    let critical = jwt_with_header(header, SECRET, claims(json!("editor")), 600);
+    server.with_token(&critical).get("/api/docs").await.refused(401, "crit");
+    server.with_token(&jwt(SECRET, claims(json!("billing")), 600)).get("/api/docs").await.json();
+
+    server.flags.extend(["--jwt-audience".into(), "editor".into()]);
+    server.restart();
+    for (aud, status) in [
+        (json!("editor"), 200),
+        (json!(["billing", "editor"]), 200),
+        (json!("billing"), 401),
+        (json!(["billing"]), 401),
+        (json!(null), 401),
+    ] {
+        let answer = server.with_token(&jwt(SECRET, claims(aud.clone()), 600)).get("/api/docs").await;
+        assert_eq!(answer.status, status, "{aud}");
+    }
 }

@@ -167,3 +167,20 @@ async fn nonsense_on_a_socket_ends_that_socket_alone() {
     user.save().await;
     assert_eq!(server.metric("refusals_total").await, 4.0);
 }
+
+#[tokio::test]
+async fn only_what_makes_the_shape_worse_is_refused() {
+    let mut server = serving("").await;
+    let mut ann = server.connect("a.xml").await;
+    ann.replace("one", &nested(1200));
+    assert!(ann.refusal().await.reason.contains("nested more deeply"));
+
+    server.put("a.xml", format!("<doc>words{}</doc>", nested(50))).await.json();
+    server.flags = vec!["--max-depth".into(), "10".into()];
+    server.restart();
+    let mut bob = server.connect("a.xml").await;
+    bob.replace("words", &"plain text ".repeat(2000));
+    bob.save().await;
+    server.put("a.xml", format!("<doc>{}</doc>", nested(50))).await.json();
+    server.put("a.xml", format!("<doc>{}</doc>", nested(51))).await.refused(422, "limit of 10");
+}

@@ -72,6 +72,10 @@ pub(super) struct AccessOptions {
     #[arg(long, env = "COXML_JWT_SECRET", value_name = "SECRET", hide_env_values = true)]
     pub jwt_secret: Option<String>,
 
+    /// Accept only JWTs whose aud claim has this value. Set it if other services share the secret
+    #[arg(long, env = "COXML_JWT_AUDIENCE", value_name = "NAME", requires = "jwt_secret")]
+    pub jwt_audience: Option<String>,
+
     /// Let pages of this origin use the server, or * for all. Repeat it, or use commas
     #[arg(long, env = "COXML_ALLOW_ORIGIN", value_name = "ORIGIN", value_delimiter = ',', value_parser = origin)]
     pub allow_origin: Vec<String>,
@@ -91,10 +95,15 @@ impl Options {
     }
 
     pub(super) fn access_settings(&self) -> access::Settings {
-        let AccessOptions { login, admin_token, jwt_secret, .. } = &self.access;
+        let AccessOptions { login, admin_token, jwt_secret, jwt_audience, .. } = &self.access;
         let needs_login =
             !self.listen.ip().is_loopback() || *login || admin_token.is_some() || jwt_secret.is_some();
-        access::Settings { needs_login, admin_token: admin_token.clone(), jwt_secret: jwt_secret.clone() }
+        access::Settings {
+            needs_login,
+            admin_token: admin_token.clone(),
+            jwt_secret: jwt_secret.clone(),
+            jwt_audience: jwt_audience.clone(),
+        }
     }
 
     pub(super) fn room_settings(&self) -> room::Settings {

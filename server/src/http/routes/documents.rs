@@ -11,6 +11,7 @@ use super::{AppState, AuthorQuery, JsonResult, parse_id, reply};
 use crate::access::{Grant, Role};
 use crate::error::{Error, Result};
 use crate::http::app::App;
+use crate::http::preconditions::Preconditions;
 use crate::room::create_document;
 use crate::store::{Document, Signal};
 use crate::{names, system};
@@ -53,14 +54,17 @@ pub async fn rename(
     State(app): AppState,
     grant: Grant,
     Path(old): Path<String>,
+    preconditions: Preconditions,
     Json(new): Json<NewName<String>>,
 ) -> JsonResult {
     grant.require_everywhere(Role::Admin)?;
-    rename_or_restore(&app, app.find(&grant, Role::Admin, &old).await?.id, &new.name).await
+    let id = app.find(&grant, Role::Admin, &old).await?.id;
+    preconditions.check_stored(old, || app.rooms.open(id)).await?;
+    rename_or_restore(&app, id, &new.name).await
 }
 
 async fn rename_or_restore(app: &App, id: u64, name: &str) -> JsonResult {
-    names::check(name)?;
+    names::check_new_document(name)?;
     if !app.store.rename_or_restore(id, name).await? {
         return Err(Error::deleted());
     }
@@ -86,8 +90,14 @@ pub async fn duplicate(
     Ok((StatusCode::CREATED, Json(json!({ "name": name }))))
 }
 
-pub async fn delete(State(app): AppState, grant: Grant, Path(name): Path<String>) -> JsonResult {
+pub async fn delete(
+    State(app): AppState,
+    grant: Grant,
+    Path(name): Path<String>,
+    preconditions: Preconditions,
+) -> JsonResult {
     let Document { id, .. } = app.find(&grant, Role::Admin, &name).await?;
+    preconditions.check_stored(name.clone(), || app.rooms.open(id)).await?;
     app.store.delete(id, system::now()).await?;
     app.rooms.broadcast(id, Signal::Changed);
     tracing::info!(document = id, name, "deleted");

@@ -5,13 +5,17 @@ use axum::body::{Body, Bytes};
 use axum::extract::{Path, Query, State};
 use axum::http::{HeaderMap, StatusCode, header};
 use axum::response::{IntoResponse, Response};
-use crdt_core::{ChangeId, Clash, Doc, Version};
+use crdt_core::sync::relay;
+use crdt_core::{ChangeId, Clash, Doc, Merged, Version};
 use serde::Deserialize;
 use serde_json::{Value, json};
+use tokio::task::block_in_place;
 
 use super::{AppState, AuthorQuery, parse_id, validity};
 use crate::access::{Grant, Role};
 use crate::error::{Error, ErrorKind, Result};
+use crate::http::charset::Content;
+use crate::http::preconditions::{Preconditions, etags};
 use crate::http::upload::UploadBody;
 use crate::room::create_document;
 
@@ -40,33 +44,22 @@ pub fn write_result(change: Option<ChangeId>, version: Version) -> Value {
     json!({ "change": change.map(|change| change.to_string()), "version": version.to_string() })
 }
 
-/// The versions in a header, with or without the quotes of an ETag.
-fn header_etags(headers: &HeaderMap, name: &str) -> Option<Vec<String>> {
-    let list = String::from_utf8_lossy(headers.get(name)?.as_bytes());
-    Some(list.split(',').map(|tag| tag.trim().trim_start_matches("W/").trim_matches('"').into()).collect())
-}
-
-fn matches_version(etags: &[String], version: Version) -> bool {
-    etags.iter().any(|tag| tag == "*" || *tag == version.to_string())
-}
-
 pub async fn get(
     State(app): AppState,
     grant: Grant,
     Path(name): Path<String>,
     Query(query): Query<FileQuery>,
-    headers: HeaderMap,
+    preconditions: Preconditions,
 ) -> Result<Response> {
-    let cached =
-        header_etags(&headers, "if-none-match").filter(|_| query.version.is_none()).unwrap_or_default();
     let (room, is_text) = (app.open(&grant, Role::View, &name).await?, query.text.is_some());
     let read = move |doc: &Doc| {
-        read_at(doc, query.version.as_deref(), |doc| match matches_version(&cached, doc.version()) {
-            true => Ok(StatusCode::NOT_MODIFIED.into_response()),
-            false => {
-                let bytes = if is_text { doc.to_xml().into() } else { doc.to_bytes() };
-                app.downloads.track(bytes).map(|bytes| file_response(bytes, is_text))
+        read_at(doc, query.version.as_deref(), |doc| {
+            preconditions.check_read(doc.version())?;
+            if query.version.is_none() && preconditions.excludes(doc.version()) {
+                return Ok(StatusCode::NOT_MODIFIED.into_response());
             }
+            let bytes = if is_text { doc.to_xml().into() } else { doc.to_bytes() };
+            app.downloads.track(bytes).map(|bytes| file_response(bytes, is_text))
         })
     };
     let (response, version) = room.read(read).await?;
@@ -87,22 +80,25 @@ pub async fn put(
     grant: Result<Grant>,
     Path(name): Path<String>,
     Query(requested): Query<AuthorQuery>,
+    preconditions: Preconditions,
     headers: HeaderMap,
     body: Body,
 ) -> Result<(StatusCode, Json<Value>)> {
     let body = UploadBody::from(body);
     let grant = grant?;
     let author = grant.author(requested.author)?;
-    let base = header_etags(&headers, "coxml-base")
+    let base = etags(&headers, "coxml-base")
         .map(|etags| parse_id::<Version>("version", &etags.join(",")))
         .transpose()?;
-    let (expected, excluded) = (header_etags(&headers, "if-match"), header_etags(&headers, "if-none-match"));
+
     let id = app.find_optional(&grant, Role::Edit, &name).await?.map(|document| document.id);
     let upload = body.receive(&app).await?;
-    let validation = validity::check_if_required(&app, &headers, id, &upload.bytes).await?;
+    let content = block_in_place(|| Content::new(upload, &headers));
+    let validation = validity::check_if_required(&app, &headers, id, &content).await?;
 
-    if id.is_none() && base.is_none() && expected.is_none() {
-        match create_document(&app.store, &app.limits, &name, &upload.bytes, author.clone()).await {
+    if id.is_none() && base.is_none() && !preconditions.need_document() {
+        let file = block_in_place(|| content.file())?;
+        match create_document(&app.store, &app.limits, &name, &file, author.clone()).await {
             Ok((change, version)) => {
                 return Ok((StatusCode::CREATED, put_result(Some(change), version, &[])));
             }
@@ -112,41 +108,27 @@ pub async fn put(
         }
     }
     let room = app.open(&grant, Role::Edit, &name).await?;
-    tokio::task::block_in_place(|| app.limits.check_shape(&upload.bytes))?;
+    // The document's own shape is read only if the upload is past a limit, since edits wait for that.
+    let is_past_limit = block_in_place(|| content.text().map(|text| app.limits.check_shape(&text).is_err()))?;
+    let shape = app.limits.shape();
     let max_len = app.limits.max_file;
     let edit = move |doc: &mut Doc| {
-        // This captures the whole upload and not only its bytes, so that their memory stays reserved.
-        let upload = upload;
-        if excluded.is_some_and(|etags| matches_version(&etags, doc.version())) {
-            return Err(Error::new(
-                ErrorKind::PreconditionFailed,
-                format!("a document named {name:?} exists"),
-            ));
-        }
-        if expected.is_some_and(|etags| !matches_version(&etags, doc.version())) {
-            return Err(Error::new(
-                ErrorKind::PreconditionFailed,
-                "the document has changed since that version",
-            ));
+        preconditions.check_write(&name, doc.version())?;
+        if is_past_limit {
+            relay::check_shape(shape, &content.text()?, doc)?;
         }
         // If the merged text could be too large or invalid, try the merge on a copy first.
-        if let Some(base) =
-            base.filter(|_| validation.is_some() || doc.len_utf16() + upload.bytes.len() > max_len)
+        if let Some(base) = base.filter(|_| validation.is_some() || doc.len_utf16() + content.len() > max_len)
         {
             let mut trial = doc.clone();
-            trial.set_bytes_from(base, &upload.bytes)?;
+            content.merge_into(&mut trial, base)?;
             if trial.len_utf16() > max_len.max(doc.len_utf16()) {
                 return Err(Error::too_large("merged document", max_len));
             }
             validation.map_or(Ok(()), |validation| validity::require_valid(&validation, &trial.to_xml()))?;
         }
         let previous = doc.version();
-        let (change, conflicts) = match base {
-            Some(base) => {
-                doc.set_bytes_from(base, &upload.bytes).map(|merged| (merged.change, merged.clashes))?
-            }
-            None => (doc.set_bytes(&upload.bytes)?, Vec::new()),
-        };
+        let Merged { change, clashes: conflicts, .. } = content.merge_into(doc, base.unwrap_or(previous))?;
         let mut answer = put_result(change, doc.version(), &conflicts);
         if !conflicts.is_empty() {
             answer["previous"] = previous.to_string().into();

@@ -11,6 +11,7 @@ use super::paging::PageSize;
 use super::{AppState, AuthorQuery, JsonResult, parse_id, reply};
 use crate::access::{Grant, Role};
 use crate::error::Result;
+use crate::http::preconditions::Preconditions;
 use crate::room::Collection;
 
 /// The document's name and the change's id.
@@ -106,8 +107,9 @@ pub async fn undo(
     grant: Grant,
     change: ChangePath,
     requested: Query<AuthorQuery>,
+    preconditions: Preconditions,
 ) -> JsonResult {
-    undo_or_redo(app, grant, change, requested, true).await
+    undo_or_redo(app, grant, change, requested, preconditions, true).await
 }
 
 pub async fn redo(
@@ -115,8 +117,9 @@ pub async fn redo(
     grant: Grant,
     change: ChangePath,
     requested: Query<AuthorQuery>,
+    preconditions: Preconditions,
 ) -> JsonResult {
-    undo_or_redo(app, grant, change, requested, false).await
+    undo_or_redo(app, grant, change, requested, preconditions, false).await
 }
 
 async fn undo_or_redo(
@@ -124,10 +127,12 @@ async fn undo_or_redo(
     grant: Grant,
     Path((name, id)): ChangePath,
     Query(requested): Query<AuthorQuery>,
+    preconditions: Preconditions,
     undo: bool,
 ) -> JsonResult {
     let (room, id): (_, ChangeId) = (app.open(&grant, Role::Edit, &name).await?, parse_id("change", &id)?);
     let edit = move |doc: &mut Doc| {
+        preconditions.check_write(&name, doc.version())?;
         let preview = doc.preview(id, undo)?;
         let change = if undo { doc.undo(id) } else { doc.redo(id) }?;
         with_warnings(write_result(change, doc.version()), doc, preview)
@@ -140,10 +145,15 @@ pub async fn undo_since(
     grant: Grant,
     Path(name): Path<String>,
     Query(requested): Query<AuthorQuery>,
+    preconditions: Preconditions,
     Json(UndoSince { author, time }): Json<UndoSince>,
 ) -> JsonResult {
-    let undo = move |doc: &mut Doc| reply(write_result(doc.undo_since(&author, time)?, doc.version()));
-    app.open(&grant, Role::Edit, &name).await?.undo_or_redo(grant.author(requested.author)?, undo).await
+    let room = app.open(&grant, Role::Edit, &name).await?;
+    let undo = move |doc: &mut Doc| {
+        preconditions.check_write(&name, doc.version())?;
+        reply(write_result(doc.undo_since(&author, time)?, doc.version()))
+    };
+    room.undo_or_redo(grant.author(requested.author)?, undo).await
 }
 
 pub async fn authors(State(app): AppState, grant: Grant, Path(name): Path<String>) -> JsonResult {

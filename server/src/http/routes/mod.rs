@@ -14,19 +14,24 @@ mod versions;
 
 use std::str::FromStr;
 use std::sync::Arc;
+use std::time::Duration;
 
 use axum::extract::State;
-use axum::http::header;
+use axum::http::{StatusCode, header};
 use axum::routing::{MethodRouter, delete, get, post, put};
 use axum::{Json, Router};
 use serde::Deserialize;
 use serde_json::Value;
+use tower_http::timeout::TimeoutLayer;
 
 use super::app::App;
 use super::socket;
 use crate::error::{Error, Result};
 
 const OPENAPI: &str = include_str!("../openapi.json");
+
+/// A load balancer has to learn within seconds that the database hangs.
+const HEALTH_TIMEOUT: Duration = Duration::from_secs(4);
 
 fn routes() -> Vec<(&'static str, MethodRouter<Arc<App>>)> {
     vec![
@@ -65,7 +70,11 @@ fn routes() -> Vec<(&'static str, MethodRouter<Arc<App>>)> {
         ("/api/trash/{id}/restore", post(documents::restore)),
         ("/api/openapi.json", get(([(header::CONTENT_TYPE, "application/json")], OPENAPI))),
         ("/ws/{name}", get(socket::upgrade)),
-        ("/healthz", get(status::health)),
+        (
+            "/healthz",
+            get(status::health)
+                .layer(TimeoutLayer::with_status_code(StatusCode::SERVICE_UNAVAILABLE, HEALTH_TIMEOUT)),
+        ),
         ("/metrics", get(status::metrics)),
     ]
 }

@@ -15,6 +15,7 @@ use super::{AppState, JsonResult, reply, schemas};
 use crate::access::{Grant, Role};
 use crate::error::{Error, ErrorKind, Result};
 use crate::http::app::App;
+use crate::http::charset::Content;
 use crate::room::Room;
 use crate::schema::{
     self, Cause, Problem, Prolog, Schema, TextLocation, ValidationContext, Validity, last_valid,
@@ -128,7 +129,7 @@ pub async fn check_if_required(
     app: &App,
     headers: &HeaderMap,
     document: Option<u64>,
-    file: &[u8],
+    content: &Content,
 ) -> Result<Option<ValidationContext>> {
     match headers.get("coxml-require") {
         None => return Ok(None),
@@ -136,7 +137,12 @@ pub async fn check_if_required(
         Some(_) => return Err(Error::bad_input("the only value of Coxml-Require is `valid`")),
     }
     let text = tokio::task::block_in_place(|| {
-        app.limits.check_shape(file).and_then(|()| Ok(Doc::from_bytes(file, 1)?.to_xml()))
+        let text = content.text()?;
+        // A stored document may be past the limits already, so the write itself decides about its shape.
+        if document.is_none() {
+            app.limits.check_shape(&text)?;
+        }
+        Ok::<_, Error>(Doc::from_xml(&text, 1)?.to_xml())
     })?;
     let context = app.validation.context(document).await?;
     context.run(move |context| require_valid(context, &text)).await.map(|()| Some(context))

@@ -14,6 +14,7 @@ use super::{AppState, AuthorQuery, JsonResult, reply};
 use crate::access::{Grant, Role};
 use crate::error::{Error, ErrorKind, Result};
 use crate::http::app::App;
+use crate::http::preconditions::Preconditions;
 use crate::store::NamedVersion;
 use crate::{names, system};
 
@@ -124,6 +125,7 @@ pub async fn restore(
     grant: Grant,
     Path(name): Path<String>,
     Query(requested): Query<AuthorQuery>,
+    preconditions: Preconditions,
     Json(target): Json<RestoreTarget>,
 ) -> JsonResult {
     let room = app.open(&grant, Role::Edit, &name).await?;
@@ -134,6 +136,7 @@ pub async fn restore(
         RestoreTarget::Label(label) => read_file(&app, room.id(), &label).await?,
     };
     room.edit(grant.author(requested.author)?, app.limits.max_history, move |doc| {
+        preconditions.check_write(&name, doc.version())?;
         reply(files::write_result(doc.set_bytes(&file)?, doc.version()))
     })
     .await

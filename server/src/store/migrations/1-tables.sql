@@ -1,10 +1,11 @@
--- Both SQLite and PostgreSQL run this. Times are Unix seconds.
+-- Times are Unix seconds.
 
-CREATE TABLE IF NOT EXISTS format (version BIGINT PRIMARY KEY);
+-- The oldest format that a program must know in order to use this database. Migrations only add, so it stays 1.
+CREATE TABLE format (version BIGINT PRIMARY KEY);
 
-INSERT INTO format SELECT 1 WHERE NOT EXISTS (SELECT 1 FROM format);
+INSERT INTO format VALUES (1);
 
-CREATE TABLE IF NOT EXISTS documents (
+CREATE TABLE documents (
     id       BIGINT PRIMARY KEY, -- the replica's generation
     name     TEXT NOT NULL,
     created  BIGINT NOT NULL,
@@ -16,10 +17,10 @@ CREATE TABLE IF NOT EXISTS documents (
     digest   BIGINT NOT NULL
 );
 
-CREATE UNIQUE INDEX IF NOT EXISTS document_names ON documents (name) WHERE deleted IS NULL;
+CREATE UNIQUE INDEX document_names ON documents (name) WHERE deleted IS NULL;
 
 -- A document's first row is a snapshot.
-CREATE TABLE IF NOT EXISTS log (
+CREATE TABLE log (
     document BIGINT NOT NULL REFERENCES documents ON DELETE CASCADE,
     sequence BIGINT NOT NULL,
     bytes    BYTEA NOT NULL,
@@ -27,7 +28,7 @@ CREATE TABLE IF NOT EXISTS log (
 );
 
 -- A named version holds the whole file, so that it outlives collection.
-CREATE TABLE IF NOT EXISTS versions (
+CREATE TABLE versions (
     document BIGINT NOT NULL REFERENCES documents ON DELETE CASCADE,
     label    TEXT NOT NULL,
     version  TEXT NOT NULL,
@@ -39,7 +40,7 @@ CREATE TABLE IF NOT EXISTS versions (
 );
 
 -- Each upload gets a new random stamp, by which relays notice that their cached schemas are out of date.
-CREATE TABLE IF NOT EXISTS schemas (
+CREATE TABLE schemas (
     path     TEXT PRIMARY KEY,
     stamp    BIGINT NOT NULL,
     checksum BIGINT NOT NULL,
@@ -47,13 +48,13 @@ CREATE TABLE IF NOT EXISTS schemas (
 );
 
 -- The schema that somebody chose for a document.
-CREATE TABLE IF NOT EXISTS bindings (
+CREATE TABLE bindings (
     document BIGINT PRIMARY KEY REFERENCES documents ON DELETE CASCADE,
     path     TEXT NOT NULL
 );
 
 -- Each document as it was when last found valid.
-CREATE TABLE IF NOT EXISTS valid_files (
+CREATE TABLE valid_files (
     document BIGINT PRIMARY KEY REFERENCES documents ON DELETE CASCADE,
     clock    BIGINT NOT NULL,
     version  TEXT NOT NULL,
@@ -62,7 +63,7 @@ CREATE TABLE IF NOT EXISTS valid_files (
 );
 
 -- The admin token is the link with no document.
-CREATE TABLE IF NOT EXISTS links (
+CREATE TABLE links (
     document BIGINT REFERENCES documents ON DELETE CASCADE,
     id       BIGINT PRIMARY KEY,
     role     TEXT NOT NULL,
@@ -72,4 +73,4 @@ CREATE TABLE IF NOT EXISTS links (
     hash     BYTEA NOT NULL UNIQUE
 );
 
-CREATE INDEX IF NOT EXISTS document_links ON links (document)
+CREATE INDEX document_links ON links (document)
