@@ -216,7 +216,7 @@ export class Live extends Emitter<LiveEvents> {
   private leave(): void {
     this.doc.replica.leave();
     this.poll();
-    this.storage?.flush();
+    this.storage?.writeNow();
   }
 
   /** Polls in a microtask, so that edits made in one go are sent as one update. */

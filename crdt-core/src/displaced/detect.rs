@@ -171,14 +171,15 @@ impl<'a> Detector<'a> {
                     all.push(Hider { operation, target: atoms.start, undid: None });
                 }
                 all.retain(|hider| !was_cut || !cut.contains(&hider.operation));
-                // If the new branch itself hid that target later, its author has seen the work or been told of it.
+                // If the sender later deleted the same element themselves, they knew of this work.
                 let was_seen = |target| {
                     all.iter().any(|hider| {
                         hider.target == target && hider.operation > operation && arrived.has(hider.operation)
                     })
                 };
                 let by = if arrived.has(operation) {
-                    // New work is displaced by what our branch hid, or else by whatever our rearranging put around it.
+                    // Arriving work is displaced by a local delete, or by a deleted element that a local move,
+                    // split or join has put around it.
                     let is_ours = |by| unseen.has(by) || self.editor.is_own(by) && !arrived.has(by);
                     let direct = all.iter().find(|hider| is_ours(hider.operation) && !was_seen(hider.target));
                     direct.or(all

@@ -48,7 +48,7 @@ pub(super) fn overriders_of(engine: &Engine, step: Timestamp, hiders: &Hiders) -
     between
         .filter(|item| item.is_marker())
         .map(|item| log.placed_at(item.at))
-        .filter(|&turn| turn != step)
+        .filter(|&operation| operation != step)
         .collect()
 }
 

@@ -115,7 +115,7 @@ fn reveal_atoms(editor: &mut Editor, atoms: &[Timestamp]) -> Result<()> {
         .map(drop)
 }
 
-/// Undoes or redoes an operation. With a delete go the erasures of white space right before it in its change.
+/// Undoes or redoes an operation. For a delete, it does the same to the erasing of the indentation before it.
 fn switch_with_indentation(editor: &mut Editor, operation: Timestamp, on: bool) {
     let log = editor.engine().log();
     let Some(run) = log.run_at(operation) else { return };

@@ -41,8 +41,8 @@ impl Doc {
         self.edit_by(Gesture::Paste, &[Patch { from: range.start, to: range.end, text: text.into() }])
     }
 
-    /// Changes the document to `xml` by the fewest operations, so that edits that others make meanwhile
-    /// keep their places.
+    /// Changes the document to `xml` by editing only the elements and words that differ, so that edits that others
+    /// make meanwhile keep their places.
     pub fn set_xml(&mut self, xml: &str) -> Result<Option<ChangeId>> {
         self.editor.set_xml(xml)
     }

@@ -116,8 +116,9 @@ impl Doc {
         self.editor.raise_undo_floor(clock);
     }
 
-    /// Purges the history at or below `undo_floor`, the paper's `M`, and returns whether there was any. The text
-    /// stays as it is. O(document and its history).
+    /// Purges the history up to `undo_floor`, the paper's `M`, and returns whether it purged anything. It stops
+    /// earlier at `received`, and before anything that an undo after `received` refers to. The text stays as it is.
+    /// O(document and its history).
     ///
     /// Every replica must have promised that floor, and must have had every operation up to the clock `received`.
     /// This replica must hold every operation that the others made before they gave that promise.

@@ -24,7 +24,8 @@ use crate::{Doc, Patch, xml};
 ///
 /// The editor shows the document with its drafts applied. Offsets are UTF-16 units, either into
 /// that *shown* text or into the document's. A call costs the number and size of the drafts,
-/// whatever the size of the document.
+/// whatever the size of the document. The exception is a commit that may be a paste, or of a draft that a
+/// colleague has typed into, which copies the whole text.
 ///
 /// ```
 /// # use crdt_core::{Doc, Drafts, Patch};

@@ -31,7 +31,7 @@ impl Editor {
         if !does_something || !is_plain(text) || self.engine().has_repairs() {
             return None;
         }
-        self.replica.check_room(text.len()).ok()?;
+        self.replica.check_capacity(text.len()).ok()?;
         let (mut slot, start, depth) = self.replica.engine_mut().seek_cached(range.start.checked_sub(1)?)?;
         let mut after = self.atom_before_typing(slot, range.start - start, depth)?;
         let last = text.bytes().next_back().unwrap_or_else(|| self.byte(after));

@@ -89,7 +89,7 @@ impl Editor {
     /// Creates a document. `format` gives its file format, which may hold anchors into the new text.
     fn create(xml: &str, identity: Identity, format: impl FnOnce(&Self) -> Vec<u8>) -> Result<Self> {
         let mut editor = Self::new(Replica::new(identity.site), identity.site);
-        editor.replica.check_room(xml.len())?;
+        editor.replica.check_capacity(xml.len())?;
         let pieces = Pieces::of_document(xml).map_err(|fault| fault.locate(xml))?;
         editor.set_author(&identity.author);
         editor.set_time(identity.time);

@@ -25,7 +25,7 @@ pub(super) enum Plan {
 }
 
 /// A UTF-16 offset in the edited text, and what is wrong there.
-pub(super) type Refusal = (usize, String);
+pub(super) type EditFault = (usize, String);
 
 /// The tags of a text whose start or end tag is not in that text.
 #[derive(Default)]
@@ -71,7 +71,7 @@ pub(super) struct Planner<'a> {
 
 impl Planner<'_> {
     /// `patches` must be sorted, disjoint and within the text, and there must be at least one.
-    pub fn plan(&self, patches: &[Patch]) -> Result<Plan, Refusal> {
+    pub fn plan(&self, patches: &[Patch]) -> Result<Plan, EditFault> {
         let apart = patches.windows(2).all(|two| two[1].from - two[0].to >= 2);
         if apart && patches.iter().all(|patch| self.is_typing(patch, patches.len() == 1)) {
             return Ok(Plan::Typing);
@@ -82,7 +82,7 @@ impl Planner<'_> {
         let (range, text, new) = self.edited_tokens(patches)?;
         let old_text = self.engine.text(range.clone());
         let old = Unmatched::of(&old_text).unwrap_or_default();
-        new.check_depth(&text, &old).map_err(|fault| refusal(range.start, &text, fault))?;
+        new.check_depth(&text, &old).map_err(|fault| edit_fault(range.start, &text, fault))?;
         let kind = if old_text.ends_with("/>") { Kind::Empty } else { Kind::Start };
         if is_single_token(kind, &old_text)
             && is_single_token(kind, &text)
@@ -114,13 +114,13 @@ impl Planner<'_> {
         let text =
             if (start..end) == range { text } else { self.engine.text_with_patches(start..end, patches) };
         self.check_content(&text, start, slot)?;
-        let pieces = Pieces::of_fragment(&text).map_err(|fault| refusal(start, &text, fault))?;
+        let pieces = Pieces::of_fragment(&text).map_err(|fault| edit_fault(start, &text, fault))?;
         Ok(Plan::Content(start..end, text, pieces))
     }
 
     /// Widens the patches' range until it holds whole tokens both before and after the edit. Returns that range, its
     /// new text, and the unmatched tags of that text.
-    fn edited_tokens(&self, patches: &[Patch]) -> Result<(Range<usize>, String, Unmatched), Refusal> {
+    fn edited_tokens(&self, patches: &[Patch]) -> Result<(Range<usize>, String, Unmatched), EditFault> {
         let mut range = self.token_start(patches[0].from)..self.token_end(patches[patches.len() - 1].to);
         let mut lookahead = FIRST_LOOKAHEAD;
         loop {
@@ -134,23 +134,23 @@ impl Planner<'_> {
                         .map_or(self.engine.len(), |(_, shown)| shown.end);
                     (range.end, lookahead) = (self.token_end(end), lookahead * 4);
                 }
-                Err(fault) => return Err(refusal(range.start, &text, fault)),
+                Err(fault) => return Err(edit_fault(range.start, &text, fault)),
             }
         }
     }
 
-    fn plan_document(&self, patches: &[Patch]) -> Result<Plan, Refusal> {
+    fn plan_document(&self, patches: &[Patch]) -> Result<Plan, EditFault> {
         let text = self.engine.text_with_patches(0..self.engine.len(), patches);
-        let pieces = Pieces::of_document(&text).map_err(|fault| refusal(0, &text, fault))?;
-        check_declared_encoding(self.engine, &text).map_err(|fault| refusal(0, &text, fault))?;
+        let pieces = Pieces::of_document(&text).map_err(|fault| edit_fault(0, &text, fault))?;
+        check_declared_encoding(self.engine, &text).map_err(|fault| edit_fault(0, &text, fault))?;
         Ok(Plan::Content(0..self.engine.len(), text, pieces))
     }
 
     /// Checks `text` as content that starts at `offset`, with the namespaces that are in scope at `slot`.
-    fn check_content(&self, text: &str, offset: usize, slot: Slot) -> Result<(), Refusal> {
+    fn check_content(&self, text: &str, offset: usize, slot: Slot) -> Result<(), EditFault> {
         xml::check_content(text, self.engine.dtd(), &self.engine.ancestor_tags(slot))
             .and_then(|()| check_encoding(self.engine, text))
-            .map_err(|fault| refusal(offset, text, fault))
+            .map_err(|fault| edit_fault(offset, text, fault))
     }
 
     /// Whether a patch replaces characters by characters, and leaves the text well-formed.
@@ -222,6 +222,6 @@ impl Planner<'_> {
 }
 
 /// Converts a fault in `text`, which starts at `offset` in the edited document.
-fn refusal(offset: usize, text: &str, fault: Fault) -> Refusal {
+fn edit_fault(offset: usize, text: &str, fault: Fault) -> EditFault {
     (offset + width(&text[..text.floor_char_boundary(fault.offset)]), fault.cause)
 }

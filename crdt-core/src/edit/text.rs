@@ -86,7 +86,7 @@ impl Editor {
     /// As [`Self::set_xml`], but it accepts characters that the encoding lacks, since a merge must not be refused
     /// for those.
     pub fn rewrite(&mut self, xml: &str) -> Result<Option<ChangeId>> {
-        self.replica.check_room(xml.len())?;
+        self.replica.check_capacity(xml.len())?;
         let pieces = Pieces::of_document(xml).map_err(|fault| fault.locate(xml))?;
         Ok(self.operate(|editor| {
             let earlier = editor.engine().log().operations().len();
@@ -100,7 +100,7 @@ impl Editor {
         if !patches.is_sorted_by(|patch, next| patch.to <= next.from) {
             return Err(Error::Offset("the edits overlap or are out of order".into()));
         }
-        self.replica.check_room(patches.iter().map(|patch| patch.text.len()).sum())
+        self.replica.check_capacity(patches.iter().map(|patch| patch.text.len()).sum())
     }
 
     /// Replaces characters by characters.

@@ -26,7 +26,7 @@ impl Editor {
         if base == self.replica.version() {
             return Ok(Merged { change: self.rewrite(xml)?, clashes: Vec::new() });
         }
-        self.replica.check_room(xml.len())?;
+        self.replica.check_capacity(xml.len())?;
         let earlier = self.replica.checkout(base)?;
         let pieces = Pieces::of_document(xml).map_err(|fault| fault.locate(xml))?;
         let (original, current) = (earlier.engine().render(), self.engine().render());

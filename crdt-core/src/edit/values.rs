@@ -98,7 +98,7 @@ impl Editor {
         lost
     }
 
-    /// Merges two writes if this site's person has a part in either, and returns the write that is then current.
+    /// Merges two writes if this user made a write on either branch, and returns the write that is then current.
     /// Adds to `lost` the edits that this merge drops, and those that the merges among `new` have dropped.
     pub fn merge_two(
         &mut self,

@@ -91,7 +91,7 @@ impl Replica {
         if update.generation != self.generation {
             return Err(Rejection::Error(Error::OtherDocument));
         }
-        self.check_room(update.text.len() + update.runs.len()).map_err(Rejection::Error)?;
+        self.check_capacity(update.text.len() + update.runs.len()).map_err(Rejection::Error)?;
         let (mut extended, mut runs) =
             (LogWithUpdate::new(self.log()), Vec::with_capacity(update.runs.len()));
         update

@@ -118,7 +118,7 @@ impl Replica {
     }
 
     /// Checks that the log can take `bytes` more bytes of text.
-    pub fn check_room(&self, bytes: usize) -> Result<()> {
+    pub fn check_capacity(&self, bytes: usize) -> Result<()> {
         if self.engine.log().text().len() + bytes > MAX_TEXT_BYTES {
             return Err(Error::Refused(
                 "a document holds at most 1 GiB of text, its history included".into(),

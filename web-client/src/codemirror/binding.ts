@@ -84,7 +84,7 @@ export class Binding {
     this.session.view = sessionView(view, this);
     if (given) this.attach(given.lines);
     // Listens in the capturing phase, so that it runs before `Live` closes the connection.
-    addEventListener("pagehide", this.flush, true);
+    addEventListener("pagehide", this.commitBatchedKeys, true);
     // A view takes no transaction while it is being built.
     queueMicrotask(() => this.destroyed || this.start());
   }
@@ -117,7 +117,7 @@ export class Binding {
    */
   static prepare(session: Session): { doc: Text; extension: Extension } {
     const lines = new LineEnds(session.doc.toXml());
-    return { doc: lines.shown, extension: prepared.of({ session, lines }) };
+    return { doc: lines.view, extension: prepared.of({ session, lines }) };
   }
 
   /** The drafts in document order, with `shown` converted to view offsets. */
@@ -131,7 +131,7 @@ export class Binding {
   }
 
   toDocOffset(viewOffset: number): number {
-    return Math.min(this.draftSet.toDoc(this.lines?.toSourceOffset(viewOffset) ?? 0), this.live.doc.length);
+    return Math.min(this.draftSet.toDoc(this.lines?.toShownOffset(viewOffset) ?? 0), this.live.doc.length);
   }
 
   toViewOffset(offset: number): number {
@@ -153,7 +153,7 @@ export class Binding {
   }
 
   /** Commits at once any keystrokes that are being batched in a long attribute value. */
-  readonly flush = (): void => {
+  readonly commitBatchedKeys = (): void => {
     if (!this.batching.isWaiting) return;
     this.batching.end();
     this.commit();
@@ -174,7 +174,7 @@ export class Binding {
     this.destroyed = true;
     this.stopListening?.();
     clearTimeout(this.timer);
-    removeEventListener("pagehide", this.flush, true);
+    removeEventListener("pagehide", this.commitBatchedKeys, true);
     if (this.batching.isWaiting && this.heldPatches.length === 0 && this.live.canEdit)
       this.commitWithoutView();
     this.session.view = undefined;
@@ -200,8 +200,8 @@ export class Binding {
   private start(): void {
     const { doc, storage } = this.live;
     const lines = this.lines ?? this.attach(new LineEnds(doc.toXml()));
-    const shown = this.view.state.doc;
-    const changes = shown.eq(lines.shown) ? [] : { from: 0, to: shown.length, insert: lines.shown };
+    const present = this.view.state.doc;
+    const changes = present.eq(lines.view) ? [] : { from: 0, to: present.length, insert: lines.view };
     const savedDrafts = (storage?.notes.drafts ?? []) as SavedDraft[];
     this.savedDrafts = savedDrafts;
     this.view.dispatch({ changes, selection: { anchor: 0 }, annotations: fromDoc.of(true), filter: false });
@@ -221,11 +221,11 @@ export class Binding {
       this.publishSelection();
       const isOwn = update.transactions.some((transaction) => !transaction.annotation(fromDoc));
       if (isOwn && this.savedDrafts.length > 0 && !this.view.compositionStarted && !this.draftAtCursor()) {
-        this.flush();
+        this.commitBatchedKeys();
         this.escapeBareCharacters();
       }
     } else if (update.focusChanged && !this.view.hasFocus) {
-      this.flush();
+      this.commitBatchedKeys();
     }
   }
 
@@ -273,7 +273,7 @@ export class Binding {
   /** Escapes each `&` and `<` that can no longer begin markup. Returns whether there were any. */
   private escapeBareCharacters(): boolean {
     const { lines, view } = this;
-    const cursor = lines?.toSourceOffset(view.state.selection.main.head) ?? 0;
+    const cursor = lines?.toShownOffset(view.state.selection.main.head) ?? 0;
     const escapes = this.draftSet.escapes(this.live.doc.replica, cursor);
     const changes = escapes.map((patch) => ({ ...this.fromShown(patch), insert: patch.text }));
     if (changes.length > 0) view.dispatch({ changes, userEvent: "input.escape", filter: false });
@@ -317,7 +317,7 @@ export class Binding {
     const steps = patches.map((patch) => {
       const followed = this.draftSet.follow(patch);
       unplaced.push(...followed.unplaced);
-      const { length } = lines.shown;
+      const { length } = lines.view;
       return ChangeSet.of(lines.follow(followed.shown), length);
     });
     const [changes, head, savedDrafts] = [compose(steps), this.session.cursor?.head, this.savedDrafts];

@@ -8,7 +8,7 @@ export function isInSight(view: EditorView, viewOffset: number): boolean {
 }
 
 /** Scrolls a view offset to the middle, unless it is in sight already. */
-export function reveal(view: EditorView, viewOffset: number): void {
+export function scrollIntoView(view: EditorView, viewOffset: number): void {
   if (!isInSight(view, viewOffset))
     view.dispatch({ effects: EditorView.scrollIntoView(viewOffset, { y: "center" }) });
 }

@@ -5,7 +5,7 @@ import { saveDraft } from "../session/saved-draft.js";
 import type { View } from "../session/view.js";
 import type { Binding } from "./binding.js";
 import { restoreDraft } from "./recovery.js";
-import { reveal } from "./scroll.js";
+import { scrollIntoView } from "./scroll.js";
 
 export function sessionView(view: EditorView, binding: Binding): View {
   const { doc } = binding.live;
@@ -22,7 +22,7 @@ export function sessionView(view: EditorView, binding: Binding): View {
     select(span, scroll) {
       const { from, to } = binding.toViewSpan(span);
       view.dispatch({ selection: EditorSelection.single(from, to), scrollIntoView: scroll === "nearest" });
-      if (scroll === "center") reveal(view, from);
+      if (scroll === "center") scrollIntoView(view, from);
     },
 
     newestDrafts: () => newestDrafts().map((draft) => saveDraft(doc, draft)),

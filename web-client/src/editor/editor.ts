@@ -2,7 +2,7 @@
 import { type Extension, Prec, StateEffect } from "@codemirror/state";
 import { EditorView, keymap, runScopeHandlers } from "@codemirror/view";
 import { Binding } from "../codemirror/binding.js";
-import { isInSight, reveal } from "../codemirror/scroll.js";
+import { isInSight, scrollIntoView } from "../codemirror/scroll.js";
 import { collaboration } from "../codemirror.js";
 import type { Doc } from "../doc.js";
 import { kindOf } from "../errors.js";
@@ -158,8 +158,8 @@ export class Editor {
   }
 
   /** Scrolls to an offset of the document, unless it is in sight. */
-  reveal(offset: number): void {
-    reveal(this.view, this.binding.toViewOffset(offset));
+  scrollIntoView(offset: number): void {
+    scrollIntoView(this.view, this.binding.toViewOffset(offset));
   }
 
   install(features: Feature[]): void {
@@ -195,7 +195,7 @@ export class Editor {
   }
 
   async run(command: Command): Promise<void> {
-    this.binding.flush();
+    this.binding.commitBatchedKeys();
     if (command.edits && this.session.readOnly)
       this.notices.toast("You can view this document, but not edit it.");
     else await this.attempt(() => command.run());
@@ -233,7 +233,7 @@ export class Editor {
     const { head } = this.view.state.selection.main;
     const wasInSight = head > 0 && isInSight(this.view, head);
     relayout();
-    if (wasInSight) reveal(this.view, head);
+    if (wasInSight) scrollIntoView(this.view, head);
   }
 
   private updateEditButtons(): void {

@@ -38,7 +38,7 @@ export const displaced: Feature = {
     const { doc, notices } = editor;
     let shown: string[] = [];
 
-    function reveal(id: string): void {
+    function scrollIntoView(id: string): void {
       const offset = doc.displaced().find((work) => work.id === id)?.offset;
       if (offset !== undefined) editor.session.select({ from: offset, to: offset });
       editor.focus();
@@ -64,7 +64,7 @@ export const displaced: Feature = {
         `displaced ${id}`,
         message,
         ...(editor.session.readOnly ? [] : [putBack]),
-        button("Show where", () => reveal(id)),
+        button("Show where", () => scrollIntoView(id)),
         button(
           "Dismiss",
           runThenFocus(() => doc.dismiss(id)),

@@ -69,7 +69,7 @@ export const people: Feature = {
       const leader = others.find(({ id }) => id === followed);
       if (followed && !leader) return void follow(undefined);
       const cursor = leader && session.cursorOf(leader);
-      if (cursor) editor.reveal(cursor.head);
+      if (cursor) editor.scrollIntoView(cursor.head);
       refill(row, JSON.stringify([author, followed, others.map(({ id, name }) => [id, name])]), () => [
         ...others.slice(0, MAX_SHOWN).map((person) => {
           const element = avatar(person.name, label(person), () =>

@@ -58,7 +58,7 @@ export const status: Feature = {
     }
 
     function warnIfAtRisk(event: BeforeUnloadEvent): void {
-      editor.binding.flush();
+      editor.binding.commitBatchedKeys();
       // This browser keeps a draft, but its author may well believe that the others have it.
       const hasUnshared = editor.binding.drafts.length > 0 || view.state.field(hiddenCursor)?.text;
       if (hasUnshared || (live.storageError && live.hasUnsent)) event.preventDefault();

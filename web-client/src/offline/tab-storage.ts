@@ -37,7 +37,7 @@ export class TabStorage extends Emitter<{ update: undefined }> {
   /** Why the replica is not being stored. */
   error: string | undefined;
   private readonly channel: BroadcastChannel;
-  private readonly flushLater = throttle(LAZY_WRITE_MS, () => this.flush());
+  private readonly writeLater = throttle(LAZY_WRITE_MS, () => this.writeNow());
   /** The journal records that are not written yet. */
   private records: Uint8Array[] = [];
   /** Whether `records` begin with a snapshot, and so replace the journal. */
@@ -141,7 +141,7 @@ export class TabStorage extends Emitter<{ update: undefined }> {
     this.dirty = true;
     // Records that the server has too can wait, so that a colleague's keys do not cost a write each.
     if (fresh || this.copy.hasUnsent || this.copy.hasDisplaced || this.replica.hasUnsent()) this.flushSoon();
-    else this.flushLater();
+    else this.writeLater();
   }
 
   broadcast(message: TabMessage): void {
@@ -160,7 +160,7 @@ export class TabStorage extends Emitter<{ update: undefined }> {
     return acquireLock(`send ${this.copy.link}`);
   }
 
-  flush(): void {
+  writeNow(): void {
     if (!this.dirty || this.state !== "storing" || !this.offlineStore) return;
     const { copy, fresh, records, nextRecord } = this;
     const [hasUnsent, hasDisplaced] = [this.replica.hasUnsent(), this.replica.displaced().length > 0];
@@ -184,8 +184,8 @@ export class TabStorage extends Emitter<{ update: undefined }> {
   }
 
   close(): void {
-    this.flush();
-    this.flushLater.cancel();
+    this.writeNow();
+    this.writeLater.cancel();
     this.state = "ended";
     this.channel.close();
     removeEventListener("pagehide", this.markForReload);
@@ -197,7 +197,7 @@ export class TabStorage extends Emitter<{ update: undefined }> {
     this.dirty = true;
     // Waits for two microtasks, so that the connection has turned the edit into records first. A draft that
     // was just committed must be removed from the notes in the same write that adds it to the journal.
-    queueMicrotask(() => queueMicrotask(() => this.flush()));
+    queueMicrotask(() => queueMicrotask(() => this.writeNow()));
   }
 
   private writeSucceeded(): void {

@@ -1,7 +1,7 @@
 //! Passes unsent updates between the clients of one person, such as the tabs of a browser that is offline.
 
 use super::journal::JournalEntry;
-use super::replica::Replica;
+use super::synced_doc::SyncedDoc;
 use super::{Client, Recovery};
 use crate::replica::Branch;
 use crate::sync::message::UpdateSpan;
@@ -27,7 +27,7 @@ impl Client {
     }
 
     /// Runs `adopt`, and writes the updates that it queued to the journal, even if it then failed.
-    fn adopt_by(&mut self, adopt: impl FnOnce(&mut Replica) -> Result<()>) -> Result<()> {
+    fn adopt_by(&mut self, adopt: impl FnOnce(&mut SyncedDoc) -> Result<()>) -> Result<()> {
         self.queue_edits();
         let replica = self.replica.as_mut().ok_or(Error::MissingOperations)?;
         let (before, outcome) = (replica.unsent.len(), adopt(replica));

@@ -1,7 +1,7 @@
 //! The journal that a client stores so that it can start again offline: a checkpoint, then all that happened since.
 
 use super::Client;
-use super::replica::Replica;
+use super::synced_doc::SyncedDoc;
 use crate::displaced::{LostWrite, Record, WorkIds};
 use crate::query::InValue;
 use crate::replica::Branch;
@@ -93,14 +93,14 @@ impl Journal {
 }
 
 /// Reads a journal, and returns the client's id with the replica and the profile that the journal leads to.
-pub(super) fn replay(journal: &[u8], site: u64) -> Result<(u64, Replica, Profile)> {
+pub(super) fn replay(journal: &[u8], site: u64) -> Result<(u64, SyncedDoc, Profile)> {
     let mut entries = decode_stream(journal);
     let Some(JournalEntry::Checkpoint(checkpoint) | JournalEntry::Checkpoint1(checkpoint)) =
         entries.next().transpose()?
     else {
         return Err(corrupt("a journal with no checkpoint"));
     };
-    let mut replica = Replica::load(&checkpoint.snapshot, checkpoint.position, site)?;
+    let mut replica = SyncedDoc::load(&checkpoint.snapshot, checkpoint.position, site)?;
     checkpoint.unsent.into_iter().try_for_each(|update| replica.queue(update))?;
     let (mut profile, mut records) = (Profile::default(), Vec::new());
     for entry in entries {
@@ -141,7 +141,7 @@ impl Client {
 
     /// Writes the records of displaced work to the journal, if they have changed.
     pub(super) fn journal_displaced_work(&mut self) {
-        let Some(Replica { doc, .. }) = &mut self.replica else { return };
+        let Some(SyncedDoc { doc, .. }) = &mut self.replica else { return };
         doc.forget_restored();
         if std::mem::replace(&mut self.stored_displaced_revision, doc.records().revision())
             != doc.records().revision()

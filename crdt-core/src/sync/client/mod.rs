@@ -5,8 +5,8 @@ mod connection;
 mod journal;
 mod receive;
 mod reload;
-mod replica;
 mod send;
+mod synced_doc;
 
 use std::collections::{BTreeMap, VecDeque};
 
@@ -15,7 +15,7 @@ use super::{Presence, Refusal};
 use crate::{Clash, Doc, Patch, Result};
 use connection::Connection;
 use journal::Journal;
-use replica::Replica;
+use synced_doc::SyncedDoc;
 
 /// Something that a [`Client`] needs its caller to do or to know.
 #[derive(Debug)]
@@ -87,7 +87,7 @@ pub struct Client {
     token: String,
     author: String,
     profile: Profile,
-    replica: Option<Replica>,
+    replica: Option<SyncedDoc>,
     journal: Option<Journal>,
     /// The revision of the document's records of displaced work that the journal has.
     stored_displaced_revision: u64,

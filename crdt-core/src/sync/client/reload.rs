@@ -6,7 +6,7 @@
 use std::collections::VecDeque;
 
 use super::journal::{Checkpoint, JournalEntry};
-use super::replica::{Replica, Unsent};
+use super::synced_doc::{SyncedDoc, Unsent};
 use super::{Action, Client, Recovery};
 use crate::displaced::Delivery;
 use crate::merge::Outcome;
@@ -24,7 +24,7 @@ impl Client {
     ) -> Result<()> {
         // The client takes a new site id, since a server restored from a backup may have lost the last operations of
         // the old one.
-        let mut fresh = Replica::load(&snapshot, position, self.new_site())?;
+        let mut fresh = SyncedDoc::load(&snapshot, position, self.new_site())?;
         fresh.apply_batches(&missed)?;
         fresh.doc.merge_values(self.can_edit());
         fresh.doc.set_author(self.author());
@@ -67,7 +67,7 @@ impl Client {
     }
 }
 
-impl Replica {
+impl SyncedDoc {
     /// Acknowledges the unsent updates of `old` that the relay turns out to have stored, and takes over its records
     /// of displaced work. `old` never received the operations that were concurrent with those updates, so a copy of
     /// it receives them here, to detect what was displaced.

@@ -20,7 +20,8 @@ impl Client {
         }
     }
 
-    /// The next thing to do. A write to the journal always comes first, so an edit is stored before it is sent.
+    /// The next thing to do. A write to the journal is asked for before the edit is sent, though the caller need
+    /// not wait for it to finish.
     pub fn poll(&mut self, now: u64) -> Option<Action> {
         self.queue_edits();
         if self.journal.as_ref().is_some_and(Journal::needs_checkpoint) {

@@ -170,7 +170,7 @@ impl Relay {
         if rights.author.as_ref().is_some_and(|name| authors.iter().any(|author| author != name)) {
             return Err(stale("these edits are signed with somebody else's name"));
         }
-        // A replica that has collected would take these operations for duplicates and silently drop them.
+        // After collection, a replica would mistake these older operations for duplicates, and silently drop them.
         if span.first <= self.metadata.collector.confirmed_bound {
             return Err(stale("these edits are older than the history that is kept"));
         }

@@ -122,7 +122,8 @@ impl WorkTree {
     /// What git last wrote to the file, if it did so after `time`. The file may have been edited since.
     pub fn written_after(&self, time: SystemTime) -> Option<Vec<u8>> {
         let name = self.name().filter(|_| modified(&self.git_dir.join("index")) > Some(time))?;
-        // The index has the time that the file had when git wrote or added it.
+        // The index has the time that the file had when git wrote or added it. Only `--debug` prints that. If its
+        // format ever changes, this finds nothing, as if git had not written the file.
         let entry = git(&self.file, &["ls-files", "--debug", "--", &name])?;
         let (seconds, nanos) =
             entry.lines().find_map(|line| line.trim().strip_prefix("mtime: "))?.split_once(':')?;

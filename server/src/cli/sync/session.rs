@@ -12,7 +12,7 @@ use super::save::Save;
 use super::watched_file::{FileState, WatchedFile};
 use crate::cli::conflict_messages::{describe, describe_result};
 
-/// The name of the file in the hidden folder that stores the base candidates.
+/// The name of the file in the hidden folder that stores the base candidates. Release 1 chose it, so it must stay.
 const CANDIDATES_FILE: &str = "lineage";
 /// The user is told about git's lock only once it has been there for this many polls. Most are gone within one.
 const POLLS_BEFORE_LOCK_NOTICE: u32 = 20;

@@ -58,7 +58,7 @@ export class ChangeList {
     this.selected = id;
     this.refresh();
     const first = id && this.editor.doc.diff(id)[0];
-    if (first) this.editor.reveal(first.from);
+    if (first) this.editor.scrollIntoView(first.from);
     if (id) this.rows.get(id)?.scrollIntoView({ block: "nearest" });
   }
 

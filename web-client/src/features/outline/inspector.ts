@@ -44,7 +44,7 @@ export class Inspector {
   private readonly rows = new Map<string, { dom: HTMLElement; value: TextField; remove: HTMLElement }>();
   /** The text fields, each keyed by the child before it. The first is keyed by the element itself. */
   private readonly fields = new Map<XmlNode, TextField>();
-  private readonly suggestions = h("datalist", { id: "coxml-offers" });
+  private readonly suggestions = h("datalist", { id: "coxml-suggestions" });
   private readonly addForm: HTMLElement;
 
   constructor(

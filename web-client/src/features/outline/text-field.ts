@@ -60,7 +60,7 @@ export class TextField {
       if (this.state === "idle") this.selected = this.selection;
     };
     dom.addEventListener("focus", () => this.refresh());
-    dom.addEventListener("change", editor.binding.flush);
+    dom.addEventListener("change", editor.binding.commitBatchedKeys);
     dom.addEventListener("beforeinput", noteSelection);
     dom.addEventListener("input", () => this.state === "composing" || write());
     dom.addEventListener("compositionstart", () => {

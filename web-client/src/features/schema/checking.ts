@@ -1,7 +1,7 @@
 // Shows the validation report in the source, the bottom bar and the panel, and loads the schema's grammar for
 // suggestions. It is a chunk of its own, loaded on demand.
 import { docPath } from "../../api.js";
-import { reveal } from "../../codemirror/scroll.js";
+import { scrollIntoView } from "../../codemirror/scroll.js";
 import type { Editor } from "../../editor/editor.js";
 import { InferredVocabulary } from "../../editor/inferred-vocabulary.js";
 import type { Panel } from "../../editor/panels.js";
@@ -115,7 +115,7 @@ export class SchemaChecking {
     if (!problem) return;
     const { editor } = this;
     editor.view.dispatch({ selection: { anchor: problem.from, head: problem.to } });
-    reveal(editor.view, problem.from);
+    scrollIntoView(editor.view, problem.from);
     editor.focus();
   }
 

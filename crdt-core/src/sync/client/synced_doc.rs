@@ -7,7 +7,7 @@ use crate::replica::Branch;
 use crate::sync::message::{Batch, Entry, LogPosition, UpdateSpan};
 use crate::{Doc, Error, Result, Timestamp};
 
-pub(super) struct Replica {
+pub(super) struct SyncedDoc {
     pub doc: Doc,
     /// How much of the log `doc` has.
     pub position: LogPosition,
@@ -26,7 +26,7 @@ pub(super) struct Unsent {
     pub in_flight: bool,
 }
 
-impl Replica {
+impl SyncedDoc {
     pub fn load(snapshot: &[u8], position: LogPosition, site: u64) -> Result<Self> {
         Ok(Self {
             doc: Doc::load(snapshot, site)?,
