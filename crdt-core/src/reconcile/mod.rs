@@ -1,7 +1,7 @@
 //! The reconciler: compares an old text with a new one, and gives a [`Script`] of edits that keeps as many of
 //! the old elements and characters as it can. What is kept keeps its id, so concurrent edits to it survive.
 //!
-//! It knows only text. Offsets are in bytes, and `doc` turns them into ids. The work has these steps:
+//! It knows only text. Offsets are in bytes, and `edit` turns them into ids. The work has these steps:
 //!
 //! 1. `source` reads each text as a tree of byte ranges.
 //! 2. `align` finds which parts of the new text are parts of the old. Where the content is only elements,

@@ -101,7 +101,7 @@ impl SyncedDoc {
         // A three-way merge of the texts does not repeat what another tab has merged in already.
         let own = old.doc.to_xml();
         let mut merged = Outcome::of([&base.to_xml(), &theirs, &own]).map_err(|(_, error)| error)?;
-        // In a conflict, that merge keeps only one branch's words. Replaying the operations keeps both, or records
+        // In a conflict, that merge keeps only one side's words. Replaying the operations keeps both, or records
         // displaced work, so its result is used wherever anything would be lost.
         let both = old.replay_over(&base, &theirs, self.doc.site())?;
         let is_replayed = !merged.keeps_everything() || !both.records().all().is_empty();
