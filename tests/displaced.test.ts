@@ -103,6 +103,8 @@ test("someone who types in an element that is cut is stopped, and follows it whe
   });
   await ben.press("Control+x");
   await typing;
+  // On a busy machine the cut may arrive only now.
+  await ada.expectText("<doc>\n  \n  <q>Two.</q>\n</doc>");
   await ada.type(" Still");
   assert.match(await keptText(ada), / Still$/);
   await agreeOn("<doc>\n  \n  <q>Two.</q>\n</doc>");
