@@ -105,7 +105,7 @@ test("each sees the other's named cursor and selection, once, however often they
 
 test("the source is highlighted, folds, and can be searched and replaced in", async (t) => {
   const { ada, agreeOn } = await together(t, '<r>\n  <p n="1">\n    tick tick\n  </p>\n</r>');
-  assert.deepEqual(await ada.page.locator(".xml-attribute").allInnerTexts(), ["n"]);
+  await eventually(() => ada.page.locator(".xml-attribute").allInnerTexts(), ["n"]);
   await ada.select('<p n="1">', "after");
   await ada.press("Control+Shift+BracketLeft");
   await eventually(async () => (await ada.source.innerText()).includes("tick"), false);
