@@ -116,7 +116,7 @@ impl<'a> Aligner<'a> {
                     let (old_nodes, new_nodes) = (self.old.nodes(&old), self.new.nodes(&new));
                     let has_words = |source: &Source, nodes| texts(nodes).any(|span| !source.is_blank(&span));
                     if has_words(self.old, &old_nodes) || has_words(self.new, &new_nodes) {
-                        self.align_prose(old, new);
+                        self.align_prose(old, new, usize::MAX);
                     } else {
                         self.align_siblings(&old_nodes, &new_nodes, true);
                     }

@@ -26,6 +26,7 @@ use std::ops::Range;
 pub(crate) use align::UniqueMatches;
 use imara_diff::{Algorithm, Diff, Interner};
 pub(crate) use script::{Action, Script};
+pub(crate) use siblings::MAX_UNPAIRED_WORDS;
 pub(crate) use source::{EMPTY_HASH, Node, Source, Span, extend_hash};
 
 /// Diffs two sequences. Returns the index in `old` and the index in `new` of each item that is kept, in

@@ -31,8 +31,9 @@ struct Matches {
 }
 
 impl<'a> Aligner<'a> {
-    pub fn align_prose(&mut self, old: Span, new: Span) {
-        let kept = self.kept_words(&old, &new);
+    /// Returns false, and does nothing, if either span has more than about `max_words` units to compare.
+    pub fn align_prose(&mut self, old: Span, new: Span, max_words: usize) -> bool {
+        let Some(kept) = self.kept_words(&old, &new, max_words) else { return false };
         let old_containers = containers(self.old, &old, kept.iter().map(|link| link.old.start).collect());
         let new_containers = containers(self.new, &new, kept.iter().map(|link| link.new.start).collect());
         let mut matches =
@@ -60,16 +61,17 @@ impl<'a> Aligner<'a> {
                 self.link(link.old, link.new);
             }
         }
+        true
     }
 
     /// The words, parts of words and whole nodes that are kept, in order. White space and tags are left out,
     /// since they match by chance too often.
-    fn kept_words(&self, old: &Span, new: &Span) -> Vec<Link> {
-        let (was, now) = (self.words(self.old, old), self.words(self.new, new));
+    fn kept_words(&self, old: &Span, new: &Span, max_words: usize) -> Option<Vec<Link>> {
+        let (was, now) = (self.words(self.old, old, max_words)?, self.words(self.new, new, max_words)?);
         let (old_text, new_text) =
             (JoinedText::of_words(self.old, &was), JoinedText::of_words(self.new, &now));
         if old_text.reads_as(&new_text) {
-            return old_text.link_ends(&new_text, old_text.len(), 0);
+            return Some(old_text.link_ends(&new_text, old_text.len(), 0));
         }
         let (pairs, mut links) = (match_words(&was, &now), Vec::new());
         for (old_gap, new_gap) in gaps(&pairs, (was.len(), now.len())) {
@@ -93,12 +95,12 @@ impl<'a> Aligner<'a> {
                 }
             }
         }
-        links
+        Some(links)
     }
 
     /// Cuts a span into the units of the diff. A node is one unit if it is not an element, is empty, or is
     /// unchanged and unique.
-    fn words(&self, source: &Source<'a>, span: &Span) -> Vec<Word<'a>> {
+    fn words(&self, source: &Source<'a>, span: &Span, max_words: usize) -> Option<Vec<Word<'a>>> {
         let (mut words, mut at, mut indices) = (Vec::new(), span.start, source.starting_in(span));
         let mut open = Vec::<Span>::new();
         loop {
@@ -126,9 +128,12 @@ impl<'a> Aligner<'a> {
             push_words(&mut words, source, at..word.start);
             at = word.end;
             words.push(Word { key, span: word });
+            if words.len() > max_words {
+                return None;
+            }
         }
         push_words(&mut words, source, at..span.end);
-        words
+        Some(words)
     }
 
     /// Pairs the old and new containers that hold the same words. Where several are nested, those with equal

@@ -13,6 +13,10 @@ use crate::xml::NodeKind;
 /// what is still too long is paired by name alone.
 const MAX_COMPARISONS: usize = 2_500;
 
+/// A row of unpaired elements is searched for wraps, splits and joins only if it has at most this many words, spaces
+/// and tags, which is about a novel's worth. A longer one is replaced, since the search takes memory for each word.
+pub(crate) const MAX_UNPAIRED_WORDS: usize = 400_000;
+
 /// The similarity of two elements that have the same words. It is large enough that rounding to an integer
 /// seldom makes two candidates tie.
 const FULL_SIMILARITY: u64 = 1_000;
@@ -52,12 +56,14 @@ impl Aligner<'_> {
         let pairs: Pairs = pairs.into_iter().map(|(old, new)| (old_indices[old], new_indices[new])).collect();
         for (old_gap, new_gap) in gaps(&pairs, (old.len(), new.len())) {
             let (old, new) = (&old[old_gap], &new[new_gap]);
-            if try_prose && elements(old).next().is_some() && elements(new).next().is_some() {
-                let span = |source: &Source, nodes: &[Node]| {
-                    source.span(&nodes[0]).start..source.span(&nodes[nodes.len() - 1]).end
-                };
-                self.align_prose(span(self.old, old), span(self.new, new));
-            } else {
+            let span = |source: &Source, nodes: &[Node]| {
+                source.span(&nodes[0]).start..source.span(&nodes[nodes.len() - 1]).end
+            };
+            let is_aligned = try_prose
+                && elements(old).next().is_some()
+                && elements(new).next().is_some()
+                && self.align_prose(span(self.old, old), span(self.new, new), MAX_UNPAIRED_WORDS);
+            if !is_aligned {
                 self.replace_nodes(old, new);
             }
         }
