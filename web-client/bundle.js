@@ -1,6 +1,6 @@
 // Bundles the npm package into dist/, and what the server serves into site/NAME. Run by `cargo xtask web`.
 import { createHash } from "node:crypto";
-import { cpSync, readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
+import { cpSync, readdirSync, readFileSync, rmSync, statSync, writeFileSync } from "node:fs";
 import { gzipSync } from "node:zlib";
 import { build } from "esbuild";
 
@@ -30,12 +30,31 @@ async function bundlePackage() {
 
 const browser = { ...common, minify: true, conditions: ["coxml-source"] };
 
+/** Everything that the site is built from. Hashing its output is not possible, since that names the version. */
+const SOURCES = ["src", "generated", "../static", "bundle.js", "../package-lock.json"];
+
+/** A file, or all the files under a folder. */
+function filesIn(path) {
+  if (!statSync(path).isDirectory()) return [path];
+  return readdirSync(path)
+    .sort()
+    .flatMap((name) => filesIn(`${path}/${name}`));
+}
+
+const hash = createHash("sha256");
+for (const path of SOURCES.flatMap(filesIn)) hash.update(path).update(readFileSync(path));
+/**
+ * The folder of this version's scripts, styles and WASM. They find each other by relative URLs, so a page
+ * never gets files of two versions.
+ */
+const versioned = `assets/${hash.digest("hex").slice(0, 16)}`;
+
 /** Bundles into the site's assets, and resolves to esbuild's description of each output file, by path. */
 async function bundleAssets(entryPoints) {
   const { metafile } = await build({
     ...browser,
     entryPoints,
-    outdir: `${site}/assets`,
+    outdir: `${site}/${versioned}`,
     splitting: true,
     metafile: true,
   });
@@ -49,45 +68,45 @@ async function bundleSite() {
   await bundleAssets({ "start-page": "src/pages/start.ts" });
   await build({
     entryPoints: ["../static/styles/start.css"],
-    outdir: `${site}/assets`,
+    outdir: `${site}/${versioned}`,
     bundle: true,
     minify: true,
   });
-  cpSync("generated/core_bg.wasm", `${site}/assets/coxml.wasm`);
+  cpSync("generated/core_bg.wasm", `${site}/${versioned}/coxml.wasm`);
   cpSync("../static/assets", `${site}/assets`, { recursive: true });
-  cpSync("../static/pages", site, { recursive: true });
   // Preload the editor's chunks, or the browser would learn of them a round trip later.
   const preloads = Object.keys(editor)
     .filter((path) => !/\/(checking|editor-page)\b/.test(path))
     .map((path) => `<link rel="modulepreload" href="..${path.slice(site.length)}">`);
-  const page = readFileSync(`${site}/editor.html`, "utf8");
-  writeFileSync(`${site}/editor.html`, page.replace("</head>", `${preloads.join("")}</head>`));
+  writePage("index.html", "");
+  writePage("editor.html", preloads.join(""));
   await bundleServiceWorker();
 
   // These are for other people's pages. They are bundled after the service worker, so it does not cache them.
   await bundleAssets({ index: "src/index.ts", element: "src/element.ts" });
-  writeFileSync(`${site}/coxml.js`, 'export * from "./assets/index.js";\n');
-  writeFileSync(`${site}/coxml-editor.js`, 'export * from "./assets/element.js";\n');
+  writeFileSync(`${site}/coxml.js`, `export * from "./${versioned}/index.js";\n`);
+  writeFileSync(`${site}/coxml-editor.js`, `export * from "./${versioned}/element.js";\n`);
   for (const name of listAssets())
     writeFileSync(`${site}/${name}.gz`, gzipSync(readFileSync(`${site}/${name}`), { level: 9 }));
 }
 
+function writePage(name, head) {
+  const page = readFileSync(`../static/pages/${name}`, "utf8").replaceAll("assets/VERSION", versioned);
+  writeFileSync(`${site}/${name}`, page.replace("</head>", `${head}</head>`));
+}
+
 function listAssets() {
-  return readdirSync(`${site}/assets`).map((name) => `assets/${name}`);
+  return filesIn(`${site}/assets`).map((path) => path.slice(site.length + 1));
 }
 
 /** Bundles the service worker, which will cache the assets that have been written so far. */
 async function bundleServiceWorker() {
-  const assets = listAssets();
-  const hash = createHash("sha256");
-  for (const name of [...assets, ...readdirSync("../static/pages")])
-    hash.update(readFileSync(`${site}/${name}`));
   await build({
     ...browser,
     entryPoints: ["src/pages/service-worker.ts"],
     outfile: `${site}/sw.js`,
     format: "iife",
-    define: { BUILD: JSON.stringify({ id: hash.digest("hex").slice(0, 16), assets }) },
+    define: { BUILD: JSON.stringify({ id: versioned, assets: listAssets() }) },
   });
 }
 

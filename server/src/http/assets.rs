@@ -30,7 +30,7 @@ pub fn routes<S: Clone + Send + Sync + 'static>() -> Router<S> {
         .route("/coxml-editor.js", module.clone())
         .route("/sw.js", module)
         .route(
-            "/assets/{name}",
+            "/assets/{*path}",
             get(async |Path(name): Path<String>, headers: HeaderMap| {
                 file(&format!("assets/{name}"), &headers)
             }),
@@ -56,6 +56,10 @@ fn page(name: &str) -> Response {
 
 /// Serves a file, or the copy that the build compressed if the client takes gzip.
 fn file(name: &str, request: &HeaderMap) -> Response {
+    // A debug build reads the file from disk.
+    if name.split(['/', '\\']).any(|segment| segment == "..") {
+        return StatusCode::NOT_FOUND.into_response();
+    }
     let compressed = accepts_gzip(request).then(|| Site::get(&format!("{name}.gz"))).flatten();
     let encoding = compressed.is_some().then_some([(header::CONTENT_ENCODING, "gzip")]);
     let Some(file) = compressed.or_else(|| Site::get(name)) else {

@@ -4,6 +4,7 @@ import { mount } from "../editor/mount.js";
 import { isConnected } from "../status.js";
 import { registerServiceWorker } from "./offline.js";
 import { findToken, saveToken } from "./tokens.js";
+import { offerUpgrade } from "./upgrade.js";
 
 /**
  * The service worker is registered after this delay, because caching the files would slow the first frames.
@@ -20,11 +21,14 @@ mount(document.body, {
   onOpen(editor) {
     const { live } = editor;
     editor.focus();
-    let [current, wasConnected] = [name, false];
+    let [current, wasConnected, hasBeenOffline] = [name, false, false];
     const onStatus = () => {
       const connected = isConnected(live);
       // Register at each connection, since the previous one may have broken before the files were cached.
       if (connected && !wasConnected) setTimeout(() => registerServiceWorker(server), REGISTER_DELAY_MS);
+      // An upgrade restarts the server, so it can only have happened while the connection was down.
+      if (connected && !wasConnected && hasBeenOffline) void offerUpgrade(editor);
+      hasBeenOffline ||= live.status.state === "offline";
       if (token && live.name !== current) saveToken(server, live.name, token);
       [current, wasConnected] = [live.name, connected];
     };

@@ -1,7 +1,7 @@
 // Caches the pages and their files, so that the editor loads with no network. Documents are in IndexedDB.
 import { sleep } from "../ui/timing.js";
 
-/** Filled in by bundle.js. `id` is a hash of all the files, so each build has a cache of its own. */
+/** Filled in by bundle.js. `id` differs for each version, which therefore has a cache of its own. */
 declare const BUILD: { id: string; assets: string[] };
 
 interface WorkerEvent {
@@ -22,6 +22,8 @@ const CACHE = `${scope} ${BUILD.id}`;
 /** The editor's page is the same for every document. */
 const EDITOR = "d/_";
 const CACHED_PATHS = ["./", EDITOR, ...BUILD.assets];
+/** The files in a version's folder never change. */
+const VERSIONED = /^assets\/[^/]+\//;
 /** How long to wait for a network that neither answers nor fails, before using the cache. */
 const NETWORK_TIMEOUT_MS = 3000;
 
@@ -32,7 +34,8 @@ async function install(): Promise<void> {
 
 async function activate(): Promise<void> {
   const stale = (await caches.keys()).filter((name) => name.startsWith(`${scope} `) && name !== CACHE);
-  await Promise.all(stale.map((name) => caches.delete(name)));
+  // The version before stays, since tabs that are still open load its chunks on demand.
+  await Promise.all(stale.slice(0, -1).map((name) => caches.delete(name)));
   await worker.clients.claim();
 }
 
@@ -44,6 +47,10 @@ async function answer(request: Request, key: string): Promise<Response> {
   return (await caches.match(key, { cacheName: CACHE, ignoreVary: true })) ?? fetched;
 }
 
+async function cachedOrFetched(request: Request): Promise<Response> {
+  return (await caches.match(request, { ignoreVary: true })) ?? fetch(request);
+}
+
 worker.addEventListener("install", (event) => event.waitUntil(install()));
 worker.addEventListener("activate", (event) => event.waitUntil(activate()));
 worker.addEventListener("fetch", (event) => {
@@ -51,5 +58,6 @@ worker.addEventListener("fetch", (event) => {
   if (method !== "GET" || !url.startsWith(scope)) return;
   const path = url.slice(scope.length).replace(/[?#].*/, "");
   const key = /^d\/[^/]+$/.test(path) ? EDITOR : path || "./";
-  if (CACHED_PATHS.includes(key)) event.respondWith(answer(event.request, key));
+  if (VERSIONED.test(key)) event.respondWith(cachedOrFetched(event.request));
+  else if (CACHED_PATHS.includes(key)) event.respondWith(answer(event.request, key));
 });
