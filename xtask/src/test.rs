@@ -22,6 +22,8 @@ const CORPUS_SUITES: [(&str, &str); 5] = [
     ("reverts", "history"),
 ];
 
+const NO_RELEASE_1: &str = "the tests beside release 1: git lacks its commit (try `git fetch --unshallow`)";
+
 /// What the stages of one run share.
 struct Checks<'a> {
     sh: &'a Shell,
@@ -123,10 +125,18 @@ fn rust(checks: &mut Checks) -> Result<()> {
     // The server's validator comes from an npm package.
     install::npm_packages(sh)?;
     checks.skip_without_corpus("the Rust tests that read the corpus");
-    // An ignored test either needs the corpus, or is named `manual_…` because it writes fixtures or runs for minutes.
-    let corpus_tests = checks.corpus.iter().flat_map(|_| ["--include-ignored", "--skip", "manual_"]);
-    Ok(cmd!(sh, "cargo test --locked --workspace --exclude xtask --no-fail-fast -- {corpus_tests...}")
-        .run()?)
+    // An ignored test needs the corpus, or needs release 1's server and is named `beside_release_1…`, or is named
+    // `manual_…` because it writes fixtures or runs for minutes.
+    let ignored = ["--include-ignored", "--skip", "manual_", "--skip", "beside_release_1"];
+    let corpus_tests = checks.corpus.iter().flat_map(|_| ignored);
+    let test = || cmd!(sh, "cargo test --locked --workspace --exclude xtask --no-fail-fast");
+    test().arg("--").args(corpus_tests).run()?;
+    let Some(server) = release_1::server(sh)? else {
+        checks.skipped.push(NO_RELEASE_1.into());
+        return Ok(());
+    };
+    let beside = test().args(["--test", "relay", "--", "--ignored", "beside_release_1"]);
+    Ok(beside.env("COXML_RELEASE_1_SERVER", server).run()?)
 }
 
 fn accept(checks: &mut Checks) -> Result<()> {
@@ -159,9 +169,7 @@ fn browser(checks: &mut Checks) -> Result<()> {
     build_server(sh)?;
     let release_1 = release_1::npm_package(sh)?.map(|package| ("COXML_RELEASE_1", package));
     if release_1.is_none() {
-        checks
-            .skipped
-            .push("the tests beside release 1: git lacks its commit (try `git fetch --unshallow`)".into());
+        checks.skipped.push(NO_RELEASE_1.into());
     }
     checks.skip_without_corpus("the browser tests that read the corpus");
     let mut files = sh.read_dir("tests")?;

@@ -1,6 +1,7 @@
-//! A dump of a database that release 1 filled.
+//! A database that release 1 filled: a dump of one, and one that it is still using.
 
 use std::fs;
+use std::process::Command;
 
 use serde_json::json;
 
@@ -10,6 +11,7 @@ use crate::collection::collect;
 use crate::common::postgres::Postgres;
 use crate::common::{Server, User, eventually, while_connected};
 use crate::history::change;
+use crate::typists::{BLANK, Typists};
 
 const DUMP: &str = "postgres-1.sql";
 const DTD: &str = "<!ELEMENT doc (p+)><!ELEMENT p (#PCDATA)>";
@@ -112,4 +114,31 @@ async fn a_database_has_its_documents_history_versions_schemas_trash_and_links()
         "<doc><p>two three and on</p><p>four</p></doc>"
     );
     assert_eq!(server.with_token(admin).get("a.xml/changes").await.json()["changes"][0]["author"], "Eve");
+}
+
+#[tokio::test]
+#[ignore = "it needs release 1's server, which `cargo xtask test rust` builds"]
+async fn beside_release_1_a_database_is_migrated_while_people_type() {
+    let binary = std::env::var_os("COXML_RELEASE_1_SERVER").unwrap();
+    let postgres = Postgres::start();
+    let flags = format!("--database {}", postgres.url());
+    let mut old = Server::new(&flags);
+    old.restart_with(Command::new(&binary));
+    old.put("a.xml", BLANK).await.json();
+    let typists = Typists::start(&[&old]).await;
+    typists.progress().await;
+
+    let new = tokio::task::spawn_blocking(move || Server::start(&flags)).await.unwrap();
+    typists.progress().await;
+    typists.finish(&[&old, &new]).await;
+
+    // Both go on writing, and release 1 also starts again on the migrated database.
+    old.restart_with(Command::new(&binary));
+    new.put("a.xml", BLANK).await.json();
+    let typists = Typists::start(&[&old, &new]).await;
+    typists.progress().await;
+    typists.finish(&[&old, &new]).await;
+    old.put("b.xml", TEXT).await.json();
+    old.put("b.xml/versions/first", "").await.json();
+    assert_eq!(new.get("b.xml/versions/first").await.text(), TEXT);
 }
