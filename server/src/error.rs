@@ -35,7 +35,9 @@ pub enum ErrorKind {
     RateLimited,
     /// The disk is full, or a limit on what is stored has been reached.
     StorageFull,
-    /// The server is busy or cannot reach its storage. The same request may succeed later.
+    /// The memory that this needs is in use. The same request may succeed later.
+    Busy,
+    /// The server has no room for a connection, or cannot reach its storage. The same request may succeed later.
     Unavailable,
     /// Stored data fails its checks.
     Damaged,

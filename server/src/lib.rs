@@ -28,3 +28,4 @@ mod http;
 mod cli;
 
 pub use cli::{Admin, Check, Connection, FileSync, Merge, Options, run, serve};
+pub use system::tune_allocator;

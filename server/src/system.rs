@@ -1,4 +1,4 @@
-//! What the server asks of the operating system: the time, random numbers, signals and open files.
+//! What the server asks of the operating system: the time, random numbers, signals, open files and memory.
 
 use std::time::{SystemTime, UNIX_EPOCH};
 
@@ -58,5 +58,53 @@ pub fn fit_to_open_files(connections: &mut u32) {
     if let Some(files) = getrlimit(Nofile).current.filter(|&files| files < wanted) {
         *connections = files.saturating_sub(SPARE).max(files / 2) as u32;
         tracing::info!(files, connections, "the system's limit on open files lowers --max-connections");
+    }
+}
+
+/// The most memory that this process can have: the least of the machine's, its control groups', and its own limits.
+#[cfg(target_os = "linux")]
+pub fn memory() -> Option<usize> {
+    use std::fs::read_to_string;
+    use std::path::Path;
+
+    use rustix::process::{Resource, getrlimit};
+
+    let machine = rustix::system::sysinfo();
+    let mut limits = vec![Some(machine.totalram as u64 * u64::from(machine.mem_unit))];
+    limits.extend([Resource::As, Resource::Data].map(|resource| getrlimit(resource).current));
+    for line in read_to_string("/proc/self/cgroup").unwrap_or_default().lines() {
+        // Version 2 of control groups has one line with no controller, and version 1 has a line for each.
+        let (root, file, group) = match line.splitn(3, ':').collect::<Vec<_>>()[..] {
+            [_, "", group] => ("/sys/fs/cgroup", "memory.max", group),
+            [_, "memory", group] => ("/sys/fs/cgroup/memory", "memory.limit_in_bytes", group),
+            _ => continue,
+        };
+        let read =
+            |group: &Path| read_to_string(Path::new(root).join(group).join(file)).ok()?.trim().parse().ok();
+        limits.extend(Path::new(group.trim_start_matches('/')).ancestors().map(read));
+    }
+    limits.into_iter().flatten().min().map(|bytes| usize::try_from(bytes).unwrap_or(usize::MAX))
+}
+
+#[cfg(not(target_os = "linux"))]
+pub fn memory() -> Option<usize> {
+    None
+}
+
+/// Makes glibc's allocator keep little of what is freed, so that the process stays near its budget for memory. Call it
+/// before any thread starts.
+pub fn tune_allocator() {
+    #[cfg(all(target_os = "linux", target_env = "gnu"))]
+    {
+        /// What one arena has freed is of no use to the others, so a small machine can afford only one.
+        const MEMORY_PER_ARENA: usize = 2 << 30;
+        /// A block of this size goes back to the system when it is freed. Left alone, glibc raises this to 32 MiB.
+        const LARGE_BLOCK: i32 = 1 << 20;
+        let arenas = memory().map_or(1, |bytes| bytes / MEMORY_PER_ARENA).clamp(1, 64);
+        // SAFETY: `mallopt` only sets two numbers, and no other thread is allocating.
+        unsafe {
+            libc::mallopt(libc::M_ARENA_MAX, arenas as i32);
+            libc::mallopt(libc::M_MMAP_THRESHOLD, LARGE_BLOCK);
+        }
     }
 }

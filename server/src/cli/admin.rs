@@ -6,6 +6,7 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context, ensure};
 
 use super::store_options::StoreOptions;
+use crate::limits::Memory;
 use crate::store::Store;
 use crate::{access, names, room, system};
 
@@ -125,7 +126,7 @@ async fn copy(source: &Store, target: &Store) -> anyhow::Result<Tally> {
         let copy = async {
             source.copy_document(id, target).await?;
             if target.get(id).await?.is_some_and(|copied| copied.deleted.is_none()) {
-                room::load(target, id).await?;
+                load(target, id).await?;
             }
             Ok(())
         };
@@ -135,6 +136,11 @@ async fn copy(source: &Store, target: &Store) -> anyhow::Result<Tally> {
     Ok(tally)
 }
 
+/// These commands load one document at a time, so they need no budget for memory.
+async fn load(store: &Store, id: u64) -> crate::error::Result<room::Loaded> {
+    room::load(store, &Memory::new(usize::MAX), id).await
+}
+
 async fn export(store: &Store, folder: &Path) -> anyhow::Result<()> {
     fs::create_dir_all(folder).with_context(|| format!("cannot make {}", folder.display()))?;
     ensure!(fs::read_dir(folder)?.next().is_none(), "{} is not empty", folder.display());
@@ -142,7 +148,7 @@ async fn export(store: &Store, folder: &Path) -> anyhow::Result<()> {
     for document in store.list("", u32::MAX.into()).await? {
         let write = async {
             names::check(&document.name)?;
-            let bytes = room::load(store, document.id).await?.doc().to_bytes();
+            let bytes = load(store, document.id).await?.doc().to_bytes();
             // Two names may differ only in case, which some file systems ignore.
             Ok(std::io::Write::write_all(&mut fs::File::create_new(folder.join(&document.name))?, &bytes)?)
         };

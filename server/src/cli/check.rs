@@ -9,7 +9,7 @@ use std::{env, fs};
 use anyhow::{Context, Result};
 use crdt_core::{Doc, Error};
 
-use crate::limits::ValidationLimits;
+use crate::limits::{Memory, ValidationLimits};
 use crate::schema::{
     Library, ONLY_SCHEMATRON, Prolog, SCHEMATRON_NOT_CHECKED, Schema, TextLocation, Validator,
 };
@@ -79,7 +79,12 @@ impl Check {
         let Some(schema) = schema else { return Ok(Vec::new()) };
         cached.take_if(|validator| *validator.schema() != schema);
         let validator = cached.get_or_insert_with(|| {
-            Validator::new(Arc::new(library(schema.path())), schema.clone(), self.limits)
+            Validator::new(
+                Arc::new(library(schema.path())),
+                schema.clone(),
+                self.limits,
+                Memory::new(usize::MAX),
+            )
         });
         let mut location = TextLocation::START;
         let problems = validator.check(&text, &base)?.into_iter().map(|problem| {

@@ -7,9 +7,10 @@ use axum::http::header;
 use axum::http::request::Parts;
 use tokio::sync::watch;
 
+use super::work::SharedAnswers;
 use crate::access::{Authenticator, Grant, Role};
 use crate::error::{Error, Result};
-use crate::limits::{Limits, MemoryBudget, RateLimiter};
+use crate::limits::{Limits, Memory, RateLimiter, Transfers, WorkQueue};
 use crate::metrics::Metrics;
 use crate::names;
 use crate::room::{Room, Rooms};
@@ -23,6 +24,7 @@ pub struct Services {
     pub rooms: Arc<Rooms>,
     pub validation: Arc<ValidationService>,
     pub metrics: Arc<Metrics>,
+    pub memory: Memory,
 }
 
 /// The state of the router. No other layer sees it.
@@ -36,16 +38,21 @@ pub struct App {
     /// The values of `--allow-origin`.
     pub(super) allowed_origins: Vec<String>,
     pub(super) rate_limiter: RateLimiter,
-    /// The memory for all the files and large messages that are being received.
-    pub(super) uploads: MemoryBudget,
-    /// The memory for all the files that are being sent.
-    pub(super) downloads: MemoryBudget,
+    pub(super) memory: Memory,
+    /// The files and large messages that are being received.
+    pub(super) uploads: Transfers,
+    /// The files that are being sent.
+    pub(super) downloads: Transfers,
+    /// Slow reads and slow writes have a queue each, so that no editor waits behind viewers.
+    pub(super) reads: WorkQueue,
+    pub(super) writes: WorkQueue,
+    pub(super) answers: SharedAnswers,
     is_stopping: watch::Sender<bool>,
 }
 
 impl App {
     pub fn new(services: Services, limits: Limits, allowed_origins: Vec<String>) -> Self {
-        let Services { store, authenticator, rooms, validation, metrics } = services;
+        let Services { store, authenticator, rooms, validation, metrics, memory } = services;
         Self {
             store,
             authenticator,
@@ -56,8 +63,15 @@ impl App {
             allowed_origins,
             rate_limiter: RateLimiter::new(limits.max_rate),
             // The largest upload that is allowed must fit.
-            uploads: MemoryBudget::new(limits.max_transfers.max(limits.max_file).max(limits.max_message)),
-            downloads: MemoryBudget::new(limits.max_transfers),
+            uploads: Transfers::new(
+                limits.max_transfers.max(limits.max_file).max(limits.max_message),
+                memory.clone(),
+            ),
+            downloads: Transfers::new(limits.max_transfers, memory.clone()),
+            memory,
+            reads: WorkQueue::default(),
+            writes: WorkQueue::default(),
+            answers: SharedAnswers::default(),
             is_stopping: watch::Sender::new(false),
         }
     }

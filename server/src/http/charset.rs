@@ -4,50 +4,76 @@
 use std::borrow::Cow;
 
 use axum::http::{HeaderMap, header};
+use crdt_core::sync::relay::Size;
 use crdt_core::{Doc, Merged, Version};
+use tokio::task::block_in_place;
 
 use super::upload::Upload;
 use crate::error::Result;
+use crate::limits::{Memory, Reservation};
+
+/// Decoding a file takes at most this many times its size, since a byte can become three in UTF-8.
+pub const DECODING_FACTOR: usize = 4;
 
 /// An uploaded document.
 pub struct Content {
     upload: Upload,
-    /// The text, if it was sent in another encoding than it declares. The document keeps the declared one.
-    transcoded: Option<String>,
+    /// The text, unless the upload is that text in UTF-8.
+    decoded: Option<String>,
+    /// Whether it was sent in another encoding than it declares. The document keeps the declared one.
+    is_transcoded: bool,
+    size: Size,
+    _memory: Reservation,
 }
 
 impl Content {
-    /// This reads the whole upload, so call it where blocking is allowed.
-    pub fn new(upload: Upload, headers: &HeaderMap) -> Self {
-        let transcoded = charset(headers).and_then(|charset| transcode(&upload.bytes, &charset));
-        Self { upload, transcoded }
+    pub async fn new(upload: Upload, headers: &HeaderMap, budget: &Memory) -> Result<Self> {
+        let (bytes, charset) = (&upload.bytes, charset(headers));
+        // With a charset, the file may be decoded both by that and by its declaration.
+        let decodings = if charset.is_some() { 2 } else { 1 };
+        let mut memory = budget.reserve(decodings * DECODING_FACTOR * bytes.len(), bytes.len()).await?;
+        block_in_place(|| {
+            let transcoded = charset.and_then(|charset| transcode(&upload.bytes, &charset));
+            let is_transcoded = transcoded.is_some();
+            let text = transcoded.map_or_else(|| crdt_core::decode(&upload.bytes), |text| Ok(text.into()))?;
+            let size = Size::of_text(text.as_bytes());
+            let decoded = (text.as_bytes() != upload.bytes).then(|| text.into_owned());
+            memory.settle(decoded.as_ref().map_or(0, String::capacity));
+            Ok(Self { upload, decoded, is_transcoded, size, _memory: memory })
+        })
     }
 
-    pub fn len(&self) -> usize {
-        self.upload.bytes.len()
+    pub fn size(&self) -> Size {
+        self.size
     }
 
-    pub fn text(&self) -> Result<Cow<'_, str>> {
-        match &self.transcoded {
-            Some(text) => Ok(text.into()),
-            None => Ok(crdt_core::decode(&self.upload.bytes)?),
-        }
+    /// The memory that it holds.
+    pub fn reserved(&self) -> usize {
+        self.upload.bytes.len() + self.decoded.as_ref().map_or(0, String::capacity)
+    }
+
+    pub fn text(&self) -> &str {
+        self.decoded
+            .as_deref()
+            .unwrap_or_else(|| str::from_utf8(&self.upload.bytes).expect("it equals its text"))
     }
 
     /// The file in the encoding that it declares.
     pub fn file(&self) -> Result<Cow<'_, [u8]>> {
-        match &self.transcoded {
-            Some(text) => Ok(Doc::from_xml(text, 1)?.to_bytes().into()),
-            None => Ok(self.upload.bytes[..].into()),
-        }
+        Ok(if self.is_transcoded {
+            Doc::from_xml(self.text(), 1)?.to_bytes().into()
+        } else {
+            self.upload.bytes[..].into()
+        })
     }
 
     /// Merges it into `doc` as an edit of version `base`.
     pub fn merge_into(&self, doc: &mut Doc, base: Version) -> Result<Merged> {
-        match &self.transcoded {
-            Some(text) => Ok(doc.set_xml_from(base, text)?),
-            None => Ok(doc.set_bytes_from(base, &self.upload.bytes)?),
-        }
+        Ok(if self.is_transcoded {
+            doc.set_xml_from(base, self.text())?
+        } else {
+            doc.set_bytes_from(base, &self.upload.bytes)?
+        })
     }
 }
 

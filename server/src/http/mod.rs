@@ -13,6 +13,7 @@ mod routes;
 mod server;
 mod socket;
 mod upload;
+mod work;
 
 pub use app::Services;
 pub use server::{Server, listen};

@@ -70,7 +70,7 @@ impl Preconditions {
         if self.if_match.is_none() && self.if_none_match.is_none() {
             return Ok(());
         }
-        open().read(move |doc| self.check_write(&name, doc.version())).await
+        self.check_write(&name, open().state().await?.version)
     }
 }
 

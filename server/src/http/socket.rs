@@ -22,7 +22,7 @@ use super::app::App;
 use super::server::ConnectionSlot;
 use crate::access::{Grant, Role};
 use crate::error::Error;
-use crate::limits::{Reservation, TokenBucket};
+use crate::limits::{TokenBucket, Transfer};
 use crate::room::{RoomConnection, Subscription};
 
 /// What is sent is cut into frames of this size, so that the client sees a large message make progress.
@@ -97,7 +97,7 @@ struct ClientSocket<'a> {
     /// It is raised once the client has shown that it may edit.
     max_message: usize,
     /// The memory that is reserved for the large message that is arriving, if one is.
-    upload: Option<Reservation>,
+    upload: Option<Transfer>,
 }
 
 /// The token that a client joined with. It is checked again from time to time, since it may have been revoked.
@@ -215,7 +215,7 @@ impl ClientSocket<'_> {
 
     /// Returns the requests that are complete with this frame and any others that have already arrived, and the
     /// memory that was reserved for a large one among them.
-    fn read_requests(&mut self, frame: Received) -> Result<(Vec<Request>, Option<Reservation>), End> {
+    fn read_requests(&mut self, frame: Received) -> Result<(Vec<Request>, Option<Transfer>), End> {
         let mut bytes = self.add_to_inbox(frame)?;
         // If this finds that the socket has closed, the next read reports it again.
         while bytes < MAX_FRAME
@@ -258,7 +258,7 @@ impl ClientSocket<'_> {
             return Err(Error::too_large("message", self.max_message));
         }
         if length > SMALL_MESSAGE && self.upload.is_none() {
-            self.upload = Some(self.app.uploads.reserve(length)?);
+            self.upload = Some(self.app.uploads.begin(length)?);
         }
         Ok(())
     }
@@ -303,7 +303,7 @@ async fn submit_after(
     delay: Duration,
     connection: &RoomConnection,
     requests: Vec<Request>,
-    _upload: Option<Reservation>,
+    _upload: Option<Transfer>,
 ) -> Result<(), Refusal> {
     if !delay.is_zero() {
         sleep(delay).await;

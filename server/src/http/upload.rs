@@ -11,7 +11,7 @@ use tower_http::timeout::TimeoutError;
 
 use super::app::App;
 use crate::error::{Error, ErrorKind, Result};
-use crate::limits::Reservation;
+use crate::limits::Transfer;
 
 /// How long the rest of a refused body is read.
 const DRAIN_TIMEOUT: Duration = Duration::from_secs(5);
@@ -21,7 +21,7 @@ const MAX_DRAINED_BYTES: usize = 256 << 20;
 /// A received file, which counts against the memory for uploads until this is dropped.
 pub struct Upload {
     pub bytes: Vec<u8>,
-    reservation: Reservation,
+    transfer: Transfer,
 }
 
 /// A request's body that has not been read. A handler makes this before anything can fail, so that the body is
@@ -43,7 +43,7 @@ impl UploadBody {
         if self.announced_len > limit as u64 {
             return Err(Error::too_large("file", limit));
         }
-        let mut upload = Upload { bytes: Vec::new(), reservation: app.uploads.reserve(0)? };
+        let mut upload = Upload { bytes: Vec::new(), transfer: app.uploads.begin(0)? };
 
         while let Some(chunks) = &mut self.chunks {
             let Some(chunk) = chunks.next().await else { break };
@@ -52,11 +52,12 @@ impl UploadBody {
             if length > limit {
                 return Err(Error::too_large("file", limit));
             }
-            app.uploads.grow(&mut upload.reservation, length)?;
+            app.uploads.grow(&mut upload.transfer, length).await?;
             upload.bytes.extend_from_slice(&chunk);
             consume_budget().await;
         }
         self.chunks = None;
+        upload.bytes.shrink_to_fit();
         Ok(upload)
     }
 }

@@ -1,61 +1,161 @@
-//! Limits on the memory that many requests share.
+//! The one budget for the memory of loaded documents and all work on them, `--max-memory`.
+//!
+//! Code reserves an estimate before it allocates. The core's `Cost` gives the estimates.
 
 use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering::SeqCst};
+use std::time::Duration;
 
-use bytes::Bytes;
-use tokio::sync::{OwnedSemaphorePermit, Semaphore};
+use bytesize::ByteSize;
+use tokio::sync::Notify;
+use tokio::sync::futures::Notified;
+use tokio::time::{Instant, sleep};
 
-use crate::error::{Error, Result};
+use crate::error::{Error, ErrorKind, Result};
 
-/// The bytes that one permit stands for. A semaphore gives out at most `u32::MAX` permits at a time.
-const BYTES_PER_PERMIT: usize = 1024;
-/// A response up to this size is not counted, so that small ones still go out when the budget is used up.
-const SMALL_RESPONSE: usize = 64 * 1024;
+/// One part in this many is kept for what people type, so that they can go on while other work is refused.
+const TYPING_SHARE: usize = 16;
+/// How long a reservation waits for idle documents to be unloaded, or for other work to end.
+const WAIT: Duration = Duration::from_secs(1);
+const POLL: Duration = Duration::from_millis(20);
 
-/// An amount of memory from which requests reserve a part. A request that does not fit is refused, not queued.
-pub struct MemoryBudget {
-    size: usize,
-    free: Arc<Semaphore>,
+/// A handle to the budget.
+#[derive(Clone)]
+pub struct Memory(Arc<Budget>);
+
+#[derive(Default)]
+struct Budget {
+    limit: usize,
+    reserved: AtomicUsize,
+    refusals: AtomicU64,
+    shortage: Notify,
+    refusal: Notify,
 }
 
-/// A part of a budget, which is given back when this is dropped.
-pub struct Reservation(OwnedSemaphorePermit);
+/// A part of the budget, which is given back when this is dropped.
+pub struct Reservation {
+    memory: Memory,
+    bytes: usize,
+}
 
-impl MemoryBudget {
-    pub fn new(size: usize) -> Self {
-        Self { size, free: Arc::new(Semaphore::new(size.div_ceil(BYTES_PER_PERMIT))) }
+impl Memory {
+    pub fn new(limit: usize) -> Self {
+        Self(Arc::new(Budget { limit, ..Budget::default() }))
     }
 
-    /// Fails with `Unavailable` if less than `bytes` is free.
-    pub fn reserve(&self, bytes: usize) -> Result<Reservation> {
-        u32::try_from(bytes / BYTES_PER_PERMIT)
-            .ok()
-            .and_then(|permits| self.free.clone().try_acquire_many_owned(permits).ok())
-            .map(Reservation)
-            .ok_or_else(|| Error::unavailable("the server is busy with other large files; try again"))
+    pub fn limit(&self) -> usize {
+        self.0.limit
     }
 
-    /// Enlarges a reservation of this budget to `total_bytes`.
-    pub fn grow(&self, Reservation(permits): &mut Reservation, total_bytes: usize) -> Result<()> {
-        permits.merge(self.reserve(total_bytes - permits.num_permits() * BYTES_PER_PERMIT)?.0);
+    /// The most that can be reserved.
+    pub fn limit_for_work(&self) -> usize {
+        self.0.limit - self.0.limit / TYPING_SHARE
+    }
+
+    pub fn reserved(&self) -> usize {
+        self.0.reserved.load(SeqCst)
+    }
+
+    /// How many reservations have been refused after waiting.
+    pub fn refusals(&self) -> u64 {
+        self.0.refusals.load(SeqCst)
+    }
+
+    /// A reservation of nothing, to be resized.
+    pub fn empty(&self) -> Reservation {
+        Reservation { memory: self.clone(), bytes: 0 }
+    }
+
+    /// Reserves `bytes` for work that also needs `held` bytes that are reserved already, such as its document's.
+    ///
+    /// Fails with `TooLarge` if the two could never fit together, and with `Busy` if they do not fit now.
+    pub async fn reserve(&self, bytes: usize, held: usize) -> Result<Reservation> {
+        self.check_fits(bytes.saturating_add(held))?;
+        let mut reservation = self.empty();
+        reservation.resize(bytes).await.map(|()| reservation)
+    }
+
+    /// Fails with `TooLarge` if not even an empty budget has room for `bytes`.
+    pub fn check_fits(&self, bytes: usize) -> Result<()> {
+        if bytes <= self.limit_for_work() {
+            return Ok(());
+        }
+        let [needed, allowed] = [bytes, self.limit_for_work()].map(|bytes| ByteSize(bytes as u64));
+        let message =
+            format!("this needs about {needed} of memory, and --max-memory leaves {allowed} for it");
+        Err(Error::new(ErrorKind::TooLarge, message))
+    }
+
+    /// Fails with `Busy` if even the share for typing is used up.
+    pub fn check_can_type(&self) -> Result<()> {
+        if self.reserved() <= self.0.limit {
+            return Ok(());
+        }
+        self.0.shortage.notify_waiters();
+        Err(self.refuse())
+    }
+
+    /// Completes when a reservation does not fit. What is cheap to make again should then be freed.
+    pub fn shortage(&self) -> Notified<'_> {
+        self.0.shortage.notified()
+    }
+
+    /// Completes when that was not enough, and a request was refused. What is costly to make again should then go too.
+    pub fn refusal(&self) -> Notified<'_> {
+        self.0.refusal.notified()
+    }
+
+    fn refuse(&self) -> Error {
+        self.0.refusals.fetch_add(1, SeqCst);
+        self.0.refusal.notify_waiters();
+        Error::new(ErrorKind::Busy, "the server is busy with other large files; try again")
+    }
+}
+
+impl Reservation {
+    /// Changes the size, and waits a moment if there is no room. Fails as [`Memory::reserve`] does.
+    pub async fn resize(&mut self, bytes: usize) -> Result<()> {
+        self.memory.check_fits(bytes)?;
+        let deadline = Instant::now() + WAIT;
+        while self.try_resize(bytes).is_err() {
+            if Instant::now() > deadline {
+                return Err(self.memory.refuse());
+            }
+            sleep(POLL).await;
+        }
         Ok(())
     }
 
-    /// Counts a response against the budget until the returned bytes are dropped, that is, until they have been
-    /// sent. A response that is larger than the whole budget takes all of it.
-    pub fn track(&self, bytes: Vec<u8>) -> Result<Bytes> {
-        let counted = if bytes.len() > SMALL_RESPONSE { bytes.len().min(self.size) } else { 0 };
-        Ok(Bytes::from_owner(TrackedBytes { _reservation: self.reserve(counted)?, bytes }))
+    /// Like [`Self::resize`], without waiting. Idle documents are still unloaded, for the next try.
+    pub fn try_resize(&mut self, bytes: usize) -> Result<()> {
+        if bytes <= self.bytes {
+            self.settle(bytes);
+            return Ok(());
+        }
+        self.memory.check_fits(bytes)?;
+        let (budget, limit) = (&self.memory.0, self.memory.limit_for_work());
+        let grow = |reserved: usize| reserved.checked_add(bytes - self.bytes).filter(|&sum| sum <= limit);
+        if budget.reserved.fetch_update(SeqCst, SeqCst, grow).is_err() {
+            budget.shortage.notify_waiters();
+            return Err(Error::new(ErrorKind::Busy, "the server is short of memory; try again"));
+        }
+        self.bytes = bytes;
+        Ok(())
+    }
+
+    /// Changes the size whether or not there is room, for memory that is in use already.
+    pub fn settle(&mut self, bytes: usize) {
+        let old = std::mem::replace(&mut self.bytes, bytes);
+        if bytes > old {
+            self.memory.0.reserved.fetch_add(bytes - old, SeqCst);
+        } else {
+            self.memory.0.reserved.fetch_sub(old - bytes, SeqCst);
+        }
     }
 }
 
-struct TrackedBytes {
-    bytes: Vec<u8>,
-    _reservation: Reservation,
-}
-
-impl AsRef<[u8]> for TrackedBytes {
-    fn as_ref(&self) -> &[u8] {
-        &self.bytes
+impl Drop for Reservation {
+    fn drop(&mut self) {
+        self.settle(0);
     }
 }

@@ -1,19 +1,31 @@
-//! The limits that an operator can set, with their flags, and the means to enforce those on rate and memory.
+//! The limits that an operator can set, with their flags, and the means to enforce those on rate, memory and work.
 
 mod memory;
+mod queue;
 mod rate;
+mod transfers;
 
 use bytesize::ByteSize;
 
-pub use memory::{MemoryBudget, Reservation};
+pub use memory::{Memory, Reservation};
+pub use queue::{Turn, WorkQueue};
 pub use rate::{RateLimiter, TokenBucket};
+pub use transfers::{Transfer, Transfers};
 
 use crate::error::Result;
+use crate::system;
+
+/// The default of `--max-memory` where the system does not say how much it has.
+const FALLBACK_MEMORY: usize = 2 << 30;
 
 /// The `--max-…` flags of `coxml serve`. Sizes are in bytes. Each field's comment is its line in `--help`.
 #[derive(Clone, Copy, clap::Args)]
 #[command(next_help_heading = "Limits")]
 pub struct Limits {
+    /// Memory for loaded documents and all work on them [default: half of what the system allows]
+    #[arg(long, env = "COXML_MAX_MEMORY", value_name = "SIZE", value_parser = size)]
+    pub max_memory: Option<usize>,
+
     /// Size of a file
     #[arg(long, env = "COXML_MAX_FILE", default_value = "64MiB", value_name = "SIZE", value_parser = size)]
     pub max_file: usize,
@@ -76,6 +88,12 @@ pub struct ValidationLimits {
 }
 
 impl Limits {
+    /// The budget for memory. By default, the other half is left for connections, the database's cache, and what the
+    /// allocator has freed but cannot give back.
+    pub fn memory(&self) -> Memory {
+        Memory::new(self.max_memory.or_else(|| Some(system::memory()? / 2)).unwrap_or(FALLBACK_MEMORY))
+    }
+
     /// The limits on a document's shape: how deep its elements nest, and how many attributes each has.
     pub fn shape(&self) -> crdt_core::Limits {
         crdt_core::Limits { depth: self.max_depth, attributes: self.max_attributes }

@@ -3,12 +3,15 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use crdt_core::sync::relay::{Hello, Position as LogPosition, Relay, Request, Rights, Session};
+use crdt_core::sync::relay::{
+    Cost, Hello, Position as LogPosition, Relay, Request, Rights, Session, Size, is_large_update,
+};
 use crdt_core::sync::{Refusal, RefusalKind};
 
 use super::job::{JobKind, SLOW_UPDATE_BYTES};
 use super::{Published, Room, Subscription};
 use crate::error::{Error, ErrorKind};
+use crate::limits::Reservation;
 use crate::system;
 
 /// A client that has joined a room. Dropping this tells the room that the client is gone.
@@ -49,7 +52,12 @@ impl RoomConnection {
             );
             Ok((Self { room: handle, client, welcomed_to }, welcome))
         };
-        room.run_then(kind, join, welcome).await?
+        // Even a document that is too large to load is only unavailable, since the operator can allow more memory.
+        let unavailable = |error: Error| match error.kind() {
+            ErrorKind::TooLarge => Error::unavailable(error.message()),
+            _ => error,
+        };
+        room.run_then(kind, join, welcome).await.map_err(unavailable)?
     }
 
     pub fn room(&self) -> &Room {
@@ -63,7 +71,7 @@ impl RoomConnection {
 
     /// Handles the requests in order, and returns once they are on disk. It stops at the first that is refused.
     pub async fn submit(&self, requests: Vec<Request>) -> Result<(), Refusal> {
-        let kind = job_kind(&requests);
+        let (kind, memory) = (job_kind(&requests), Box::pin(self.reserve_for(&requests)).await?);
         let (client, connection_id) = (self.client.clone(), self.client.connection_id);
         let apply = move |relay: &mut Relay, now| {
             let mut presence = None;
@@ -77,11 +85,30 @@ impl RoomConnection {
         };
         // Presence is published after the commit, so that nobody gets a cursor before the text that it is anchored in.
         let publish = move |presence: Result<Option<_>, Refusal>, _: &Relay, published: &mut Published| {
+            drop(memory);
             let news = presence?.map(|presence| published.roster.enter(connection_id, presence));
             published.outgoing_presence.extend(news);
             Ok(())
         };
         self.room.run_then(kind, apply, publish).await?
+    }
+
+    /// Reserves the memory for any large updates. Typing needs none, since a share of the budget is kept for it.
+    async fn reserve_for(&self, requests: &[Request]) -> Result<Option<Reservation>, Error> {
+        let updates = requests.iter().filter_map(|request| match request {
+            Request::Update(update) if self.client.session.can_edit() => Some(update),
+            _ => None,
+        });
+        if !updates.clone().any(|update| is_large_update(update)) {
+            return updates.take(1).try_for_each(|_| self.room.memory.check_can_type()).map(|()| None);
+        }
+        let added = updates.fold(Size::default(), |size, update| size + Size::of_text(update));
+        let size = self.room.state().await?.size;
+        self.room
+            .memory
+            .reserve(Cost::READ.of(size) + Cost::IMPORT.of(added), Cost::HOLD.of(size))
+            .await
+            .map(Some)
     }
 }
 

@@ -11,7 +11,7 @@ use crate::{names, system};
 
 /// Stores a new document without opening a room for it, and returns its first change and its version.
 ///
-/// Fails with `NameTaken` if a document has this name.
+/// The caller reserves `Cost::IMPORT` for it. Fails with `NameTaken` if a document has this name.
 pub async fn create_document(
     store: &Store,
     limits: &Limits,

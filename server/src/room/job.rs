@@ -26,6 +26,8 @@ pub enum JobKind {
     InMemory,
     /// It only makes the room apply what other relays have stored.
     CatchUp,
+    /// It reads the up-to-date document, and is quick.
+    QuickRead,
     /// It reads the up-to-date document, and may take long.
     Read,
     /// It may append to the log, and is quick.
@@ -49,6 +51,6 @@ impl JobKind {
 
     /// Whether it shows that somebody is using the document, which should therefore stay loaded.
     pub fn counts_as_use(self) -> bool {
-        matches!(self, Self::Read | Self::QuickWrite | Self::SlowWrite)
+        matches!(self, Self::QuickRead | Self::Read | Self::QuickWrite | Self::SlowWrite)
     }
 }

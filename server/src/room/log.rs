@@ -1,15 +1,19 @@
 //! Loading a document from its stored log, and deciding when a snapshot should replace the log.
 
 use crdt_core::Doc;
-use crdt_core::sync::relay::{Feed, Record, Relay, Snapshot};
+use crdt_core::sync::relay::{Cost, Feed, Record, Relay, Size, Snapshot};
 
 use crate::error::{Error, Result};
+use crate::limits::{Memory, Reservation};
 use crate::store::{DocumentState, Store, Tail};
 use crate::system;
 
 /// A log is compacted once its records exceed both this many bytes and half the size of its snapshot. So the cost
 /// of snapshots stays in proportion to what is written.
 const MIN_BYTES_TO_COMPACT: usize = 256 * 1024;
+
+/// While a log is loaded, it is in memory as rows, as a snapshot and as a message for clients.
+const COPIES_OF_LOG: usize = 3;
 
 /// What has been added to a log since its snapshot.
 #[derive(Default)]
@@ -36,6 +40,7 @@ pub struct Loaded {
     pub(super) relay: Relay,
     pub(super) feed: Feed,
     pub(super) growth: LogGrowth,
+    pub(super) memory: Reservation,
 }
 
 impl Loaded {
@@ -46,12 +51,23 @@ impl Loaded {
 
 /// Loads a document. If any part of its log is damaged or missing, this fails: to go on with less would let the
 /// next edit overwrite the real document.
-pub async fn load(store: &Store, id: u64) -> Result<Loaded> {
+pub async fn load(store: &Store, budget: &Memory, id: u64) -> Result<Loaded> {
+    let for_log = COPIES_OF_LOG * store.log_len(id).await?;
+    let mut memory = budget.reserve(for_log, 0).await?;
     let Tail { document, rows } = store.tail(id, 0).await?;
     let document = document.filter(|document| document.deleted.is_none()).ok_or_else(Error::deleted)?;
+    let mut rows = rows.into_iter();
+    let measure = move || {
+        let snapshot = Snapshot::from_bytes(&rows.next().unwrap_or_default())?;
+        let size = Size::of_snapshot(&snapshot)?;
+        let size = rows.as_slice().iter().fold(size, |size, row| size + Size::of_text(row));
+        Ok::<_, crdt_core::Error>((snapshot, rows, size))
+    };
+    let (snapshot, rows, size) = tokio::task::spawn_blocking(measure).await?.map_err(Error::damaged)?;
+    // A document that has grown in memory must open again, although loading it takes more than holding it.
+    budget.check_fits(Cost::HOLD.of(size))?;
+    memory.resize((for_log + Cost::IMPORT.of(size)).min(budget.limit_for_work())).await?;
     let replay = move || {
-        let mut rows = rows.into_iter();
-        let snapshot = Snapshot::from_bytes(&rows.next().unwrap_or_default()).map_err(Error::damaged)?;
         let mut relay = Relay::load(&snapshot, system::random()).map_err(Error::damaged)?;
         let (mut feed, mut growth) = (Feed::new(snapshot), LogGrowth::default());
         for row in rows {
@@ -62,9 +78,15 @@ pub async fn load(store: &Store, id: u64) -> Result<Loaded> {
         if relay.head() != document.head && relay.head().sequence <= document.head.sequence {
             return Err(Error::damaged("the end of its log is missing"));
         }
-        Ok(Loaded { name: document.name, relay, feed, growth })
+        memory.settle(memory_held(&relay, &feed));
+        Ok(Loaded { name: document.name, relay, feed, growth, memory })
     };
     tokio::task::spawn_blocking(replay).await?
+}
+
+/// The memory that a loaded document takes.
+pub fn memory_held(relay: &Relay, feed: &Feed) -> usize {
+    Cost::HOLD.of(Size::of_doc(relay.doc())) + feed.bytes()
 }
 
 /// Takes a snapshot, and checks that it loads and gives the same text, since it is about to be the only copy.

@@ -16,8 +16,8 @@ mod task;
 
 pub use connection::RoomConnection;
 pub use create::create_document;
-pub use handle::{Collection, Room};
-pub use log::load;
+pub use handle::{Collection, Reserved, Room, RoomState};
+pub use log::{Loaded, load};
 pub use published::Subscription;
 pub use registry::{Rooms, Settings};
 

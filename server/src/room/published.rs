@@ -17,7 +17,7 @@ pub struct Published {
     pub roster: Roster,
     /// Rises when connections must check their tokens again: after a rename, or when a link is revoked.
     pub access_epoch: u64,
-    /// Whether a snapshot is being stored.
+    /// Whether a snapshot is due or is being stored.
     pub compacting: bool,
     /// Changes of presence that have yet to be sent to the other relays.
     pub outgoing_presence: Vec<News>,

@@ -7,6 +7,7 @@ use std::time::Duration;
 use crdt_core::sync::relay::Retention;
 
 use super::{Room, task};
+use crate::limits::Memory;
 use crate::metrics::Metrics;
 use crate::store::{Signal, Store};
 
@@ -22,6 +23,7 @@ pub struct Settings {
 pub(super) struct RoomContext {
     pub store: Arc<Store>,
     pub metrics: Arc<Metrics>,
+    pub memory: Memory,
     pub settings: Settings,
 }
 
@@ -33,8 +35,8 @@ pub struct Rooms {
 
 impl Rooms {
     /// Creates an empty registry, and starts passing the other relays' signals to its rooms.
-    pub fn new(store: Arc<Store>, metrics: Arc<Metrics>, settings: Settings) -> Arc<Self> {
-        let context = RoomContext { store, metrics, settings };
+    pub fn new(store: Arc<Store>, metrics: Arc<Metrics>, memory: Memory, settings: Settings) -> Arc<Self> {
+        let context = RoomContext { store, metrics, memory, settings };
         let rooms = Arc::new(Self { context, open: Mutex::default() });
         let listener = Arc::downgrade(&rooms);
         rooms.context.store.listen(move |id, signal| {
@@ -54,7 +56,7 @@ impl Rooms {
     pub fn open(self: &Arc<Self>, id: u64) -> Arc<Room> {
         let mut open = self.open.lock().unwrap();
         let room = open.entry(id).or_insert_with(|| {
-            let (room, queue) = Room::new(id);
+            let (room, queue) = Room::new(id, self.context.memory.clone(), self.context.metrics.clone());
             let room = Arc::new(room);
             tokio::spawn(task::run(self.context.clone(), self.clone(), room.clone(), queue));
             room
@@ -62,8 +64,13 @@ impl Rooms {
         room.clone()
     }
 
-    pub fn all(&self) -> Vec<Arc<Room>> {
-        self.open.lock().unwrap().values().cloned().collect()
+    /// The document's room, if it is open.
+    pub fn get(&self, id: u64) -> Option<Arc<Room>> {
+        self.open.lock().unwrap().get(&id).cloned()
+    }
+
+    pub fn open_ids(&self) -> Vec<u64> {
+        self.open.lock().unwrap().keys().copied().collect()
     }
 
     pub fn count(&self) -> usize {

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use crdt_core::sync::relay::{Record, Relay, Snapshot};
+use crdt_core::sync::relay::{Cost, Record, Relay, Size, Snapshot};
 use tokio::sync::{mpsc, watch};
 use tokio::task::{JoinSet, block_in_place};
 use tokio::time::{Instant, MissedTickBehavior, interval_at, sleep_until};
@@ -14,6 +14,7 @@ use super::log::{self, Loaded, LogGrowth};
 use super::registry::RoomContext;
 use super::{Published, Room, Rooms};
 use crate::error::{Error, ErrorKind, Result};
+use crate::limits::Reservation;
 use crate::store::{Signal, Tail};
 use crate::system;
 
@@ -60,7 +61,11 @@ struct RoomTask {
     /// The server's replica, with the protocol's state for this document.
     relay: Relay,
     published: watch::Sender<Published>,
+    /// The memory of the relay and its feed.
+    memory: Reservation,
     growth: LogGrowth,
+    /// Whether this relay is to store the snapshot that is due. It may have to wait for memory to take that.
+    should_store: bool,
     /// The snapshot that is being taken in the background. There is at most one.
     compaction: JoinSet<Result<Snapshot>>,
     /// The number of heartbeats since somebody last used the document.
@@ -80,7 +85,7 @@ pub(super) async fn run(
     let mut guard = RoomGuard { rooms, room, queue };
     let work = async { RoomTask::load(context, &guard.room).await?.serve(&mut guard).await };
     if let Err(failure) = work.instrument(span.clone()).await {
-        if failure.kind() != ErrorKind::Deleted {
+        if !matches!(failure.kind(), ErrorKind::Deleted | ErrorKind::Busy) {
             span.in_scope(|| tracing::error!(%failure, "closed a document"));
             metrics.failures.add(1);
         }
@@ -90,7 +95,8 @@ pub(super) async fn run(
 
 impl RoomTask {
     async fn load(context: RoomContext, room: &Room) -> Result<Self> {
-        let Loaded { name, relay, feed, growth } = log::load(&context.store, room.id()).await?;
+        let Loaded { name, relay, feed, growth, memory } =
+            log::load(&context.store, &context.memory, room.id()).await?;
         context.metrics.loads.add(1);
         let published = watch::Sender::new(Published::new(name, feed));
         _ = room.published.set(published.subscribe());
@@ -99,7 +105,9 @@ impl RoomTask {
             id: room.id(),
             relay,
             published,
+            memory,
             growth,
+            should_store: false,
             compaction: JoinSet::new(),
             // It starts as idle, so that a room that is opened only for collection closes at the first heartbeat.
             idle_heartbeats: IDLE_HEARTBEATS,
@@ -112,6 +120,7 @@ impl RoomTask {
         let period = self.context.settings.heartbeat;
         let mut heartbeat = interval_at(Instant::now() + period, period);
         heartbeat.set_missed_tick_behavior(MissedTickBehavior::Delay);
+        let memory = self.context.memory.clone();
         loop {
             let mut jobs = Vec::new();
             let next_batch_at = self.next_batch_at;
@@ -129,6 +138,11 @@ impl RoomTask {
                     self.run_batch(jobs).await?;
                 }
                 Some(result) = self.compaction.join_next() => self.finish_compaction(result?),
+                () = memory.shortage(), if self.compaction.is_empty() => {
+                    if guard.remove_if_unused() {
+                        return Ok(());
+                    }
+                }
                 _ = heartbeat.tick() => {
                     self.on_heartbeat().await?;
                     let is_idle = self.idle_heartbeats >= IDLE_HEARTBEATS && self.compaction.is_empty();
@@ -163,8 +177,8 @@ impl RoomTask {
         let any = |test: fn(JobKind) -> bool| kinds.iter().copied().any(test);
         let (writes, is_slow) = (any(JobKind::writes), any(JobKind::is_slow));
         let collects = any(|kind| kind == JobKind::Collect);
-        let must_catch_up =
-            any(|kind| kind == JobKind::CatchUp) || store.is_shared() && any(|kind| kind == JobKind::Read);
+        let must_catch_up = any(|kind| kind == JobKind::CatchUp)
+            || store.is_shared() && any(|kind| matches!(kind, JobKind::QuickRead | JobKind::Read));
 
         let next_sequence = self.relay.head().sequence + 1;
         let (mut lock, mut tail) = (None, None);
@@ -184,7 +198,11 @@ impl RoomTask {
                 self.relay.apply_undo_window(retention, now);
             }
             let finishes: Vec<_> = jobs.into_iter().map(|job| (job.apply)(&mut self.relay, now)).collect();
-            if collects {
+            // If there is no memory for it now, a later heartbeat tries again.
+            if collects
+                && self.relay.has_chores(retention, now)
+                && let Some(_memory) = self.reserve_for_rebuild()
+            {
                 self.relay.advance(retention, now);
             }
             (finishes, self.relay.take_record())
@@ -233,7 +251,8 @@ impl RoomTask {
                 self.publish(records, Vec::new());
             }
             _ => {
-                let Loaded { relay, feed, growth, .. } = log::load(&self.context.store, self.id).await?;
+                let RoomContext { store, memory, .. } = &self.context;
+                let Loaded { relay, feed, growth, .. } = log::load(store, memory, self.id).await?;
                 self.context.metrics.loads.add(1);
                 (self.relay, self.growth) = (relay, growth);
                 self.published.send_modify(|published| published.feed = feed);
@@ -258,6 +277,7 @@ impl RoomTask {
                 published.feed.push(record);
             }
             published.compacting |= self.growth.needs_snapshot(&published.feed);
+            self.memory.settle(log::memory_held(&self.relay, &published.feed));
             finishes.into_iter().for_each(|finish| finish(&self.relay, published));
             for news in published.outgoing_presence.drain(..) {
                 self.context.store.signal(self.id, &Signal::Presence(news));
@@ -272,10 +292,14 @@ impl RoomTask {
         if !self.compaction.is_empty() || !self.growth.needs_snapshot(&self.published.borrow().feed) {
             return;
         }
+        self.should_store |= should_store;
+        let Some(memory) = self.reserve_for_rebuild() else { return };
+        let should_store = std::mem::take(&mut self.should_store);
         let RoomContext { store, metrics, .. } = self.context.clone();
         let (id, relay) = (self.id, block_in_place(|| self.relay.clone()));
         self.growth = LogGrowth::default();
         self.compaction.spawn(async move {
+            let _memory = memory;
             let snapshot = log::verified_snapshot(relay).await?;
             if should_store {
                 if store.is_shared() {
@@ -288,15 +312,23 @@ impl RoomTask {
         });
     }
 
+    fn reserve_for_rebuild(&self) -> Option<Reservation> {
+        let (size, mut memory) = (Size::of_doc(self.relay.doc()), self.context.memory.empty());
+        // If it could never fit, unloading other documents would not help.
+        self.context.memory.check_fits(Cost::HOLD.of(size) + Cost::REBUILD.of(size)).ok()?;
+        memory.try_resize(Cost::REBUILD.of(size)).ok().map(|()| memory)
+    }
+
     fn finish_compaction(&mut self, result: Result<Snapshot>) {
         // The log may have grown enough for another in the meantime.
         self.compact_if_due(true);
         self.published.send_modify(|published| {
-            published.compacting = !self.compaction.is_empty();
+            published.compacting = !self.compaction.is_empty() || self.growth.needs_snapshot(&published.feed);
             match result {
                 Ok(snapshot) => published.feed.compact(snapshot),
                 Err(failure) => tracing::error!(%failure, "kept the log, since it could not be compacted"),
             }
+            self.memory.settle(log::memory_held(&self.relay, &published.feed));
         });
     }
 }

@@ -41,14 +41,14 @@ struct ErrorKey {
 /// Returns two changes that cause an error together, so that undoing either is enough. If there is no such pair, it
 /// returns the latest change whose undo removes an error, or nothing.
 pub fn find_causes(context: &ValidationContext, doc: &Doc) -> Result<Vec<Cause>> {
-    let Some(errors) = errors_of(context, doc).filter(|errors| !errors.is_empty()) else {
+    let Some(errors) = errors_of(context, doc)?.filter(|errors| !errors.is_empty()) else {
         return Ok(Vec::new());
     };
     let mut found: Vec<Cause> = Vec::new();
     for change in candidates(doc, &errors)? {
         let mut trial = doc.fork(system::random());
         let Ok(Some(_)) = trial.undo(change.id) else { continue };
-        let Some(left) = errors_of(context, &trial) else { continue };
+        let Some(left) = errors_of(context, &trial)? else { continue };
         let has_old_message = |error: &ErrorKey| errors.iter().any(|old| old.message == error.message);
         if left.len() >= errors.len() || !left.iter().all(has_old_message) {
             continue;
@@ -73,17 +73,17 @@ pub fn find_causes(context: &ValidationContext, doc: &Doc) -> Result<Vec<Cause>>
 }
 
 /// Returns `None` if the document cannot be checked.
-fn errors_of(context: &ValidationContext, doc: &Doc) -> Option<Vec<ErrorKey>> {
+fn errors_of(context: &ValidationContext, doc: &Doc) -> Result<Option<Vec<ErrorKey>>> {
     let (text, mut location) = (doc.to_xml(), TextLocation::START);
     let key = |problem: &Problem| {
         let inside_tag = location.advance(&text, problem.range.start).utf16_offset + 1;
         ErrorKey { element: doc.edge_at(inside_tag), message: problem.message.clone() }
     };
-    match context.validate(&text) {
+    Ok(match context.validate(&text)? {
         Validity::Valid => Some(Vec::new()),
         Validity::Invalid(problems) => Some(problems.iter().map(key).collect()),
         Validity::Unbound | Validity::Unchecked(_) => None,
-    }
+    })
 }
 
 /// The changes that are worth undoing on trial, the newest first.

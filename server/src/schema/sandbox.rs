@@ -7,12 +7,13 @@ use std::io::{Cursor, Read};
 use std::sync::LazyLock;
 
 use anyhow::{Context, Result, anyhow};
+use tokio::runtime::Handle;
 use wasmi::{
     Caller, Config, Engine, Error, ExternType, Func, Instance, Linker, Memory, Module, Nullable, Ref, Store,
     StoreLimits, StoreLimitsBuilder, TrapCode, Val,
 };
 
-use crate::limits::ValidationLimits;
+use crate::limits::{Reservation, ValidationLimits};
 
 const WASM_PAGE: usize = 1 << 16;
 /// The size of libxml2's C stack. It recurses into each element, and reaches `MAX_FRAMES` well before this is used
@@ -76,7 +77,11 @@ pub struct Host {
     /// A file's handle is its index plus one, since 0 is null.
     open_files: Vec<Cursor<Vec<u8>>>,
     memory_limit: StoreLimits,
+    max_memory: usize,
     out_of_memory: bool,
+    /// The sandbox's part of the server's memory, and why that could not grow, if it could not.
+    reservation: Reservation,
+    shortage: Option<crate::error::Error>,
     pub messages: Vec<Message>,
     /// The URIs that the loader did not have.
     pub missing: Vec<String>,
@@ -99,14 +104,17 @@ static MODULE: LazyLock<Result<Module, Error>> = LazyLock::new(|| {
 });
 
 impl Sandbox {
-    pub fn new(loader: Loader, limits: ValidationLimits) -> Result<Sandbox> {
+    pub fn new(loader: Loader, limits: ValidationLimits, reservation: Reservation) -> Result<Sandbox> {
         let module = MODULE.as_ref().map_err(|error| anyhow!("the validator cannot be loaded: {error}"))?;
         let memory_limit = StoreLimitsBuilder::new().memory_size(limits.memory).build();
         let host = Host {
             loader,
             open_files: vec![],
             memory_limit,
+            max_memory: limits.memory,
             out_of_memory: false,
+            reservation,
+            shortage: None,
             messages: vec![],
             missing: vec![],
         };
@@ -115,6 +123,8 @@ impl Sandbox {
         store.set_fuel(STEPS_PER_SECOND as u64)?;
         let instance = linker(module)?.instantiate_and_start(&mut store, module)?;
         let memory = instance.get_memory(&store, "memory").context("libxml2 has no memory")?;
+        let initial_size = memory.data_size(&store);
+        store.data_mut().reservation.settle(initial_size);
         let mut sandbox = Sandbox { store, instance, memory, limits, on_error: 0 };
         sandbox.call("__wasm_call_ctors", &[])?;
         let stack = sandbox.call("malloc", &[STACK_BYTES + 16])?;
@@ -162,6 +172,7 @@ impl Sandbox {
             .call(&mut self.store, &arguments, &mut results)
             .map_err(|error| (error.as_trap_code(), error))
         {
+            _ if let Some(shortage) = self.host().shortage.clone() => Err(shortage.into()),
             _ if self.host().out_of_memory => {
                 Err(anyhow!("it needs more than the {} MiB of memory allowed", self.limits.memory >> 20))
             }
@@ -262,6 +273,15 @@ fn memory(caller: &Caller<Host>) -> Result<Memory, Error> {
 fn grow(mut caller: Caller<Host>, size: u32) -> Result<u32, Error> {
     let memory = memory(&caller)?;
     let pages = (size as usize).saturating_sub(memory.data_size(&caller)).div_ceil(WASM_PAGE);
+    let host = caller.data_mut();
+    let size = host.max_memory.min(size as usize);
+    if host.reservation.try_resize(size).is_err() {
+        // Only a server has a budget, and it checks where blocking is allowed.
+        host.shortage = Handle::current().block_on(host.reservation.resize(size)).err();
+    }
+    if host.shortage.is_some() {
+        return Err(Error::new("short of memory"));
+    }
     caller.data_mut().out_of_memory |= memory.grow(&mut caller, pages as u64).is_err();
     if caller.data().out_of_memory { Err(Error::new("out of memory")) } else { Ok(1) }
 }

@@ -2,25 +2,22 @@
 
 use std::collections::VecDeque;
 use std::hash::{BuildHasher, RandomState};
-use std::sync::{Arc, Mutex, OnceLock};
+use std::sync::{Arc, Mutex};
 
 use anyhow::bail;
-use tokio::sync::Semaphore;
 
 use super::binding::{ONLY_SCHEMATRON, Prolog, Schema};
 use super::grammar::{self, Grammar};
 use super::library::{DOCUMENT_PATH, Library};
 use super::validator::{Problem, Validator};
-use crate::error::Result;
-use crate::limits::ValidationLimits;
+use crate::error::{Error, Result};
+use crate::limits::{Memory, Turn, ValidationLimits, WorkQueue};
 use crate::store::Store;
 
 /// Each compiled schema keeps a whole sandbox in memory, so few are cached.
 const CACHED_VALIDATORS: usize = 4;
 /// Results are small, and every editor of a document asks for the same one.
 const CACHED_RESULTS: usize = 256;
-/// Each check may use a core and `--max-check-memory`, so few run at a time.
-const CONCURRENT_CHECKS: usize = 2;
 
 /// The result of checking one text.
 #[derive(Clone)]
@@ -31,6 +28,13 @@ pub enum Validity {
     Unchecked(String),
     Valid,
     Invalid(Arc<[Problem]>),
+}
+
+impl Validity {
+    /// The result of a check that failed. If the server was only short of memory, it is that error instead.
+    pub fn unchecked(error: anyhow::Error) -> Result<Self> {
+        error.downcast::<Error>().map_or_else(|error| Ok(Self::Unchecked(format!("{error:#}"))), Err)
+    }
 }
 
 /// The `N` most recently used values, the latest first. A value's key is a hash of all that it depends on.
@@ -51,26 +55,38 @@ impl<T: Clone, const N: usize> LruCache<T, N> {
 pub struct ValidationService {
     pub(super) store: Arc<Store>,
     limits: ValidationLimits,
+    memory: Memory,
     /// The stored schema files, and the store's stamp from when they were read.
     library: tokio::sync::Mutex<(u64, Arc<Library>)>,
     validators: LruCache<Arc<Mutex<Validator>>, CACHED_VALIDATORS>,
     /// An entry is added before its check runs, so that requests for the same text wait for that one check.
-    results: LruCache<Arc<OnceLock<Validity>>, CACHED_RESULTS>,
+    results: LruCache<Arc<Mutex<Option<Validity>>>, CACHED_RESULTS>,
     hasher: RandomState,
-    permits: Arc<Semaphore>,
+    queue: WorkQueue,
 }
 
 impl ValidationService {
-    pub fn new(store: Arc<Store>, limits: ValidationLimits) -> Arc<Self> {
+    pub fn new(store: Arc<Store>, limits: ValidationLimits, memory: Memory) -> Arc<Self> {
+        // A check must leave room for its document, or it would be told to try again for ever.
+        let limits = ValidationLimits { memory: limits.memory.min(memory.limit_for_work() / 2), ..limits };
         Arc::new(Self {
             store,
             limits,
+            memory,
             library: (0, Arc::new(Library::uploaded(Default::default()))).into(),
             validators: LruCache(Mutex::default()),
             results: LruCache(Mutex::default()),
             hasher: RandomState::new(),
-            permits: Arc::new(Semaphore::new(CONCURRENT_CHECKS)),
+            queue: WorkQueue::default(),
         })
+    }
+
+    /// Drops the compiled schemas whenever a request has been refused for lack of memory. It never returns.
+    pub async fn free_memory_on_demand(&self) {
+        loop {
+            self.memory.refusal().await;
+            self.validators.0.lock().unwrap().clear();
+        }
     }
 
     /// Returns a context for checking texts of a document. With `None`, it is for a document that is not stored.
@@ -91,7 +107,8 @@ impl ValidationService {
 
 /// Checks texts of one document, against the schema files and the binding as they were when this was made.
 ///
-/// The methods that check or read a schema block, so call them through [`ValidationContext::run`].
+/// The methods that check or read a schema block, so call them in a [`ValidationContext::turn`] and where blocking is
+/// allowed.
 #[derive(Clone)]
 pub struct ValidationContext {
     pub(super) service: Arc<ValidationService>,
@@ -101,17 +118,14 @@ pub struct ValidationContext {
 }
 
 impl ValidationContext {
-    /// Waits for a permit, and runs `work` on a thread of its own. Edits do not wait for it.
-    pub async fn run<T: Send + 'static>(
-        &self,
-        work: impl FnOnce(&Self) -> Result<T> + Send + 'static,
-    ) -> Result<T> {
-        let (context, permit) = (self.clone(), self.service.permits.clone().acquire_owned().await);
-        tokio::task::spawn_blocking(move || {
-            let _permit = permit;
-            work(&context)
-        })
-        .await?
+    /// Waits until this credential may check something. Checks have a queue of their own, since they can take minutes.
+    pub async fn turn(&self, credential: u64) -> Turn {
+        self.service.queue.turn(credential).await
+    }
+
+    /// A number that differs if the schema files or the binding do.
+    pub fn schemas_key(&self) -> u64 {
+        self.service.hasher.hash_one((self.stamp, &self.bound_schema))
     }
 
     /// The path of the schema that somebody bound to the document. It overrides any that the document names.
@@ -136,15 +150,21 @@ impl ValidationContext {
         }
     }
 
-    pub fn validate(&self, text: &str) -> Validity {
-        let key = self.service.hasher.hash_one((self.stamp, &self.bound_schema, text));
-        let check = || match self.with_validator(text, |validator| validator.check(text, DOCUMENT_PATH)) {
+    /// Fails only if the server is short of memory.
+    pub fn validate(&self, text: &str) -> Result<Validity> {
+        let key = self.service.hasher.hash_one((self.schemas_key(), text));
+        let entry = self.service.results.get_or_insert(key, Arc::default);
+        let mut known = entry.lock().unwrap();
+        if let Some(validity) = &*known {
+            return Ok(validity.clone());
+        }
+        let validity = match self.with_validator(text, |validator| validator.check(text, DOCUMENT_PATH)) {
             Ok(None) => Validity::Unbound,
             Ok(Some(problems)) if problems.is_empty() => Validity::Valid,
             Ok(Some(problems)) => Validity::Invalid(problems.into()),
-            Err(error) => Validity::Unchecked(format!("{error:#}")),
+            Err(error) => Validity::unchecked(error)?,
         };
-        self.service.results.get_or_insert(key, Arc::default).get_or_init(check).clone()
+        Ok(known.insert(validity).clone())
     }
 
     /// The grammar of the schema that applies to `text`, if there is one.
@@ -159,7 +179,8 @@ impl ValidationContext {
     ) -> anyhow::Result<Option<T>> {
         let Some(schema) = self.schema_for(text)? else { return Ok(None) };
         let key = self.service.hasher.hash_one((self.stamp, &schema));
-        let make = || Arc::new(Validator::new(self.library.clone(), schema, self.service.limits).into());
+        let (limits, memory) = (self.service.limits, self.service.memory.clone());
+        let make = || Arc::new(Validator::new(self.library.clone(), schema, limits, memory).into());
         let validator = self.service.validators.get_or_insert(key, make);
         work(&mut validator.lock().unwrap()).map(Some)
     }

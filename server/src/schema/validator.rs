@@ -10,7 +10,8 @@ use super::binding::{Prolog, Schema, XSD};
 use super::library::{DOCUMENT_PATH, Library};
 use super::locate::{self, StartTags};
 use super::sandbox::{Message, MessageKind, Sandbox};
-use crate::limits::ValidationLimits;
+use crate::error::Error;
+use crate::limits::{Memory, ValidationLimits};
 
 // Flags of libxml2's `xmlParserOption`.
 const SUBSTITUTE_ENTITIES: u32 = 1 << 1;
@@ -38,14 +39,15 @@ pub struct Validator {
     pub(super) library: Arc<Library>,
     pub(super) schema: Schema,
     limits: ValidationLimits,
+    memory: Memory,
     /// The sandbox that holds the compiled schema with that schema's address, or the reason that compiling failed.
     /// A DTD is never kept here, since it depends on each document's internal subset.
     compiled: Option<Result<(Sandbox, u32), String>>,
 }
 
 impl Validator {
-    pub fn new(library: Arc<Library>, schema: Schema, limits: ValidationLimits) -> Validator {
-        Validator { library, schema, limits, compiled: None }
+    pub fn new(library: Arc<Library>, schema: Schema, limits: ValidationLimits, memory: Memory) -> Validator {
+        Validator { library, schema, limits, memory, compiled: None }
     }
 
     pub fn schema(&self) -> &Schema {
@@ -63,8 +65,12 @@ impl Validator {
             Schema::Xsd(..) => "xmlSchema",
             Schema::RelaxNg(_) => "xmlRelaxNG",
         };
-        let compiled =
-            self.compiled.take().unwrap_or_else(|| self.compile(api).map_err(|error| error.to_string()));
+        let compiled = match self.compiled.take().ok_or_else(|| self.compile(api)) {
+            Ok(known) => known,
+            // A shortage of the server's memory says nothing about the schema, so it is not remembered.
+            Err(Err(error)) if error.is::<Error>() => return Err(error),
+            Err(compiled) => compiled.map_err(|error| error.to_string()),
+        };
         let (mut sandbox, schema) = compiled.map_err(|cause| {
             self.compiled = Some(Err(cause.clone()));
             anyhow!("the schema cannot be used: {cause}")
@@ -92,7 +98,7 @@ impl Validator {
         }
         match (code, found?) {
             (Ok(1..), found) if found.is_empty() => bail!("the validator gave up without a reason"),
-            (Err(error), found) if found.is_empty() => Err(error),
+            (Err(error), found) if found.is_empty() || error.is::<Error>() => Err(error),
             (_, found) => Ok(found),
         }
     }
@@ -112,7 +118,11 @@ impl Validator {
 
     fn sandbox(&self) -> Result<Sandbox> {
         let library = self.library.clone();
-        Sandbox::new(Box::new(move |uri| library.read(&library.resolve(uri)?)), self.limits)
+        Sandbox::new(
+            Box::new(move |uri| library.read(&library.resolve(uri)?)),
+            self.limits,
+            self.memory.empty(),
+        )
     }
 
     fn compile(&self, api: &str) -> Result<(Sandbox, u32)> {

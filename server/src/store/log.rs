@@ -58,6 +58,12 @@ impl Store {
         Ok(Tail { document, rows })
     }
 
+    /// The size of the whole log, in bytes.
+    pub async fn log_len(&self, id: u64) -> Result<usize> {
+        let query = "SELECT CAST(coalesce(sum(length(bytes)), 0) AS BIGINT) FROM log WHERE document = $1";
+        Ok(self.read_number(sql!(query, id)).await? as usize)
+    }
+
     /// Waits for a log's lock. If other relays could have appended to the log, it also returns the tail from `from`
     /// on.
     pub async fn lock(&self, id: u64, from: u64) -> Result<(LogLock<'_>, Option<Tail>)> {

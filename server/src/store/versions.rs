@@ -45,6 +45,12 @@ impl Store {
         self.read_number(sql!("SELECT count(*) FROM versions WHERE document = $1", document)).await
     }
 
+    /// The size of a named version's file in bytes, or 0 if there is none.
+    pub async fn version_file_len(&self, document: u64, label: &str) -> Result<usize> {
+        let query = "SELECT CAST(length(bytes) AS BIGINT) FROM versions WHERE document = $1 AND label = $2";
+        Ok(self.read_number(sql!(query, document, label)).await? as usize)
+    }
+
     pub async fn version_file(&self, document: u64, label: &str) -> Result<Option<Vec<u8>>> {
         let query = "SELECT checksum, bytes FROM versions WHERE document = $1 AND label = $2";
         self.read_first(sql!(query, document, label), checked_file).await

@@ -68,6 +68,13 @@ impl Server {
         assert!(self.first_line.starts_with("coxml is at http://"), "{}", self.log());
     }
 
+    /// Starts it as a process that can have at most this much address space.
+    pub fn restart_with_cap(&mut self, mebibytes: usize) {
+        let mut shell = Command::new("sh");
+        shell.args(["-c", &format!("ulimit -v {} && exec \"$0\" \"$@\"", mebibytes * 1024), COXML]);
+        self.restart_with(shell);
+    }
+
     /// `kill -9`.
     pub fn kill(&mut self) {
         if let Some(mut process) = self.process.take() {

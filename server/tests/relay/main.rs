@@ -15,6 +15,9 @@ mod formats;
 mod history;
 mod http_rules;
 mod limits;
+#[cfg(target_os = "linux")]
+mod load;
+mod memory;
 mod openapi;
 mod operating;
 mod release_1;

@@ -1,8 +1,8 @@
-//! Clients that type numbered words without pause, for the tests that kill servers meanwhile.
+//! Clients that type numbered words, for the tests that kill or load servers meanwhile.
 
-use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::SeqCst};
-use std::time::Duration;
+use std::sync::{Arc, Mutex};
+use std::time::{Duration, Instant};
 
 use coxml::Connection;
 use crdt_core::sync::Status;
@@ -19,6 +19,8 @@ struct TypistState {
     /// How many of its words the client has been told are on disk.
     acknowledged: AtomicUsize,
     done: AtomicBool,
+    /// How long each word took to be acknowledged.
+    delays: Mutex<Vec<Duration>>,
 }
 
 /// A typist's task, which returns its client and the number of words that it typed.
@@ -32,17 +34,21 @@ fn word(typist: usize, number: usize) -> String {
 
 async fn keep_typing(
     typist: usize,
+    pause: Duration,
     mut connection: Connection,
     state: Arc<TypistState>,
 ) -> (Connection, usize) {
-    let mut typed = 0;
+    let (mut typed, mut typed_at) = (0, Vec::new());
     while !state.done.load(SeqCst) {
-        if typed < state.acknowledged.load(SeqCst) + 3 {
+        let is_due = typed_at.last().is_none_or(|last: &Instant| last.elapsed() >= pause);
+        // With a pause, typing goes on during a stall, as a person's would. So every word that a stall delays counts.
+        if is_due && (!pause.is_zero() || typed < state.acknowledged.load(SeqCst) + 3) {
             // Type the word with a `?` and delete that again, so that there is always something to collect.
             let doc = connection.client.doc_mut().unwrap();
             doc.edit(5..5, &format!("?{}", word(typist, typed).trim_end())).unwrap();
             doc.edit(5..6, "").unwrap();
             typed += 1;
+            typed_at.push(Instant::now());
         }
         _ = timeout(Duration::from_millis(10), connection.next()).await;
         match connection.client.status() {
@@ -53,7 +59,10 @@ async fn keep_typing(
             }
             _ => {}
         }
-        state.acknowledged.store(typed - connection.client.unsent().count(), SeqCst);
+        let acknowledged = typed - connection.client.unsent().count();
+        let newly =
+            typed_at.get(state.acknowledged.swap(acknowledged, SeqCst)..acknowledged).unwrap_or_default();
+        state.delays.lock().unwrap().extend(newly.iter().map(Instant::elapsed));
     }
     connection.save().await;
     (connection, typed)
@@ -62,16 +71,29 @@ async fn keep_typing(
 impl Typists {
     /// Starts one typist for each server in the list. They type in `a.xml`, which must be [`BLANK`].
     pub async fn start(servers: &[&Server]) -> Self {
+        Self::start_with_pause(servers, Duration::ZERO).await
+    }
+
+    /// Like [`Self::start`], with this much time between one typist's words.
+    pub async fn start_with_pause(servers: &[&Server], pause: Duration) -> Self {
         let connections = join_all(servers.iter().map(|server| server.connect("a.xml"))).await;
         let start = |(typist, connection)| {
             let state = Arc::new(TypistState::default());
-            (state.clone(), tokio::spawn(keep_typing(typist, connection, state)))
+            (state.clone(), tokio::spawn(keep_typing(typist, pause, connection, state)))
         };
         Self(connections.into_iter().enumerate().map(start).collect())
     }
 
     pub fn acknowledged(&self) -> Vec<usize> {
         self.0.iter().map(|(state, _)| state.acknowledged.load(SeqCst)).collect()
+    }
+
+    /// The time from typing each word to its acknowledgement, for the words since the last call, shortest first.
+    pub fn take_delays(&self) -> Vec<Duration> {
+        let take = |(state, _): &(Arc<TypistState>, _)| std::mem::take(&mut *state.delays.lock().unwrap());
+        let mut delays: Vec<_> = self.0.iter().flat_map(take).collect();
+        delays.sort();
+        delays
     }
 
     /// Waits until each has had another word acknowledged.

@@ -10,7 +10,7 @@ mod tag_edit;
 mod update;
 
 pub(crate) use bytes::{Reader, Writer};
-pub(crate) use snapshot::{Snapshot, decode_survivors, encode_survivors};
+pub(crate) use snapshot::{Snapshot, decode_survivors, encode_survivors, for_each_inflated};
 pub(crate) use update::Update;
 
 /// Clocks stay below this, so that adding to one cannot overflow.

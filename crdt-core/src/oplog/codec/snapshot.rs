@@ -2,6 +2,8 @@
 
 use miniz_oxide::deflate::compress_to_vec;
 use miniz_oxide::inflate::decompress_to_vec_with_limit;
+use miniz_oxide::inflate::stream::{self, InflateState};
+use miniz_oxide::{DataFormat, MZFlush, MZStatus};
 
 use super::bytes::{Reader, Writer, corrupt};
 use super::update::{SiteTable, Update};
@@ -55,16 +57,53 @@ impl Snapshot<'_> {
 
     /// Decodes a snapshot and passes it to `open`. It cannot be returned, since it borrows from a temporary buffer.
     pub fn decode<T>(bytes: &[u8], open: impl FnOnce(Snapshot) -> Result<T>) -> Result<T> {
-        let mut input = Reader::framed(bytes, LETTER, VERSION)?;
-        let oldest = Timestamp { site: input.fixed()?, clock: input.number()? };
-        let (oldest_ticks, undo_floor, survivors) = (input.number()?, input.number()?, input.bytes()?);
-        let inflated = inflate(input.bytes()?)?;
-        input.finish()?;
+        let Compressed { oldest, oldest_ticks, undo_floor, survivors, operations } = Compressed::read(bytes)?;
+        let inflated = inflate(operations)?;
         let mut input = Reader(&inflated);
         let operations = Update::read(&mut input)?;
         input.finish()?;
         open(Snapshot { survivors, oldest, oldest_ticks, undo_floor, operations })
     }
+}
+
+/// The fields of a [`Snapshot`] as they are stored, with its operations still compressed.
+struct Compressed<'a> {
+    oldest: Timestamp,
+    oldest_ticks: u64,
+    undo_floor: u64,
+    survivors: &'a [u8],
+    operations: &'a [u8],
+}
+
+impl<'a> Compressed<'a> {
+    fn read(bytes: &'a [u8]) -> Result<Self> {
+        let mut input = Reader::framed(bytes, LETTER, VERSION)?;
+        let oldest = Timestamp { site: input.fixed()?, clock: input.number()? };
+        let (oldest_ticks, undo_floor) = (input.number()?, input.number()?);
+        let (survivors, operations) = (input.bytes()?, input.bytes()?);
+        input.finish()?;
+        Ok(Self { oldest, oldest_ticks, undo_floor, survivors, operations })
+    }
+}
+
+/// Decompresses a snapshot's survivors and operations, and passes them to `visit` a small part at a time.
+pub(crate) fn for_each_inflated(snapshot: &[u8], mut visit: impl FnMut(&[u8])) -> Result<()> {
+    let Compressed { survivors, operations, .. } = Compressed::read(snapshot)?;
+    let mut buffer = vec![0; 64 * 1024];
+    for mut rest in [survivors, operations].into_iter().filter(|bytes| !bytes.is_empty()) {
+        let mut state = InflateState::new_boxed(DataFormat::Raw);
+        loop {
+            let step = stream::inflate(&mut state, rest, &mut buffer, MZFlush::None);
+            visit(&buffer[..step.bytes_written]);
+            rest = &rest[step.bytes_consumed..];
+            match step.status {
+                Ok(MZStatus::Ok) => {}
+                Ok(MZStatus::StreamEnd) => break,
+                _ => return corrupt("it cannot be decompressed"),
+            }
+        }
+    }
+    Ok(())
 }
 
 pub(crate) fn encode_survivors(survivors: &Survivors) -> Vec<u8> {

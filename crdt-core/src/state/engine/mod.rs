@@ -78,6 +78,11 @@ impl Engine {
         &self.log
     }
 
+    /// About how many items the sequence has, including hidden ones.
+    pub fn item_estimate(&self) -> usize {
+        self.sequence.item_estimate()
+    }
+
     pub fn counters(&self) -> &Counters {
         &self.counters
     }

@@ -76,6 +76,11 @@ impl Sequence {
         Self { nodes: vec![root], root: 0, free: Vec::new(), index, cached: None }
     }
 
+    /// About how many items there are, since a leaf is half full after a split.
+    pub fn item_estimate(&self) -> usize {
+        self.nodes.len() * MAX_ITEMS / 2
+    }
+
     fn node(&self, node: NodeIndex) -> &Node {
         &self.nodes[node as usize]
     }

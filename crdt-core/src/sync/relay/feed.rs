@@ -17,6 +17,8 @@ pub struct Feed {
     /// Each point from which a client can resume, with the message that leads to that point. There is always a first
     /// entry, whose message is empty.
     log: Vec<(LogPosition, Arc<[u8]>)>,
+    /// The memory that `log` takes.
+    log_bytes: usize,
 }
 
 impl Feed {
@@ -24,12 +26,16 @@ impl Feed {
     pub fn new(snapshot: Snapshot) -> Self {
         let start = snapshot.client_head();
         let snapshot = Response::Snapshot(start, snapshot.doc).shared();
-        Self { snapshot, snapshot_at: start, log: vec![(start, Arc::default())] }
+        Self { snapshot, snapshot_at: start, log: vec![(start, Arc::default())], log_bytes: 0 }
     }
 
     /// Adds a record that has been stored.
     pub fn push(&mut self, record: Record) {
-        self.log.extend(record.batch.map(|batch| (batch.position, Response::Log(batch).shared())));
+        if let Some(batch) = record.batch {
+            let entry = (batch.position, Response::Log(batch).shared());
+            self.log_bytes += entry_bytes(&entry);
+            self.log.push(entry);
+        }
     }
 
     /// Moves on to a later snapshot of the same log, and forgets what came before the one it replaces.
@@ -39,7 +45,7 @@ impl Feed {
         };
         let mut log = self.log.split_off(old);
         log[0].1 = Arc::default();
-        *self = Self { log, ..Self::new(snapshot) };
+        *self = Self { log_bytes: log.iter().map(entry_bytes).sum(), log, ..Self::new(snapshot) };
     }
 
     /// The point that a client has reached once it has pulled everything.
@@ -50,6 +56,11 @@ impl Feed {
     /// The size of the snapshot, in bytes.
     pub fn snapshot_len(&self) -> usize {
         self.snapshot.len()
+    }
+
+    /// About how much memory it takes.
+    pub fn bytes(&self) -> usize {
+        self.snapshot.len() + self.log_bytes
     }
 
     /// Returns the next few messages after `sent_to`, and advances it past them. At the head there are none.
@@ -73,4 +84,9 @@ impl Feed {
         let at = self.log.binary_search_by_key(&position.sequence, |(at, _)| at.sequence).ok()?;
         (self.log[at].0 == position).then_some(at)
     }
+}
+
+/// A keystroke's message is smaller than its entry, which has spare capacity and counts of references beside it.
+fn entry_bytes(entry: &(LogPosition, Arc<[u8]>)) -> usize {
+    entry.1.len() + 3 * size_of_val(entry)
 }

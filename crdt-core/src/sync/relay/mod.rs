@@ -11,7 +11,9 @@
 //! If storing fails, the relay is ahead of its log and must be loaded again.
 
 mod collector;
+mod cost;
 mod feed;
+mod fork;
 mod record;
 mod roster;
 mod session;
@@ -20,10 +22,12 @@ mod timeline;
 use std::collections::BTreeMap;
 
 pub use collector::Retention;
+pub use cost::{Cost, Size};
 pub use feed::Feed;
+pub use fork::Fork;
 pub use record::{Record, Snapshot};
 pub use roster::{News, Roster};
-pub use session::{Rights, Session, check_shape};
+pub use session::{Rights, Session, check_shape, is_large_update};
 
 pub use super::message::{Batch, Hello, LogPosition as Position, Request, Response, Welcome};
 pub use super::wire::Inbox;

@@ -175,9 +175,7 @@ impl Relay {
             return Err(stale("these edits are older than the history that is kept"));
         }
         self.check_history(rights.max_history)?;
-        let is_large =
-            update.len() > LARGE_UPDATE || memchr::memchr_iter(b'<', &update).nth(MANY_TAGS).is_some();
-        if is_large || self.doc.len_utf16() + update.len() > rights.max_len {
+        if is_large_update(&update) || self.doc.len_utf16() + update.len() > rights.max_len {
             self.doc = self.apply_to_copy(&update, rights)?;
         } else {
             apply(&mut self.doc, &update)?;
@@ -201,6 +199,11 @@ impl Relay {
         }
         Ok(doc)
     }
+}
+
+/// Whether an update is applied to a copy of the document first, unlike what a person types.
+pub fn is_large_update(update: &[u8]) -> bool {
+    update.len() > LARGE_UPDATE || memchr::memchr_iter(b'<', update).nth(MANY_TAGS).is_some()
 }
 
 /// Fails if `text`, an edit of `doc`, is past a limit on its shape and further past it than `doc` is.

@@ -8,13 +8,14 @@ use std::path::Path;
 use std::sync::Arc;
 
 use anyhow::{Context, Result, ensure};
+use crdt_core::sync::relay::{Cost, Size};
 
 pub use options::Options;
 
 use crate::access::{self, Authenticator};
 use crate::error::Error;
 use crate::http::{self, Server, Services};
-use crate::limits::Limits;
+use crate::limits::{Limits, Memory};
 use crate::metrics::Metrics;
 use crate::room::{self, Rooms};
 use crate::schema::{ValidationService, last_valid};
@@ -32,27 +33,30 @@ pub async fn serve(mut options: Options) -> Result<()> {
     let listener =
         http::listen(options.listen).with_context(|| format!("cannot listen on {}", options.listen))?;
 
-    let metrics = Arc::new(Metrics::default());
-    let rooms = Rooms::new(store.clone(), metrics.clone(), options.room_settings());
-    let validation = ValidationService::new(store.clone(), options.limits.validation);
+    let (metrics, memory) = (Arc::new(Metrics::default()), options.limits.memory());
+    let rooms = Rooms::new(store.clone(), metrics.clone(), memory.clone(), options.room_settings());
+    let validation = ValidationService::new(store.clone(), options.limits.validation, memory.clone());
     let services = Services {
         store: store.clone(),
         authenticator: Authenticator::new(store.clone(), options.access_settings()),
         rooms: rooms.clone(),
         validation: validation.clone(),
         metrics,
+        memory: memory.clone(),
     };
     let server = Server::new(services, options.limits, options.access.allow_origin.clone());
 
     for file in &options.files {
-        let imported = import(&store, &options.limits, file).await;
+        let imported = import(&store, &options.limits, &memory, file).await;
         imported.with_context(|| format!("cannot import {}", file.display()))?;
     }
     print_url(&store, &options.access_settings(), listener.local_addr()?).await?;
+    // It blocks while it validates, so it must not share a task with accepting connections.
+    tokio::spawn(last_valid::keep_up_to_date(validation.clone(), rooms.clone()));
     tokio::select! {
         () = server.accept(listener) => {}
         () = housekeeping::run(&store, &rooms, &server, options.keep_deleted) => {}
-        () = last_valid::keep_up_to_date(&validation, &rooms) => {}
+        () = validation.free_memory_on_demand() => {}
         () = stop => tracing::info!("stopping"),
     }
     server.shut_down().await;
@@ -70,14 +74,18 @@ fn start_logging(options: &Options) {
 }
 
 /// Makes a document of a file that was named on the command line, unless one already has its name.
-async fn import(store: &Store, limits: &Limits, file: &Path) -> Result<()> {
+async fn import(store: &Store, limits: &Limits, memory: &Memory, file: &Path) -> Result<()> {
     let name = file.file_name().and_then(|name| name.to_str()).context("its name is not UTF-8")?;
     if store.find(name).await?.is_some() {
         tracing::info!(name, "kept the stored document, and did not import the file of that name");
         return Ok(());
     }
     ensure!(file.metadata()?.len() <= limits.max_file as u64, Error::too_large("file", limits.max_file));
-    room::create_document(store, limits, name, &std::fs::read(file)?, "import".into()).await?;
+    let bytes = std::fs::read(file)?;
+    memory.check_fits(
+        Cost::IMPORT.of(Size::of_text(crdt_core::decode(&bytes).map_err(Error::from)?.as_bytes())),
+    )?;
+    room::create_document(store, limits, name, &bytes, "import".into()).await?;
     Ok(())
 }
 

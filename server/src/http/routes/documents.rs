@@ -3,6 +3,8 @@
 use axum::Json;
 use axum::extract::{Path, Query, State};
 use axum::http::StatusCode;
+use crdt_core::Doc;
+use crdt_core::sync::relay::Cost;
 use serde::Deserialize;
 use serde_json::{Value, json};
 
@@ -12,6 +14,7 @@ use crate::access::{Grant, Role};
 use crate::error::{Error, Result};
 use crate::http::app::App;
 use crate::http::preconditions::Preconditions;
+use crate::http::work::turn_for;
 use crate::room::create_document;
 use crate::store::{Document, Signal};
 use crate::{names, system};
@@ -82,8 +85,9 @@ pub async fn duplicate(
 ) -> Result<(StatusCode, Json<Value>)> {
     grant.require_everywhere(Role::Edit)?;
     let room = app.open(&grant, Role::View, &original).await?;
-    let file = room.read(|doc| Ok(doc.to_bytes())).await?;
-    create_document(&app.store, &app.limits, &name, &file, grant.author(requested.author)?).await?;
+    let _turn = turn_for(&app.writes, &grant, room.state().await?.size).await;
+    let file = room.read_reserved(Cost::IMPORT, Doc::to_bytes).await?;
+    create_document(&app.store, &app.limits, &name, &file.value, grant.author(requested.author)?).await?;
     if let Some(schema) = app.store.binding(room.id()).await? {
         app.store.bind(app.find(&grant, Role::Edit, &name).await?.id, Some(&schema)).await?;
     }

@@ -2,6 +2,9 @@
 
 use axum::Json;
 use axum::extract::{Path, Query, State};
+use axum::http::Uri;
+use axum::response::Response;
+use crdt_core::sync::relay::Cost;
 use crdt_core::{Change, ChangeId, ChangeQuery, Doc, Preview};
 use serde::Deserialize;
 use serde_json::{Value, json};
@@ -12,6 +15,7 @@ use super::{AppState, AuthorQuery, JsonResult, parse_id, reply};
 use crate::access::{Grant, Role};
 use crate::error::Result;
 use crate::http::preconditions::Preconditions;
+use crate::http::work::turn_for;
 use crate::room::Collection;
 
 /// The document's name and the change's id.
@@ -54,7 +58,8 @@ pub async fn list(
     grant: Grant,
     Path(name): Path<String>,
     Query(filter): Query<ListQuery>,
-) -> JsonResult {
+    uri: Uri,
+) -> Result<Response> {
     let room = app.open(&grant, Role::View, &name).await?;
     let query = ChangeQuery {
         before: filter.before.map(|id| parse_id("change", &id)).transpose()?,
@@ -62,34 +67,47 @@ pub async fn list(
         within: filter.within.map(|edge| parse_id("node", &edge)).transpose()?,
         limit: filter.limit.to_fetch() as usize,
     };
-    let mut changes = room.read(move |doc| Ok(doc.changes(&query)?)).await?;
-    let next = filter.limit.truncate(&mut changes).map(|last| last.id.to_string());
-    reply(json!({ "changes": Value::from_iter(changes.iter().map(to_json)), "next": next }))
+    let list = |doc: &Doc| {
+        let mut changes = doc.changes(&query)?;
+        let next = filter.limit.truncate(&mut changes).map(|last| last.id.to_string());
+        Ok(json!({ "changes": Value::from_iter(changes.iter().map(to_json)), "next": next }))
+    };
+    app.read_json(&grant, &room, &uri, Cost::READ, list).await
 }
 
-pub async fn show(State(app): AppState, grant: Grant, Path((name, id)): ChangePath) -> JsonResult {
+pub async fn show(
+    State(app): AppState,
+    grant: Grant,
+    Path((name, id)): ChangePath,
+    uri: Uri,
+) -> Result<Response> {
     let (room, id) = (app.open(&grant, Role::View, &name).await?, parse_id("change", &id)?);
     let show = move |doc: &Doc| {
         let mut change = to_json(&doc.change(id)?);
         let marks = doc.diff(id)?.into_iter();
         change["diff"] =
             marks.map(|mark| json!({ "from": mark.from, "to": mark.to, "removed": mark.removed })).collect();
-        reply(change)
+        Ok(change)
     };
-    room.read(show).await
+    app.read_json(&grant, &room, &uri, Cost::REBUILD, show).await
 }
 
 /// Adds an undo's or redo's warnings to an answer: the later changes that override it, and the authors whose work
 /// it hides.
-fn with_warnings(mut answer: Value, doc: &Doc, preview: Preview) -> JsonResult {
+fn with_warnings(mut answer: Value, doc: &Doc, preview: Preview) -> Result<Value> {
     let later = preview.overridden_by.iter().map(|&id| Ok(to_json(&doc.change(id)?)));
     answer["overriddenBy"] = later.collect::<Result<_>>()?;
     answer["hidesWorkOf"] = preview.hides_work_of.into();
-    reply(answer)
+    Ok(answer)
 }
 
 /// What undoing a change would do, or redoing it if it is undone.
-pub async fn preview(State(app): AppState, grant: Grant, Path((name, id)): ChangePath) -> JsonResult {
+pub async fn preview(
+    State(app): AppState,
+    grant: Grant,
+    Path((name, id)): ChangePath,
+    uri: Uri,
+) -> Result<Response> {
     let (room, id) = (app.open(&grant, Role::View, &name).await?, parse_id("change", &id)?);
     let preview = move |doc: &Doc| {
         let preview = doc.preview(id, !doc.change(id)?.undone)?;
@@ -99,7 +117,7 @@ pub async fn preview(State(app): AppState, grant: Grant, Path((name, id)): Chang
             .map(|patch| json!({ "from": patch.from, "to": patch.to, "text": patch.text }));
         with_warnings(json!({ "patches": Value::from_iter(patches) }), doc, preview)
     };
-    room.read(preview).await
+    app.read_json(&grant, &room, &uri, Cost::REBUILD, preview).await
 }
 
 pub async fn undo(
@@ -135,8 +153,9 @@ async fn undo_or_redo(
         preconditions.check_write(&name, doc.version())?;
         let preview = doc.preview(id, undo)?;
         let change = if undo { doc.undo(id) } else { doc.redo(id) }?;
-        with_warnings(write_result(change, doc.version()), doc, preview)
+        with_warnings(write_result(change, doc.version()), doc, preview).map(Json)
     };
+    let _turn = turn_for(&app.writes, &grant, room.state().await?.size).await;
     room.undo_or_redo(grant.author(requested.author)?, edit).await
 }
 
@@ -153,6 +172,7 @@ pub async fn undo_since(
         preconditions.check_write(&name, doc.version())?;
         reply(write_result(doc.undo_since(&author, time)?, doc.version()))
     };
+    let _turn = turn_for(&app.writes, &grant, room.state().await?.size).await;
     room.undo_or_redo(grant.author(requested.author)?, undo).await
 }
 
@@ -165,7 +185,8 @@ pub async fn blame(
     grant: Grant,
     Path(name): Path<String>,
     Query(query): Query<BlameQuery>,
-) -> JsonResult {
+    uri: Uri,
+) -> Result<Response> {
     let blame = move |doc: &Doc| {
         let mut spans = doc.blame(query.from..query.to.unwrap_or(doc.len_utf16()));
         let next = query.limit.truncate(&mut spans).map(|last| last.to);
@@ -173,9 +194,10 @@ pub async fn blame(
             let change = span.change.map(|id| id.to_string());
             json!({ "from": span.from, "to": span.to, "change": change, "author": span.author, "time": span.time })
         });
-        reply(json!({ "spans": Value::from_iter(spans), "next": next }))
+        Ok(json!({ "spans": Value::from_iter(spans), "next": next }))
     };
-    app.open(&grant, Role::View, &name).await?.read(blame).await
+    let room = app.open(&grant, Role::View, &name).await?;
+    app.read_json(&grant, &room, &uri, Cost::READ, blame).await
 }
 
 pub async fn collect(State(app): AppState, grant: Grant, Path(name): Path<String>) -> JsonResult {

@@ -7,6 +7,7 @@ mod files;
 mod history;
 mod links;
 mod paging;
+mod put;
 mod schemas;
 mod status;
 mod validity;
@@ -37,7 +38,7 @@ fn routes() -> Vec<(&'static str, MethodRouter<Arc<App>>)> {
     vec![
         ("/api/session", get(status::session)),
         ("/api/docs", get(documents::list)),
-        ("/api/docs/{name}", get(files::get).put(files::put).delete(documents::delete)),
+        ("/api/docs/{name}", get(files::get).put(put::put).delete(documents::delete)),
         ("/api/docs/{name}/snapshot", get(files::snapshot)),
         ("/api/docs/{name}/rename", post(documents::rename)),
         ("/api/docs/{name}/duplicate", post(documents::duplicate)),

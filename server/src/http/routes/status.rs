@@ -21,5 +21,8 @@ pub async fn health(State(app): AppState) -> JsonResult {
 
 pub async fn metrics(State(app): AppState, grant: Grant) -> Result<impl IntoResponse> {
     grant.require_everywhere(Role::View)?;
-    Ok(([(header::CONTENT_TYPE, "text/plain; version=0.0.4")], app.metrics.render(app.rooms.count())))
+    Ok((
+        [(header::CONTENT_TYPE, "text/plain; version=0.0.4")],
+        app.metrics.render(app.rooms.count(), &app.memory),
+    ))
 }

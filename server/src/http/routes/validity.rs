@@ -1,14 +1,14 @@
 //! The routes that bind a schema to a document, validate it, and explain its errors.
 
-use std::sync::Arc;
-
 use axum::Json;
 use axum::extract::{Path, State};
-use axum::http::{HeaderMap, header};
+use axum::http::{HeaderMap, Uri, header};
 use axum::response::{IntoResponse, Response};
+use crdt_core::sync::relay::Cost;
 use crdt_core::{Bias, Change, Doc, XmlError};
 use serde::Deserialize;
 use serde_json::{Value, json};
+use tokio::task::block_in_place;
 
 use super::files::file_response;
 use super::{AppState, JsonResult, reply, schemas};
@@ -16,6 +16,7 @@ use crate::access::{Grant, Role};
 use crate::error::{Error, ErrorKind, Result};
 use crate::http::app::App;
 use crate::http::charset::Content;
+use crate::http::work::Answer;
 use crate::room::Room;
 use crate::schema::{
     self, Cause, Problem, Prolog, Schema, TextLocation, ValidationContext, Validity, last_valid,
@@ -26,32 +27,53 @@ pub struct Binding {
     path: Option<String>,
 }
 
-async fn open(app: &App, grant: &Grant, name: &str) -> Result<(Arc<Room>, ValidationContext)> {
+/// Answers a request about a document's validity with `make`, in the request's turn, and once for like requests.
+async fn answer(
+    app: &App,
+    grant: &Grant,
+    name: &str,
+    uri: &Uri,
+    make: impl AsyncFnOnce(&Room, &ValidationContext) -> Result<Answer>,
+) -> Result<Answer> {
     let room = app.open(grant, Role::View, name).await?;
     let context = app.validation.context(Some(room.id())).await?;
-    Ok((room, context))
+    let request = format!("{} {uri}", context.schemas_key());
+    app.answers
+        .get(room.state().await?, &request, context.turn(grant.credential()), make(&room, &context))
+        .await
 }
 
-pub async fn report(State(app): AppState, grant: Grant, Path(name): Path<String>) -> JsonResult {
-    let (room, context) = open(&app, &grant, &name).await?;
-    let (doc, validity) = last_valid::validate_and_store(&context, &room).await?;
-    tokio::task::block_in_place(|| {
-        let text = doc.to_xml();
-        let (status, reason, errors) = match &validity {
-            Validity::Unbound => ("unbound", None, Vec::new()),
-            Validity::Unchecked(reason) => ("unchecked", Some(reason), Vec::new()),
-            Validity::Valid => ("valid", None, Vec::new()),
-            Validity::Invalid(problems) => ("invalid", None, errors_json(&doc, &text, problems)?),
-        };
-        let schema = context.schema_for(&text).ok().flatten();
-        let path = schema.as_ref().and_then(Schema::path).or(context.bound_schema());
-        let note = (schema.is_some() && Prolog::of(&text).names_schematron())
-            .then_some(schema::SCHEMATRON_NOT_CHECKED);
-        reply(json!({
-            "status": status, "reason": reason, "note": note, "errors": errors, "version": doc.version().to_string(),
-            "schema": path.map(|path| &path[1..]), "chosen": context.bound_schema().is_some(),
-        }))
-    })
+pub async fn report(
+    State(app): AppState,
+    grant: Grant,
+    Path(name): Path<String>,
+    uri: Uri,
+) -> Result<Response> {
+    let make = async |room: &Room, context: &ValidationContext| {
+        let copy = room.copy(Cost::READ).await?;
+        let validity = last_valid::validate_and_store(context, &copy.value).await?;
+        let report = block_in_place(|| report_json(context, &copy.value, &validity))?;
+        app.answer(report.to_string().into(), copy.value.version())
+    };
+    Ok(answer(&app, &grant, &name, &uri, make).await?.into_json_response())
+}
+
+fn report_json(context: &ValidationContext, doc: &Doc, validity: &Validity) -> Result<Value> {
+    let text = doc.to_xml();
+    let (status, reason, errors) = match validity {
+        Validity::Unbound => ("unbound", None, Vec::new()),
+        Validity::Unchecked(reason) => ("unchecked", Some(reason), Vec::new()),
+        Validity::Valid => ("valid", None, Vec::new()),
+        Validity::Invalid(problems) => ("invalid", None, errors_json(doc, &text, problems)?),
+    };
+    let schema = context.schema_for(&text).ok().flatten();
+    let path = schema.as_ref().and_then(Schema::path).or(context.bound_schema());
+    let note =
+        (schema.is_some() && Prolog::of(&text).names_schematron()).then_some(schema::SCHEMATRON_NOT_CHECKED);
+    Ok(json!({
+        "status": status, "reason": reason, "note": note, "errors": errors, "version": doc.version().to_string(),
+        "schema": path.map(|path| &path[1..]), "chosen": context.bound_schema().is_some(),
+    }))
 }
 
 /// Each error has anchors as well as a line and column, so that an editor can find it after further edits.
@@ -78,55 +100,80 @@ pub async fn bind(
     let path = binding.path.as_deref().map(schemas::stored_path).transpose()?;
     if let Some(path) = path.clone() {
         let context = app.validation.context(None).await?;
-        context.run(move |context| context.schema_at(&path).map_err(Error::bad_input)).await?;
+        let _turn = context.turn(grant.credential()).await;
+        block_in_place(|| context.schema_at(&path)).map_err(Error::bad_input)?;
     }
     app.store.bind(id, path.as_deref()).await?;
     reply(json!({ "path": binding.path }))
 }
 
 /// The changes that made the document invalid. The route is `/clash`.
-pub async fn causes(State(app): AppState, grant: Grant, Path(name): Path<String>) -> JsonResult {
-    let (room, context) = open(&app, &grant, &name).await?;
-    let doc = room.copy().await?;
-    let version = doc.version().to_string();
-    let causes = context.run(move |context| schema::find_causes(context, &doc)).await?;
-    let changes = causes.into_iter().map(|Cause { change, errors_left, hides_work_of, .. }| {
-        let Change { id, author, time, summary, .. } = change;
-        json!({
-            "id": id.to_string(), "author": author, "time": time, "summary": summary,
-            "errorsLeft": errors_left, "hidesWorkOf": hides_work_of,
-        })
-    });
-    reply(json!({ "changes": Value::from_iter(changes), "version": version }))
-}
-
-pub async fn last_valid(State(app): AppState, grant: Grant, Path(name): Path<String>) -> Result<Response> {
-    let (room, context) = open(&app, &grant, &name).await?;
-    let (doc, validity) = last_valid::validate_and_store(&context, &room).await?;
-    let (version, file) =
-        last_valid::find(&context, room.id(), doc).await?.ok_or_else(|| match validity {
-            Validity::Unbound | Validity::Unchecked(_) => cannot_check(validity),
-            _ => Error::not_found("no valid version of this document is known"),
-        })?;
-    Ok(([(header::ETAG, format!("\"{version}\""))], file_response(app.downloads.track(file)?, false))
-        .into_response())
-}
-
-pub async fn grammar(State(app): AppState, grant: Grant, Path(name): Path<String>) -> JsonResult {
-    let (room, context) = open(&app, &grant, &name).await?;
-    let text = room.read(|doc| Ok(doc.to_xml())).await?;
-    let work = move |context: &ValidationContext| match context.grammar(&text) {
-        Ok(Some(grammar)) => reply(json!(grammar)),
-        Ok(None) => Err(cannot_check(Validity::Unbound)),
-        Err(error) => Err(cannot_check(Validity::Unchecked(error.to_string()))),
+pub async fn causes(
+    State(app): AppState,
+    grant: Grant,
+    Path(name): Path<String>,
+    uri: Uri,
+) -> Result<Response> {
+    let make = async |room: &Room, context: &ValidationContext| {
+        let copy = room.copy(Cost::REBUILD).await?;
+        let causes = block_in_place(|| schema::find_causes(context, &copy.value))?;
+        let changes = causes.into_iter().map(|Cause { change, errors_left, hides_work_of, .. }| {
+            let Change { id, author, time, summary, .. } = change;
+            json!({
+                "id": id.to_string(), "author": author, "time": time, "summary": summary,
+                "errorsLeft": errors_left, "hidesWorkOf": hides_work_of,
+            })
+        });
+        let version = copy.value.version();
+        let body = json!({ "changes": Value::from_iter(changes), "version": version.to_string() });
+        app.answer(body.to_string().into(), version)
     };
-    context.run(work).await
+    Ok(answer(&app, &grant, &name, &uri, make).await?.into_json_response())
+}
+
+pub async fn last_valid(
+    State(app): AppState,
+    grant: Grant,
+    Path(name): Path<String>,
+    uri: Uri,
+) -> Result<Response> {
+    let make = async |room: &Room, context: &ValidationContext| {
+        let copy = room.copy(Cost::REBUILD).await?;
+        let validity = last_valid::validate_and_store(context, &copy.value).await?;
+        let (version, file) =
+            last_valid::find(context, &copy.value).await?.ok_or_else(|| match validity {
+                Validity::Unbound | Validity::Unchecked(_) => cannot_check(validity),
+                _ => Error::not_found("no valid version of this document is known"),
+            })?;
+        app.answer(file, version.parse().map_err(|_| Error::damaged("the version of its last valid file"))?)
+    };
+    let Answer { body, version } = answer(&app, &grant, &name, &uri, make).await?;
+    Ok(([(header::ETAG, format!("\"{version}\""))], file_response(body, false)).into_response())
+}
+
+pub async fn grammar(
+    State(app): AppState,
+    grant: Grant,
+    Path(name): Path<String>,
+    uri: Uri,
+) -> Result<Response> {
+    let make = async |room: &Room, context: &ValidationContext| {
+        let read = room.read_reserved(Cost::EXPORT, |doc| (doc.to_xml(), doc.version())).await?;
+        let (text, version) = &read.value;
+        match block_in_place(|| context.grammar(text)) {
+            Ok(Some(grammar)) => app.answer(json!(grammar).to_string().into(), *version),
+            Ok(None) => Err(cannot_check(Validity::Unbound)),
+            Err(error) => Err(cannot_check(Validity::unchecked(error)?)),
+        }
+    };
+    Ok(answer(&app, &grant, &name, &uri, make).await?.into_json_response())
 }
 
 /// If the request has `Coxml-Require: valid`, this refuses an invalid upload, and returns a context for checking
-/// the result of a merge. Checking the upload also compiles the schema, so the room's task need not wait for that.
+/// the result of a merge.
 pub async fn check_if_required(
     app: &App,
+    grant: &Grant,
     headers: &HeaderMap,
     document: Option<u64>,
     content: &Content,
@@ -136,21 +183,23 @@ pub async fn check_if_required(
         Some(value) if value == "valid" => {}
         Some(_) => return Err(Error::bad_input("the only value of Coxml-Require is `valid`")),
     }
-    let text = tokio::task::block_in_place(|| {
-        let text = content.text()?;
+    let context = app.validation.context(document).await?;
+    let _turn = context.turn(grant.credential()).await;
+    let _memory = app.memory.reserve(Cost::IMPORT.of(content.size()), content.reserved()).await?;
+    block_in_place(|| {
         // A stored document may be past the limits already, so the write itself decides about its shape.
         if document.is_none() {
-            app.limits.check_shape(&text)?;
+            app.limits.check_shape(content.text())?;
         }
-        Ok::<_, Error>(Doc::from_xml(&text, 1)?.to_xml())
+        let text = Doc::from_xml(content.text(), 1)?.to_xml();
+        require_valid(&context, &text)
     })?;
-    let context = app.validation.context(document).await?;
-    context.run(move |context| require_valid(context, &text)).await.map(|()| Some(context))
+    Ok(Some(context))
 }
 
 /// Fails with the first error if `text` is invalid, and with `WrongState` if it cannot be checked.
 pub fn require_valid(context: &ValidationContext, text: &str) -> Result<()> {
-    match context.validate(text) {
+    match context.validate(text)? {
         Validity::Valid => Ok(()),
         Validity::Invalid(problems) => {
             let mut location = TextLocation::START;

@@ -5,6 +5,7 @@ use axum::extract::{Path, Query, State};
 use axum::http::StatusCode;
 use axum::response::Response;
 use crdt_core::Doc;
+use crdt_core::sync::relay::Cost;
 use serde::{Deserialize, Serialize};
 use serde_json::json;
 
@@ -14,7 +15,10 @@ use super::{AppState, AuthorQuery, JsonResult, reply};
 use crate::access::{Grant, Role};
 use crate::error::{Error, ErrorKind, Result};
 use crate::http::app::App;
+use crate::http::charset::DECODING_FACTOR;
 use crate::http::preconditions::Preconditions;
+use crate::http::work::turn_for;
+use crate::limits::Reservation;
 use crate::store::NamedVersion;
 use crate::{names, system};
 
@@ -59,9 +63,12 @@ fn unknown(label: &str) -> Error {
     Error::not_found(format!("there is no version named {label:?}"))
 }
 
-async fn read_file(app: &App, document: u64, label: &str) -> Result<Vec<u8>> {
+/// A named version's file, with enough memory to decode it.
+async fn read_file(app: &App, document: u64, label: &str) -> Result<(Vec<u8>, Reservation)> {
     names::check(label)?;
-    app.store.version_file(document, label).await?.ok_or_else(|| unknown(label))
+    let len = app.store.version_file_len(document, label).await?;
+    let memory = app.memory.reserve((1 + DECODING_FACTOR) * len, 0).await?;
+    Ok((app.store.version_file(document, label).await?.ok_or_else(|| unknown(label))?, memory))
 }
 
 pub async fn get(
@@ -71,7 +78,8 @@ pub async fn get(
     Query(query): Query<FileQuery>,
 ) -> Result<Response> {
     let document = app.find(&grant, Role::View, &name).await?;
-    let mut bytes = read_file(&app, document.id, &label).await?;
+    let _turn = app.reads.turn(grant.credential()).await;
+    let (mut bytes, _memory) = read_file(&app, document.id, &label).await?;
     if query.text.is_some() {
         bytes = tokio::task::block_in_place(|| crdt_core::decode(&bytes).map(String::from))?.into();
     }
@@ -93,8 +101,9 @@ pub async fn create(
         let error = format!("this document has its limit of {limit} named versions");
         return Err(Error::new(ErrorKind::StorageFull, error));
     }
-    let (file, version) =
-        room.read(move |doc| files::read_at(doc, query.version.as_deref(), Doc::to_bytes)).await?;
+    let _turn = turn_for(&app.writes, &grant, room.state().await?.size).await;
+    let exported = files::export_at(&room, query.version.as_deref(), Doc::to_bytes).await?;
+    let (file, version) = exported.value;
     let named = NamedVersion {
         label,
         version: version.to_string(),
@@ -129,13 +138,20 @@ pub async fn restore(
     Json(target): Json<RestoreTarget>,
 ) -> JsonResult {
     let room = app.open(&grant, Role::Edit, &name).await?;
-    let file = match target {
+    let _turn = app.writes.turn(grant.credential()).await;
+    let (file, mut held) = match target {
         RestoreTarget::Version(version) => {
-            room.read(move |doc| files::read_at(doc, Some(&version), Doc::to_bytes)).await?.0
+            let file = files::export_at(&room, Some(&version), Doc::to_bytes).await?.value.0;
+            let memory = app.memory.reserve((1 + DECODING_FACTOR) * file.len(), 0).await?;
+            (file, memory)
         }
         RestoreTarget::Label(label) => read_file(&app, room.id(), &label).await?,
     };
-    room.edit(grant.author(requested.author)?, app.limits.max_history, move |doc| {
+    let text = tokio::task::block_in_place(|| crdt_core::decode(&file))?;
+    let memory = room.reserve_to_compare(Cost::REPLACE, &text).await?;
+    drop(text);
+    held.settle(file.len());
+    room.edit(grant.author(requested.author)?, app.limits.max_history, memory, move |doc| {
         preconditions.check_write(&name, doc.version())?;
         reply(files::write_result(doc.set_bytes(&file)?, doc.version()))
     })
