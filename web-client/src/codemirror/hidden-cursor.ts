@@ -81,7 +81,7 @@ function createPanel(view: EditorView, { doc }: Live): Panel {
     {},
     "A colleague has taken away the place where you were typing. Your text is kept here:",
   );
-  const box = h("textarea", { ariaLabel: "Text with no place", dir: "auto", rows: 1 });
+  const box = h("textarea", { ariaLabel: "Text with no place", dir: "auto", rows: 2 });
   const undone: string[] = [];
   box.oninput = () => {
     undone.length = 0;
@@ -139,6 +139,6 @@ export function hiddenCursorPanel(live: Live): Extension {
       if (transactions.some(({ effects }) => effects.some((e) => e.is(holdText) && e.value.focus)))
         textareaOf(view)?.focus();
     }),
-    EditorView.baseTheme({ ".cm-hidden-cursor textarea": { flex: "1 1 12em", font: "inherit" } }),
+    EditorView.baseTheme({ ".cm-hidden-cursor textarea": { flex: "1 1 100%", font: "inherit" } }),
   ];
 }
