@@ -7,6 +7,8 @@
 
 mod system;
 
+mod weak_map;
+
 mod error;
 
 mod names;

@@ -12,6 +12,7 @@
 //! 4. If the old text is not the current one, `rebase` adapts the script to what has happened since.
 
 mod align;
+mod diff;
 mod prose;
 mod rebase;
 mod script;
@@ -20,36 +21,8 @@ mod source;
 mod tags;
 mod words;
 
-use std::hash::Hash;
-use std::ops::Range;
-
 pub(crate) use align::UniqueMatches;
-use imara_diff::{Algorithm, Diff, Interner};
+pub(crate) use diff::{gaps, matching};
 pub(crate) use script::{Action, Script};
 pub(crate) use siblings::MAX_UNPAIRED_WORDS;
 pub(crate) use source::{EMPTY_HASH, Node, Source, Span, extend_hash};
-
-/// Diffs two sequences. Returns the index in `old` and the index in `new` of each item that is kept, in
-/// order. The result is a long common subsequence, but not always the longest.
-pub(crate) fn matching<T: Hash + Eq>(
-    old: impl Iterator<Item = T>,
-    new: impl Iterator<Item = T>,
-) -> Vec<(usize, usize)> {
-    let mut interner = Interner::new(old.size_hint().0);
-    let old: Vec<_> = old.map(|key| interner.intern(key)).collect();
-    let new: Vec<_> = new.map(|key| interner.intern(key)).collect();
-    let mut diff = Diff::default();
-    diff.compute_with(Algorithm::Myers, &old, &new, interner.num_tokens());
-    let kept_old = (0..old.len()).filter(|&i| !diff.is_removed(i as u32));
-    kept_old.zip((0..new.len()).filter(|&i| !diff.is_added(i as u32))).collect()
-}
-
-/// The ranges of indices that `pairs` leave unmatched in the old and the new sequence, whose lengths are
-/// `ends`. There is one gap before each pair and one after the last, and a gap may be empty.
-pub(crate) fn gaps(
-    pairs: &[(usize, usize)],
-    ends: (usize, usize),
-) -> impl Iterator<Item = (Range<usize>, Range<usize>)> {
-    let starts = std::iter::once((0, 0)).chain(pairs.iter().map(|&(old, new)| (old + 1, new + 1)));
-    starts.zip(pairs.iter().copied().chain([ends])).map(|(from, to)| (from.0..to.0, from.1..to.1))
-}

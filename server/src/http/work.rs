@@ -1,8 +1,5 @@
 //! Runs the slow work of requests outside the rooms' tasks: in turn, and only once for like requests.
 
-use std::collections::HashMap;
-use std::sync::{Arc, Mutex, Weak};
-
 use axum::http::{Uri, header};
 use axum::response::{IntoResponse, Response};
 use bytes::Bytes;
@@ -17,6 +14,7 @@ use crate::access::Grant;
 use crate::error::Result;
 use crate::limits::{Turn, WorkQueue};
 use crate::room::{Room, RoomState};
+use crate::weak_map::WeakMap;
 
 /// Work on this many bytes takes a few milliseconds, so it need not wait behind large jobs.
 const QUICK_BYTES: usize = 64 * 1024;
@@ -46,7 +44,7 @@ impl Answer {
 /// The answers to the requests that are under way, by all that they depend on. Each is dropped with the last request
 /// that waits for it.
 #[derive(Default)]
-pub struct SharedAnswers(Mutex<HashMap<String, Weak<OnceCell<Answer>>>>);
+pub struct SharedAnswers(WeakMap<String, OnceCell<Answer>>);
 
 impl SharedAnswers {
     /// Waits for `turn`, and then runs `make`, unless a like request has made the answer meanwhile.
@@ -59,19 +57,10 @@ impl SharedAnswers {
         turn: impl Future<Output = T>,
         make: impl Future<Output = Result<Answer>>,
     ) -> Result<Answer> {
-        let answer = self.entry(format!("{} {} {request}", state.id, state.sequence));
+        let answer =
+            self.0.get_or_insert(format!("{} {} {request}", state.id, state.sequence), OnceCell::new);
         let _turn = turn.await;
         answer.get_or_try_init(|| make).await.cloned()
-    }
-
-    fn entry(&self, key: String) -> Arc<OnceCell<Answer>> {
-        let mut all = self.0.lock().unwrap();
-        all.get(&key).and_then(Weak::upgrade).unwrap_or_else(|| {
-            all.retain(|_, answer| answer.strong_count() > 0);
-            let answer = Arc::default();
-            all.insert(key, Arc::downgrade(&answer));
-            answer
-        })
     }
 }
 

@@ -1,9 +1,10 @@
 //! A queue that bounds how much slow work runs at once, and in which no token can starve the others.
 
-use std::collections::HashMap;
-use std::sync::{Arc, Mutex, Weak};
+use std::sync::Arc;
 
 use tokio::sync::{OwnedSemaphorePermit, Semaphore};
+
+use crate::weak_map::WeakMap;
 
 /// How many jobs of one queue run at once. With two, one long job does not stop all others.
 const SLOTS: usize = 2;
@@ -12,7 +13,7 @@ const SLOTS: usize = 2;
 /// the common queue. Another credential's request therefore waits for only a few jobs, however many were sent.
 pub struct WorkQueue {
     common: Arc<Semaphore>,
-    by_credential: Mutex<HashMap<u64, Weak<Semaphore>>>,
+    by_credential: WeakMap<u64, Semaphore>,
 }
 
 /// The right to run one job, until this is dropped.
@@ -23,7 +24,7 @@ pub struct Turn {
 
 impl Default for WorkQueue {
     fn default() -> Self {
-        Self { common: Arc::new(Semaphore::new(SLOTS)), by_credential: Mutex::default() }
+        Self { common: Arc::new(Semaphore::new(SLOTS)), by_credential: WeakMap::default() }
     }
 }
 
@@ -31,18 +32,8 @@ impl WorkQueue {
     /// Waits for a turn. A request whose caller hangs up is dropped, and so leaves the queue.
     pub async fn turn(&self, credential: u64) -> Turn {
         let acquire = async |slots: Arc<Semaphore>| slots.acquire_owned().await.expect("it is never closed");
-        let _own = acquire(self.slots_of(credential)).await;
+        let _own = acquire(self.by_credential.get_or_insert(credential, || Semaphore::new(SLOTS))).await;
         Turn { _common: acquire(self.common.clone()).await, _own }
-    }
-
-    fn slots_of(&self, credential: u64) -> Arc<Semaphore> {
-        let mut all = self.by_credential.lock().unwrap();
-        all.get(&credential).and_then(Weak::upgrade).unwrap_or_else(|| {
-            all.retain(|_, slots| slots.strong_count() > 0);
-            let slots = Arc::new(Semaphore::new(SLOTS));
-            all.insert(credential, Arc::downgrade(&slots));
-            slots
-        })
     }
 }
 

@@ -1,4 +1,4 @@
-//! The handle to a room. Each method sends one job to the room's task.
+//! The handle to a room. Its methods send jobs to the room's task, and reserve the memory for them.
 
 use std::sync::{Arc, OnceLock};
 use std::time::Duration;

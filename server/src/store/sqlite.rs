@@ -1,5 +1,8 @@
 //! The SQLite backend. One thread does all the writing, and commits the writes that have queued up with one sync of
 //! the disk.
+//!
+//! Typing waits for whatever that thread is doing. So it leaves the checkpoint after a large write to another thread,
+//! and gives free pages back to the file system only a few at a time.
 
 use std::path::{Path, PathBuf};
 use std::sync::{Mutex, mpsc};
@@ -11,12 +14,19 @@ use rusqlite::{Connection, ToSql, TransactionBehavior, ffi, params_from_iter};
 use tokio::sync::{Semaphore, oneshot};
 
 use super::error::{Result, StoreError};
-use super::sql::{Row, Statement, Value};
+use super::sql::{Row, Statement, Value, sql};
 
 const MAX_READERS: usize = 4;
 /// A checkpoint is tried this often, with this pause, to find a moment at which nothing reads or writes.
 const CHECKPOINT_ATTEMPTS: usize = 20;
 const CHECKPOINT_PAUSE: Duration = Duration::from_millis(25);
+
+/// A commit with more bytes than this is large.
+const LARGE_COMMIT: usize = 1 << 20;
+/// SQLite's default for the length of the write-ahead log at which a commit also checkpoints it.
+const CHECKPOINT_PAGES: u32 = 1000;
+/// Gives back 1 MiB, which takes a few milliseconds.
+const VACUUM_STEP: &str = "PRAGMA incremental_vacuum(256)";
 
 /// The statements of one write, and the channel for its result.
 type Write = (Vec<Statement>, oneshot::Sender<Result<Vec<Row>>>);
@@ -41,21 +51,18 @@ pub enum Purpose {
 
 impl Sqlite {
     pub fn open(path: &Path, purpose: Purpose) -> Result<Self> {
-        let mut writer = connect(path)?;
+        let writer = connect(path)?;
         writer.execute_batch(match purpose {
             Purpose::Serving => {
-                "PRAGMA auto_vacuum = FULL; PRAGMA journal_mode = WAL; PRAGMA journal_size_limit = 4194304"
+                "PRAGMA auto_vacuum = INCREMENTAL; PRAGMA journal_mode = WAL; PRAGMA journal_size_limit = 4194304"
             }
             Purpose::WritingBackup => "PRAGMA auto_vacuum = FULL",
             Purpose::ReadingBackup => "PRAGMA query_only = ON",
         })?;
         writer.execute_batch("PRAGMA synchronous = FULL; PRAGMA fullfsync = ON; PRAGMA foreign_keys = ON")?;
         let (writes, queue) = mpsc::channel();
-        let writer = std::thread::spawn(move || {
-            while let Ok(first) = queue.recv() {
-                commit_group(&mut writer, [first].into_iter().chain(queue.try_iter()).collect());
-            }
-        });
+        let file = path.to_owned();
+        let writer = std::thread::spawn(move || write_until_closed(writer, &file, &queue));
         Ok(Self {
             path: path.into(),
             writes,
@@ -84,6 +91,8 @@ impl Sqlite {
     /// Empties the write-ahead log if nothing is in the way. SQLite would keep all writers out while it waits for a
     /// reader, so it is told not to wait. If the log stays, a later checkpoint empties it.
     pub async fn checkpoint(&self) -> Result<()> {
+        // A step returns a row for each page that it has given back.
+        while self.write(vec![sql!(VACUUM_STEP)]).await.is_ok_and(|pages| !pages.is_empty()) {}
         let connection = connect(&self.path)?;
         connection.busy_timeout(Duration::ZERO)?;
         let checkpoint = move || {
@@ -116,6 +125,44 @@ fn connect(path: &Path) -> Result<Connection> {
     connection.busy_timeout(Duration::from_secs(10))?;
     connection.set_prepared_statement_cache_capacity(64);
     Ok(connection)
+}
+
+fn write_until_closed(mut writer: Connection, path: &Path, queue: &mpsc::Receiver<Write>) {
+    let mut checkpoint: Option<JoinHandle<()>> = None;
+    let mut is_vacuuming = false;
+    loop {
+        let first = if is_vacuuming { None } else { queue.recv().ok() };
+        let group: Vec<_> = first.into_iter().chain(queue.try_iter()).collect();
+        if group.is_empty() && !is_vacuuming {
+            _ = checkpoint.map(JoinHandle::join);
+            return;
+        }
+        if checkpoint.take_if(|thread| thread.is_finished()).is_some() {
+            _ = writer.pragma_update(None, "wal_autocheckpoint", CHECKPOINT_PAGES);
+        }
+        let statements = group.iter().flat_map(|(statements, _)| statements);
+        let is_large = statements.map(Statement::bytes).sum::<usize>() > LARGE_COMMIT;
+        if is_large {
+            _ = writer.pragma_update(None, "wal_autocheckpoint", 0);
+        }
+        if !group.is_empty() {
+            commit_group(&mut writer, group);
+        }
+        if is_large && checkpoint.is_none() {
+            let path = path.to_owned();
+            // If this fails, the writer's own next checkpoint does the work.
+            let copy =
+                move || _ = connect(&path).and_then(|it| run(&it, &sql!("PRAGMA wal_checkpoint(PASSIVE)")));
+            checkpoint = Some(std::thread::spawn(copy));
+        }
+        is_vacuuming = vacuum_a_little(&writer).unwrap_or(false);
+    }
+}
+
+/// Returns whether there were any free pages to give back.
+fn vacuum_a_little(writer: &Connection) -> Result<bool> {
+    let free_pages: i64 = writer.prepare_cached("PRAGMA freelist_count")?.query_row([], |row| row.get(0))?;
+    Ok(free_pages > 0 && !run(writer, &sql!(VACUUM_STEP))?.is_empty())
 }
 
 fn commit_group(writer: &mut Connection, group: Vec<Write>) {

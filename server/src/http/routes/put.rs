@@ -29,8 +29,8 @@ use crate::system;
 /// meanwhile. After this many tries it runs in the room's task, where nothing can.
 const TRIES_ON_A_COPY: usize = 3;
 
-/// A change to a document that exists, with all that must be checked when it is made.
-struct Change {
+/// A new text for a document that exists, with all that must be checked when it is made.
+struct Replacement {
     name: String,
     author: String,
     content: Content,
@@ -91,8 +91,16 @@ pub async fn put(
     };
     let merges_on_copy = base.is_some() && (checks_merge.is_some() || !is_quick(size));
     let is_past_limit = block_in_place(|| app.limits.check_shape(content.text()).is_err());
-    let change =
-        Change { name, author, content, base, preconditions, validation, limits: app.limits, is_past_limit };
+    let change = Replacement {
+        name,
+        author,
+        content,
+        base,
+        preconditions,
+        validation,
+        limits: app.limits,
+        is_past_limit,
+    };
     let change = Arc::new(change);
 
     let done = if merges_on_copy { merge_on_copy(&room, &change).await? } else { None };
@@ -122,7 +130,7 @@ async fn create(
 
 /// Merges outside the room's task. What people type meanwhile is concurrent with the upload, as if it had been on its
 /// way. Returns `None` if every try was overtaken.
-async fn merge_on_copy(room: &Room, change: &Arc<Change>) -> Result<Option<(Outcome, Version)>> {
+async fn merge_on_copy(room: &Room, change: &Arc<Replacement>) -> Result<Option<(Outcome, Version)>> {
     let _only_merge = room.merging.lock().await;
     for _ in 0..TRIES_ON_A_COPY {
         let memory = room.reserve_to_compare(Cost::MERGE, change.content.text()).await?;
@@ -141,7 +149,7 @@ async fn merge_on_copy(room: &Room, change: &Arc<Change>) -> Result<Option<(Outc
 
 /// A replacement always runs here. The version in its answer must have exactly the uploaded text, since callers use it
 /// as the base of their next upload.
-async fn change_in_room(room: &Room, change: Arc<Change>) -> Result<(Outcome, Version)> {
+async fn change_in_room(room: &Room, change: Arc<Replacement>) -> Result<(Outcome, Version)> {
     let cost = if change.base.is_some() { Cost::MERGE } else { Cost::REPLACE };
     let memory = room.reserve_to_compare(cost, change.content.text()).await?;
     let (author, max_history) = (change.author.clone(), change.limits.max_history);
@@ -156,7 +164,7 @@ async fn change_in_room(room: &Room, change: Arc<Change>) -> Result<(Outcome, Ve
     room.edit(author, max_history, memory, edit).await
 }
 
-impl Change {
+impl Replacement {
     fn make(&self, doc: &mut Doc) -> Result<Outcome> {
         let previous = doc.version();
         self.preconditions.check_write(&self.name, previous)?;
