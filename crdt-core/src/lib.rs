@@ -30,6 +30,7 @@ mod error;
 mod file;
 mod history;
 mod id;
+mod mend;
 mod merge;
 mod merge_files;
 mod oplog;
@@ -52,11 +53,15 @@ pub use error::{Error, Result};
 pub use file::decode;
 pub use history::{Blame, Change, ChangeQuery, LostValue, Mark, Preview, Value};
 pub use id::{ChangeId, Edge, Identity, Timestamp, Version};
-pub use merge::{Clash, ClashKind, merge};
+#[doc(hidden)]
+pub use mend::{Diagnosis, Mend, diagnose, encode_like};
+pub use merge::{Clash, ClashKind, merge, merge_fragments};
 pub use merge_files::{MergedFile, SideError, merge_files};
 pub use oplog::vector::Vector;
 pub use query::{Anchor, Bias, Child};
+#[doc(hidden)]
+pub use reconcile::diff;
 pub use replica::{UpdateInfo, inspect};
 pub use xml::piece::NodeKind;
 pub use xml::text::Patch;
-pub use xml::{Limits, LineEnd, XmlError};
+pub use xml::{Limits, LineEnd, XmlError, is_fragment};

@@ -8,7 +8,7 @@ use std::fmt;
 use crate::doc::Doc;
 use crate::file::{File, label, read, write};
 use crate::merge::{BASE, Clash, OURS, Outcome, THEIRS, other};
-use crate::xml::XmlError;
+use crate::xml::{DocumentKind, XmlError};
 
 /// The outcome of [`merge_files`].
 #[derive(Clone, Debug)]
@@ -51,7 +51,9 @@ pub fn merge_files(files: [&[u8]; 3], marker_size: Option<usize>) -> Result<Merg
         None => (outcome.text.clone(), outcome.clashes()),
     };
     let merge = |texts: [&str; 3]| {
-        let (outcome, not_xml) = match Outcome::of(texts).map_err(|(side, error)| SideError { side, error }) {
+        let (outcome, not_xml) = match Outcome::of(DocumentKind::Whole, texts)
+            .map_err(|(side, error)| SideError { side, error })
+        {
             Ok(outcome) => (outcome, None),
             Err(error) if marker_size.is_some() => (Outcome::of_lines(texts), Some(error)),
             Err(error) => return Err(error),

@@ -5,7 +5,7 @@ use std::fs;
 use std::path::{Path, PathBuf};
 
 /// Each may use only those before it.
-const LAYERS: [&str; 19] = [
+const LAYERS: [&str; 20] = [
     "sort",
     "xml",
     "id",
@@ -13,6 +13,7 @@ const LAYERS: [&str; 19] = [
     "reconcile",
     "merge",
     "file",
+    "mend",
     "oplog",
     "value",
     "state",

@@ -65,6 +65,17 @@ impl Doc {
         self.history().authors()
     }
 
+    /// Everyone who has changed the document since `version`, as far as the history goes back. Creating it does not
+    /// count.
+    pub fn authors_since(&self, version: Version) -> Vec<String> {
+        self.history().authors_since(version)
+    }
+
+    /// The last version that has no edit made at `time` or later, or else the oldest that can be checked out.
+    pub fn version_before(&self, time: u64) -> Version {
+        self.replica().version_before(time)
+    }
+
     /// Who wrote the text in `range`, in order. A name or an attribute is by whoever wrote it last.
     pub fn blame(&self, range: Range<usize>) -> Vec<Blame> {
         self.history().blame(range)

@@ -10,7 +10,8 @@ use crate::displaced::Records;
 use crate::edit::Editor;
 use crate::replica::Replica;
 use crate::state::engine::Engine;
-use crate::{Identity, Result};
+use crate::xml::DocumentKind;
+use crate::{ChangeId, Identity, Result};
 
 pub use read::Repair;
 
@@ -37,6 +38,21 @@ impl Doc {
     /// Encodings other than UTF-8, UTF-16, ISO-8859-1 and US-ASCII need the feature `encodings`.
     pub fn from_bytes(bytes: &[u8], identity: impl Into<Identity>) -> Result<Self> {
         Editor::from_bytes(bytes, identity.into()).map(Self::new)
+    }
+
+    /// As [`from_bytes`](Self::from_bytes), but the file may also be a [fragment](crate::is_fragment).
+    pub fn from_bytes_or_fragment(bytes: &[u8], identity: impl Into<Identity>) -> Result<Self> {
+        Editor::from_bytes_or_fragment(bytes, identity.into()).map(Self::new)
+    }
+
+    /// Whether it may use entities and prefixes that it does not declare.
+    pub fn is_fragment(&self) -> bool {
+        self.engine().kind() == DocumentKind::Fragment
+    }
+
+    /// Makes it a fragment, as a change. Replicas of the first release cannot hold it from then on.
+    pub fn allow_fragment(&mut self) -> Option<ChangeId> {
+        self.editor.allow_fragment()
     }
 
     /// A copy that edits as `site`, a random number that no other replica has used.

@@ -42,7 +42,7 @@ pub(super) fn rejoin(doc: &Doc, parts: &[Draft]) -> Option<Rejoined> {
         let offset = match old.len() - at {
             _ if at <= prefix => at,
             rest if rest <= suffix => new.len() - rest,
-            _ if Pieces::of_fragment(&old[..at]).is_ok() => new.len(),
+            _ if Pieces::of_content(&old[..at]).is_ok() => new.len(),
             _ => {
                 removed.push(range);
                 continue;

@@ -7,8 +7,8 @@ use crate::query::{Anchor, check_range};
 use crate::sort::Order;
 use crate::state::engine::Engine;
 use crate::xml::text::width;
-use crate::xml::{Abbreviated, Fault};
-use crate::{Bias, Identity, Merged, Result, Version};
+use crate::xml::{Abbreviated, DocumentKind, Fault, check_fragment};
+use crate::{Bias, ChangeId, Identity, Merged, Result, Version};
 
 /// How many units are read to find the XML declaration. No declaration that a person writes is longer.
 const HEAD: usize = 256;
@@ -16,7 +16,25 @@ const HEAD: usize = 256;
 impl Editor {
     pub fn from_bytes(bytes: &[u8], identity: Identity) -> Result<Self> {
         let file = read(bytes)?;
-        Self::create(&file.text, identity, |editor| editor.format_of(&file).to_blob())
+        Self::from_file(DocumentKind::Whole, &file, identity)
+    }
+
+    pub fn from_bytes_or_fragment(bytes: &[u8], identity: Identity) -> Result<Self> {
+        let file = read(bytes)?;
+        Self::from_file(DocumentKind::Whole, &file, identity.clone()).or_else(|error| {
+            // If it is not a fragment either, the fault to report is the one that no other file could mend.
+            check_fragment(&file.text).ok_or(error)?.map_err(|fault| fault.locate(&file.text))?;
+            Self::from_file(DocumentKind::Fragment, &file, identity)
+        })
+    }
+
+    fn from_file(kind: DocumentKind, file: &File, identity: Identity) -> Result<Self> {
+        Self::create(kind, &file.text, identity, |editor| Format { kind, ..editor.format_of(file) }.to_blob())
+    }
+
+    pub fn allow_fragment(&mut self) -> Option<ChangeId> {
+        let format = Format { kind: DocumentKind::Fragment, ..Format::from_blob(self.engine().format()) };
+        self.operate(|editor| editor.set_format(format.to_blob()))
     }
 
     pub fn set_bytes_from(&mut self, base: Version, bytes: &[u8]) -> Result<Merged> {
@@ -27,7 +45,9 @@ impl Editor {
             return Ok(Merged { change: None, clashes: Vec::new() });
         }
         let now = Format::from_blob(self.engine().format());
-        let differs = |format: Format| Format { exceptions: Vec::new(), ..format } != file.format;
+        let differs = |format: Format| {
+            Format { exceptions: Vec::new(), kind: file.format.kind, ..format } != file.format
+        };
         // An upload on an old base changes the format only if it differs both from the base and from the present.
         let is_converted = !is_current
             && differs(now.clone())
@@ -38,7 +58,7 @@ impl Editor {
             if is_current {
                 editor.set_format(editor.format_of(&file).to_blob());
             } else if is_converted {
-                let mut format = Format { exceptions: now.exceptions, ..file.format.clone() };
+                let mut format = Format { exceptions: now.exceptions, kind: now.kind, ..file.format.clone() };
                 format.codes.extend(now.codes.into_iter().filter(|_| now.page == format.page));
                 editor.set_format(format.to_blob());
             }
@@ -54,7 +74,7 @@ impl Editor {
             offset += width(&file.text[std::mem::replace(&mut done, *at)..*at]);
             Some((self.anchor(offset, Bias::Right).ok()?.to_string(), *c, code.clone()))
         });
-        Format { exceptions: anchored.collect(), ..file.format.clone() }
+        Format { exceptions: anchored.collect(), kind: self.engine().kind(), ..file.format.clone() }
     }
 
     /// Pushes an operation that sets the file format, if that differs. The caller ends the change.

@@ -33,6 +33,7 @@ use crate::oplog::op::Op;
 use crate::query::{Anchor, Bias};
 use crate::replica::Replica;
 use crate::state::engine::Engine;
+use crate::xml::DocumentKind;
 use crate::xml::piece::Pieces;
 use crate::{Identity, Patch, Result, Timestamp};
 
@@ -83,14 +84,19 @@ impl Editor {
     }
 
     pub fn from_xml(xml: &str, identity: Identity) -> Result<Self> {
-        Self::create(xml, identity, |_| Vec::new())
+        Self::create(DocumentKind::Whole, xml, identity, |_| Vec::new())
     }
 
     /// Creates a document. `format` gives its file format, which may hold anchors into the new text.
-    fn create(xml: &str, identity: Identity, format: impl FnOnce(&Self) -> Vec<u8>) -> Result<Self> {
+    fn create(
+        kind: DocumentKind,
+        xml: &str,
+        identity: Identity,
+        format: impl FnOnce(&Self) -> Vec<u8>,
+    ) -> Result<Self> {
         let mut editor = Self::new(Replica::new(identity.site), identity.site);
         editor.replica.check_capacity(xml.len())?;
-        let pieces = Pieces::of_document(xml).map_err(|fault| fault.locate(xml))?;
+        let pieces = Pieces::of_document(kind, xml).map_err(|fault| fault.locate(xml))?;
         editor.set_author(&identity.author);
         editor.set_time(identity.time);
         editor.push(Op::Add { after: Timestamp::START }, xml, &pieces);

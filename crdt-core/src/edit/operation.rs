@@ -79,7 +79,7 @@ impl Editor {
         let engine = self.engine();
         let is_markup =
             text.contains(['<', '&']) && engine.locate(after).is_some_and(|slot| !engine.item(slot).raw);
-        let Some(pieces) = is_markup.then(|| Pieces::of_fragment(text).ok()).flatten() else {
+        let Some(pieces) = is_markup.then(|| Pieces::of_content(text).ok()).flatten() else {
             return self.push(Op::Text { after }, text, &Pieces::default()).plus(text.len() as u32 - 1);
         };
         let (piece, last) = pieces.get(pieces.len() - 1);

@@ -114,7 +114,7 @@ impl Planner<'_> {
         let text =
             if (start..end) == range { text } else { self.engine.text_with_patches(start..end, patches) };
         self.check_content(&text, start, slot)?;
-        let pieces = Pieces::of_fragment(&text).map_err(|fault| edit_fault(start, &text, fault))?;
+        let pieces = Pieces::of_content(&text).map_err(|fault| edit_fault(start, &text, fault))?;
         Ok(Plan::Content(start..end, text, pieces))
     }
 
@@ -141,7 +141,8 @@ impl Planner<'_> {
 
     fn plan_document(&self, patches: &[Patch]) -> Result<Plan, EditFault> {
         let text = self.engine.text_with_patches(0..self.engine.len(), patches);
-        let pieces = Pieces::of_document(&text).map_err(|fault| edit_fault(0, &text, fault))?;
+        let pieces =
+            Pieces::of_document(self.engine.kind(), &text).map_err(|fault| edit_fault(0, &text, fault))?;
         check_declared_encoding(self.engine, &text).map_err(|fault| edit_fault(0, &text, fault))?;
         Ok(Plan::Content(0..self.engine.len(), text, pieces))
     }

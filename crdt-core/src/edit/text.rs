@@ -60,7 +60,7 @@ impl Editor {
         self.planner().plan(patches).map_err(|(offset, cause)| {
             // Checking the whole text gives a better message than checking a part did.
             let text = self.engine().text_with_patches(0..self.engine().len(), patches);
-            let fault = xml::check_document(&text, |_| {}).err();
+            let fault = xml::check_as(self.engine().kind(), &text, |_| {}).err();
             fault
                 .unwrap_or_else(|| Fault::new(byte_offset(&text, offset).unwrap_or(0), cause))
                 .locate(&text)
@@ -87,7 +87,7 @@ impl Editor {
     /// for those.
     pub fn rewrite(&mut self, xml: &str) -> Result<Option<ChangeId>> {
         self.replica.check_capacity(xml.len())?;
-        let pieces = Pieces::of_document(xml).map_err(|fault| fault.locate(xml))?;
+        let pieces = Pieces::of_document(self.engine().kind(), xml).map_err(|fault| fault.locate(xml))?;
         Ok(self.operate(|editor| {
             let earlier = editor.engine().log().operations().len();
             editor.reconcile(0..editor.engine().len(), xml, &pieces, None);

@@ -28,12 +28,13 @@ impl Editor {
         }
         self.replica.check_capacity(xml.len())?;
         let earlier = self.replica.checkout(base)?;
-        let pieces = Pieces::of_document(xml).map_err(|fault| fault.locate(xml))?;
+        let kind = self.engine().kind();
+        let pieces = Pieces::of_document(kind, xml).map_err(|fault| fault.locate(xml))?;
         let (original, current) = (earlier.engine().render(), self.engine().render());
         if original == xml {
             return Ok(Merged { change: self.end_change(false), clashes: Vec::new() });
         }
-        let mut outcome = Outcome::of([&original, &current, xml]).map_err(|(_, error)| error)?;
+        let mut outcome = Outcome::of(kind, [&original, &current, xml]).map_err(|(_, error)| error)?;
         let mut clashes = Vec::new();
         let change = self.transact(|editor| {
             let clock = editor.clock();

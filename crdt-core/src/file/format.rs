@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 
 use super::charset::Unicode;
+use crate::xml::DocumentKind;
 
 /// How a file was encoded, beyond what its XML declaration says. Plain UTF-8, Latin-1 and ASCII have the
 /// default.
@@ -11,6 +12,8 @@ use super::charset::Unicode;
 /// character, and the file must keep the one that it had.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Format {
+    /// It is kept here because this is the one value of a whole document that operations can set.
+    pub kind: DocumentKind,
     /// The form to use if the declaration allows several.
     pub unicode: Unicode,
     pub bom: bool,
@@ -28,8 +31,17 @@ pub struct Format {
 
 /// The first line of a stored format.
 const VERSION: &str = "1";
+/// The first line for a fragment, which release 1 cannot hold. The other lines are the same.
+const FRAGMENT_VERSION: &str = "2";
 
 impl Format {
+    /// The kind of document that a stored format is for. It does not read the rest.
+    pub fn kind_in(blob: &[u8]) -> DocumentKind {
+        let is_fragment =
+            blob.strip_prefix(FRAGMENT_VERSION.as_bytes()).is_some_and(|rest| rest.starts_with(b"\n"));
+        if is_fragment { DocumentKind::Fragment } else { DocumentKind::Whole }
+    }
+
     /// Whether this format is about the code page named `label`.
     pub fn is_for(&self, label: &str) -> bool {
         self.page.eq_ignore_ascii_case(label)
@@ -43,7 +55,7 @@ impl Format {
 
     /// Encodes the format for storing with the document. The default is empty. Any other is lines of UTF-8:
     ///
-    /// 1. [`VERSION`].
+    /// 1. [`VERSION`] or [`FRAGMENT_VERSION`].
     /// 2. The name of the Unicode form.
     /// 3. `BOM`, or nothing.
     /// 4. The name of the code page.
@@ -55,7 +67,8 @@ impl Format {
             return Vec::new();
         }
         let (unicode, bom) = (self.unicode.name(), if self.bom { "BOM" } else { "" });
-        let mut blob = format!("{VERSION}\n{unicode}\n{bom}\n{}\n", self.page);
+        let version = if self.kind == DocumentKind::Fragment { FRAGMENT_VERSION } else { VERSION };
+        let mut blob = format!("{version}\n{unicode}\n{bom}\n{}\n", self.page);
         blob.extend(&self.repertoire);
         let codes = self.codes.iter().map(|(c, code)| ("", c, code));
         for (anchor, c, code) in
@@ -75,9 +88,10 @@ impl Format {
 
     fn parse(blob: &[u8]) -> Option<Format> {
         let mut lines = str::from_utf8(blob).ok()?.split('\n');
-        lines.next().filter(|&version| version == VERSION)?;
+        lines.next().filter(|version| [VERSION, FRAGMENT_VERSION].contains(version))?;
         let unicode = lines.next()?;
         let mut format = Format {
+            kind: Self::kind_in(blob),
             unicode: Unicode::ALL.into_iter().find(|it| it.name() == unicode)?,
             bom: lines.next()? == "BOM",
             page: lines.next()?.into(),

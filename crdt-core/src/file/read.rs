@@ -29,6 +29,9 @@ pub fn read(bytes: &[u8]) -> Result<File<'_>, XmlError> {
     // A file starts with a BOM or an ASCII character, so zero bytes there show the width and the byte order.
     let bom_form = Unicode::ALL.into_iter().find(|form| bytes.starts_with(form.bom()));
     let unicode = match bytes {
+        [0x1f, 0x8b, ..] | [b'P', b'K', 3, 4, ..] => {
+            return Err(error_after("", "the file is compressed: unpack it first".into()));
+        }
         [0xff, 0xfe, 0, 0, ..] | [0, 0, ..] | [_, 0, 0, 0, ..] => {
             return Err(error_after("", "the file is in UTF-32, or is not text: save it as UTF-8".into()));
         }

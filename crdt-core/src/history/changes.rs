@@ -130,7 +130,15 @@ impl History<'_> {
     }
 
     pub fn authors(&self) -> Vec<String> {
-        let numbers: BTreeSet<_> = self.engine.log().operations().iter().map(|run| run.author).gather();
+        self.authors_of(&mut self.engine.log().operations().iter())
+    }
+
+    pub fn authors_since(&self, version: Version) -> Vec<String> {
+        self.authors_of(&mut self.replica.runs_after(version))
+    }
+
+    fn authors_of(&self, runs: &mut dyn Iterator<Item = &Run>) -> Vec<String> {
+        let numbers: BTreeSet<_> = runs.map(|run| run.author).gather();
         let names: BTreeSet<String> =
             numbers.into_iter().map(|number| self.replica.author_name(number).into()).gather();
         names.into_iter().collect()

@@ -1,11 +1,13 @@
 //! Says in a few words what a change did, such as "wrapped 'Faust' in persName".
 
 use super::{History, intent_of};
+use crate::file::Format;
 use crate::oplog::op::{Atom, Op, Run};
 use crate::replica::{CREATION_CLOCK, changes_begun};
 use crate::sort::Order;
 use crate::state::sequence::{EdgeIndex, Role};
 use crate::value::Intent;
+use crate::xml::DocumentKind;
 use crate::xml::tag::{NAME_ATTRIBUTE, TagEdit};
 use crate::{NodeKind, Timestamp, xml};
 
@@ -188,6 +190,9 @@ impl History<'_> {
                 TagEdit::Remove(attribute) => format!("removed {attribute} from {}", name(*edge)),
                 _ => format!("respelled the tag of {}", name(*edge)),
             },
+            Op::Format(format) if Format::kind_in(format) == DocumentKind::Fragment => {
+                "set the format to that of a fragment".into()
+            }
             Op::Format(_) => "changed the encoding".into(),
             Op::Text { .. } | Op::Erase { .. } | Op::Count { .. } | Op::Nothing => return None,
         })

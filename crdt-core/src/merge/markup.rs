@@ -20,11 +20,11 @@ pub(super) fn merge(texts: [&str; 3]) -> Option<String> {
         let text = merge_value(chunk)?;
         if text != chunk[retagging_side] {
             // An edit by the other side must not cross a tag, or be half of a wrap of its own.
-            [chunk[BASE], text].iter().try_for_each(|part| Pieces::of_fragment(part).ok().map(drop))?;
+            [chunk[BASE], text].iter().try_for_each(|part| Pieces::of_content(part).ok().map(drop))?;
         }
         merged.push_str(text);
     }
-    Pieces::of_fragment(&merged).ok().map(|_| merged)
+    Pieces::of_content(&merged).ok().map(|_| merged)
 }
 
 /// Cuts the text into tags, words and white space. Also returns the text without its tags and white space.

@@ -43,7 +43,7 @@ use crate::error::Result;
 use crate::reconcile::Source;
 use crate::xml::piece::Pieces;
 use crate::xml::tag;
-use crate::xml::{self, Kind, LineEnd, XmlError};
+use crate::xml::{self, DocumentKind, Kind, LineEnd, XmlError};
 
 /// The indices of the three texts in an array that has one item for each. A variable named `file` is any of
 /// them, and one named `side` is `OURS` or `THEIRS`.
@@ -62,25 +62,35 @@ pub(crate) fn other(side: usize) -> usize {
 /// there. That is usually what `theirs` has, but an element that one side removed stays removed, and what
 /// both sides added is kept. It fails only if a text is not well-formed.
 pub fn merge(base: &str, ours: &str, theirs: &str) -> Result<(String, Vec<Clash>)> {
-    let outcome = Outcome::of([base, ours, theirs]).map_err(|(_, error)| error)?;
+    merge_as(DocumentKind::Whole, [base, ours, theirs])
+}
+
+/// As [`merge`], but any of the texts may be a [fragment](crate::is_fragment), and so may the result then.
+pub fn merge_fragments(base: &str, ours: &str, theirs: &str) -> Result<(String, Vec<Clash>)> {
+    let texts = [base, ours, theirs];
+    merge_as(DocumentKind::of_any(texts), texts)
+}
+
+fn merge_as(kind: DocumentKind, texts: [&str; 3]) -> Result<(String, Vec<Clash>)> {
+    let outcome = Outcome::of(kind, texts).map_err(|(_, error)| error)?;
     let clashes = outcome.clashes();
     Ok((outcome.text, clashes))
 }
 
-fn parse(text: &str) -> Result<Source<'_>, xml::Fault> {
-    Pieces::of_document(text).map(|pieces| Source::new(text, &pieces))
+fn parse(kind: DocumentKind, text: &str) -> Result<Source<'_>, xml::Fault> {
+    Pieces::of_document(kind, text).map(|pieces| Source::new(text, &pieces))
 }
 
 impl Outcome {
     /// Merges the base, ours and theirs. An error comes with the index of the text that it is in.
-    pub fn of(texts: [&str; 3]) -> Result<Self, (usize, XmlError)> {
+    pub fn of(kind: DocumentKind, texts: [&str; 3]) -> Result<Self, (usize, XmlError)> {
         // The kind of line end is merged as one value. A text that mixes the two is left as it is.
         let line_end = merge_layout(texts.map(LineEnd::of));
         let converted =
             texts.map(|text| LineEnd::of(text).and(line_end).map_or(text.into(), |kind| kind.convert(text)));
         let read = |file: usize| match &*converted[file] {
             "" if file == BASE => Ok(Source::new("", &Pieces::default())),
-            text => parse(text).map_err(|fault| (file, fault.locate(text))),
+            text => parse(kind, text).map_err(|fault| (file, fault.locate(text))),
         };
         let sources = [read(BASE)?, read(OURS)?, read(THEIRS)?];
         if let Some(text) = merge_value(texts) {
@@ -98,15 +108,15 @@ impl Outcome {
         // order.
         if let Some(text) = diff3::by_lines(texts)
             && (!out.conflicts.is_empty() || items::is_same_except_order(&out.text, &text))
-            && parse(&text)
+            && parse(kind, &text)
                 .is_ok_and(|merged| finder.find(&merged).is_empty() && !finder.has_extra_copies(&merged))
         {
             return Ok(Self::clean(&text));
         }
-        if parse(&out.text).is_err() {
-            out.repair(&sources);
+        if parse(kind, &out.text).is_err() {
+            out.repair(kind, &sources);
         }
-        let Ok(duplicates) = parse(&out.text).map(|merged| finder.find(&merged)) else {
+        let Ok(duplicates) = parse(kind, &out.text).map(|merged| finder.find(&merged)) else {
             return Ok(Self::whole_text_conflict(ClashKind::Malformed, texts));
         };
         duplicates::resolve(&mut out, duplicates);
@@ -121,7 +131,7 @@ impl Outcome {
     }
 
     /// Repairs the text as a replica would, and reports each repaired line as a conflict.
-    fn repair(&mut self, sources: &[Source; 3]) {
+    fn repair(&mut self, kind: DocumentKind, sources: &[Source; 3]) {
         let Ok(tokens) = xml::tokens(&self.text).collect::<Result<Vec<_>, _>>() else { return };
         // An invented root element would be useless in a file. Without a single root the text stays
         // ill-formed, and the caller reports a conflict between the whole texts.
@@ -141,7 +151,7 @@ impl Outcome {
                 tags.flat_map(tag::declarations).find(|(name, _)| name.get("xmlns:".len()..) == Some(prefix));
             found.map(|(_, value)| value[1..value.len() - 1].to_owned())
         };
-        let (fixes, _) = xml::repair(&self.text, &tokens, uri);
+        let (fixes, _) = xml::repair(kind, &self.text, &tokens, uri);
         let differences = [OURS, THEIRS]
             .map(|side| Segments::lines(&self.text).differences(&Segments::lines(sources[side].text)));
         let mut done = 0;

@@ -1,5 +1,6 @@
 //! Tests merges on random edits of random trees. Every word is unique, so each can be traced into the result.
 
+use crate::xml::DocumentKind;
 use std::collections::BTreeSet;
 
 use super::Outcome;
@@ -125,7 +126,7 @@ fn a_clean_merge_has_each_word_once_and_any_other_names_the_new_words_that_it_la
     let clean = std::cell::Cell::new(0);
     for_seeds(3_000, |seed| {
         let texts = random_texts(seed);
-        let outcome = Outcome::of(texts.each_ref().map(|text| &**text)).unwrap();
+        let outcome = Outcome::of(DocumentKind::Whole, texts.each_ref().map(|text| &**text)).unwrap();
         let (clashes, mut found) = (outcome.clashes(), words(&outcome.text));
         let context = format!("{texts:#?} gave {:?} {clashes:#?}", outcome.text);
         assert!(Doc::from_xml(&outcome.text, 1).is_ok(), "{context}");
@@ -147,7 +148,8 @@ fn a_clean_merge_has_each_word_once_and_any_other_names_the_new_words_that_it_la
 fn choosing_one_side_at_every_marker_keeps_all_that_it_added() {
     for_seeds(3_000, |seed| {
         let texts = random_texts(seed);
-        let (marked, clashes) = Outcome::of(texts.each_ref().map(|text| &**text)).unwrap().with_markers(7);
+        let (marked, clashes) =
+            Outcome::of(DocumentKind::Whole, texts.each_ref().map(|text| &**text)).unwrap().with_markers(7);
         assert!(
             clashes.iter().all(|clash| marked.lines().nth(clash.line - 1) == Some("<<<<<<< ours")),
             "{marked}"
@@ -224,14 +226,14 @@ fn any_well_formed_texts_merge_into_one() {
                 let len = rng.choice([0, 0, 1, 2, 6, 12, 30]).unwrap();
                 let rest = &text[text.floor_char_boundary(start + len)..];
                 let next = [&text[..start], rng.choice(pieces).unwrap(), rest].concat();
-                text = if super::parse(&next).is_ok() { next } else { text };
+                text = if super::parse(DocumentKind::Whole, &next).is_ok() { next } else { text };
             }
             text
         };
         let base = edited(BASE);
         let texts = [&*base, &edited(&base), &edited(&base)];
-        let outcome = Outcome::of(texts).unwrap();
-        assert!(super::parse(&outcome.text).is_ok(), "{texts:#?}");
+        let outcome = Outcome::of(DocumentKind::Whole, texts).unwrap();
+        assert!(super::parse(DocumentKind::Whole, &outcome.text).is_ok(), "{texts:#?}");
         let (marked, clashes) = outcome.with_markers(7);
         assert_eq!(marked.contains("<<<<<<< ours"), !clashes.is_empty(), "{texts:#?}");
 

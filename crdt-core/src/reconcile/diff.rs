@@ -23,6 +23,12 @@ pub(crate) fn matching<T: Hash + Eq>(old: impl Iterator<Item = T>, new: impl Ite
     if old.len() + new.len() <= MAX_DIRECT { myers(&old, &new, kinds) } else { by_anchors(&old, &new, kinds) }
 }
 
+/// The ranges of `old` and of `new` that differ, in order.
+pub fn diff(old: &[&str], new: &[&str]) -> Vec<(Range<usize>, Range<usize>)> {
+    let pairs = matching(old.iter(), new.iter());
+    gaps(&pairs, (old.len(), new.len())).filter(|(old, new)| !old.is_empty() || !new.is_empty()).collect()
+}
+
 fn myers(old: &[Token], new: &[Token], kinds: u32) -> Pairs {
     let mut diff = Diff::default();
     diff.compute_with(Algorithm::Myers, old, new, kinds);

@@ -22,6 +22,7 @@ mod tags;
 mod words;
 
 pub(crate) use align::UniqueMatches;
+pub use diff::diff;
 pub(crate) use diff::{gaps, matching};
 pub(crate) use script::{Action, Script};
 pub(crate) use siblings::MAX_UNPAIRED_WORDS;

@@ -20,7 +20,7 @@ impl Replica {
             undo_floor: self.undo_floor,
             operations: self.operations_after(self.log().last_clocks().map(|(site, _)| (site, 0))),
         };
-        snapshot.encode()
+        snapshot.encode(self.engine.kind())
     }
 
     pub fn load(bytes: &[u8]) -> Result<Self> {
@@ -54,6 +54,28 @@ impl Replica {
     pub fn version(&self) -> Version {
         let last = self.log().operations().last().filter(|_| self.log().ticks() > self.oldest.ticks);
         Version(last.map_or(self.oldest.stamp, Run::last))
+    }
+
+    /// The version before the first operation to arrive that was made at `time` or later. It is never earlier than
+    /// the creation, or than the oldest version that can be read.
+    pub fn version_before(&self, time: u64) -> Version {
+        let operations = self.log().operations();
+        let is_later = |run: &Run| run.time >= time && !self.is_of_creation(run);
+        let earlier = &operations[..operations.iter().position(is_later).unwrap_or(operations.len())];
+        let ticks: u64 = earlier.iter().map(|run| u64::from(run.len)).sum();
+        Version(earlier.last().filter(|_| ticks > self.oldest.ticks).map_or(self.oldest.stamp, Run::last))
+    }
+
+    /// The runs that arrived after `version`, without those of the creation. If the version is not known, it is all.
+    pub fn runs_after(&self, Version(version): Version) -> impl Iterator<Item = &Run> {
+        let log = self.log();
+        let start =
+            log.index_of(version).map_or(0, |index| index + usize::from(log.runs()[index].last() == version));
+        log.runs()[start.max(log.placeholders().len())..].iter().filter(|run| !self.is_of_creation(run))
+    }
+
+    fn is_of_creation(&self, run: &Run) -> bool {
+        self.change_at(run.last()).is_some_and(|change| change.clock == CREATION_CLOCK)
     }
 
     /// The replica as it was at `version`.

@@ -9,6 +9,10 @@ use crate::Result;
 /// The version of the protocol. A relay refuses a client that states another.
 pub(super) const PROTOCOL: u64 = 1;
 
+/// In [`Hello::sites`], this says that the client can hold a fragment. No replica has it as its site. A new field would
+/// make a relay of release 1 refuse the hello, whereas it skips a site that it does not know.
+pub(super) const HOLDS_FRAGMENTS: u64 = 0;
+
 /// A point in a document's log. The digest covers all earlier records, so a client notices when a server that
 /// was restored from a backup has different records under the same sequence numbers.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -58,7 +62,7 @@ pub struct Hello {
     pub generation: Option<u64>,
     /// Where to resume the log. `None` asks for a snapshot.
     pub(super) position: Option<LogPosition>,
-    /// The sites of the client's unacknowledged updates.
+    /// The sites of the client's unacknowledged updates, and [`HOLDS_FRAGMENTS`].
     pub(super) sites: Vec<u64>,
 }
 wire!(struct Hello { protocol, token, replica, generation, position, sites });

@@ -6,12 +6,18 @@ use super::chars::is_space;
 use super::declaration::Declaration;
 use super::dtd::Dtd;
 use super::fault::{Abbreviated, Fault, describe, line_and_column};
+use super::fragment::DocumentKind;
 use super::scanner::entity_references;
 use super::scope::Scope;
 use super::token::{Kind, Token, tokens};
 
 /// Checks a whole document in one pass, and calls `visit` with each token. Returns what its DOCTYPE declares.
-pub fn check_document(text: &str, mut visit: impl FnMut(Token)) -> Result<Dtd, Fault> {
+pub fn check_document(text: &str, visit: impl FnMut(Token)) -> Result<Dtd, Fault> {
+    check_as(DocumentKind::Whole, text, visit)
+}
+
+/// As [`check_document`], for either kind of document.
+pub fn check_as(kind: DocumentKind, text: &str, mut visit: impl FnMut(Token)) -> Result<Dtd, Fault> {
     let mut tokens = tokens(text).peekable();
     let mut dtd = None;
     while let Some(token) =
@@ -33,7 +39,7 @@ pub fn check_document(text: &str, mut visit: impl FnMut(Token)) -> Result<Dtd, F
         };
         return Err(Fault::new(text.len(), format!("{cause}: it needs a root element")));
     }
-    let dtd = dtd.unwrap_or_default();
+    let dtd = dtd.unwrap_or_default().for_kind(kind);
     let (mut nesting, mut scope) = (Nesting::new(text), Scope::new(&dtd, text.len()));
     for token in &mut tokens {
         let token = token?;

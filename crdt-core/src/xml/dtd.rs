@@ -13,6 +13,7 @@ use super::check::Nesting;
 use super::declaration::Declaration;
 use super::doctype;
 use super::fault::{Abbreviated, Fault};
+use super::fragment::DocumentKind;
 use super::scanner::{Scanner, entity_references};
 use super::token::{Kind, tokens};
 
@@ -27,6 +28,8 @@ pub struct Dtd {
     attributes: BTreeMap<String, BTreeMap<String, AttributeDeclaration>>,
     /// There are declarations that were not read, so an unknown entity is not an error (XML 1.0, §4.1).
     pub(super) has_unread_declarations: bool,
+    /// In a fragment, neither an unknown entity nor an unbound prefix is an error.
+    kind: DocumentKind,
 }
 
 /// An attribute's declaration.
@@ -107,6 +110,14 @@ impl Dtd {
         Ok(dtd)
     }
 
+    pub(super) fn for_kind(self, kind: DocumentKind) -> Self {
+        Self { kind, ..self }
+    }
+
+    pub fn kind(&self) -> DocumentKind {
+        self.kind
+    }
+
     /// Whether default attributes or entities may declare or use prefixes that the document's own tags do not
     /// show.
     pub fn affects_namespaces(&self) -> bool {
@@ -157,6 +168,7 @@ impl Dtd {
             Some(entity) if in_attribute => entity.in_attribute.clone(),
             Some(entity) => entity.in_content.clone(),
             None if self.has_unread_declarations || resolve_xml_entity(name).is_some() => Ok(()),
+            None if self.kind == DocumentKind::Fragment => Ok(()),
             None => refuse(name, "is not declared: write the character itself, or declare it in the DOCTYPE"),
         }
     }

@@ -14,6 +14,7 @@ mod doctype;
 mod dtd;
 mod escape;
 mod fault;
+mod fragment;
 mod grammar;
 mod limits;
 mod line_end;
@@ -31,11 +32,12 @@ pub use attribute::{
     Attribute, attribute_at, attribute_list, attributes, offset_in, start_of_value, tag_name,
 };
 pub use chars::{find_forbidden, is_char, is_name_char, is_qname, is_space};
-pub use check::{check_content, check_document};
+pub use check::{check_as, check_content, check_document};
 pub use declaration::Declaration;
 pub use dtd::Dtd;
 pub use escape::{escapable_ranges, escape_attribute, escape_text, unescape};
 pub use fault::{Abbreviated, Fault, XmlError, describe};
+pub use fragment::{DocumentKind, check_fragment, is_fragment};
 pub use limits::Limits;
 pub use line_end::LineEnd;
 pub use piece::NodeKind;

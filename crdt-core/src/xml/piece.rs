@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use crate::xml::{self, Fault, Kind, Token};
+use crate::xml::{self, DocumentKind, Fault, Kind, Token};
 
 /// The kind of a piece. Unlike tokens, pieces give every node except text the same shape: an `Open`, content
 /// and a `Close`.
@@ -84,15 +84,15 @@ pub(crate) struct Pieces {
 }
 
 impl Pieces {
-    /// Cuts `text`, and checks that it is a well-formed document.
-    pub fn of_document(text: &str) -> Result<Self, Fault> {
+    /// Cuts `text`, and checks that it is a well-formed document of this kind.
+    pub fn of_document(kind: DocumentKind, text: &str) -> Result<Self, Fault> {
         let mut pieces = Self::for_text(text);
-        let dtd = xml::check_document(text, |token| pieces.push_token(token))?;
+        let dtd = xml::check_as(kind, text, |token| pieces.push_token(token))?;
         Ok(Self { dtd: Some(dtd.into()), ..pieces })
     }
 
     /// Cuts `text`, and checks only what needs no context: the syntax of each token, and that the tags match.
-    pub fn of_fragment(text: &str) -> Result<Self, Fault> {
+    pub fn of_content(text: &str) -> Result<Self, Fault> {
         let (mut pieces, mut open) = (Self::for_text(text), Vec::new());
         let unmatched = |offset| Fault { offset, cause: "this tag has no partner".into(), truncated: false };
         let name = |tag: &Range<usize>| xml::tag_name(&text[tag.clone()]);

@@ -14,6 +14,7 @@ use super::declaration::Declaration;
 use super::dtd::Dtd;
 use super::escape::escape_attribute;
 use super::fault::Abbreviated;
+use super::fragment::DocumentKind;
 use super::scanner::entity_references;
 use super::scope::{Problem, Scope, check_binding};
 use super::token::{self, Kind, Token};
@@ -36,15 +37,23 @@ pub struct Fix {
 /// `tokens` must cover `text`, and none may be empty. Tags must nest and match, and each tag and reference
 /// must be syntactically correct. Anything else may be wrong. `uri` gives the namespace that was last
 /// declared for a prefix.
-pub fn repair(text: &str, tokens: &[Token], uri: impl Fn(&str) -> Option<String>) -> (Vec<Fix>, Dtd) {
+pub fn repair(
+    kind: DocumentKind,
+    text: &str,
+    tokens: &[Token],
+    uri: impl Fn(&str) -> Option<String>,
+) -> (Vec<Fix>, Dtd) {
     if text.is_empty() {
-        return (vec![Fix { range: 0..0, text: "<root/>".into(), reason: NO_ROOT.into() }], Dtd::default());
+        return (
+            vec![Fix { range: 0..0, text: "<root/>".into(), reason: NO_ROOT.into() }],
+            Dtd::default().for_kind(kind),
+        );
     }
     // Only a default attribute from the DOCTYPE can make a tag impossible to repair. In that case the second
     // attempt turns the DOCTYPE into a comment.
     let has_forbidden = find_forbidden(text).is_some();
     let attempt = |doctype| {
-        Repairer { text, has_forbidden, uri: &uri, fixes: BTreeMap::new() }.document(tokens, doctype)
+        Repairer { text, has_forbidden, uri: &uri, fixes: BTreeMap::new() }.document(kind, tokens, doctype)
     };
     attempt(true).or_else(|| attempt(false)).unwrap_or_default()
 }
@@ -67,7 +76,12 @@ struct Repairer<'a> {
 
 impl Repairer<'_> {
     /// Repairs the whole text. Returns `None` if some tag cannot be repaired.
-    fn document(mut self, tokens: &[Token], keep_doctype: bool) -> Option<(Vec<Fix>, Dtd)> {
+    fn document(
+        mut self,
+        kind: DocumentKind,
+        tokens: &[Token],
+        keep_doctype: bool,
+    ) -> Option<(Vec<Fix>, Dtd)> {
         let text = self.text;
         let body = self.body(tokens);
         let prolog =
@@ -82,6 +96,7 @@ impl Repairer<'_> {
                 Some((Some(token), dtd.ok()?))
             })
             .unwrap_or_default();
+        let dtd = dtd.for_kind(kind);
 
         let mut scope = Scope::new(&dtd, text.len());
         let mut brackets = 0;

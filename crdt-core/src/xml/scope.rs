@@ -7,6 +7,7 @@ use super::chars::split_prefix;
 use super::dtd::Dtd;
 use super::escape::unescape_within;
 use super::fault::Abbreviated;
+use super::fragment::DocumentKind;
 use crate::sort::Gather;
 
 const XML: &str = "http://www.w3.org/XML/1998/namespace";
@@ -183,6 +184,10 @@ impl<'a> Scope<'a> {
                     seen.insert((uri, local), name).map(|other| Problem::DuplicateAttribute { name, other }),
                 ),
             }
+        }
+        if self.dtd.kind() == DocumentKind::Fragment {
+            problems
+                .retain(|problem| !matches!(problem, Problem::Unbound { prefix, .. } if *prefix != "xmlns"));
         }
         problems
     }

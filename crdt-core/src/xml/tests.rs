@@ -123,7 +123,8 @@ fn repaired(pieces: &[(Kind, String)]) -> String {
         tokens.push(Token { kind: *kind, range: text.len()..text.len() + source.len() });
         text += source;
     }
-    let (fixes, _) = repair(&text, &tokens, |prefix| (prefix != "z").then(|| "urn:p".into()));
+    let (fixes, _) =
+        repair(DocumentKind::Whole, &text, &tokens, |prefix| (prefix != "z").then(|| "urn:p".into()));
     let mut mended = text.clone();
     for fix in fixes.iter().rev() {
         let old = &text[fix.range.clone()];

@@ -11,11 +11,13 @@ use super::{MAX_CLOCK, MAX_TEXT_BYTES};
 use crate::oplog::survivors::{Survivor, SurvivorRole, Survivors};
 use crate::xml::piece::{Piece, Pieces};
 use crate::xml::tag::is_single_token;
-use crate::xml::{self, Kind};
+use crate::xml::{self, DocumentKind, Kind};
 use crate::{NodeKind, Result, Timestamp};
 
 const LETTER: u8 = b'S';
 const VERSION: u8 = 1;
+/// A fragment has the same layout under this version, so that release 1 refuses it and does not repair its text.
+const FRAGMENT_VERSION: u8 = 2;
 /// The default of zlib, which balances size and speed.
 const COMPRESSION_LEVEL: u8 = 6;
 
@@ -43,8 +45,9 @@ fn inflate(bytes: &[u8]) -> Result<Vec<u8>> {
 }
 
 impl Snapshot<'_> {
-    pub fn encode(&self) -> Vec<u8> {
-        let (mut out, mut operations) = (Writer::framed(LETTER, VERSION), Writer::default());
+    pub fn encode(&self, kind: DocumentKind) -> Vec<u8> {
+        let version = if kind == DocumentKind::Fragment { FRAGMENT_VERSION } else { VERSION };
+        let (mut out, mut operations) = (Writer::framed(LETTER, version), Writer::default());
         out.fixed(self.oldest.site);
         [self.oldest.clock, self.oldest_ticks, self.undo_floor]
             .into_iter()
@@ -77,7 +80,8 @@ struct Compressed<'a> {
 
 impl<'a> Compressed<'a> {
     fn read(bytes: &'a [u8]) -> Result<Self> {
-        let mut input = Reader::framed(bytes, LETTER, VERSION)?;
+        let version = if bytes.get(1) == Some(&FRAGMENT_VERSION) { FRAGMENT_VERSION } else { VERSION };
+        let mut input = Reader::framed(bytes, LETTER, version)?;
         let oldest = Timestamp { site: input.fixed()?, clock: input.number()? };
         let (oldest_ticks, undo_floor) = (input.number()?, input.number()?);
         let (survivors, operations) = (input.bytes()?, input.bytes()?);
@@ -214,7 +218,7 @@ fn is_well_nested(survivors: &Survivors) -> bool {
                     pair.clear();
                     pair.extend([start, text]);
                     let opens = (Piece::Open(NodeKind::Element), 0..start.len());
-                    Pieces::of_fragment(&pair).is_ok_and(|pieces| pieces.len() == 2 && pieces.get(0) == opens)
+                    Pieces::of_content(&pair).is_ok_and(|pieces| pieces.len() == 2 && pieces.get(0) == opens)
                 }
                 Some((kind, start)) => (start, text) == (kind.syntax().0, kind.syntax().1),
                 None => false,

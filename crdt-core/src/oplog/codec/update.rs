@@ -262,10 +262,10 @@ impl Op {
         };
         let pieces = match self {
             Op::Add { after: Timestamp::START } => {
-                Pieces::of_document(text).or_else(|_| Pieces::of_fragment(text)).ok()
+                Pieces::of_document(xml::DocumentKind::Whole, text).or_else(|_| Pieces::of_content(text)).ok()
             }
-            Op::Add { .. } => Pieces::of_fragment(text).ok(),
-            Op::Wrap { .. } | Op::Split { .. } => Pieces::of_fragment(text).ok().filter(two_tags),
+            Op::Add { .. } => Pieces::of_content(text).ok(),
+            Op::Wrap { .. } | Op::Split { .. } => Pieces::of_content(text).ok().filter(two_tags),
             Op::Move { .. } => (text == MOVE_TEXT).then(Pieces::default),
             _ => xml::find_forbidden(text).is_none().then(Pieces::default),
         };

@@ -30,12 +30,13 @@ use replay::Replay;
 use structure::Structure;
 
 use crate::Timestamp;
+use crate::file::Format;
 use crate::oplog::counters::Counters;
 use crate::oplog::log::Log;
 use crate::oplog::op::{Atom, Op, Run};
 use crate::state::sequence::Sequence;
-use crate::xml::Dtd;
 use crate::xml::piece::Pieces;
+use crate::xml::{DocumentKind, Dtd};
 
 /// The fields are private. Other layers add operations with [`Self::integrate`], call [`Self::flush`], and read.
 #[derive(Clone)]
@@ -178,6 +179,10 @@ impl Engine {
             Some(Run { op: Op::Format(format), .. }) => format,
             _ => &self.collected_format,
         }
+    }
+
+    pub fn kind(&self) -> DocumentKind {
+        Format::kind_in(self.format())
     }
 
     /// The atom at a timestamp that an operation refers to.

@@ -109,7 +109,8 @@ impl Engine {
     /// Makes the pending checks, and returns whether the whole document has to be read.
     pub(super) fn needs_repair(&mut self) -> bool {
         let PendingChecks { all, items, boundaries } = std::mem::take(&mut self.rendering.checks);
-        all || items.into_iter().any(|atom| !self.is_well_formed_at(self.sequence.find(atom)))
+        all || self.dtd.kind() != self.kind()
+            || items.into_iter().any(|atom| !self.is_well_formed_at(self.sequence.find(atom)))
             || boundaries.into_iter().map(|atom| self.span(self.sequence.find(atom))).any(|boundary| {
                 self.is_near_repair(boundary.clone())
                     || self.text_around(boundary, CDATA_END.len() - 1).contains(CDATA_END)
@@ -193,7 +194,8 @@ impl Engine {
         self.drop_repairs();
         self.rendering.checks = PendingChecks::default();
         let (text, tokens) = (self.render(), self.tokens());
-        let (fixes, dtd) = xml::repair(&text, &tokens, |prefix| Some(self.prefixes.get(prefix)?.1.clone()));
+        let (fixes, dtd) =
+            xml::repair(self.kind(), &text, &tokens, |prefix| Some(self.prefixes.get(prefix)?.1.clone()));
         self.dtd = dtd;
         let mut offsets = Vec::with_capacity(fixes.len());
         fixes.iter().fold((0, 0), |(byte, offset), fix| {

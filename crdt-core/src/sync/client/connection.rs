@@ -2,7 +2,7 @@
 
 use super::{Action, Client, Recovery, Status};
 use crate::sync::Refusal;
-use crate::sync::message::{Batch, Hello, LogPosition, PROTOCOL, Request, Welcome};
+use crate::sync::message::{Batch, HOLDS_FRAGMENTS, Hello, LogPosition, PROTOCOL, Request, Welcome};
 use crate::sync::wire::{Inbox, Wire};
 
 /// The shortest wait before reconnecting, so that a client never retries in a tight loop.
@@ -118,7 +118,7 @@ impl Client {
             return;
         };
         let replica = self.replica.as_ref();
-        let mut sites = Vec::new();
+        let mut sites = vec![HOLDS_FRAGMENTS];
         for unsent in replica.iter().flat_map(|replica| &replica.unsent) {
             if !sites.contains(&unsent.span.site) {
                 sites.push(unsent.span.site);

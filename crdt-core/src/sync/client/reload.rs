@@ -100,10 +100,14 @@ impl SyncedDoc {
         let (base, theirs) = (old.doc.restricted_to(&stored)?, self.doc.to_xml());
         // A three-way merge of the texts does not repeat what another tab has merged in already.
         let own = old.doc.to_xml();
-        let mut merged = Outcome::of([&base.to_xml(), &theirs, &own]).map_err(|(_, error)| error)?;
+        if old.doc.is_fragment() {
+            self.doc.allow_fragment();
+        }
+        let mut merged = Outcome::of(self.doc.engine().kind(), [&base.to_xml(), &theirs, &own])
+            .map_err(|(_, error)| error)?;
         // In a conflict, that merge keeps only one side's words. Replaying the operations keeps both, or records
         // displaced work, so its result is used wherever anything would be lost.
-        let both = old.replay_over(&base, &theirs, self.doc.site())?;
+        let both = old.replay_over(&base, &self.doc)?;
         let is_replayed = !merged.keeps_everything() || !both.records().all().is_empty();
         if is_replayed {
             merged = merged.restate(both.to_xml(), [&theirs, &own]);
@@ -116,10 +120,14 @@ impl SyncedDoc {
         Ok(merged.clashes())
     }
 
-    /// Returns a fork of `base` that `site` has edited to read `text`, with the unsent operations applied on top.
-    fn replay_over(&self, base: &Doc, text: &str, site: u64) -> Result<Doc> {
-        let mut both = base.fork(site);
-        both.rewrite(text)?;
+    /// Returns a fork of `base` that the site of `now` has edited to read like that, with the unsent operations applied
+    /// on top.
+    fn replay_over(&self, base: &Doc, now: &Doc) -> Result<Doc> {
+        let mut both = base.fork(now.site());
+        if now.is_fragment() {
+            both.allow_fragment();
+        }
+        both.rewrite(&now.to_xml())?;
         both.merge_values(true);
         let updates: Vec<_> = self.unsent.iter().map(|unsent| &unsent.update[..]).collect();
         both.receive(&updates, &both.unknown_to(base), Delivery::AnyOrder)?;

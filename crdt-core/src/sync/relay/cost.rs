@@ -28,6 +28,11 @@ impl Size {
         Self { bytes: text.len(), items: 2 * marks, prose: 0 }
     }
 
+    /// The size of a file that is not read as XML.
+    pub fn of_bytes(bytes: usize) -> Self {
+        Self { bytes, ..Self::default() }
+    }
+
     /// The size of a text or a document for work that compares its `text` with another. This reads every token.
     pub fn for_comparing(self, text: &str) -> Self {
         // Comparing takes about half as much for an attribute as for a tag.

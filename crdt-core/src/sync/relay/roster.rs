@@ -96,6 +96,11 @@ impl Roster {
         self.local_news()
     }
 
+    /// Everybody who is present.
+    pub fn people(&self) -> impl Iterator<Item = &Presence> {
+        self.entries.values().filter_map(|entry| entry.presence.as_ref())
+    }
+
     /// Rises whenever there is something new to pull.
     pub fn version(&self) -> u64 {
         self.version

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::collector::CollectorEvent;
 use super::{Feed, Hello, LogPosition, Relay, Request, Response, Sender, Welcome};
-use crate::sync::message::{PROTOCOL, Profile, UpdateSpan};
+use crate::sync::message::{HOLDS_FRAGMENTS, PROTOCOL, Profile, UpdateSpan};
 use crate::sync::{Presence, Refusal, RefusalKind};
 use crate::{Doc, Error};
 
@@ -56,6 +56,11 @@ impl Session {
         self.rights.can_edit
     }
 
+    /// Why this client must not be sent a fragment, if it is too old to hold one. It would repair the text.
+    pub fn refusal_of_fragment(&self) -> Option<Refusal> {
+        refusal_of_fragment(&self.sites)
+    }
+
     /// What others are shown of a [`Request::Presence`].
     pub fn presence(&self, name: String, state: String) -> Option<Presence> {
         let name = self.rights.author.clone().unwrap_or(name);
@@ -68,6 +73,9 @@ impl Relay {
     pub fn join(&mut self, hello: Hello, rights: Rights, now: u64) -> Result<Session, Refusal> {
         if hello.protocol != PROTOCOL {
             return Err(rejected("this client and the server speak different versions of the protocol"));
+        }
+        if let Some(refusal) = refusal_of_fragment(&hello.sites).filter(|_| self.doc.is_fragment()) {
+            return Err(refusal);
         }
         let collector = &self.metadata.collector;
         let is_member = collector.members.contains_key(&rights.member);
@@ -218,6 +226,12 @@ fn apply(doc: &mut Doc, update: &[u8]) -> Result<(), Refusal> {
         Err(error @ Error::OtherDocument) => Err(rejected(error)),
         Err(error) => Err(stale(error)),
     }
+}
+
+fn refusal_of_fragment(sites: &[u64]) -> Option<Refusal> {
+    let reason =
+        "this document uses entities or prefixes that another file declares, which needs a newer coxml";
+    (!sites.contains(&HOLDS_FRAGMENTS)).then(|| rejected(reason))
 }
 
 fn rejected(reason: impl ToString) -> Refusal {
