@@ -13,6 +13,8 @@ mod error;
 
 mod names;
 
+mod diff;
+
 mod limits;
 
 mod metrics;
@@ -24,6 +26,12 @@ mod access;
 mod room;
 
 mod schema;
+
+mod project;
+
+mod folder;
+
+mod checkout;
 
 mod http;
 

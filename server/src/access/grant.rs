@@ -15,6 +15,8 @@ pub(super) enum Scope {
     Document(u64),
     /// Whichever document has this name, even one that does not exist yet.
     Name(String),
+    /// All that is in the project of this name.
+    Project(String),
 }
 
 /// What a token allows.
@@ -38,11 +40,8 @@ impl Grant {
         }
     }
 
-    pub(super) fn from_link(link: Link) -> Self {
-        let Some(document) = link.document else { return Self::admin() };
-        let Link { id, role, author, expires, .. } = link;
-        let credential = fingerprint(&format!("link {id}"));
-        Self { role, scope: Scope::Document(document), author, credential, expires }
+    pub(super) fn from_link(Link { id, role, author, expires, .. }: Link, scope: Scope) -> Self {
+        Self { role, scope, author, credential: fingerprint(&format!("link {id}")), expires }
     }
 
     pub fn role(&self) -> Role {
@@ -66,14 +65,31 @@ impl Grant {
                 Err(Error::forbidden("this link is for another document"))
             }
             Scope::Name(own) if own != name => Err(Error::forbidden("this token is for another document")),
+            Scope::Project(own) if names::split_project(name).is_none_or(|(project, _)| project != own) => {
+                Err(Error::forbidden("this link or token is for one project only"))
+            }
             _ => self.require_role(role),
         }
+    }
+
+    /// Fails unless the holder has `role` over all of the project of this name.
+    pub fn require_project(&self, role: Role, project: &str) -> Result<()> {
+        match &self.scope {
+            Scope::Project(own) if own == project => self.require_role(role),
+            _ => self.require_everywhere(role),
+        }
+    }
+
+    /// The name of the one project that it is for, if it is for one.
+    pub fn project(&self) -> Option<&str> {
+        if let Scope::Project(name) = &self.scope { Some(name) } else { None }
     }
 
     /// Fails unless the holder has `role` over all documents.
     pub fn require_everywhere(&self, role: Role) -> Result<()> {
         match self.scope {
             Scope::Everything => self.require_role(role),
+            Scope::Project(_) => Err(Error::forbidden("this link or token is for one project only")),
             _ => Err(Error::forbidden("this token is for one document only")),
         }
     }

@@ -27,7 +27,10 @@ struct Claims {
     aud: Value,
     sub: String,
     name: Option<String>,
-    doc: String,
+    doc: Option<String>,
+    /// Any value is allowed beside `doc`, since release 1 ignored this claim.
+    #[serde(default)]
+    project: Value,
     role: Role,
     exp: f64,
     nbf: Option<f64>,
@@ -56,7 +59,16 @@ pub fn verify(token: &str, secret: &str, audience: Option<&str>) -> Result<Grant
     let credential = fingerprint(&format!("user {}", claims.sub));
     let author = claims.name.unwrap_or(claims.sub);
     names::check_text("user's name", &author).map_err(Error::unauthenticated)?;
-    let scope = if claims.doc == names::ALL_DOCUMENTS { Scope::Everything } else { Scope::Name(claims.doc) };
+    let scope = match (claims.doc, claims.project) {
+        (Some(doc), _) if doc == names::ALL_DOCUMENTS => Scope::Everything,
+        (Some(doc), _) => Scope::Name(doc),
+        (None, Value::String(project)) => Scope::Project(project),
+        _ => {
+            return Err(Error::unauthenticated(
+                "this token's claims are wrong: missing field `doc` or `project`",
+            ));
+        }
+    };
     Ok(Grant { role: claims.role, scope, author: Some(author), credential, expires: Some(claims.exp as u64) })
 }
 

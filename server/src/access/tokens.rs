@@ -5,9 +5,10 @@ use std::sync::Arc;
 use base64::prelude::{BASE64_URL_SAFE_NO_PAD, Engine};
 use ring::digest::{SHA256, digest};
 
+use super::grant::Scope;
 use super::{Grant, jwt};
 use crate::error::{Error, Result};
-use crate::store::{Link, Role, Store, StoreError};
+use crate::store::{Link, LinkScope, Role, Store, StoreError};
 use crate::system;
 
 /// A token has 192 random bits, too many to guess.
@@ -50,13 +51,24 @@ impl Authenticator {
             _ if admin_token.as_deref().is_some_and(|admin| hash(admin) == hash(token)) => Grant::admin(),
             (_, Some(secret)) if token.contains('.') => jwt::verify(token, secret, jwt_audience.as_deref())?,
             _ => {
-                let link = self.store.find_link(hash(token)).await?;
-                let link = link.filter(|link| link.document.is_some() || admin_token.is_none());
                 let unknown = || Error::unauthenticated("this link or token is wrong, or was revoked");
-                Grant::from_link(link.ok_or_else(unknown)?)
+                self.grant_of_link(token).await?.ok_or_else(unknown)?
             }
         };
         grant.check_expiry().map(|()| grant)
+    }
+
+    async fn grant_of_link(&self, token: &str) -> Result<Option<Grant>> {
+        let Some(link) = self.store.find_link(hash(token)).await? else { return Ok(None) };
+        Ok(match link.scope {
+            LinkScope::Server => self.settings.admin_token.is_none().then(Grant::admin),
+            LinkScope::Document(id) => Some(Grant::from_link(link, Scope::Document(id))),
+            // A later project may have the name of one that is in the trash.
+            LinkScope::Project(id) => {
+                let project = self.store.project(id).await?.filter(|project| project.deleted.is_none());
+                project.map(|project| Grant::from_link(link, Scope::Project(project.name)))
+            }
+        })
     }
 }
 
@@ -69,7 +81,8 @@ pub async fn issue_token(store: &Store, link: &Link) -> Result<String, StoreErro
 /// Fails with `Taken` if the store already has an admin token, since that link always has the id 0.
 pub async fn issue_admin_token(store: &Store) -> Result<String, StoreError> {
     let created = system::now();
-    let link = Link { document: None, id: 0, role: Role::Admin, author: None, created, expires: None };
+    let link =
+        Link { scope: LinkScope::Server, id: 0, role: Role::Admin, author: None, created, expires: None };
     issue_token(store, &link).await
 }
 

@@ -7,7 +7,7 @@ use anyhow::{Context, ensure};
 
 use super::store_options::StoreOptions;
 use crate::limits::Memory;
-use crate::store::Store;
+use crate::store::{Entry, EntryKind, Project, Store};
 use crate::{access, names, room, system};
 
 /// Commands for whoever runs a server.
@@ -27,7 +27,7 @@ pub enum Admin {
         #[command(flatten)]
         store: StoreOptions,
     },
-    /// Write every document as a plain XML file, while the server runs
+    /// Write every document as a plain XML file, and every project as a folder, while the server runs
     Export {
         /// A folder that is new or empty
         folder: PathBuf,
@@ -93,6 +93,13 @@ impl Tally {
         }
     }
 
+    /// Like [`Self::record`], for what is not a document, and so is counted only if it fails.
+    fn record_failure(&mut self, name: &str, outcome: anyhow::Result<()>) {
+        if outcome.is_err() {
+            self.record(name, outcome);
+        }
+    }
+
     fn report(self, verb: &str) -> anyhow::Result<()> {
         println!("{verb} {} document{}", self.done, if self.done == 1 { "" } else { "s" });
         ensure!(self.failed == 0, "{} failed", self.failed);
@@ -116,7 +123,7 @@ async fn backup(source: &Store, file: &Path) -> anyhow::Result<()> {
 /// Copies each document, and loads the copy to check that it is intact.
 async fn copy(source: &Store, target: &Store) -> anyhow::Result<Tally> {
     ensure!(
-        target.count().await? == 0,
+        target.count().await? + target.count_projects().await? == 0,
         "there are documents there already; use a new data folder or database"
     );
     source.copy_shared(target).await?;
@@ -132,8 +139,15 @@ async fn copy(source: &Store, target: &Store) -> anyhow::Result<Tally> {
         };
         tally.record(&document.name, copy.await);
     }
+    for project in projects(source).await? {
+        tally.record_failure(&project.name, source.copy_project(&project, target).await.map_err(Into::into));
+    }
     target.checkpoint().await?;
     Ok(tally)
+}
+
+async fn projects(store: &Store) -> anyhow::Result<Vec<Project>> {
+    Ok(if store.has_projects().await { store.projects().await? } else { Vec::new() })
 }
 
 /// These commands load one document at a time, so they need no budget for memory.
@@ -148,11 +162,38 @@ async fn export(store: &Store, folder: &Path) -> anyhow::Result<()> {
     for document in store.list("", u32::MAX.into()).await? {
         let write = async {
             names::check(&document.name)?;
-            let bytes = load(store, document.id).await?.doc().to_bytes();
-            // Two names may differ only in case, which some file systems ignore.
-            Ok(std::io::Write::write_all(&mut fs::File::create_new(folder.join(&document.name))?, &bytes)?)
+            write_new(&folder.join(&document.name), &load(store, document.id).await?.doc().to_bytes())
         };
         tally.record(&document.name, write.await);
     }
+    for project in projects(store).await?.iter().filter(|project| project.deleted.is_none()) {
+        let make_folder =
+            || Ok(names::check(&project.name).map(|()| fs::create_dir(folder.join(&project.name)))??);
+        tally.record_failure(&project.name, make_folder());
+        for entry in store.entries(project.id).await? {
+            let name = names::in_project(&project.name, &entry.path);
+            let outcome = export_entry(store, &entry, &name, folder).await;
+            if entry.is_document() {
+                tally.record(&name, outcome)
+            } else {
+                tally.record_failure(&name, outcome)
+            }
+        }
+    }
     tally.report("Exported")
+}
+
+async fn export_entry(store: &Store, entry: &Entry, name: &str, folder: &Path) -> anyhow::Result<()> {
+    names::check_document(name)?;
+    let path = folder.join(name);
+    match entry.kind {
+        EntryKind::Folder => Ok(fs::create_dir_all(path)?),
+        EntryKind::Document => write_new(&path, &load(store, entry.id).await?.doc().to_bytes()),
+        _ => write_new(&path, &store.stored_file(entry.id).await?.context("it has just been deleted")?),
+    }
+}
+
+/// It overwrites nothing, since two names may differ only in case, which some file systems ignore.
+fn write_new(path: &Path, bytes: &[u8]) -> anyhow::Result<()> {
+    Ok(std::io::Write::write_all(&mut fs::File::create_new(path)?, bytes)?)
 }

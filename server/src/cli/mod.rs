@@ -2,7 +2,6 @@
 
 mod admin;
 mod check;
-mod conflict_messages;
 mod merge;
 mod serve;
 mod store_options;
@@ -34,7 +33,7 @@ enum Command {
     Serve(Box<Options>),
     /// Print the three-way merge of XML files. It works as a git merge driver
     Merge(Merge),
-    /// Keep a file and a shared document in step, until stopped
+    /// Keep a file and a shared document, or a folder and a project, in step, until stopped
     Sync(FileSync),
     /// Check that files are well-formed, and valid against their schema
     Check(Check),

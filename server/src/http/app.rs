@@ -9,13 +9,15 @@ use tokio::sync::watch;
 
 use super::work::SharedAnswers;
 use crate::access::{Authenticator, Grant, Role};
+use crate::checkout::Checkout;
 use crate::error::{Error, Result};
 use crate::limits::{Limits, Memory, RateLimiter, Transfers, WorkQueue};
 use crate::metrics::Metrics;
 use crate::names;
+use crate::project::Projects;
 use crate::room::{Room, Rooms};
 use crate::schema::ValidationService;
-use crate::store::{Document, Store};
+use crate::store::{Document, Project, Store};
 
 /// The lower layers, which `coxml serve` sets up and hands to the HTTP server.
 pub struct Services {
@@ -25,6 +27,8 @@ pub struct Services {
     pub validation: Arc<ValidationService>,
     pub metrics: Arc<Metrics>,
     pub memory: Memory,
+    pub projects: Arc<Projects>,
+    pub checkouts: Vec<Arc<Checkout>>,
 }
 
 /// The state of the router. No other layer sees it.
@@ -34,6 +38,8 @@ pub struct App {
     pub(super) rooms: Arc<Rooms>,
     pub(super) validation: Arc<ValidationService>,
     pub(super) metrics: Arc<Metrics>,
+    pub(super) projects: Arc<Projects>,
+    pub(super) checkouts: Vec<Arc<Checkout>>,
     pub(super) limits: Limits,
     /// The values of `--allow-origin`.
     pub(super) allowed_origins: Vec<String>,
@@ -46,19 +52,24 @@ pub struct App {
     /// Slow reads and slow writes have a queue each, so that no editor waits behind viewers.
     pub(super) reads: WorkQueue,
     pub(super) writes: WorkQueue,
+    /// Listing a whole project is quick, but takes memory that is not reserved.
+    pub(super) listings: WorkQueue,
     pub(super) answers: SharedAnswers,
     is_stopping: watch::Sender<bool>,
 }
 
 impl App {
     pub fn new(services: Services, limits: Limits, allowed_origins: Vec<String>) -> Self {
-        let Services { store, authenticator, rooms, validation, metrics, memory } = services;
+        let Services { store, authenticator, rooms, validation, metrics, memory, projects, checkouts } =
+            services;
         Self {
             store,
             authenticator,
             rooms,
             validation,
             metrics,
+            projects,
+            checkouts,
             limits,
             allowed_origins,
             rate_limiter: RateLimiter::new(limits.max_rate),
@@ -71,6 +82,7 @@ impl App {
             memory,
             reads: WorkQueue::default(),
             writes: WorkQueue::default(),
+            listings: WorkQueue::default(),
             answers: SharedAnswers::default(),
             is_stopping: watch::Sender::new(false),
         }
@@ -95,7 +107,7 @@ impl App {
     /// Looks a document up for a caller who needs `role` over it. A caller without that role gets the same error
     /// whether or not the document exists.
     pub async fn find_optional(&self, grant: &Grant, role: Role, name: &str) -> Result<Option<Document>> {
-        let document = if names::check(name).is_ok() { self.store.find(name).await? } else { None };
+        let document = if names::check_document(name).is_ok() { self.store.find(name).await? } else { None };
         grant.require(role, name, document.as_ref().map(|document| document.id))?;
         Ok(document)
     }
@@ -104,6 +116,28 @@ impl App {
     pub async fn find(&self, grant: &Grant, role: Role, name: &str) -> Result<Document> {
         let document = self.find_optional(grant, role, name).await?;
         document.ok_or_else(|| Error::not_found(format!("there is no document named {name:?}")))
+    }
+
+    /// Like [`App::find`] for a viewer, but a name that nothing has now also finds the document that was moved from it.
+    pub async fn find_or_follow(&self, grant: &Grant, name: &str) -> Result<Document> {
+        let refusal = match self.find(grant, Role::View, name).await {
+            Ok(document) => return Ok(document),
+            Err(refusal) => refusal,
+        };
+        let is_free = names::check_document(name).is_ok() && self.store.find(name).await?.is_none();
+        let moved = if is_free { self.projects.find_moved(name).await? } else { None };
+        moved.filter(|moved| grant.require(Role::View, &moved.name, Some(moved.id)).is_ok()).ok_or(refusal)
+    }
+
+    /// Looks a project up for a caller who needs `role` over all of it.
+    pub async fn project(&self, grant: &Grant, role: Role, name: &str) -> Result<Project> {
+        grant.require_project(role, name)?;
+        self.projects.find(name).await
+    }
+
+    /// The project's work tree, if this server has one.
+    pub fn checkout(&self, project: &Project) -> Option<&Checkout> {
+        self.checkouts.iter().map(|checkout| &**checkout).find(|checkout| checkout.project.id == project.id)
     }
 
     /// Like [`App::find`], and opens the document's room.

@@ -23,9 +23,14 @@ const PAGE_POLICY: &str = "default-src 'none'; script-src 'self' 'wasm-unsafe-ev
 
 pub fn routes<S: Clone + Send + Sync + 'static>() -> Router<S> {
     let module = get(async |uri: Uri, headers: HeaderMap| file(&uri.path()[1..], &headers));
+    let [editor, project] =
+        ["editor.html", "project.html"].map(|name| get(async move |uri: Uri| page(name, &uri)));
     Router::new()
-        .route("/", get(async || page("index.html")))
-        .route("/d/{name}", get(async || page("editor.html")))
+        .route("/", get(async |uri: Uri| page("index.html", &uri)))
+        .route("/d/{name}", editor.clone())
+        .route("/p/{project}", project.clone())
+        .route("/p/{project}/", project)
+        .route("/p/{project}/{*path}", editor)
         .route("/coxml.js", module.clone())
         .route("/coxml-editor.js", module.clone())
         .route("/sw.js", module)
@@ -37,7 +42,7 @@ pub fn routes<S: Clone + Send + Sync + 'static>() -> Router<S> {
         )
 }
 
-fn page(name: &str) -> Response {
+fn page(name: &str, uri: &Uri) -> Response {
     let Some(template) = Site::get(name) else {
         return (StatusCode::NOT_FOUND, "This server was built without the editor.").into_response();
     };
@@ -51,7 +56,10 @@ fn page(name: &str) -> Response {
         (header::CACHE_CONTROL, "no-cache"),
         (header::REFERRER_POLICY, "same-origin"),
     ];
-    (headers, Html(String::from_utf8_lossy(&template.data).replace("{nonce}", &nonce))).into_response()
+    // A page's URLs are relative, so that the server can be under any path. They are written for a page one folder down.
+    let to_root = format!("=\"{}", "../".repeat(uri.path().matches('/').count() - 1));
+    let page = String::from_utf8_lossy(&template.data).replace("{nonce}", &nonce).replace("=\"../", &to_root);
+    (headers, Html(page)).into_response()
 }
 
 /// Serves a file, or the copy that the build compressed if the client takes gzip.

@@ -2,6 +2,7 @@
 //! `Content-Type`, and only then its XML declaration.
 
 use std::borrow::Cow;
+use std::sync::Arc;
 
 use axum::http::{HeaderMap, header};
 use crdt_core::sync::relay::Size;
@@ -17,7 +18,7 @@ pub const DECODING_FACTOR: usize = 4;
 
 /// An uploaded document.
 pub struct Content {
-    upload: Upload,
+    upload: Arc<Upload>,
     /// The text, unless the upload is that text in UTF-8.
     decoded: Option<String>,
     /// Whether it was sent in another encoding than it declares. The document keeps the declared one.
@@ -27,7 +28,7 @@ pub struct Content {
 }
 
 impl Content {
-    pub async fn new(upload: Upload, headers: &HeaderMap, budget: &Memory) -> Result<Self> {
+    pub async fn new(upload: Arc<Upload>, headers: &HeaderMap, budget: &Memory) -> Result<Self> {
         let (bytes, charset) = (&upload.bytes, charset(headers));
         // With a charset, the file may be decoded both by that and by its declaration.
         let decodings = if charset.is_some() { 2 } else { 1 };
@@ -59,12 +60,12 @@ impl Content {
     }
 
     /// The file in the encoding that it declares.
-    pub fn file(&self) -> Result<Cow<'_, [u8]>> {
-        Ok(if self.is_transcoded {
-            Doc::from_xml(self.text(), 1)?.to_bytes().into()
+    pub fn file(&self) -> Cow<'_, [u8]> {
+        if self.is_transcoded {
+            crdt_core::encode_like(&[], self.text()).into()
         } else {
             self.upload.bytes[..].into()
-        })
+        }
     }
 
     /// Merges it into `doc` as an edit of version `base`.

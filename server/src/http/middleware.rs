@@ -25,11 +25,13 @@ const PREFLIGHT_MAX_AGE: Duration = Duration::from_secs(3600);
 /// A smaller answer fits in one packet anyway.
 const MIN_COMPRESSED_BYTES: u16 = 1024;
 
-/// Compresses the API's answers for clients that take gzip. A snapshot is compressed already, and so are the editor's
+/// Compresses the API's answers for clients that take gzip. A snapshot or an archive is compressed already, and so are the editor's
 /// files, which this layer does not see.
 pub fn compression() -> CompressionLayer<impl Predicate> {
     let snapshots = NotForContentType::const_new("application/octet-stream");
-    let is_worth_it = SizeAbove::new(MIN_COMPRESSED_BYTES.into()).and(snapshots);
+    let is_worth_it = SizeAbove::new(MIN_COMPRESSED_BYTES.into())
+        .and(snapshots)
+        .and(NotForContentType::const_new("application/zip"));
     CompressionLayer::new().quality(CompressionLevel::Fastest).compress_when(is_worth_it)
 }
 

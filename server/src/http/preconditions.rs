@@ -1,12 +1,12 @@
-//! The headers `If-Match` and `If-None-Match`. A document's ETag is its version.
+//! The headers `If-Match` and `If-None-Match`. A document's ETag is its version, and a stored file's is its id.
 
 use std::convert::Infallible;
+use std::fmt::Display;
 use std::sync::Arc;
 
 use axum::extract::FromRequestParts;
 use axum::http::HeaderMap;
 use axum::http::request::Parts;
-use crdt_core::Version;
 
 use crate::error::{Error, ErrorKind, Result};
 use crate::room::Room;
@@ -27,7 +27,7 @@ pub fn etags(headers: &HeaderMap, name: &str) -> Option<Vec<String>> {
     headers.contains_key(name).then(|| etags.collect())
 }
 
-fn lists(etags: &[String], version: Version) -> bool {
+fn lists(etags: &[String], version: impl Display + Copy) -> bool {
     etags.iter().any(|tag| tag == "*" || *tag == version.to_string())
 }
 
@@ -38,12 +38,12 @@ impl Preconditions {
     }
 
     /// Whether the caller says that it has this version already.
-    pub fn excludes(&self, version: Version) -> bool {
+    pub fn excludes(&self, version: impl Display + Copy) -> bool {
         self.if_none_match.as_ref().is_some_and(|etags| lists(etags, version))
     }
 
     /// Fails if `If-Match` does not list this version.
-    pub fn check_read(&self, version: Version) -> Result<()> {
+    pub fn check_read(&self, version: impl Display + Copy) -> Result<()> {
         if self.if_match.as_ref().is_some_and(|etags| !lists(etags, version)) {
             return Err(Error::new(
                 ErrorKind::PreconditionFailed,
@@ -54,7 +54,7 @@ impl Preconditions {
     }
 
     /// Fails unless both headers allow a write to the document `name`, which is at this version.
-    pub fn check_write(&self, name: &str, version: Version) -> Result<()> {
+    pub fn check_write(&self, name: &str, version: impl Display + Copy) -> Result<()> {
         if self.excludes(version) {
             return Err(Error::new(
                 ErrorKind::PreconditionFailed,

@@ -120,8 +120,9 @@ async fn serve_connection(app: Arc<App>, stream: TcpStream, router: Router, slot
     let _ = socket2::SockRef::from(&stream).set_tcp_user_timeout(Some(HEADER_TIMEOUT * 2));
     let header_timeout = if slot.is_past_limit() { REFUSED_HEADER_TIMEOUT } else { HEADER_TIMEOUT };
     let router = TowerToHyperService::new(router);
-    let service = service_fn(move |mut request| {
+    let service = service_fn(move |mut request: hyper::Request<_>| {
         request.extensions_mut().insert(slot.clone());
+        routes::forward_to_document(request.uri_mut());
         router.call(request)
     });
     let mut http = http1::Builder::new();

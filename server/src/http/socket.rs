@@ -196,7 +196,7 @@ impl ClientSocket<'_> {
                 let document = app.store.get(id).await.map_err(Error::from)?;
                 document.filter(|document| document.deleted.is_none()).ok_or_else(Error::deleted)?
             }
-            None => app.find(&grant, Role::View, name).await?,
+            None => app.find_or_follow(&grant, name).await?,
         };
         grant.require(Role::View, &document.name, Some(document.id))?;
         let rights = grant.rights(hello.replica, &app.limits);

@@ -58,9 +58,13 @@ pub struct Limits {
     #[arg(long, env = "COXML_MAX_CONNECTIONS", default_value_t = 20_000, value_name = "N")]
     pub max_connections: u32,
 
-    /// Stored documents, deleted ones included
+    /// Stored documents, and projects, deleted ones included
     #[arg(long, env = "COXML_MAX_DOCUMENTS", default_value_t = 100_000, value_name = "N")]
     pub max_documents: u64,
+
+    /// Files and folders of a project, deleted ones included
+    #[arg(long, env = "COXML_MAX_ENTRIES", default_value_t = 50_000, value_name = "N")]
+    pub max_entries: u64,
 
     /// Named versions of a document
     #[arg(long, env = "COXML_MAX_VERSIONS", default_value_t = 1000, value_name = "N")]

@@ -66,7 +66,7 @@ impl RoomConnection {
 
     /// Follows the room from the end of the welcome. `known_name` is the name that the document had before the join.
     pub fn subscribe(&self, known_name: String) -> Subscription {
-        Subscription::new(self.room.watch(), self.client.session.member(), self.welcomed_to, known_name)
+        Subscription::new(self.room.watch(), &self.client.session, self.welcomed_to, known_name)
     }
 
     /// Handles the requests in order, and returns once they are on disk. It stops at the first that is refused.

@@ -232,6 +232,13 @@ impl Room {
         }
     }
 
+    /// The names of the people who have the document open, on any relay.
+    pub fn people(&self) -> Vec<String> {
+        let names =
+            |published: &Published| published.roster.people().map(|person| person.name.clone()).collect();
+        self.published.get().map_or_else(Vec::new, |published| names(&published.borrow()))
+    }
+
     /// Waits until the room has closed, and returns the reason.
     pub async fn closed(&self) -> Error {
         self.jobs.closed().await;

@@ -15,7 +15,7 @@ mod registry;
 mod task;
 
 pub use connection::RoomConnection;
-pub use create::create_document;
+pub use create::{check_document_limit, create_document, creation_of, new_document, read_document};
 pub use handle::{Collection, Reserved, Room, RoomState};
 pub use log::{Loaded, load};
 pub use published::Subscription;

@@ -2,7 +2,7 @@
 
 use bytes::Bytes;
 use crdt_core::sync::Refusal;
-use crdt_core::sync::relay::{Feed, News, Position as LogPosition, Response, Roster};
+use crdt_core::sync::relay::{Feed, News, Position as LogPosition, Response, Roster, Session};
 use tokio::sync::watch;
 
 /// The state that a room's task shares through a `watch` channel. Every edit in it is already on disk.
@@ -17,6 +17,8 @@ pub struct Published {
     pub roster: Roster,
     /// Rises when connections must check their tokens again: after a rename, or when a link is revoked.
     pub access_epoch: u64,
+    /// Whether the document is a fragment, which a client of release 1 must not be sent.
+    pub is_fragment: bool,
     /// Whether a snapshot is due or is being stored.
     pub compacting: bool,
     /// Changes of presence that have yet to be sent to the other relays.
@@ -27,7 +29,15 @@ impl Published {
     pub fn new(name: String, feed: Feed) -> Self {
         // The roll call asks the other relays who has the document open there.
         let outgoing_presence = vec![News::RollCall];
-        Self { name, feed, roster: Roster::default(), access_epoch: 0, compacting: false, outgoing_presence }
+        Self {
+            name,
+            feed,
+            roster: Roster::default(),
+            access_epoch: 0,
+            is_fragment: false,
+            compacting: false,
+            outgoing_presence,
+        }
     }
 
     /// A value that changes whenever connections have something to do.
@@ -44,17 +54,19 @@ pub struct Subscription {
     sent_log: LogPosition,
     sent_roster_version: u64,
     sent_name: String,
+    refusal_of_fragment: Option<Refusal>,
 }
 
 impl Subscription {
     pub(super) fn new(
         mut published: watch::Receiver<Published>,
-        member: u64,
+        session: &Session,
         sent_log: LogPosition,
         sent_name: String,
     ) -> Self {
         published.mark_changed();
-        Self { published, member, sent_log, sent_roster_version: 0, sent_name }
+        let (member, refusal_of_fragment) = (session.member(), session.refusal_of_fragment());
+        Self { published, member, sent_log, sent_roster_version: 0, sent_name, refusal_of_fragment }
     }
 
     /// Waits until there may be something to pull. Returns false if the room has closed. It is cancel-safe.
@@ -68,6 +80,9 @@ impl Subscription {
     /// be appended to those, so they wait for the next pull.
     pub fn pull(&mut self, max_copy: usize) -> Result<Bytes, Refusal> {
         let published = self.published.borrow();
+        if let Some(refusal) = self.refusal_of_fragment.as_ref().filter(|_| published.is_fragment) {
+            return Err(refusal.clone());
+        }
         let records = published.feed.pull(&mut self.sent_log)?;
         let mut others = Vec::new();
         if records.len() <= max_copy {

@@ -2,14 +2,17 @@
 
 use std::collections::HashMap;
 use std::sync::{Arc, Mutex};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
-use crdt_core::sync::relay::Retention;
+use crdt_core::sync::relay::{News, Retention};
 
 use super::{Room, task};
 use crate::limits::Memory;
 use crate::metrics::Metrics;
 use crate::store::{Signal, Store};
+
+/// A person on another relay is forgotten after this many heartbeats without news, as in a room's roster.
+const SILENT_HEARTBEATS: u32 = 4;
 
 #[derive(Clone, Copy)]
 pub struct Settings {
@@ -31,13 +34,16 @@ pub(super) struct RoomContext {
 pub struct Rooms {
     context: RoomContext,
     open: Mutex<HashMap<u64, Arc<Room>>>,
+    /// The people in documents that are open only on other relays, by document and person, with when they were last
+    /// heard of.
+    elsewhere: Mutex<HashMap<(u64, u64), (String, Instant)>>,
 }
 
 impl Rooms {
     /// Creates an empty registry, and starts passing the other relays' signals to its rooms.
     pub fn new(store: Arc<Store>, metrics: Arc<Metrics>, memory: Memory, settings: Settings) -> Arc<Self> {
         let context = RoomContext { store, metrics, memory, settings };
-        let rooms = Arc::new(Self { context, open: Mutex::default() });
+        let rooms = Arc::new(Self { context, open: Mutex::default(), elsewhere: Mutex::default() });
         let listener = Arc::downgrade(&rooms);
         rooms.context.store.listen(move |id, signal| {
             if let Some(rooms) = listener.upgrade() {
@@ -77,6 +83,21 @@ impl Rooms {
         self.open.lock().unwrap().len()
     }
 
+    /// Each person who has a document open on any relay: the document's id, and their name.
+    pub fn people(&self) -> Vec<(u64, String)> {
+        self.forget_silent_people();
+        let open = self.open.lock().unwrap().clone();
+        let here = open.iter().flat_map(|(&id, room)| room.people().into_iter().map(move |name| (id, name)));
+        let elsewhere = self.elsewhere.lock().unwrap();
+        let elsewhere = elsewhere.iter().filter(|((id, _), _)| !open.contains_key(id));
+        elsewhere.map(|(&(id, _), (name, _))| (id, name.clone())).chain(here).collect()
+    }
+
+    pub fn forget_silent_people(&self) {
+        let limit = self.settings().heartbeat * SILENT_HEARTBEATS;
+        self.elsewhere.lock().unwrap().retain(|_, (_, heard)| heard.elapsed() < limit);
+    }
+
     /// Sends a signal to the document's room on every relay that has it open, this one included.
     pub fn broadcast(&self, id: u64, signal: Signal) {
         self.context.store.signal(id, &signal);
@@ -85,6 +106,15 @@ impl Rooms {
 
     /// Passes a signal to the document's room if it is open. With no id, every room is told to catch up.
     fn deliver(&self, id: Option<u64>, signal: Signal) {
+        match (id, &signal) {
+            (Some(id), Signal::Presence(News::Here(person))) => {
+                self.elsewhere.lock().unwrap().insert((id, person.id), (person.name.clone(), Instant::now()));
+            }
+            (Some(id), Signal::Presence(News::Gone(person))) => {
+                _ = self.elsewhere.lock().unwrap().remove(&(id, *person))
+            }
+            _ => {}
+        }
         let open = self.open.lock().unwrap();
         match id {
             Some(id) => _ = open.get(&id).map(|room| room.handle_signal(signal)),

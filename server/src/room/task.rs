@@ -276,6 +276,7 @@ impl RoomTask {
                 self.growth.add(&record);
                 published.feed.push(record);
             }
+            published.is_fragment = self.relay.doc().is_fragment();
             published.compacting |= self.growth.needs_snapshot(&published.feed);
             self.memory.settle(log::memory_held(&self.relay, &published.feed));
             finishes.into_iter().for_each(|finish| finish(&self.relay, published));

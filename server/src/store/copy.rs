@@ -1,8 +1,10 @@
 //! Copying one store into another while it is in use. Backup, restore and `coxml migrate` all work this way.
 
 use super::error::{Result, StoreError};
-use super::sql::{Row, Statement, sql};
-use super::{Document, Store};
+use super::projects::update_documents;
+use super::sql::{Row, Statement, Value, sql};
+use super::{Document, Project, Store};
+use crate::system;
 
 /// How many times to try copying a document. An attempt fails if a server compacts the log in the middle of it.
 const ATTEMPTS: usize = 5;
@@ -52,6 +54,58 @@ impl Store {
         for label in self.read_all(labels, |mut row| row.get::<String>()).await? {
             let row = sql!("SELECT * FROM versions WHERE document = $1 AND label = $2", id, &*label);
             target.write(self.as_inserts("versions", row).await?).await?;
+        }
+        Ok(())
+    }
+
+    /// Copies a project. Call it after copying the documents. It copies those that have been added since.
+    pub async fn copy_project(&self, project: &Project, target: &Store) -> Result<()> {
+        target.create_project(project).await?;
+        let rows_of = |table| {
+            self.as_inserts(table, sql!(format!("SELECT * FROM {table} WHERE project = $1"), project.id))
+        };
+        let (mut inserts, mut stored) = (Vec::new(), Vec::new());
+        for entry in rows_of("coxml_entries").await? {
+            match entry.values[..] {
+                [_, _, Value::Integer(document), ..] => {
+                    let id = document.cast_unsigned();
+                    if target.get(id).await?.is_none() {
+                        self.copy_document(id, target).await?;
+                    }
+                    // It may have been purged meanwhile.
+                    inserts.extend(target.get(id).await?.map(|_| entry));
+                }
+                [Value::Integer(id), ..] => {
+                    stored.push(id.cast_unsigned());
+                    inserts.push(entry);
+                }
+                _ => return Err(StoreError::Damaged("an entry with no id")),
+            }
+        }
+        // The events are read after the entries, so that they include each that an entry names.
+        inserts.extend(rows_of("coxml_events").await?);
+        inserts.extend(rows_of("coxml_project_links").await?);
+        // A document may have moved since it was copied. All are first put in the trash, where names need not differ.
+        let set_aside = "UPDATE documents SET deleted = coalesce(deleted, $2)
+                         WHERE id IN (SELECT document FROM coxml_entries WHERE project = $1)";
+        inserts.extend([
+            sql!(set_aside, project.id, system::now()),
+            update_documents("project", project.id, system::now()),
+        ]);
+        target.write(inserts).await?;
+        for id in stored {
+            let file = self
+                .as_inserts("coxml_files", sql!("SELECT * FROM coxml_files WHERE entry = $1", id))
+                .await?;
+            target.write(file).await?;
+        }
+        let conflicts = "SELECT c.* FROM coxml_conflicts c JOIN coxml_entries e ON e.id = c.document WHERE e.project = $1";
+        for conflict in self.as_inserts("coxml_conflicts", sql!(conflicts, project.id)).await? {
+            if let [_, Value::Integer(document), ..] = conflict.values[..]
+                && target.get(document.cast_unsigned()).await?.is_some()
+            {
+                target.write(vec![conflict]).await?;
+            }
         }
         Ok(())
     }

@@ -3,7 +3,7 @@
 use crdt_core::sync::relay::Position as LogPosition;
 
 use super::error::Result;
-use super::sql::{Row, sql};
+use super::sql::{Row, Statement, sql};
 use super::{DocumentState, Store};
 
 pub(super) const SELECT: &str =
@@ -37,23 +37,31 @@ pub(super) fn document(mut row: Row) -> Result<Document> {
     })
 }
 
+/// A document that is not stored yet.
+pub struct NewDocument {
+    pub id: u64,
+    pub state: DocumentState,
+    pub snapshot: Vec<u8>,
+}
+
+impl NewDocument {
+    pub(super) fn into_inserts(self, name: &str, now: u64) -> Vec<Statement> {
+        let DocumentState { head: LogPosition { sequence, digest }, length, .. } = self.state;
+        let insert = "INSERT INTO documents VALUES ($1, $2, $3, $3, NULL, $4, 1, $5, $6)";
+        vec![
+            sql!(insert, self.id, name, now, length, sequence, digest),
+            sql!("INSERT INTO log VALUES ($1, $2, $3)", self.id, sequence, self.snapshot),
+        ]
+    }
+}
+
+/// The condition for a document that is in no project.
+const IS_ALONE: &str = "name NOT LIKE '%/%'";
+
 impl Store {
     /// Fails with `Taken` if a document has this name.
-    pub async fn create(
-        &self,
-        id: u64,
-        name: &str,
-        now: u64,
-        state: DocumentState,
-        snapshot: Vec<u8>,
-    ) -> Result<()> {
-        let DocumentState { head: LogPosition { sequence, digest }, length, .. } = state;
-        let insert = "INSERT INTO documents VALUES ($1, $2, $3, $3, NULL, $4, 1, $5, $6)";
-        let statements = vec![
-            sql!(insert, id, name, now, length, sequence, digest),
-            sql!("INSERT INTO log VALUES ($1, $2, $3)", id, sequence, snapshot),
-        ];
-        self.write(statements).await.map(drop)
+    pub async fn create(&self, document: NewDocument, name: &str, now: u64) -> Result<()> {
+        self.write(document.into_inserts(name, now)).await.map(drop)
     }
 
     /// Finds a document that is not in the trash.
@@ -66,16 +74,18 @@ impl Store {
         self.read_first(sql!(format!("{SELECT} WHERE id = $1"), id), document).await
     }
 
-    /// The documents whose names sort after `after`, without those in the trash.
+    /// The documents whose names sort after `after`, without those in the trash or in a project.
     pub async fn list(&self, after: &str, limit: u64) -> Result<Vec<Document>> {
-        let query = format!("{SELECT} WHERE deleted IS NULL AND name > $1 ORDER BY name LIMIT $2");
+        let query =
+            format!("{SELECT} WHERE deleted IS NULL AND {IS_ALONE} AND name > $1 ORDER BY name LIMIT $2");
         self.read_all(sql!(query, after, limit), document).await
     }
 
-    /// The deleted documents, latest first.
+    /// The deleted documents, latest first. A project has a trash of its own.
     pub async fn list_deleted(&self, skip: u64, limit: u64) -> Result<Vec<Document>> {
-        let query =
-            format!("{SELECT} WHERE deleted IS NOT NULL ORDER BY deleted DESC, id LIMIT $1 OFFSET $2");
+        let query = format!(
+            "{SELECT} WHERE deleted IS NOT NULL AND {IS_ALONE} ORDER BY deleted DESC, id LIMIT $1 OFFSET $2"
+        );
         self.read_all(sql!(query, limit, skip), document).await
     }
 
@@ -112,7 +122,15 @@ impl Store {
             .await
     }
 
-    pub async fn purge_deleted_before(&self, time: u64) -> Result<bool> {
-        self.modify(sql!("DELETE FROM documents WHERE deleted < $1 RETURNING id", time)).await
+    /// Empties all trashes of what was deleted before `time`.
+    pub async fn purge_deleted_before(&self, time: u64) -> Result<()> {
+        let entries = "DELETE FROM coxml_entries WHERE deleted IS NOT NULL AND $1 > (SELECT time FROM coxml_events
+                       WHERE coxml_events.project = coxml_entries.project AND number = coxml_entries.deleted)";
+        let statements = [
+            "DELETE FROM documents WHERE deleted < $1",
+            entries,
+            "DELETE FROM coxml_projects WHERE deleted < $1",
+        ];
+        self.write(statements.map(|statement| sql!(statement, time)).into()).await.map(drop)
     }
 }

@@ -4,13 +4,32 @@ use super::error::{Result, StoreError};
 use super::sql::{Row, sql};
 use super::{Role, Store};
 
-const SELECT: &str = "SELECT document, id, role, author, created, expires FROM links";
+const COLUMNS: &str = "id, role, author, created, expires";
+
+/// What a link opens.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum LinkScope {
+    /// Everything: this is the admin token.
+    Server,
+    Document(u64),
+    Project(u64),
+}
+
+impl LinkScope {
+    /// The table of such links, its first column, and this scope's value there.
+    fn row(self) -> (&'static str, &'static str, Option<u64>) {
+        match self {
+            Self::Server => ("links", "document", None),
+            Self::Document(id) => ("links", "document", Some(id)),
+            Self::Project(id) => ("coxml_project_links", "project", Some(id)),
+        }
+    }
+}
 
 /// A share link, or the admin token. Times are Unix seconds.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Link {
-    /// The document that the link opens, or `None` for the admin token.
-    pub document: Option<u64>,
+    pub scope: LinkScope,
     pub id: u64,
     pub role: Role,
     /// The name on all changes that are made with the link, if it fixes one.
@@ -19,9 +38,9 @@ pub struct Link {
     pub expires: Option<u64>,
 }
 
-fn link(mut row: Row) -> Result<Link> {
+fn link(scope: LinkScope, mut row: Row) -> Result<Link> {
     Ok(Link {
-        document: row.get()?,
+        scope,
         id: row.get()?,
         role: Role::from_name(&row.get::<String>()?).ok_or(StoreError::Damaged("an unknown role"))?,
         author: row.get()?,
@@ -33,25 +52,42 @@ fn link(mut row: Row) -> Result<Link> {
 impl Store {
     /// Fails with `Taken` if a link has this id.
     pub async fn add_link(&self, link: &Link, hash: Vec<u8>) -> Result<()> {
-        let Link { document, id, role, ref author, created, expires } = *link;
-        let insert = "INSERT INTO links VALUES ($1, $2, $3, $4, $5, $6, $7)";
-        self.write(vec![sql!(insert, document, id, role.name(), author.as_deref(), created, expires, hash)])
+        let Link { scope, id, role, ref author, created, expires } = *link;
+        let (table, _, owner) = scope.row();
+        let insert = format!("INSERT INTO {table} VALUES ($1, $2, $3, $4, $5, $6, $7)");
+        self.write(vec![sql!(insert, owner, id, role.name(), author.as_deref(), created, expires, hash)])
             .await
             .map(drop)
     }
 
     pub async fn find_link(&self, hash: Vec<u8>) -> Result<Option<Link>> {
-        self.read_first(sql!(format!("{SELECT} WHERE hash = $1"), hash), link).await
+        let query = format!(
+            "SELECT document, CAST(NULL AS BIGINT), {COLUMNS} FROM links WHERE hash = $1
+             UNION ALL SELECT NULL, project, {COLUMNS} FROM coxml_project_links WHERE hash = $1"
+        );
+        let decode = |mut row: Row| match (row.get()?, row.get()?) {
+            (Some(document), _) => link(LinkScope::Document(document), row),
+            (_, Some(project)) => link(LinkScope::Project(project), row),
+            (None, None) => link(LinkScope::Server, row),
+        };
+        self.read_first(sql!(query, hash), decode).await
     }
 
-    pub async fn links(&self, document: u64) -> Result<Vec<Link>> {
-        self.read_all(sql!(format!("{SELECT} WHERE document = $1 ORDER BY created, id"), document), link)
-            .await
+    /// The links of a document or a project.
+    pub async fn links(&self, scope: LinkScope) -> Result<Vec<Link>> {
+        let (table, column, owner) = scope.row();
+        let query = format!("SELECT {COLUMNS} FROM {table} WHERE {column} = $1 ORDER BY created, id");
+        self.read(sql!(query, owner)).await?.into_iter().map(|row| link(scope, row)).collect()
     }
 
-    pub async fn remove_link(&self, document: u64, id: u64) -> Result<bool> {
-        self.modify(sql!("DELETE FROM links WHERE document = $1 AND id = $2 RETURNING id", document, id))
-            .await
+    pub async fn remove_link(&self, scope: LinkScope, id: u64) -> Result<bool> {
+        let (table, column, owner) = scope.row();
+        self.modify(sql!(
+            format!("DELETE FROM {table} WHERE {column} = $1 AND id = $2 RETURNING id"),
+            owner,
+            id
+        ))
+        .await
     }
 
     pub async fn remove_admin_link(&self) -> Result<bool> {

@@ -13,8 +13,13 @@ use super::{Backend, Store};
 const FORMAT: u64 = 1;
 
 /// The SQL of each migration, from number 1 on. Both databases run it. A semicolon may only separate statements.
-const MIGRATIONS: [&str; 2] =
-    [include_str!("migrations/1-tables.sql"), include_str!("migrations/2-housekeeping-indexes.sql")];
+const MIGRATIONS: [&str; 4] = [
+    include_str!("migrations/1-tables.sql"),
+    include_str!("migrations/2-housekeeping-indexes.sql"),
+    include_str!("migrations/3-projects.sql"),
+    include_str!("migrations/4-parts.sql"),
+];
+const PROJECTS_MIGRATION: u64 = 3;
 
 /// Its name is unusual on purpose: release 1 may share a database with another program's `migrations`.
 const CREATE_APPLIED: &str = "CREATE TABLE IF NOT EXISTS coxml_migrations (number BIGINT PRIMARY KEY)";
@@ -37,12 +42,20 @@ impl Store {
             self.apply(MIGRATIONS[0], 1).await.context("cannot create coxml's tables")?;
         }
         self.check_tables().await?;
-        // Release 1 made the tables of migration 1, but did not note that anywhere.
-        let applied = self.read_number(sql!("SELECT coalesce(max(number), 1) FROM coxml_migrations")).await;
-        for (script, number) in MIGRATIONS.into_iter().zip(1..).skip(applied.unwrap_or(1) as usize) {
+        for (script, number) in MIGRATIONS.into_iter().zip(1..).skip(self.last_migration().await as usize) {
             self.apply(script, number).await.with_context(|| format!("migration {number} failed"))?;
         }
         Ok(())
+    }
+
+    async fn last_migration(&self) -> u64 {
+        // Release 1 made the tables of migration 1, but did not note that anywhere.
+        self.read_number(sql!("SELECT coalesce(max(number), 1) FROM coxml_migrations")).await.unwrap_or(1)
+    }
+
+    /// Whether it has the tables for projects. A backup is read as it is, so an old one may not.
+    pub async fn has_projects(&self) -> bool {
+        self.last_migration().await >= PROJECTS_MIGRATION
     }
 
     /// Applies one migration in one transaction, unless another relay has just done so.

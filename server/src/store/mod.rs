@@ -2,10 +2,12 @@
 //!
 //! `migrations` has the tables. The queries are methods of [`Store`], in one file for each subject.
 
+mod conflicts;
 mod copy;
 mod documents;
+mod entries;
 mod error;
-
+mod events;
 mod links;
 mod log;
 mod migrate;
@@ -13,25 +15,33 @@ mod open;
 mod postgres;
 mod postgres_tls;
 mod postgres_url;
+mod projects;
 mod role;
 mod schemas;
 mod signals;
 mod sql;
 mod sqlite;
+mod sqlite_parts;
 #[cfg(test)]
 mod tests;
+mod tree_change;
 mod versions;
 
 use std::fs::File;
 use std::sync::OnceLock;
 
-pub use documents::Document;
+pub use conflicts::Conflict;
+pub use documents::{Document, NewDocument};
+pub use entries::{Entry, EntryKind};
 pub use error::StoreError;
-pub use links::Link;
+pub use events::{Action, Event};
+pub use links::{Link, LinkScope};
 pub use log::{DocumentState, Tail};
 pub use open::Location;
+pub use projects::Project;
 pub use role::Role;
 pub use signals::Signal;
+pub use tree_change::{NewContent, NewFile, TreeChange};
 pub use versions::NamedVersion;
 
 use error::Result;
@@ -45,6 +55,8 @@ pub struct Store {
     backend: Backend,
     /// The channel to the other relays. Only PostgreSQL has one, once [`Store::listen`] has been called.
     signals: OnceLock<Signals>,
+    /// Held during a [`TreeChange`].
+    tree_lock: tokio::sync::Mutex<()>,
     _folder_lock: Option<File>,
 }
 

@@ -8,7 +8,7 @@ use anyhow::{Context, Result, bail, ensure};
 
 use super::postgres::Postgres;
 use super::sqlite::{Purpose, Sqlite};
-use super::{Backend, Store};
+use super::{Backend, Store, sqlite_parts};
 
 const DATABASE_FILE: &str = "coxml.sqlite";
 
@@ -35,6 +35,7 @@ impl Store {
         };
         let lock = lock_folder(folder).with_context(|| format!("cannot use {}", folder.display()))?;
         let store = Self::sqlite(&folder.join(DATABASE_FILE), Purpose::Serving, IfEmpty::Create).await?;
+        store.write(sqlite_parts::triggers()).await?;
         Ok(Self { _folder_lock: Some(lock), ..store })
     }
 
@@ -47,7 +48,7 @@ impl Store {
         };
         let file = folder.join(DATABASE_FILE);
         ensure!(file.is_file(), "{} is not a coxml data folder", folder.display());
-        Self::sqlite(&file, Purpose::Serving, IfEmpty::Fail).await
+        Self::sqlite(&file, Purpose::BesideServer, IfEmpty::Fail).await
     }
 
     /// Creates an empty backup, which is an SQLite database that only its owner can read.
@@ -79,7 +80,8 @@ impl Store {
     }
 
     async fn new(backend: Backend, if_empty: IfEmpty) -> Result<Self> {
-        let store = Self { backend, signals: OnceLock::new(), _folder_lock: None };
+        let store =
+            Self { backend, signals: OnceLock::new(), tree_lock: Default::default(), _folder_lock: None };
         match if_empty {
             IfEmpty::Create => store.migrate().await?,
             IfEmpty::Fail => store.check_tables().await?,

@@ -41,13 +41,6 @@ pub struct Statement {
     pub values: Vec<Value>,
 }
 
-impl Statement {
-    /// The size of its binary values.
-    pub fn bytes(&self) -> usize {
-        self.values.iter().map(|value| if let Value::Bytes(bytes) = value { bytes.len() } else { 0 }).sum()
-    }
-}
-
 /// Builds a [`Statement`] from SQL and the values of its placeholders.
 macro_rules! sql {
     ($sql:expr $(, $value:expr)* $(,)?) => {

@@ -1,13 +1,14 @@
 //! The SQLite backend. One thread does all the writing, and commits the writes that have queued up with one sync of
 //! the disk.
 //!
-//! Typing waits for whatever that thread is doing. So it leaves the checkpoint after a large write to another thread,
-//! and gives free pages back to the file system only a few at a time.
+//! Typing waits for whatever that thread is doing. So it does all long work in small steps, between the other writes:
+//! writing and removing large values (`sqlite_parts`), and giving free pages back to the file system.
 
+use std::collections::VecDeque;
 use std::path::{Path, PathBuf};
 use std::sync::{Mutex, mpsc};
 use std::thread::JoinHandle;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use rusqlite::types::{Assign, ValueRef};
 use rusqlite::{Connection, ToSql, TransactionBehavior, ffi, params_from_iter};
@@ -15,16 +16,15 @@ use tokio::sync::{Semaphore, oneshot};
 
 use super::error::{Result, StoreError};
 use super::sql::{Row, Statement, Value, sql};
+use super::sqlite_parts::{self, LargeValue};
 
 const MAX_READERS: usize = 4;
 /// A checkpoint is tried this often, with this pause, to find a moment at which nothing reads or writes.
 const CHECKPOINT_ATTEMPTS: usize = 20;
 const CHECKPOINT_PAUSE: Duration = Duration::from_millis(25);
 
-/// A commit with more bytes than this is large.
-const LARGE_COMMIT: usize = 1 << 20;
-/// SQLite's default for the length of the write-ahead log at which a commit also checkpoints it.
-const CHECKPOINT_PAGES: u32 = 1000;
+/// A checkpoint waits this long for unused space to be given back.
+const MAX_TIDYING: Duration = Duration::from_secs(2);
 /// Gives back 1 MiB, which takes a few milliseconds.
 const VACUUM_STEP: &str = "PRAGMA incremental_vacuum(256)";
 
@@ -41,9 +41,11 @@ pub struct Sqlite {
 }
 
 /// What a database file is opened for.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq)]
 pub enum Purpose {
     Serving,
+    /// A server may have the file open, and be in the middle of writing a large value.
+    BesideServer,
     /// A backup has no write-ahead log, so that it is one file and can be read from a read-only disk.
     WritingBackup,
     ReadingBackup,
@@ -53,7 +55,7 @@ impl Sqlite {
     pub fn open(path: &Path, purpose: Purpose) -> Result<Self> {
         let writer = connect(path)?;
         writer.execute_batch(match purpose {
-            Purpose::Serving => {
+            Purpose::Serving | Purpose::BesideServer => {
                 "PRAGMA auto_vacuum = INCREMENTAL; PRAGMA journal_mode = WAL; PRAGMA journal_size_limit = 4194304"
             }
             Purpose::WritingBackup => "PRAGMA auto_vacuum = FULL",
@@ -61,8 +63,7 @@ impl Sqlite {
         })?;
         writer.execute_batch("PRAGMA synchronous = FULL; PRAGMA fullfsync = ON; PRAGMA foreign_keys = ON")?;
         let (writes, queue) = mpsc::channel();
-        let file = path.to_owned();
-        let writer = std::thread::spawn(move || write_until_closed(writer, &file, &queue));
+        let writer = std::thread::spawn(move || write_until_closed(writer, purpose, &queue));
         Ok(Self {
             path: path.into(),
             writes,
@@ -91,8 +92,12 @@ impl Sqlite {
     /// Empties the write-ahead log if nothing is in the way. SQLite would keep all writers out while it waits for a
     /// reader, so it is told not to wait. If the log stays, a later checkpoint empties it.
     pub async fn checkpoint(&self) -> Result<()> {
-        // A step returns a row for each page that it has given back.
-        while self.write(vec![sql!(VACUUM_STEP)]).await.is_ok_and(|pages| !pages.is_empty()) {}
+        // The writer takes one step of tidying up after each write, which here is one that asks whether more are due.
+        let is_due = "SELECT 1 FROM pragma_freelist_count WHERE freelist_count > 0 UNION ALL SELECT 1 FROM coxml_unused_parts";
+        let deadline = Instant::now() + MAX_TIDYING;
+        while Instant::now() < deadline
+            && self.write(vec![sql!(is_due)]).await.is_ok_and(|due| !due.is_empty())
+        {}
         let connection = connect(&self.path)?;
         connection.busy_timeout(Duration::ZERO)?;
         let checkpoint = move || {
@@ -127,35 +132,44 @@ fn connect(path: &Path) -> Result<Connection> {
     Ok(connection)
 }
 
-fn write_until_closed(mut writer: Connection, path: &Path, queue: &mpsc::Receiver<Write>) {
-    let mut checkpoint: Option<JoinHandle<()>> = None;
-    let mut is_vacuuming = false;
+fn write_until_closed(mut writer: Connection, purpose: Purpose, queue: &mpsc::Receiver<Write>) {
+    // The writes whose large values are still to be written, oldest first.
+    let mut large: VecDeque<(Write, Vec<LargeValue>)> = VecDeque::new();
+    let mut has_steps = false;
     loop {
-        let first = if is_vacuuming { None } else { queue.recv().ok() };
-        let group: Vec<_> = first.into_iter().chain(queue.try_iter()).collect();
-        if group.is_empty() && !is_vacuuming {
-            _ = checkpoint.map(JoinHandle::join);
+        let first = if has_steps { None } else { queue.recv().ok() };
+        if first.is_none() && !has_steps {
             return;
         }
-        if checkpoint.take_if(|thread| thread.is_finished()).is_some() {
-            _ = writer.pragma_update(None, "wal_autocheckpoint", CHECKPOINT_PAGES);
-        }
-        let statements = group.iter().flat_map(|(statements, _)| statements);
-        let is_large = statements.map(Statement::bytes).sum::<usize>() > LARGE_COMMIT;
-        if is_large {
-            _ = writer.pragma_update(None, "wal_autocheckpoint", 0);
+        let mut group = Vec::new();
+        for mut write in first.into_iter().chain(queue.try_iter()) {
+            match (purpose == Purpose::Serving).then(|| sqlite_parts::take_large_values(&mut write.0)) {
+                Some(values) if !values.is_empty() => large.push_back((write, values)),
+                _ => group.push(write),
+            }
         }
         if !group.is_empty() {
             commit_group(&mut writer, group);
         }
-        if is_large && checkpoint.is_none() {
-            let path = path.to_owned();
-            // If this fails, the writer's own next checkpoint does the work.
-            let copy =
-                move || _ = connect(&path).and_then(|it| run(&it, &sql!("PRAGMA wal_checkpoint(PASSIVE)")));
-            checkpoint = Some(std::thread::spawn(copy));
+        if purpose == Purpose::Serving {
+            write_a_part(&mut writer, &mut large);
+            let being_written = large.front().map_or(&[][..], |(_, values)| values);
+            let removed = sqlite_parts::remove_unused_parts(&writer, being_written).unwrap_or(false);
+            // Free pages are left for the next large value, which would otherwise have to lengthen the file again.
+            has_steps = removed || !large.is_empty() || vacuum_a_little(&writer).unwrap_or(false);
         }
-        is_vacuuming = vacuum_a_little(&writer).unwrap_or(false);
+    }
+}
+
+/// Writes the next part of the oldest large write, or after the last part, its statements.
+fn write_a_part(writer: &mut Connection, large: &mut VecDeque<(Write, Vec<LargeValue>)>) {
+    let Some((write, mut values)) = large.pop_front() else { return };
+    let Some(part) = values.iter_mut().find_map(LargeValue::next_part) else {
+        return commit_group(writer, vec![write]);
+    };
+    match commit(writer, [&part[..]]) {
+        Ok(_) => large.push_front((write, values)),
+        Err(error) => _ = write.1.send(Err(error)),
     }
 }
 
@@ -166,7 +180,7 @@ fn vacuum_a_little(writer: &Connection) -> Result<bool> {
 }
 
 fn commit_group(writer: &mut Connection, group: Vec<Write>) {
-    match commit(writer, &group) {
+    match commit(writer, group.iter().map(|(statements, _)| &statements[..])) {
         Ok(results) => group.into_iter().zip(results).for_each(|((_, reply), rows)| _ = reply.send(Ok(rows))),
         Err(error) if group.len() == 1 => {
             group.into_iter().for_each(|(_, reply)| _ = reply.send(Err(error.clone())))
@@ -176,23 +190,33 @@ fn commit_group(writer: &mut Connection, group: Vec<Write>) {
     }
 }
 
-fn commit(writer: &mut Connection, group: &[Write]) -> Result<Vec<Vec<Row>>> {
+/// Returns the rows of the last statement of each write.
+fn commit<'a>(
+    writer: &mut Connection,
+    writes: impl IntoIterator<Item = &'a [Statement]>,
+) -> Result<Vec<Vec<Row>>> {
     let transaction = writer.transaction_with_behavior(TransactionBehavior::Immediate)?;
     let last_rows =
-        |(statements, _): &Write| statements.iter().try_fold(Vec::new(), |_, next| run(&transaction, next));
-    let results = group.iter().map(last_rows).collect::<Result<_>>()?;
+        |statements: &[Statement]| statements.iter().try_fold(Vec::new(), |_, next| run(&transaction, next));
+    let results = writes.into_iter().map(last_rows).collect::<Result<_>>()?;
     transaction.commit()?;
     Ok(results)
 }
 
 fn run(connection: &Connection, statement: &Statement) -> Result<Vec<Row>> {
-    let mut prepared = connection.prepare_cached(&statement.sql.replace('$', "?"))?;
-    let columns = prepared.column_count();
-    let rows = prepared.query_map(params_from_iter(&statement.values), |row| {
-        let values = (0..columns).map(|column| row.get_ref(column).map(value));
-        Ok(Row(values.collect::<rusqlite::Result<Vec<_>>>()?.into_iter()))
+    let mut prepared =
+        connection.prepare_cached(&sqlite_parts::with_lengths(&statement.sql).replace('$', "?"))?;
+    let (columns, bytes_column) = (prepared.column_count(), prepared.column_index("bytes").ok());
+    let rows = prepared.query_and_then(params_from_iter(&statement.values), |row| {
+        let read = |column| match row.get_ref(column)? {
+            ValueRef::Integer(reference) if Some(column) == bytes_column => {
+                sqlite_parts::read(connection, reference).map(Value::Bytes)
+            }
+            other => Ok(value(other)),
+        };
+        Ok(Row((0..columns).map(read).collect::<Result<Vec<_>>>()?.into_iter()))
     })?;
-    Ok(rows.collect::<rusqlite::Result<_>>()?)
+    rows.collect()
 }
 
 fn value(value: ValueRef) -> Value {

@@ -10,7 +10,7 @@ use crdt_core::sync::relay::Position as LogPosition;
 use futures_util::future::join_all;
 
 use super::sql::sql;
-use super::{DocumentState, Link, Location, NamedVersion, Role, Store, StoreError};
+use super::{DocumentState, Link, LinkScope, Location, NamedVersion, NewDocument, Role, Store, StoreError};
 
 /// Ids use all 64 bits, while both databases have only signed integers.
 const ID: u64 = u64::MAX - 1;
@@ -35,6 +35,7 @@ async fn contract(location: &Location) {
     versions_and_links_belong_to_their_document(&store).await;
     schemas_are_a_folder_and_valid_files_only_advance(&store).await;
     one_failed_write_spoils_no_other(&store).await;
+    large_values_come_back_whole_and_leave_nothing(&store).await;
     if store.is_shared() {
         writers_take_turns(&store).await;
     }
@@ -48,6 +49,29 @@ async fn contract(location: &Location) {
     assert!(format!("{:#}", Store::open(location).await.err().unwrap()).contains("upgrade coxml"));
 }
 
+async fn large_values_come_back_whole_and_leave_nothing(store: &Store) {
+    const LEN: usize = 3_000_001;
+    let file = |seed: usize| -> Vec<u8> { (0..LEN).map(|at| (at / 1000 + seed) as u8).collect() };
+    let named = NamedVersion { label: "large".into(), version: "1".into(), author: "Ann".into(), time: 1 };
+    create(store, 77, "large").await.unwrap();
+    let outcomes = join_all([0, 1].map(|seed| store.add_version(77, &named, file(seed)))).await;
+    let stored = outcomes.iter().position(Result::is_ok).unwrap();
+    assert!(matches!(outcomes[1 - stored], Err(StoreError::Taken)));
+    for (clock, seed) in [(1, 2), (3, 3), (2, 4)] {
+        store.put_valid_file(77, clock, &clock.to_string(), file(seed)).await.unwrap();
+    }
+    store.checkpoint().await.unwrap();
+    assert_eq!(store.version_file_len(77, "large").await.unwrap(), LEN);
+    assert!(store.version_file(77, "large").await.unwrap() == Some(file(stored)));
+    assert!(store.valid_file(77).await.unwrap() == Some(("3".into(), file(3))));
+
+    store.delete(77, 1).await.unwrap();
+    store.purge(77).await.unwrap();
+    while store.read_number(sql!("SELECT count(*) FROM coxml_parts")).await.unwrap() > 0 {
+        store.checkpoint().await.unwrap();
+    }
+}
+
 fn state_at(sequence: u64) -> DocumentState {
     DocumentState {
         head: LogPosition { sequence, digest: 7 },
@@ -58,7 +82,7 @@ fn state_at(sequence: u64) -> DocumentState {
 }
 
 async fn create(store: &Store, id: u64, name: &str) -> Result<(), StoreError> {
-    store.create(id, name, 100, state_at(0), "snapshot".into()).await
+    store.create(NewDocument { id, state: state_at(0), snapshot: "snapshot".into() }, name, 100).await
 }
 
 async fn append(store: &Store, id: u64, sequence: u64) -> Result<(), StoreError> {
@@ -115,11 +139,18 @@ async fn versions_and_links_belong_to_their_document(store: &Store) {
     store.write(vec![sql!("UPDATE versions SET bytes = $1", vec![1, 255])]).await.unwrap();
     assert!(matches!(store.version_file(ID, "first").await, Err(StoreError::Damaged(_))));
 
-    let link = Link { document: Some(ID), id: 5, role: Role::View, author: None, created: 1, expires: None };
+    let link = Link {
+        scope: LinkScope::Document(ID),
+        id: 5,
+        role: Role::View,
+        author: None,
+        created: 1,
+        expires: None,
+    };
     store.add_link(&link, vec![1]).await.unwrap();
-    assert!(!store.remove_link(1, 5).await.unwrap());
+    assert!(!store.remove_link(LinkScope::Document(1), 5).await.unwrap());
     assert_eq!(store.find_link(vec![1]).await.unwrap().as_ref(), Some(&link));
-    assert_eq!(store.links(ID).await.unwrap(), [link]);
+    assert_eq!(store.links(LinkScope::Document(ID)).await.unwrap(), [link]);
 }
 
 async fn schemas_are_a_folder_and_valid_files_only_advance(store: &Store) {
@@ -152,8 +183,10 @@ async fn one_failed_write_spoils_no_other(store: &Store) {
 async fn a_purge_leaves_nothing(store: &Store) {
     assert!(!store.purge(ID).await.unwrap());
     store.delete(ID, 200).await.unwrap();
-    assert!(!store.purge_deleted_before(200).await.unwrap());
-    assert!(store.purge_deleted_before(201).await.unwrap());
+    for (time, is_kept) in [(200, true), (201, false)] {
+        store.purge_deleted_before(time).await.unwrap();
+        assert_eq!(store.get(ID).await.unwrap().is_some(), is_kept);
+    }
     assert!(append(store, ID, 4).await.is_err());
     assert_eq!(store.read_number(sql!("SELECT count(*) FROM log WHERE document = $1", ID)).await.unwrap(), 0);
     assert_eq!((store.count_versions(ID).await.unwrap(), store.find_link(vec![1]).await.unwrap()), (0, None));

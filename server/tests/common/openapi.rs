@@ -17,16 +17,17 @@ static VALIDATORS: LazyLock<Mutex<HashMap<String, Validator>>> = LazyLock::new(M
 /// The documented route that a request's path belongs to, such as `/api/docs/{name}`.
 pub fn route_of(path: &str) -> Option<&'static str> {
     let path = path.split('?').next().unwrap();
-    let matches = |route: &&str| match route.strip_suffix("{path}") {
-        // This parameter takes the rest of the path, with its slashes.
-        Some(prefix) => path.starts_with(prefix),
-        None => {
-            let (expected, actual) = (route.split('/'), path.split('/'));
-            expected.clone().count() == actual.clone().count()
-                && expected
-                    .zip(actual)
-                    .all(|(expected, actual)| expected.starts_with('{') || expected == actual)
-        }
+    let path = match path.split_once("/-/") {
+        Some((_, route)) if path.starts_with("/api/projects/") => format!("/api/docs/name/{route}"),
+        _ => path.into(),
+    };
+    let matches = |route: &&str| {
+        // These parameters take the rest of the path, with its slashes.
+        let takes_rest = route.ends_with("{path}") || route.starts_with("/ws/");
+        let expected = route.split('/');
+        let actual = path.splitn(if takes_rest { expected.clone().count() } else { usize::MAX }, '/');
+        expected.clone().count() == actual.clone().count()
+            && expected.zip(actual).all(|(expected, actual)| expected.starts_with('{') || expected == actual)
     };
     DESCRIPTION["paths"].as_object().unwrap().keys().map(String::as_str).find(matches)
 }

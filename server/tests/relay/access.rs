@@ -12,8 +12,8 @@ use crate::common::{Server, User};
 use crate::durability::{fails, succeeds};
 use crate::{TEXT, serving};
 
-const ADMIN: &str = "the-admin-token-of-this-test";
-const SECRET: &str = "a-secret-that-the-application-shares";
+pub const ADMIN: &str = "the-admin-token-of-this-test";
+pub const SECRET: &str = "a-secret-that-the-application-shares";
 
 async fn server_with_login() -> (Server, Http) {
     let server = Server::start(&format!("--admin-token {ADMIN} --jwt-secret {SECRET} --log-level debug"));
@@ -28,7 +28,7 @@ async fn link(admin: &Http, role: &str) -> String {
     admin.post("a.xml/links", json!({ "role": role })).await.field("token")
 }
 
-fn jwt(secret: &str, claims: Value, lifetime: i64) -> String {
+pub fn jwt(secret: &str, claims: Value, lifetime: i64) -> String {
     jwt_with_header(json!({ "alg": "HS256" }), secret, claims, lifetime)
 }
 

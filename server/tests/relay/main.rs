@@ -3,6 +3,7 @@
 #![cfg(unix)]
 
 mod access;
+mod checkout;
 mod cluster;
 mod collection;
 #[path = "../common/mod.rs"]
@@ -11,6 +12,7 @@ mod documents;
 mod durability;
 mod file_sync;
 mod file_sync_git;
+mod folder_sync;
 mod formats;
 mod history;
 mod http_rules;
@@ -20,7 +22,10 @@ mod load;
 mod memory;
 mod openapi;
 mod operating;
+mod project_access;
+mod projects;
 mod release_1;
+mod repository;
 mod storage;
 mod sync_client;
 mod syncing;

@@ -8,6 +8,7 @@ use serde_json::{Value, json};
 use crate::common::Server;
 use crate::common::http::{Answer, Http};
 use crate::common::openapi::{DESCRIPTION, check, route_of};
+use crate::repository::Repository;
 
 /// A client that expects success, and notes the method and the route of each request.
 struct Recorder {
@@ -37,7 +38,8 @@ impl Recorder {
 async fn every_documented_operation_succeeds() {
     const DOC: &str = "/api/docs/a.xml";
     const DTD: &str = "<!ELEMENT doc (p+)><!ELEMENT p (#PCDATA)><!ATTLIST p n (1|2|3) #IMPLIED>";
-    let server = Server::start("");
+    let repository = Repository::with(&[("a.xml", "<p n='1'/>"), (".hidden", "")]);
+    let server = repository.serve("");
     let mut api = Recorder { http: (*server).clone(), called: BTreeSet::new() };
     let at = |part: &str| format!("{DOC}/{part}");
 
@@ -84,6 +86,8 @@ async fn every_documented_operation_succeeds() {
     api.call("GET", "/api/trash?limit=1", "").await;
     api.call("POST", &format!("/api/trash/{original}/restore"), "").await;
     api.call("DELETE", &format!("/api/trash/{copy}"), "").await;
+    call_project_routes(&mut api).await;
+    call_git_routes(&mut api, &repository).await;
 
     for (route, operations) in DESCRIPTION["paths"].as_object().unwrap() {
         for method in operations.as_object().unwrap().keys() {
@@ -93,6 +97,53 @@ async fn every_documented_operation_succeeds() {
             );
         }
     }
+}
+
+async fn call_project_routes(api: &mut Recorder) {
+    let at = |part: &str| format!("/api/projects/p{part}");
+    api.call("PUT", &at(""), "").await;
+    for text in ["<p>one</p>", "<p>two</p>"] {
+        api.call("PUT", &at("/files/in/a.xml"), text).await;
+    }
+    api.call("PUT", &at("/files/bad.xml"), "<p>").await;
+    api.call_json("POST", "/api/mend", json!({ "file": "", "text": "<p>" })).await;
+    api.call_json("POST", &at("/folders"), json!({ "path": "new" })).await;
+    api.call_json("POST", &at("/move"), json!({ "from": "new", "to": "old" })).await;
+    api.call_json("POST", &at("/adopt"), json!({ "document": "b.xml", "path": "b.xml" })).await;
+    let link = api.call_json("POST", &at("/links"), json!({ "role": "view" })).await.field("id");
+    let folder = api.call("DELETE", &at("/files/old"), "").await.field("id");
+    let file = api.call("DELETE", &at("/files/bad.xml"), "").await.field("id");
+    for part in ["", "/files/in/a.xml", "/zip", "/entries", "/folders", "/events", "/trash", "/links"] {
+        api.call("GET", &at(part), "").await;
+    }
+    for path in [&at("/search?q=two"), &at("/changes"), "/api/projects"] {
+        api.call("GET", path, "").await;
+    }
+    api.call("POST", &at(&format!("/trash/{folder}/restore")), "").await;
+    api.call("DELETE", &at(&format!("/trash/{file}")), "").await;
+    api.call("DELETE", &at(&format!("/links/{link}")), "").await;
+
+    let deleted = format!("/api/deleted-projects/{}", api.call("DELETE", &at(""), "").await.field("id"));
+    api.call("GET", "/api/deleted-projects", "").await;
+    api.call("POST", &format!("{deleted}/restore"), "").await;
+    api.call("DELETE", &at(""), "").await;
+    api.call("DELETE", &deleted, "").await;
+}
+
+async fn call_git_routes(api: &mut Recorder, repository: &Repository) {
+    let at = |part: &str| format!("/api/projects/book{part}");
+    api.call("PUT", &at("/files/a.xml"), "<p n='2'/>").await;
+    repository.colleague_pushes(&[("a.xml", "<p n='3'/>")]);
+    api.call("POST", &at("/pull"), "").await;
+    let conflicts = api.call("GET", &at("/files/a.xml/-/conflicts"), "").await.json();
+    api.call("PUT", &at("/files/a.xml"), "<p n='4'/>").await;
+    for part in ["", "/status", "/diff?path=a.xml"] {
+        api.call("GET", &at(part), "").await;
+    }
+    let conflict = conflicts["conflicts"][0]["id"].as_str().unwrap();
+    api.call("DELETE", &at(&format!("/files/a.xml/-/conflicts/{conflict}")), "").await;
+    api.call_json("POST", &at("/commit"), json!({ "message": "Count on" })).await;
+    api.call("POST", &at("/push"), "").await;
 }
 
 #[test]

@@ -7,16 +7,22 @@ use tempfile::TempDir;
 
 use crate::common::{COXML, Server, eventually};
 
-/// A folder in which `a.xml` is being synced.
+/// A folder in which `a.xml`, or the project `book`, is being synced.
 pub struct SyncClient {
     pub folder: TempDir,
+    path: &'static str,
     link: String,
     pub process: Option<Child>,
 }
 
 impl SyncClient {
     pub fn new(server: &Server, name: &str) -> Self {
-        Self { folder: TempDir::new().unwrap(), link: server.link(name), process: None }
+        Self { folder: TempDir::new().unwrap(), path: "a.xml", link: server.link(name), process: None }
+    }
+
+    pub fn of_project(server: &Server, token: &str) -> Self {
+        let link = format!("http://{}/p/book#token={token}", server.address);
+        Self { folder: TempDir::new().unwrap(), path: "book", link, process: None }
     }
 
     /// Starts syncing, and waits until the file has the shared document.
@@ -29,7 +35,7 @@ impl SyncClient {
 
     pub fn command(&self) -> Command {
         let mut command = Command::new(COXML);
-        command.args(["sync", "a.xml", &self.link, "--author", "Ada"]).current_dir(&self.folder);
+        command.args(["sync", self.path, &self.link, "--author", "Ada"]).current_dir(&self.folder);
         command
     }
 

@@ -9,7 +9,7 @@ use std::process::ExitCode;
 
 use anyhow::{Context, Result, anyhow, bail};
 
-use super::conflict_messages::{describe, describe_result};
+use crate::folder::conflict_messages::{describe, describe_result};
 
 const SIDES: [&str; 2] = ["ours", "theirs"];
 

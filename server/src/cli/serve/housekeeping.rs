@@ -22,6 +22,7 @@ pub async fn run(store: &Store, rooms: &Arc<Rooms>, server: &Server, keep_delete
     loop {
         sleep(heartbeat).await;
         server.forget_idle_tokens();
+        rooms.forget_silent_people();
         if let Err(error) = purge_and_collect(store, rooms, keep_deleted).await {
             tracing::error!(%error, "housekeeping failed");
         }

@@ -15,9 +15,13 @@ use crate::{access, room};
 /// The flags of `coxml serve`. Each field's comment is its line in `--help`.
 #[derive(clap::Args)]
 pub struct Options {
-    /// XML files to import, each unless a document already has its name. The files are never written
-    #[arg(value_name = "FILE")]
+    /// XML files to import as documents, and folders as projects, unless they are stored already. They are never written
+    #[arg(value_name = "FILE|DIR")]
     pub(super) files: Vec<PathBuf>,
+
+    /// A git work tree to import as a project and keep in step, for commits, pulls and pushes. It can be repeated
+    #[arg(long, env = "COXML_CHECKOUT", value_name = "DIR")]
+    pub(super) checkout: Vec<PathBuf>,
 
     /// Address to listen on. Any but loopback asks for a login
     #[arg(long, env = "COXML_LISTEN", default_value = "127.0.0.1:8080", value_name = "ADDRESS")]

@@ -15,6 +15,7 @@ use tokio_tungstenite::tungstenite::protocol::WebSocketConfig;
 use tokio_tungstenite::tungstenite::{Error, Message};
 use tokio_tungstenite::{MaybeTlsStream, WebSocketStream, connect_async_with_config};
 
+use super::link::{Link, escape};
 use crate::system;
 
 /// How long [`Connection::close`] waits for the server.
@@ -47,14 +48,13 @@ impl Connection {
         Client::new(system::random)
     }
 
-    /// `link` is the document's `/d/` link, with its `#token=` if it has one.
+    /// `link` is the document's link, with its `#token=` if it has one.
     pub fn new(link: &str, mut client: Client) -> anyhow::Result<Self> {
-        let (address, fragment) = link.split_once('#').unwrap_or((link, ""));
-        if let Some(token) = fragment.split('&').find_map(|part| part.strip_prefix("token=")) {
-            client.set_token(token);
-        }
-        let url = socket_url(address)
+        let address = link.split('#').next().unwrap_or_default();
+        let Link { server, name, token, .. } = Link::parse(link)
             .with_context(|| format!("{address} is not a link like http://host/d/name.xml"))?;
+        token.inspect(|token| client.set_token(token));
+        let url = format!("ws{}/ws/{}", &server["http".len()..], escape(&name));
         Ok(Self { client, url, socket: Socket::Closed, outbox: VecDeque::new(), error: None })
     }
 
@@ -156,19 +156,4 @@ impl Connection {
         }
         Poll::Ready(Ok(()))
     }
-}
-
-/// Turns a link such as `https://host/d/a.xml` into the URL of its WebSocket.
-fn socket_url(link: &str) -> Option<String> {
-    let rest = link
-        .split('?')
-        .next()?
-        .strip_prefix("http")
-        .filter(|rest| rest.starts_with("://") || rest.starts_with("s://"))?;
-    let (base, name) = rest.rsplit_once("/d/").filter(|(_, name)| !name.is_empty())?;
-    let name = percent_encoding::percent_decode_str(name).collect::<Vec<u8>>();
-    Some(format!(
-        "ws{base}/ws/{}",
-        percent_encoding::percent_encode(&name, percent_encoding::NON_ALPHANUMERIC)
-    ))
 }

@@ -1,16 +1,15 @@
-//! `coxml sync`: keeps a local file and a shared document in step.
+//! `coxml sync`: keeps a local file and a shared document in step. `project` does the same for a folder.
 //!
 //! It touches the file only while the server has acknowledged every edit. Until then the file itself holds the
 //! user's work. So being offline, stopped or killed loses nothing, and no replica has to be stored.
 
-mod base_candidates;
-mod conflict_copies;
 mod connection;
-mod distance;
-mod git;
-mod save;
+mod link;
+mod project;
+mod remote;
 mod session;
 mod watched_file;
+mod work_tree;
 
 use std::path::PathBuf;
 use std::time::Duration;
@@ -21,6 +20,7 @@ use crdt_core::sync::Status;
 pub use connection::Connection;
 
 use crate::system;
+use link::Link;
 use session::Session;
 use watched_file::WatchedFile;
 
@@ -30,10 +30,11 @@ const POLL_INTERVAL: Duration = Duration::from_millis(100);
 /// The arguments of `coxml sync`.
 #[derive(clap::Args)]
 pub struct FileSync {
-    /// The local file. It is created if it is missing
+    /// The local file or folder. It is created if it is missing
+    #[arg(value_name = "FILE|DIR")]
     file: PathBuf,
 
-    /// The document's /d/ link, with its #token= if it has one
+    /// The link of the document or the project, with its #token= if it has one
     url: String,
 
     /// The name on your changes [default: your login name]
@@ -45,9 +46,15 @@ impl FileSync {
     /// Runs until the process is told to stop, or the server refuses for good.
     pub async fn run(self) -> Result<()> {
         let name = self.file.display().to_string();
-        let mut client = Connection::new_client();
         let login = || ["USER", "USERNAME"].iter().find_map(|name| std::env::var(name).ok());
-        client.set_author(&self.author.or_else(login).unwrap_or_else(|| "coxml sync".into()));
+        let author = self.author.or_else(login).unwrap_or_else(|| "coxml sync".into());
+        if let Some(link) = Link::parse(&self.url).filter(|link| link.is_project) {
+            return project::run(self.file, link, author)
+                .await
+                .with_context(|| format!("cannot sync {name}"));
+        }
+        let mut client = Connection::new_client();
+        client.set_author(&author);
         let mut connection = Connection::new(&self.url, client)?;
         let file = WatchedFile::open(&self.file).with_context(|| format!("cannot sync {name}"))?;
         let mut session = Session::new(name.clone(), file);

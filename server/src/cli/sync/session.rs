@@ -5,12 +5,13 @@ use std::io;
 use anyhow::{Result, bail};
 use crdt_core::{Displaced, Doc, Error, LineEnd, Version};
 
-use super::base_candidates::BaseCandidates;
-use super::conflict_copies;
-use super::git::WorkTree;
-use super::save::Save;
 use super::watched_file::{FileState, WatchedFile};
-use crate::cli::conflict_messages::{describe, describe_result};
+use super::work_tree::WorkTree;
+use crate::folder::base_candidates::BaseCandidates;
+use crate::folder::conflict_copies;
+use crate::folder::conflict_messages::{describe, describe_result};
+use crate::folder::save::Save;
+use crate::folder::stale_save::StaleSave;
 
 /// The name of the file in the hidden folder that stores the base candidates. Release 1 chose it, so it must stay.
 const CANDIDATES_FILE: &str = "lineage";
@@ -27,16 +28,6 @@ enum Pause {
     /// Git is on another branch, or in the middle of an operation. `committed` is the id that the file's blob had
     /// on the branch that syncing began on.
     OffBranch { committed: Option<String> },
-}
-
-/// A save that lacked edits by others. It is remembered, since the meaning of the same save a second time depends
-/// on it.
-enum StaleSave {
-    /// It had edits of its own, so it came from a buffer that is behind. The same save again means nothing new.
-    Edited(String),
-    /// It had no edits of its own, so the user may have meant to remove what others added. The same save again
-    /// confirms that, and is then taken as an edit of `seen`, the text with their additions.
-    Unedited { text: String, seen: String },
 }
 
 /// Why a save was not merged.
@@ -66,7 +57,7 @@ pub struct Session {
     /// A save that has been merged and sent. Once the server has it, it becomes the only base candidate.
     sent_save: Option<String>,
     pause: Option<Pause>,
-    stale_save: Option<StaleSave>,
+    stale_save: StaleSave,
     /// The version of the document that the file is known to hold.
     written_version: Option<Version>,
     /// The file's own kind of line end.
@@ -90,7 +81,7 @@ impl Session {
             candidates: None,
             sent_save: None,
             pause: None,
-            stale_save: None,
+            stale_save: StaleSave::None,
             written_version: None,
             line_end: None,
             is_rereading: true,
@@ -260,7 +251,7 @@ impl Session {
             self.git = WorkTree::around(self.file.path());
         }
         let file_line_end = crdt_core::decode(bytes).ok().and_then(|text| LineEnd::of(&text));
-        let save = Save::read(bytes, LineEnd::of(candidates.last()));
+        let save = Save::read(bytes, LineEnd::of(candidates.last()), doc.is_fragment());
         let is_known = save.as_ref().is_ok_and(|save| save.text == candidates.last());
         let is_off_branch = matches!(self.pause, Some(Pause::OffBranch { .. }));
         let is_from_git = self.git.as_ref().is_some_and(WorkTree::wrote_file);
@@ -282,7 +273,7 @@ impl Session {
         let unseen =
             self.git.as_ref().zip(candidates.modified()).and_then(|(git, time)| git.written_after(time));
         if let Some(Ok(Save { text, .. })) =
-            unseen.map(|bytes| Save::read(&bytes, LineEnd::of(candidates.last())))
+            unseen.map(|bytes| Save::read(&bytes, LineEnd::of(candidates.last()), doc.is_fragment()))
             && !candidates.contains(&text)
         {
             candidates.push(text)?;
@@ -323,15 +314,7 @@ impl Session {
         can_edit: bool,
     ) -> Result<(), SaveError> {
         let name = &self.name;
-        let base = match &self.stale_save {
-            // This is a second save only if the others' edits were written back to the file after the first.
-            Some(StaleSave::Unedited { text, seen })
-                if *text == save.text && self.written_version.is_some() =>
-            {
-                seen.clone()
-            }
-            _ => candidates.base_of(&save.text),
-        };
+        let base = self.stale_save.base_of(&save.text, candidates, self.written_version.is_some());
         let is_edited = base != save.text;
         if !is_edited && (self.is_back_on_branch || self.pause == Some(Pause::ReplacedByGit)) {
             return Ok(());
@@ -354,19 +337,9 @@ impl Session {
         } else if is_edited {
             return Err(SaveError::ViewOnly);
         }
-        let is_repeated = matches!(&self.stale_save, Some(StaleSave::Edited(text)) if *text == save.text);
-        self.stale_save = if base == candidates.last() {
-            None
-        } else if is_edited || is_repeated || !can_edit {
-            eprintln!("{name}: this save lacked edits by others, which are kept: reload the file");
-            Some(StaleSave::Edited(save.text.clone()))
-        } else {
-            eprintln!(
-                "{name}: this save only lacked edits by others, which are kept: reload the file, or make the same \
-                 save again to remove them"
-            );
-            Some(StaleSave::Unedited { text: save.text.clone(), seen: candidates.last().into() })
-        };
+        if let Some(message) = self.stale_save.note(&save.text, &base, candidates, can_edit) {
+            eprintln!("{name}: {message}");
+        }
         self.sent_save = Some(save.text);
         Ok(())
     }

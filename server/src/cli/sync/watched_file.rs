@@ -1,11 +1,12 @@
 //! Reading and replacing a file that an editor may save at any moment, in place or by renaming another over it.
 
 use std::fs::{self, File};
-use std::io::{self, ErrorKind, Write};
+use std::io;
 use std::path::{Path, PathBuf};
-use std::time::SystemTime;
 
-use anyhow::{Context, Result, bail};
+use anyhow::{Context, Result};
+
+use crate::folder::disk::{self, Stamp, create_and_lock, unless_missing};
 
 /// A file counts as missing only after this many polls, since some editors move it aside while they save.
 const POLLS_UNTIL_MISSING: u32 = 20;
@@ -20,9 +21,6 @@ pub enum FileState {
     Saved(Vec<u8>),
 }
 
-/// A file's size and modification time, which change with every save. It is `None` for a missing file.
-type Stamp = Option<(u64, SystemTime)>;
-
 /// A file that is watched by polling. That works on any file system, and follows the name when another file takes
 /// it.
 pub struct WatchedFile {
@@ -30,32 +28,15 @@ pub struct WatchedFile {
     /// The hidden folder beside the file, for the state of the sync and for temporary files.
     pub folder: PathBuf,
     /// The stamp at the last poll, and the number of polls in a row before it that found the same.
-    last_poll: (Stamp, u32),
+    last_poll: (Option<Stamp>, u32),
     /// The stamp and the bytes that were last read or written.
-    last_read: Option<(Stamp, Vec<u8>)>,
+    last_read: Option<(Option<Stamp>, Vec<u8>)>,
     _lock: File,
 }
 
-fn stamp(path: &Path) -> io::Result<Stamp> {
-    match fs::metadata(path) {
-        Ok(metadata) => Ok(Some((metadata.len(), metadata.modified()?))),
-        Err(error) if error.kind() == ErrorKind::NotFound => Ok(None),
-        Err(error) => Err(error),
-    }
-}
-
-/// Makes the folder if it is missing, and locks it.
-fn create_and_lock(folder: &Path) -> Result<File> {
-    let mut builder = fs::DirBuilder::new();
-    #[cfg(unix)]
-    std::os::unix::fs::DirBuilderExt::mode(&mut builder, 0o700);
-    builder.recursive(true).create(folder)?;
-    fs::write(folder.join(".gitignore"), "*\n")?;
-    let lock = File::create(folder.join("lock"))?;
-    if lock.try_lock().is_err() {
-        bail!("another coxml is syncing it");
-    }
-    Ok(lock)
+/// `None` for a missing file.
+fn stamp(path: &Path) -> io::Result<Option<Stamp>> {
+    unless_missing(fs::metadata(path))?.as_ref().map(disk::stamp_of).transpose()
 }
 
 impl WatchedFile {
@@ -112,50 +93,8 @@ impl WatchedFile {
         if old == Some(&bytes) {
             return Ok(true);
         }
-        let next = self.folder.join("next");
-        write_durably(&next, &bytes)?;
-        if let Ok(metadata) = fs::metadata(&self.path) {
-            fs::set_permissions(&next, metadata.permissions())?;
-        }
-        let written = stamp(&next)?;
-        let present = match fs::read(&self.path) {
-            Err(error) if error.kind() == ErrorKind::NotFound => None,
-            present => Some(present?),
-        };
-        if present.as_ref() != old {
-            self.last_read = None;
-            return Ok(false);
-        }
-        if old.is_none() || exchange(&next, &self.path).is_err() {
-            fs::rename(&next, &self.path)?;
-        } else if fs::read(&next).ok().as_ref() != old {
-            // A save came between the check and the exchange, so put it back.
-            self.last_read = None;
-            return fs::rename(&next, &self.path).map(|()| false);
-        }
-        _ = fs::remove_file(next);
-        self.last_read = Some((written, bytes));
-        Ok(true)
+        let written = disk::replace(&self.path, &self.folder.join("next"), old.map(Vec::as_slice), &bytes)?;
+        self.last_read = written.map(|stamp| (Some(stamp), bytes));
+        Ok(written.is_some())
     }
-}
-
-/// Writes a file and syncs it to disk. An old file of this name is removed and not overwritten, in case a program
-/// has it open.
-pub fn write_durably(path: &Path, bytes: &[u8]) -> io::Result<()> {
-    _ = fs::remove_file(path);
-    let mut file = File::create_new(path)?;
-    file.write_all(bytes)?;
-    file.sync_all()
-}
-
-/// Swaps two files atomically.
-#[cfg(any(target_os = "linux", target_os = "macos"))]
-fn exchange(a: &Path, b: &Path) -> io::Result<()> {
-    use rustix::fs::{CWD, RenameFlags, renameat_with};
-    Ok(renameat_with(CWD, a, CWD, b, RenameFlags::EXCHANGE)?)
-}
-
-#[cfg(not(any(target_os = "linux", target_os = "macos")))]
-fn exchange(_: &Path, _: &Path) -> io::Result<()> {
-    Err(ErrorKind::Unsupported.into())
 }

@@ -57,9 +57,17 @@ pub async fn rename(
     State(app): AppState,
     grant: Grant,
     Path(old): Path<String>,
+    Query(requested): Query<AuthorQuery>,
     preconditions: Preconditions,
     Json(new): Json<NewName<String>>,
 ) -> JsonResult {
+    if let Some((project, from)) = names::split_project(&old) {
+        let project = app.project(&grant, Role::Edit, project).await?;
+        let id = app.find(&grant, Role::Edit, &old).await?.id;
+        preconditions.check_stored(old.clone(), || app.rooms.open(id)).await?;
+        app.projects.move_path(&project, from, &new.name, &grant.author(requested.author)?).await?;
+        return reply(json!({ "name": new.name }));
+    }
     grant.require_everywhere(Role::Admin)?;
     let id = app.find(&grant, Role::Admin, &old).await?.id;
     preconditions.check_stored(old, || app.rooms.open(id)).await?;
@@ -75,7 +83,8 @@ async fn rename_or_restore(app: &App, id: u64, name: &str) -> JsonResult {
     reply(json!({ "name": name }))
 }
 
-/// The copy gets the file and the bound schema, but no history and no links.
+/// The copy gets the file and the bound schema, but no history and no links. That of a project's document is in
+/// the same project.
 pub async fn duplicate(
     State(app): AppState,
     grant: Grant,
@@ -83,13 +92,22 @@ pub async fn duplicate(
     Query(requested): Query<AuthorQuery>,
     Json(NewName { name }): Json<NewName<String>>,
 ) -> Result<(StatusCode, Json<Value>)> {
-    grant.require_everywhere(Role::Edit)?;
-    let room = app.open(&grant, Role::View, &original).await?;
+    let project = match names::split_project(&original) {
+        Some((project, _)) => Some(app.project(&grant, Role::Edit, project).await?),
+        None => grant.require_everywhere(Role::Edit).map(|()| None)?,
+    };
+    let (room, author) = (app.open(&grant, Role::View, &original).await?, grant.author(requested.author)?);
     let _turn = turn_for(&app.writes, &grant, room.state().await?.size).await;
-    let file = room.read_reserved(Cost::IMPORT, Doc::to_bytes).await?;
-    create_document(&app.store, &app.limits, &name, &file.value, grant.author(requested.author)?).await?;
+    let id = if let Some(project) = project {
+        let file = room.read_reserved(Cost::EXPORT, Doc::to_bytes).await?;
+        let prepared = app.projects.prepare(&name, &file.value, &author).await?;
+        app.projects.put_file(&project, prepared.file, None, &author).await?
+    } else {
+        let file = room.read_reserved(Cost::IMPORT, Doc::to_bytes).await?;
+        create_document(&app.store, &app.limits, &name, &file.value, author, true).await?.0.site
+    };
     if let Some(schema) = app.store.binding(room.id()).await? {
-        app.store.bind(app.find(&grant, Role::Edit, &name).await?.id, Some(&schema)).await?;
+        app.store.bind(id, Some(&schema)).await?;
     }
     Ok((StatusCode::CREATED, Json(json!({ "name": name }))))
 }
@@ -101,6 +119,9 @@ pub async fn delete(
     preconditions: Preconditions,
 ) -> JsonResult {
     let Document { id, .. } = app.find(&grant, Role::Admin, &name).await?;
+    if names::split_project(&name).is_some() {
+        return Err(Error::bad_input("a project's document is deleted through its project"));
+    }
     preconditions.check_stored(name.clone(), || app.rooms.open(id)).await?;
     app.store.delete(id, system::now()).await?;
     app.rooms.broadcast(id, Signal::Changed);
@@ -117,8 +138,11 @@ pub async fn list_trash(State(app): AppState, grant: Grant, Query(page): Query<P
 
 async fn find_in_trash(app: &App, grant: &Grant, id: &str) -> Result<Document> {
     grant.require_everywhere(Role::Admin)?;
-    let document =
-        app.store.get(parse_id("deleted document", id)?).await?.filter(|document| document.deleted.is_some());
+    let document = app
+        .store
+        .get(parse_id("deleted document", id)?)
+        .await?
+        .filter(|document| document.deleted.is_some() && names::split_project(&document.name).is_none());
     document.ok_or_else(|| Error::not_found(format!("there is no deleted document {id:?}")))
 }
 

@@ -48,7 +48,7 @@ pub fn file_response(bytes: Bytes, is_text: bool) -> Response {
 }
 
 /// The answer to a write.
-pub fn write_result(change: Option<ChangeId>, version: Version) -> Value {
+pub fn write_result(change: Option<ChangeId>, version: impl ToString) -> Value {
     json!({ "change": change.map(|change| change.to_string()), "version": version.to_string() })
 }
 

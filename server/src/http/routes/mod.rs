@@ -2,13 +2,20 @@
 //!
 //! `../openapi.json` describes every route. The tests fail if it lacks one, or if any answer differs from it.
 
+mod conflicts;
 mod documents;
+mod entries;
 mod files;
+mod git;
 mod history;
 mod links;
+mod mend;
 mod paging;
+mod project_files;
+mod projects;
 mod put;
 mod schemas;
+mod search;
 mod status;
 mod validity;
 mod versions;
@@ -18,7 +25,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use axum::extract::State;
-use axum::http::{StatusCode, header};
+use axum::http::{StatusCode, Uri, header};
 use axum::routing::{MethodRouter, delete, get, post, put};
 use axum::{Json, Router};
 use serde::Deserialize;
@@ -64,13 +71,43 @@ fn routes() -> Vec<(&'static str, MethodRouter<Arc<App>>)> {
         ("/api/docs/{name}/clash", get(validity::causes)),
         ("/api/docs/{name}/valid", get(validity::last_valid)),
         ("/api/docs/{name}/grammar", get(validity::grammar)),
+        ("/api/docs/{name}/conflicts", get(conflicts::list)),
+        ("/api/docs/{name}/conflicts/{id}", delete(conflicts::dismiss)),
+        ("/api/mend", post(mend::diagnose)),
+        ("/api/projects", get(projects::list)),
+        ("/api/projects/{project}", get(projects::show).put(projects::create).delete(projects::delete)),
+        (
+            "/api/projects/{project}/files/{*path}",
+            get(project_files::get).put(project_files::put).delete(project_files::delete),
+        ),
+        ("/api/projects/{project}/zip", get(project_files::zip)),
+        ("/api/projects/{project}/entries", get(entries::list)),
+        ("/api/projects/{project}/folders", get(entries::list_folder).post(entries::add_folder)),
+        ("/api/projects/{project}/move", post(entries::move_path)),
+        ("/api/projects/{project}/adopt", post(entries::adopt)),
+        ("/api/projects/{project}/events", get(entries::events)),
+        ("/api/projects/{project}/trash", get(entries::list_trash)),
+        ("/api/projects/{project}/trash/{id}", delete(entries::purge)),
+        ("/api/projects/{project}/trash/{id}/restore", post(entries::restore)),
+        ("/api/projects/{project}/search", get(search::search)),
+        ("/api/projects/{project}/changes", get(search::changes)),
+        ("/api/projects/{project}/links", get(links::list_in_project).post(links::create_in_project)),
+        ("/api/projects/{project}/links/{id}", delete(links::revoke_in_project)),
+        ("/api/projects/{project}/status", get(git::status)),
+        ("/api/projects/{project}/diff", get(git::diff)),
+        ("/api/projects/{project}/commit", post(git::commit)),
+        ("/api/projects/{project}/pull", post(git::pull)),
+        ("/api/projects/{project}/push", post(git::push)),
+        ("/api/deleted-projects", get(projects::list_trash)),
+        ("/api/deleted-projects/{id}", delete(projects::purge)),
+        ("/api/deleted-projects/{id}/restore", post(projects::restore)),
         ("/api/schemas", get(schemas::list)),
         ("/api/schemas/{*path}", put(schemas::put).delete(schemas::delete)),
         ("/api/trash", get(documents::list_trash)),
         ("/api/trash/{id}", delete(documents::purge)),
         ("/api/trash/{id}/restore", post(documents::restore)),
         ("/api/openapi.json", get(([(header::CONTENT_TYPE, "application/json")], OPENAPI))),
-        ("/ws/{name}", get(socket::upgrade)),
+        ("/ws/{*name}", get(socket::upgrade)),
         (
             "/healthz",
             get(status::health)
@@ -82,6 +119,20 @@ fn routes() -> Vec<(&'static str, MethodRouter<Arc<App>>)> {
 
 pub fn router() -> Router<Arc<App>> {
     routes().into_iter().fold(Router::new(), |router, (path, methods)| router.route(path, methods))
+}
+
+/// Turns `/api/projects/P/files/PATH/-/REST` into `/api/docs/P%2FPATH/REST`, so that a project's document has every
+/// route that any other has. No part of a path can be a lone hyphen.
+pub fn forward_to_document(uri: &mut Uri) {
+    let forwarded = || {
+        let (project, rest) = uri.path().strip_prefix("/api/projects/")?.split_once('/')?;
+        let (path, route) = rest.strip_prefix("files/")?.split_once("/-/")?;
+        let query = uri.query().map_or_else(String::new, |query| format!("?{query}"));
+        format!("/api/docs/{project}%2F{}/{route}{query}", path.replace('/', "%2F")).parse().ok()
+    };
+    if let Some(forwarded) = forwarded() {
+        *uri = forwarded;
+    }
 }
 
 type AppState = State<Arc<App>>;

@@ -18,12 +18,16 @@ impl Default for PageSize {
 impl PageSize {
     /// How many items to fetch. It is one more than a page, to find out whether another page follows.
     pub fn to_fetch(self) -> u64 {
-        self.0.clamp(1, MAX_PAGE_SIZE) + 1
+        self.items() as u64 + 1
+    }
+
+    pub fn items(self) -> usize {
+        self.0.clamp(1, MAX_PAGE_SIZE) as usize
     }
 
     /// Cuts the fetched items down to a page. If another page follows, it returns the last item of this one.
     pub fn truncate<T>(self, items: &mut Vec<T>) -> Option<&T> {
-        let size = self.to_fetch() as usize - 1;
+        let size = self.items();
         let has_more = items.len() > size;
         items.truncate(size);
         items.last().filter(|_| has_more)

@@ -8,17 +8,18 @@ use axum::extract::{Path, Query, State};
 use axum::http::{HeaderMap, StatusCode};
 use crdt_core::sync::relay::{self, Cost};
 use crdt_core::{ChangeId, Clash, Doc, Merged, Version};
+use serde::Deserialize;
 use serde_json::{Value, json};
 use tokio::task::block_in_place;
 
 use super::files::write_result;
-use super::{AppState, AuthorQuery, parse_id, validity};
+use super::{AppState, parse_id, validity};
 use crate::access::{Grant, Role};
 use crate::error::{Error, ErrorKind, Result};
 use crate::http::app::App;
 use crate::http::charset::Content;
 use crate::http::preconditions::{Preconditions, etags};
-use crate::http::upload::UploadBody;
+use crate::http::upload::{Upload, UploadBody};
 use crate::http::work::{is_quick, turn_for};
 use crate::limits::Limits;
 use crate::room::{Room, create_document};
@@ -28,6 +29,31 @@ use crate::system;
 /// A merge on a copy is made again if another upload or a collection overtakes it, or if it would hide what was typed
 /// meanwhile. After this many tries it runs in the room's task, where nothing can.
 const TRIES_ON_A_COPY: usize = 3;
+
+#[derive(Deserialize)]
+pub struct PutQuery {
+    pub author: Option<String>,
+    /// Asks for a fragment to be accepted.
+    fragment: Option<String>,
+}
+
+/// What a request to write a file says, besides the file.
+pub struct PutRequest {
+    pub grant: Grant,
+    pub name: String,
+    pub author: String,
+    pub preconditions: Preconditions,
+    pub headers: HeaderMap,
+    pub allows_fragment: bool,
+}
+
+impl PutRequest {
+    pub fn base(&self) -> Result<Option<Version>> {
+        etags(&self.headers, "coxml-base").map(|etags| parse_id("version", &etags.join(","))).transpose()
+    }
+}
+
+pub type PutResult = Result<(StatusCode, Json<Value>)>;
 
 /// A new text for a document that exists, with all that must be checked when it is made.
 struct Replacement {
@@ -40,6 +66,8 @@ struct Replacement {
     limits: Limits,
     /// Whether the upload is past a limit on its shape. Only then is the document's own shape read.
     is_past_limit: bool,
+    /// Whether the upload is a fragment, which the document may become.
+    is_fragment: bool,
 }
 
 /// What a change did, and the version that it was made to.
@@ -56,24 +84,21 @@ pub async fn put(
     State(app): AppState,
     grant: Result<Grant>,
     Path(name): Path<String>,
-    Query(requested): Query<AuthorQuery>,
+    Query(query): Query<PutQuery>,
     preconditions: Preconditions,
     headers: HeaderMap,
     body: Body,
-) -> Result<(StatusCode, Json<Value>)> {
+) -> PutResult {
     let body = UploadBody::from(body);
     let grant = grant?;
-    let author = grant.author(requested.author)?;
-    let base = etags(&headers, "coxml-base")
-        .map(|etags| parse_id::<Version>("version", &etags.join(",")))
-        .transpose()?;
+    let (author, allows_fragment) = (grant.author(query.author)?, query.fragment.is_some());
+    let request = PutRequest { grant, name, author, preconditions, headers, allows_fragment };
+    let may_create = request.base()?.is_none() && !request.preconditions.need_document();
+    let id = app.find_optional(&request.grant, Role::Edit, &request.name).await?.map(|document| document.id);
+    let (content, validation) = read(&app, &request, id, Arc::new(body.receive(&app).await?)).await?;
 
-    let id = app.find_optional(&grant, Role::Edit, &name).await?.map(|document| document.id);
-    let content = Content::new(body.receive(&app).await?, &headers, &app.memory).await?;
-    let validation = validity::check_if_required(&app, &grant, &headers, id, &content).await?;
-
-    if id.is_none() && base.is_none() && !preconditions.need_document() {
-        match create(&app, &grant, &name, &content, author.clone()).await {
+    if id.is_none() && may_create {
+        match create(&app, &request, &content).await {
             Ok((change, version)) => {
                 return Ok((StatusCode::CREATED, Json(put_result(Some(change), version, &[]))));
             }
@@ -82,6 +107,30 @@ pub async fn put(
             Err(error) => return Err(error),
         }
     }
+    replace(&app, request, content, validation).await
+}
+
+/// Decodes an upload for the document `id`, and checks it if the request requires it to be valid.
+pub async fn read(
+    app: &App,
+    request: &PutRequest,
+    id: Option<u64>,
+    upload: Arc<Upload>,
+) -> Result<(Content, Option<ValidationContext>)> {
+    let content = Content::new(upload, &request.headers, &app.memory).await?;
+    let validation = validity::check_if_required(app, &request.grant, &request.headers, id, &content).await?;
+    Ok((content, validation))
+}
+
+/// Changes a document that exists.
+pub async fn replace(
+    app: &App,
+    request: PutRequest,
+    content: Content,
+    validation: Option<ValidationContext>,
+) -> PutResult {
+    let base = request.base()?;
+    let PutRequest { grant, name, author, preconditions, allows_fragment, .. } = request;
     let room = app.open(&grant, Role::Edit, &name).await?;
     let size = room.state().await?.size + content.size();
     let checks_merge = validation.as_ref().filter(|_| base.is_some());
@@ -91,6 +140,7 @@ pub async fn put(
     };
     let merges_on_copy = base.is_some() && (checks_merge.is_some() || !is_quick(size));
     let is_past_limit = block_in_place(|| app.limits.check_shape(content.text()).is_err());
+    let is_fragment = allows_fragment && block_in_place(|| crdt_core::is_fragment(content.text()));
     let change = Replacement {
         name,
         author,
@@ -100,6 +150,7 @@ pub async fn put(
         validation,
         limits: app.limits,
         is_past_limit,
+        is_fragment,
     };
     let change = Arc::new(change);
 
@@ -115,17 +166,12 @@ pub async fn put(
     Ok((StatusCode::OK, Json(answer)))
 }
 
-async fn create(
-    app: &App,
-    grant: &Grant,
-    name: &str,
-    content: &Content,
-    author: String,
-) -> Result<(ChangeId, Version)> {
+async fn create(app: &App, request: &PutRequest, content: &Content) -> Result<(ChangeId, Version)> {
+    let PutRequest { grant, name, author, allows_fragment, .. } = request;
     let _turn = turn_for(&app.writes, grant, content.size()).await;
     let _memory = app.memory.reserve(Cost::IMPORT.of(content.size()), content.reserved()).await?;
-    let file = block_in_place(|| content.file())?;
-    create_document(&app.store, &app.limits, name, &file, author).await
+    let file = block_in_place(|| content.file());
+    create_document(&app.store, &app.limits, name, &file, author.clone(), *allows_fragment).await
 }
 
 /// Merges outside the room's task. What people type meanwhile is concurrent with the upload, as if it had been on its
@@ -171,7 +217,13 @@ impl Replacement {
         if self.is_past_limit {
             relay::check_shape(self.limits.shape(), self.content.text(), doc)?;
         }
-        Ok(Outcome { merged: self.content.merge_into(doc, self.base.unwrap_or(previous))?, previous })
+        let base = self.base.filter(|&base| base != previous);
+        if self.is_fragment && !doc.is_fragment() {
+            // This is a change of its own, so that undoing the upload does not break what others write meanwhile.
+            base.map(|base| doc.checkout(base)).transpose()?;
+            doc.allow_fragment();
+        }
+        Ok(Outcome { merged: self.content.merge_into(doc, base.unwrap_or(doc.version()))?, previous })
     }
 
     /// Makes the change in a copy, and fails if the merged text is too large or invalid.
@@ -189,7 +241,7 @@ impl Replacement {
 }
 
 /// The answer to a `PUT`: that of any write, and the conflicts of its merge.
-fn put_result(change: Option<ChangeId>, version: Version, conflicts: &[Clash]) -> Value {
+pub fn put_result(change: Option<ChangeId>, version: impl ToString, conflicts: &[Clash]) -> Value {
     let to_json = |Clash { line, column, kind, ours, theirs, stands, .. }: &Clash| {
         let kind = kind.to_string();
         json!({ "line": line, "column": column, "kind": kind, "ours": ours, "theirs": theirs, "stands": stands })

@@ -4,7 +4,7 @@ use std::fs;
 use std::io;
 use std::path::{Path, PathBuf};
 
-use super::watched_file::write_durably;
+use super::disk::write_durably;
 
 /// The copies of this many saves are kept. Each is two whole files.
 const KEPT: u64 = 20;

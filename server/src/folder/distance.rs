@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use imara_diff::{Algorithm, Diff, InternedInput};
+use crate::diff::{differences, words};
 
 /// The cost of one byte of a word in text. A name or a character of markup costs 1.
 const LETTER: usize = 16;
@@ -54,48 +54,4 @@ fn is_correction(old: &str, new: &str) -> bool {
     let (was, now) = (&old[start..old.len() - end], &new[start..new.len() - end]);
     let is_swap = was.len() == 2 && was.iter().eq(now.iter().rev());
     is_swap || 4 * was.len().max(now.len()) <= old.len().max(new.len())
-}
-
-/// The byte ranges in which two texts differ. They are compared by lines, and then by words within the lines that
-/// differ.
-pub fn differences(old: &str, new: &str) -> Vec<(Range<usize>, Range<usize>)> {
-    let lines = hunks([old, new].map(|text| text.split_inclusive('\n').collect()), [0, 0]);
-    let by_word = |(a, b): (Range<usize>, Range<usize>)| {
-        hunks([&old[a.clone()], &new[b.clone()]].map(|text| words(text).collect()), [a.start, b.start])
-    };
-    lines.into_iter().flat_map(by_word).collect()
-}
-
-/// Compares two sequences of pieces that start at the given byte offsets, and returns the byte ranges that differ.
-fn hunks([old, new]: [Vec<&str>; 2], starts: [usize; 2]) -> Vec<(Range<usize>, Range<usize>)> {
-    let offsets = [(&old, starts[0]), (&new, starts[1])].map(|(pieces, mut at)| {
-        let ends = pieces.iter().map(|piece| piece.len());
-        let mut offsets = vec![at];
-        for len in ends {
-            at += len;
-            offsets.push(at);
-        }
-        offsets
-    });
-    let mut input = InternedInput::default();
-    input.update_before(old.into_iter());
-    input.update_after(new.into_iter());
-    let bytes = |side: usize, range: Range<u32>| {
-        offsets[side][range.start as usize]..offsets[side][range.end as usize]
-    };
-    Diff::compute(Algorithm::Myers, &input)
-        .hunks()
-        .map(|hunk| (bytes(0, hunk.before), bytes(1, hunk.after)))
-        .collect()
-}
-
-/// Splits a text into runs of letters and digits, and single other characters. From Thai (U+0E00) on, many scripts
-/// have no spaces, so each character there is a word.
-fn words(mut text: &str) -> impl Iterator<Item = &str> {
-    std::iter::from_fn(move || {
-        let run = text.find(|c: char| !c.is_alphanumeric() || c >= '\u{e00}').unwrap_or(text.len());
-        let (word, rest) = text.split_at(run.max(text.chars().next()?.len_utf8()));
-        text = rest;
-        Some(word)
-    })
 }

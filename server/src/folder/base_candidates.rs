@@ -11,8 +11,9 @@ use std::time::SystemTime;
 
 use anyhow::{Context, Result, ensure};
 
-use super::distance::{differences, distance};
-use super::watched_file::write_durably;
+use super::disk::write_durably;
+use super::distance::distance;
+use crate::diff::differences;
 
 const FORMAT: u32 = 1;
 /// How many texts are compared in each round of the search.

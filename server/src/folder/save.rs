@@ -12,9 +12,13 @@ pub struct Save {
 }
 
 impl Save {
-    pub fn read(bytes: &[u8], line_end: Option<LineEnd>) -> Result<Self, Error> {
+    pub fn read(bytes: &[u8], line_end: Option<LineEnd>, allows_fragment: bool) -> Result<Self, Error> {
         let bytes = line_end.map_or_else(|| bytes.to_vec(), |line_end| line_end.convert_file(bytes));
-        let doc = Doc::from_bytes(&bytes, 1)?;
+        let doc = if allows_fragment {
+            Doc::from_bytes_or_fragment(&bytes, 1)
+        } else {
+            Doc::from_bytes(&bytes, 1)
+        }?;
         Ok(Self { bytes, text: doc.to_xml(), doc })
     }
 
@@ -24,8 +28,18 @@ impl Save {
         if base == shared {
             Ok((self.text.clone(), Vec::new()))
         } else {
-            crdt_core::merge(base, &shared, &self.text)
+            crdt_core::merge_fragments(base, &shared, &self.text)
         }
+    }
+
+    /// Merges the save, as an edit of `base`, with a file. Returns the merged file and the conflicts.
+    pub fn merge_with_file(&mut self, base: &str, file: &[u8]) -> Result<(Vec<u8>, Vec<Clash>), Error> {
+        let mut doc = Doc::from_bytes_or_fragment(file, 2)?;
+        let (merged, conflicts) = self.merge(base, &doc)?;
+        if crdt_core::is_fragment(&merged) {
+            doc.allow_fragment();
+        }
+        self.apply(&merged, &mut doc).map(|()| (doc.to_bytes(), conflicts))
     }
 
     /// Makes `merged` the document's text, as one change.
@@ -33,6 +47,9 @@ impl Save {
         doc.set_time(system::now());
         if merged == self.text {
             return doc.set_bytes(&self.bytes).map(drop);
+        }
+        if doc.is_fragment() {
+            self.doc.allow_fragment();
         }
         // Setting the text as a file makes the document take on the save's encoding. That is done only if the
         // encoding can hold all that others wrote, without turning any of it into character references.

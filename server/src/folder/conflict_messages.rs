@@ -1,4 +1,4 @@
-//! The sentences in which `coxml merge` and `coxml sync` report a conflict. Each has its own names for the two sides.
+//! The sentences in which a conflict is reported. Each caller has its own names for the two sides.
 
 use crdt_core::{Clash, ClashKind};
 

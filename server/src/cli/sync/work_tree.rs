@@ -1,0 +1,99 @@
+//! Telling what git does to a synced file from what a person does.
+
+use std::fs;
+use std::path::{Path, PathBuf};
+use std::time::{Duration, SystemTime};
+
+use crate::folder::git::{Branch, Git};
+
+/// The git work tree that a file is in.
+pub struct WorkTree {
+    file: PathBuf,
+    git: Git,
+    branch: Branch,
+}
+
+/// What made HEAD move.
+#[derive(PartialEq)]
+enum HeadMove {
+    Commit,
+    /// A checkout, a reset, a merge or the like, which writes files.
+    Other,
+}
+
+fn modified(path: &Path) -> Option<SystemTime> {
+    fs::metadata(path).and_then(|metadata| metadata.modified()).ok()
+}
+
+impl WorkTree {
+    /// Finds the work tree around an absolute path. Returns `None` if there is none, or if git is not installed.
+    pub fn around(file: &Path) -> Option<Self> {
+        let git = Git::around(file.parent()?)?;
+        Some(Self { file: file.into(), branch: Branch::of(&git), git })
+    }
+
+    pub fn is_busy(&self) -> bool {
+        self.git.is_busy()
+    }
+
+    pub fn pause_reason(&mut self) -> Option<String> {
+        self.branch.pause_reason(&self.git)
+    }
+
+    /// The id of the file's blob on the branch that syncing began on.
+    pub fn committed_blob(&self) -> Option<String> {
+        self.blob(self.branch.0.as_ref()?)
+    }
+
+    /// The id of the file's blob in a commit, or in the index if `commit` is empty.
+    fn blob(&self, commit: &str) -> Option<String> {
+        self.git.text(&["rev-parse", "--verify", "--quiet", &format!("{commit}:{}", self.name()?)]).ok()
+    }
+
+    fn name(&self) -> Option<String> {
+        Some(format!("./{}", self.file.file_name()?.to_str()?))
+    }
+
+    /// Whether the file is as git wrote it, and not as a person saved it.
+    pub fn wrote_file(&self) -> bool {
+        let saved = modified(&self.file);
+        // Git records each file that it writes in the index, just afterwards.
+        let Some(name) = self.name().filter(|_| modified(&self.git.dir.join("index")) >= saved) else {
+            return false;
+        };
+        let Some(blob) = self.git.text(&["hash-object", "--", &name]).ok() else { return false };
+        self.blob("").as_ref() == Some(&blob) && self.is_from_history(&blob, saved)
+    }
+
+    /// What git last wrote to the file, if it did so after `time`. The file may have been edited since.
+    pub fn written_after(&self, time: SystemTime) -> Option<Vec<u8>> {
+        let name = self.name().filter(|_| modified(&self.git.dir.join("index")) > Some(time))?;
+        // The index has the time that the file had when git wrote or added it. Only `--debug` prints that. If its
+        // format ever changes, this finds nothing, as if git had not written the file.
+        let entry = self.git.text(&["ls-files", "--debug", "--", &name]).ok()?;
+        let (seconds, nanos) =
+            entry.lines().find_map(|line| line.trim().strip_prefix("mtime: "))?.split_once(':')?;
+        let written = SystemTime::UNIX_EPOCH + Duration::new(seconds.parse().ok()?, nanos.parse().ok()?);
+        let is_from_git = written > time && self.is_from_history(&self.blob("")?, Some(written));
+        is_from_git.then(|| self.git.run(&["cat-file", "--filters", &format!(":{name}")]).ok()).flatten()
+    }
+
+    /// Whether the index got `blob` from an existing commit. The other way for it to get there is that a person
+    /// saved the file at `time`, and then added or committed it.
+    fn is_from_history(&self, blob: &str, time: Option<SystemTime>) -> bool {
+        if self.blob("HEAD").as_deref() == Some(blob) {
+            let last_move = self.last_head_move();
+            let is_later = modified(&self.git.dir.join("logs/HEAD")) >= time;
+            return !(is_later && last_move == Some(HeadMove::Commit));
+        }
+        let Some(name) = self.name() else { return false };
+        let search = ["log", "--all", "-1", "--format=%H", &format!("--find-object={blob}"), "--", &name];
+        self.git.text(&search).ok().is_some_and(|commit| !commit.is_empty())
+    }
+
+    /// Git has no code for this, so it is read from the subject of the latest entry in the reflog.
+    fn last_head_move(&self) -> Option<HeadMove> {
+        let subject = self.git.text(&["log", "--walk-reflogs", "-1", "--format=%gs", "HEAD"]).ok()?;
+        Some(if subject.starts_with("commit") { HeadMove::Commit } else { HeadMove::Other })
+    }
+}
