@@ -3,8 +3,9 @@ import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import { test } from "node:test";
 import axe from "axe-core";
-import { ROOT } from "./support/server.js";
-import { together, type User } from "./support/user.js";
+import { Repository, writeFiles } from "./support/repository.js";
+import { ROOT, Server } from "./support/server.js";
+import { together, User } from "./support/user.js";
 
 async function audit({ page }: User, screen: string): Promise<void> {
   await page.evaluate(axe.source);
@@ -49,5 +50,30 @@ for (const [colorScheme, width] of [
     await ada.page.goto(server.url);
     await ada.page.getByRole("link", { name: "doc.xml" }).waitFor();
     await audit(ada, "start page");
+  });
+
+  test(`nor on a project's screens, ${colorScheme} and ${width} wide`, async (t) => {
+    const files = { "in/a.xml": '<p n="1">one</p>', "bad.xml": "<p>a & b</p>" };
+    const repository = new Repository(t, (folder) => writeFiles(folder, files));
+    const server = await Server.start(t, "--checkout", repository.own);
+    await server.put("book/in/a.xml", '<p n="2">two</p>');
+    repository.colleaguePushes({ "in/a.xml": '<p n="3">one</p>' });
+    await server.call("POST", "projects/book/pull");
+    const ada = await User.arrive(t, "Ada", { colorScheme, viewport: { width, height: 720 } });
+    await ada.open(`${server.url}/p/book/in/a.xml`);
+    if (width < 720) await ada.button("Files").click();
+    await ada.button("Keep as it is").waitFor();
+    await ada.page.getByText("1 conflict").waitFor();
+    await audit(ada, "tree and conflict");
+    for (const [query, text] of [
+      ["", "Script"],
+      ["tab=Search&q=two", "1 match"],
+      ["tab=Git", "1 file to commit"],
+      ["path=bad.xml", "Line 1"],
+    ]) {
+      await ada.page.goto(`${server.url}/p/book?${query}`);
+      await ada.page.getByText(`${text}`).waitFor();
+      await audit(ada, `project's page ${query}`);
+    }
   });
 }

@@ -92,3 +92,25 @@ for (const collect of [false, true]) {
       await t.test(`seed ${seed}`, (t) => editTogether(t, server, seed, collect));
   });
 }
+
+test("release 1 is refused a fragment, and told why, but goes on with other documents", {
+  skip,
+}, async (t) => {
+  const release1: typeof today = await import(pathToFileURL(join(`${PACKAGE}`, "dist/index.js")).href);
+  const server = await Server.start(t);
+  await server.call("PUT", "docs/part.xml?fragment", "<p>&product;</p>", "application/xml");
+  await assert.rejects(release1.connect(server.link("part.xml")), /fragment/);
+
+  await server.put("whole.xml", "<p>text</p>");
+  const old = await release1.connect(server.link("whole.xml"));
+  t.after(() => old.close());
+  await server.call("PUT", "projects/book");
+  await server.call("POST", "projects/book/adopt", '{"document": "whole.xml", "path": "in/whole.xml"}');
+  await server.kill();
+  old.doc.edit(3, 3, "more ");
+  await server.start();
+  await eventually(() => server.get("book/in/whole.xml"), "<p>more text</p>");
+
+  await server.call("PUT", "projects/book/files/in/whole.xml", "<p>&product;</p>", "application/xml");
+  await eventually(async () => JSON.stringify(old.status), /stopped.*fragment/);
+});

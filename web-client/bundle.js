@@ -63,11 +63,14 @@ async function bundleAssets(entryPoints) {
 
 async function bundleSite() {
   rmSync(site, { recursive: true, force: true });
-  // Each page is bundled by itself, because shared chunks would cost the editor several more requests.
+  // The editor's page is bundled by itself, because shared chunks would cost it several more requests.
   const editor = await bundleAssets({ "editor-page": "src/pages/editor.ts" });
-  await bundleAssets({ "start-page": "src/pages/start.ts" });
+  await bundleAssets({
+    "start-page": "src/pages/start/index.ts",
+    "project-page": "src/pages/project/index.ts",
+  });
   await build({
-    entryPoints: ["../static/styles/start.css"],
+    entryPoints: ["../static/styles/start.css", "../static/styles/project.css"],
     outdir: `${site}/${versioned}`,
     bundle: true,
     minify: true,
@@ -79,6 +82,7 @@ async function bundleSite() {
     .filter((path) => !/\/(checking|editor-page)\b/.test(path))
     .map((path) => `<link rel="modulepreload" href="..${path.slice(site.length)}">`);
   writePage("index.html", "");
+  writePage("project.html", "");
   writePage("editor.html", preloads.join(""));
   await bundleServiceWorker();
 

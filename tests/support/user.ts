@@ -74,6 +74,16 @@ export class User {
     await this.type(`${words}\n`);
   }
 
+  /** Opens another document of the project, by its path. */
+  async goToFile(path: string, status: string | RegExp = "Saved"): Promise<void> {
+    await this.press("Control+p");
+    await this.type(path);
+    await this.page.getByRole("option").first().waitFor();
+    await this.press("Enter");
+    await this.page.waitForURL((url) => url.pathname.includes(path));
+    await this.expectStatus(status);
+  }
+
   async newTab(): Promise<User> {
     return new User(await this.page.context().newPage());
   }

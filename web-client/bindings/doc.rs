@@ -122,6 +122,16 @@ impl Replica {
         edited(self.editing()?.set_xml(xml))
     }
 
+    #[wasm_bindgen(js_name = isFragment)]
+    pub fn is_fragment(&self) -> Result<bool> {
+        Ok(self.doc()?.is_fragment())
+    }
+
+    #[wasm_bindgen(js_name = allowFragment)]
+    pub fn allow_fragment(&mut self) -> Edited {
+        edited(Ok(self.editing()?.allow_fragment()))
+    }
+
     pub fn begin(&mut self) -> Result<()> {
         self.editing().map(Doc::begin)
     }

@@ -12,6 +12,11 @@ export class ApiError extends Error {
   }
 }
 
+/** Whether the server answered with one of these statuses. */
+export function hasStatus(error: unknown, ...statuses: number[]): boolean {
+  return error instanceof ApiError && statuses.includes(error.status);
+}
+
 /** The message in an error's JSON body, with its line and column if it has them. */
 function messageIn(body: string): string | undefined {
   try {
@@ -24,22 +29,60 @@ function messageIn(body: string): string | undefined {
 
 /** The path of a document's resource, with each part escaped. */
 export function docPath(name: string, ...parts: string[]): string {
-  return ["docs", name, ...parts].map(encodeURIComponent).join("/");
+  // A proxy may unescape a slash, so a project's document is not asked for by its name.
+  const { project, path = "" } = splitName(name) ?? {};
+  const own = project ? ["projects", project, "files", ...path.split("/")] : ["docs", name];
+  return [...own, ...(project && parts.length > 0 ? ["-"] : []), ...parts].map(encodeURIComponent).join("/");
 }
 
-/** Splits a document's link, `…/d/NAME#token=TOKEN`, into its parts. */
+/** Escapes each part of a path, and keeps its slashes. */
+export function escapePath(path: string): string {
+  return path.split("/").map(encodeURIComponent).join("/");
+}
+
+/** The project and the path in a document's name, which is `PROJECT/PATH` if it is in one. */
+export function splitName(name: string): { project: string; path: string } | undefined {
+  const slash = name.indexOf("/");
+  return slash < 0 ? undefined : { project: name.slice(0, slash), path: name.slice(slash + 1) };
+}
+
+/** The last part of a name or a path. */
+export function baseName(path: string): string {
+  return path.slice(path.lastIndexOf("/") + 1);
+}
+
+const LONE_DOCUMENT = /\/d\/([^/]+)$/;
+const IN_PROJECT = /\/p\/([^/]+\/.+?)\/?$/;
+
+/** Splits a document's link, `…/d/NAME#token=TOKEN` or `…/p/PROJECT/PATH#token=TOKEN`, into its parts. */
 export function parseLink(link: string | URL): { server: URL; name: string; token: string | undefined } {
   const url = new URL(link, globalThis.location?.href);
-  const name = /\/d\/([^/]+)$/.exec(url.pathname)?.[1];
-  if (!name) throw new Error(`${url.origin}${url.pathname} is not a document's link, which ends in /d/NAME`);
-  return { server: new URL("..", url), name: decodeURIComponent(name), token: tokenIn(url) };
+  const { origin, pathname } = url;
+  // A server may itself be under a path with `/p/` in it, so a link that ends as a lone document's does is one.
+  const found = LONE_DOCUMENT.exec(pathname) ?? IN_PROJECT.exec(pathname);
+  if (!found)
+    throw new Error(
+      `${origin}${pathname} is not a document's link, which ends in /d/NAME or /p/PROJECT/PATH`,
+    );
+  const server = new URL(url);
+  Object.assign(server, { pathname: pathname.slice(0, found.index + 1), search: "", hash: "" });
+  return { server, name: decodeURIComponent(`${found[1]}`), token: tokenIn(url) };
 }
 
 export function tokenIn(url: URL): string | undefined {
   return new URLSearchParams(url.hash.slice(1)).get("token") ?? undefined;
 }
 
-type Query = Record<string, string | number | null | undefined>;
+/** What this person may do, as the server's `session` route reports it. */
+export interface Access {
+  role: "admin" | "edit" | "view";
+  /** Whether the server is closed to people with no token. */
+  login: boolean;
+  /** The name that the token fixes, if it does. */
+  author: string | null;
+}
+
+export type Query = Record<string, string | number | null | undefined>;
 
 /** Makes requests to one server, with one person's token and name. Paths are relative to `api/`. */
 export class Api {
@@ -50,7 +93,10 @@ export class Api {
   ) {}
 
   link(name: string): string {
-    return new URL(`d/${encodeURIComponent(name)}`, this.server).href;
+    if (!splitName(name)) return new URL(`d/${encodeURIComponent(name)}`, this.server).href;
+    // A final slash keeps a file in a folder named `d` from being read as a lone document.
+    const path = `p/${escapePath(name)}`;
+    return new URL(LONE_DOCUMENT.test(path) ? `${path}/` : path, this.server).href;
   }
 
   url(path: string, query: Query = {}): URL {
@@ -78,10 +124,10 @@ export class Api {
   }
 
   /** Reads every page of a list, whose items are under `key` in each page. */
-  async getAll<T>(path: string, key: string): Promise<T[]> {
+  async getAll<T>(path: string, key: string, query: Query = {}): Promise<T[]> {
     const all: T[] = [];
     for (let after: string | null | undefined; after !== null; ) {
-      const page: Record<string, unknown> = await this.get(path, { after });
+      const page: Record<string, unknown> = await this.get(path, { ...query, after });
       all.push(...(page[key] as T[]));
       after = page.next as string | null;
     }

@@ -1,7 +1,7 @@
 // `connect` and `Live`. The sync protocol is a state machine in Rust; this file gives it a socket, a timer
 // and storage.
 import { openSocket } from "#platform";
-import { Api, parseLink, UNREACHABLE } from "./api.js";
+import { Api, escapePath, parseLink, UNREACHABLE } from "./api.js";
 import { Replica } from "./core.js";
 import { Doc } from "./doc.js";
 import { Emitter } from "./emitter.js";
@@ -32,7 +32,7 @@ export class ConnectionError extends Error {
   }
 }
 
-/** Opens the document at a `/d/` link, and keeps it in sync until `close`. */
+/** Opens the document at a `/d/` or `/p/` link, and keeps it in sync until `close`. */
 export async function connect(link: string | URL, options: ConnectOptions = {}): Promise<Live> {
   const { server, name, token } = parseLink(link);
   const api = new Api(server, options.token ?? token, options.author);
@@ -304,7 +304,7 @@ export class Live extends Emitter<LiveEvents> {
     if (attempt !== this.attempt) return releaseSendLock?.();
     this.releaseSendLock = releaseSendLock;
 
-    const url = new URL(`ws/${encodeURIComponent(this.name)}`, this.api.server);
+    const url = new URL(`ws/${escapePath(this.name)}`, this.api.server);
     url.protocol = url.protocol.replace("http", "ws");
     try {
       this.socket = openSocket(url);

@@ -8,8 +8,8 @@ use crate::{install, server_binary};
 const PAGE: &str = "docs/performance.md";
 
 type Part = fn(&Shell) -> Result<String>;
-const PARTS: [(&str, Part); 4] =
-    [("native", native), ("growth", growth), ("browser", browser), ("relay", relay)];
+const PARTS: [(&str, Part); 5] =
+    [("native", native), ("growth", growth), ("browser", browser), ("relay", relay), ("projects", projects)];
 
 pub fn run(sh: &Shell, chosen: &[&str]) -> Result<()> {
     if let Some(unknown) = chosen.iter().find(|name| !PARTS.iter().any(|(part, _)| part == *name)) {
@@ -42,7 +42,9 @@ fn growth(sh: &Shell) -> Result<String> {
 fn against_server(sh: &Shell, folder: &str, programs: &[&str]) -> Result<String> {
     install::programs(sh, programs)?;
     cmd!(sh, "cargo build --locked --release --package coxml").run()?;
-    cmd!(sh, "npm ci --prefix {folder}").run()?;
+    if sh.path_exists(format!("{folder}/package.json")) {
+        cmd!(sh, "npm ci --prefix {folder}").run()?;
+    }
     Ok(cmd!(sh, "node --import tsx {folder}/run.ts").env("COXML_BINARY", server_binary("release")).read()?)
 }
 
@@ -52,4 +54,8 @@ fn browser(sh: &Shell) -> Result<String> {
 
 fn relay(sh: &Shell) -> Result<String> {
     against_server(sh, "benches/relay", &["initdb"])
+}
+
+fn projects(sh: &Shell) -> Result<String> {
+    against_server(sh, "benches/projects", &["chromium", "git"])
 }

@@ -1,6 +1,7 @@
 // `Editor`, the frame that features add their commands, panels and notices to.
 import { type Extension, Prec, StateEffect } from "@codemirror/state";
 import { EditorView, keymap, runScopeHandlers } from "@codemirror/view";
+import type { Access } from "../api.js";
 import { Binding } from "../codemirror/binding.js";
 import { isInSight, scrollIntoView } from "../codemirror/scroll.js";
 import { collaboration } from "../codemirror.js";
@@ -48,15 +49,6 @@ export interface Host {
   standalone: boolean;
   /** Closes the editor, and opens the document again from its link. */
   reopen(): void;
-}
-
-/** What this person may do, as the server's `session` route reports it. */
-interface Access {
-  role: "admin" | "edit" | "view";
-  /** Whether the server is closed to people with no token. */
-  login: boolean;
-  /** The name that the token fixes, if it does. */
-  author: string | null;
 }
 
 /** The frame of the editor around one live document, and all that a feature may use. */

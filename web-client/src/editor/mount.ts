@@ -1,6 +1,7 @@
 // Connects to a document and shows the editor, or a screen that says why it cannot be opened.
 import base from "../../../static/styles/base.css";
 import frame from "../../../static/styles/editor.css";
+import { parseLink } from "../api.js";
 import { ConnectionError, connect, type Live } from "../live.js";
 import { adoptStyles, button, type Child, fill, h } from "../ui/dom.js";
 import { messageOf, sentence } from "../ui/format.js";
@@ -11,6 +12,7 @@ import type { Editor } from "./editor.js";
 const RETRY_MS = 3000;
 const HEADLINES: Record<string, string> = {
   offline: "Offline",
+  busy: "The server is busy",
   "not-found": "There is no such document",
   unauthorized: "This document is private",
 };
@@ -21,6 +23,8 @@ export interface MountOptions {
   author?: string | undefined;
   standalone: boolean;
   onOpen?(editor: Editor): void;
+  /** Called when the server has no document at the link. */
+  onNotFound?(): void;
 }
 
 /** Opens a document in `parent`. Returns a function that closes it and removes the editor. */
@@ -62,14 +66,15 @@ export function mount(parent: HTMLElement | ShadowRoot, options: MountOptions): 
       live?.close();
       if (thisAttempt !== attempt) return;
       close();
-      const home = options.standalone && h("a", { href: ".." }, "All documents");
+      const home =
+        options.standalone && h("a", { href: parseLink(options.link).server.href }, "All documents");
       fill(
         parent.appendChild(splash),
         ...explain(error),
         h("div", { className: "actions" }, button("Try again", open), home),
       );
-      if (error instanceof ConnectionError && error.status.state === "offline")
-        timer = setTimeout(open, RETRY_MS);
+      if (causeOf(error) === "not-found") options.onNotFound?.();
+      if (causeOf(error) === "offline" || causeOf(error) === "busy") timer = setTimeout(open, RETRY_MS);
     }
   }
 
@@ -80,11 +85,18 @@ export function mount(parent: HTMLElement | ShadowRoot, options: MountOptions): 
   };
 }
 
-function explain(error: unknown): Child[] {
+function causeOf(error: unknown): string | undefined {
   const status = error instanceof ConnectionError ? error.status : undefined;
-  const cause = status?.state === "stopped" ? status.cause : status?.state;
+  // A server that gives a reason has been reached.
+  if (status?.state === "offline" && status.reason) return "busy";
+  return status?.state === "stopped" ? status.cause : status?.state;
+}
+
+function explain(error: unknown): Child[] {
+  const cause = causeOf(error);
   const title = HEADLINES[`${cause}`] ?? "This document cannot be opened";
-  const advice = cause === "offline" ? " This browser has no copy yet, and keeps trying." : "";
+  const advice =
+    cause === "offline" || cause === "busy" ? " This browser has no copy yet, and keeps trying." : "";
   return [
     h("p", { role: "status", className: "headline" }, title),
     h("p", { className: "muted" }, sentence(messageOf(error)) + advice),

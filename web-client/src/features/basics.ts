@@ -27,6 +27,15 @@ export const basics: Feature = {
       run: () => openSearchPanel(view),
     });
     editor.addCommand({
+      title: "Allow entities and prefixes that another file declares",
+      edits: true,
+      run() {
+        const { doc } = editor;
+        doc.announce(true, doc.replica.allowFragment());
+        notices.toast("The document is a fragment, so it can use what another file declares.");
+      },
+    });
+    editor.addCommand({
       title: "Save",
       key: "Mod-s",
       run: () => notices.toast("Edits are sent as you type."),

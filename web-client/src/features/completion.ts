@@ -52,17 +52,25 @@ function writeValue(view: EditorView, completion: Completion, from: number, to: 
   write(view, completion, { from, to: to + rest.length, insert }, from + insert.length);
 }
 
-function complete(editor: Editor, { state, pos }: CompletionContext): CompletionResult | null {
-  if (NOT_MARKUP.includes(syntaxTree(state).resolveInner(pos, -1).name)) return null;
+/** The text from the last `<` to the cursor, with its parts if it is a start tag. Undefined where no tag can be. */
+export function tagSoFar({ state, pos }: CompletionContext) {
+  if (NOT_MARKUP.includes(syntaxTree(state).resolveInner(pos, -1).name)) return undefined;
+  const behind = state.sliceDoc(Math.max(0, pos - SCAN_RADIUS), pos);
+  const typed = behind.slice(behind.lastIndexOf("<"));
+  const [inTag, name = "", attribute, quoted] = TAG_SO_FAR.exec(typed) ?? [];
+  return { typed, inTag, name, attribute, quoted };
+}
+
+function complete(editor: Editor, context: CompletionContext): CompletionResult | null {
+  const [{ state, pos }, found] = [context, tagSoFar(context)];
+  if (!found) return null;
+  const { typed, inTag, name, attribute, quoted } = found;
   const { vocabulary, doc, binding } = editor;
   const spanOf = (from: number, to = from) => ({
     from: binding.toDocOffset(from),
     to: binding.toDocOffset(to),
   });
-  const behind = state.sliceDoc(Math.max(0, pos - SCAN_RADIUS), pos);
   const ahead = /^[^<>]*/.exec(state.sliceDoc(pos, pos + SCAN_RADIUS))?.[0] ?? "";
-  const typed = behind.slice(behind.lastIndexOf("<"));
-  const [inTag, name = "", attribute, quoted] = TAG_SO_FAR.exec(typed) ?? [];
 
   if (!inTag) {
     const text = /^<[^/!?][^>]*(?<!\/)>([^<>]*)$/.exec(typed)?.[1];

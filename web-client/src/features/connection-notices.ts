@@ -1,4 +1,5 @@
 // Says what went wrong with the connection, the browser's storage or an offline merge, and offers what to do.
+import { baseName } from "../api.js";
 import type { Editor, Feature } from "../editor/editor.js";
 import type { LiveEvents } from "../live.js";
 import { isConnected } from "../status.js";
@@ -56,7 +57,7 @@ function showRewrite(
   const lines = [...new Set(conflicts.map(({ line }) => line))].slice(0, MAX_LINES_LISTED).join(", ");
   notices.toast(
     `${merged} Someone had changed the same place (line ${lines}). Both sides' words are kept, and whatever could not be is offered back above.`,
-    button("Download my earlier copy", () => saveFile(live.name, before)),
+    button("Download my earlier copy", () => saveFile(baseName(live.name), before)),
   );
 }
 

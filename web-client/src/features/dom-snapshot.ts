@@ -1,13 +1,14 @@
 // Parses an element into the browser's DOM, for XPath and the preview.
 import type { Doc } from "../doc.js";
 import type { XmlNode } from "../tree.js";
-import { ancestry } from "./structure/layout.js";
 
 /** Sections whose content is not markup, and must be left as it is. */
 const OPAQUE = /<!\[CDATA\[.*?\]\]>|<!--.*?-->|<\?.*?\?>/s.source;
 const TAG = /<(?:[^"'>]|"[^"]*"|'[^']*')*>/.source;
 /** The `&` of an entity reference that the browser's parser would not know. */
 const ENTITY = /&(?!(?:lt|gt|amp|quot|apos);|#)/g;
+/** The prefix of a name, in a tag that has no values. */
+const PREFIX = /[<\s](?!xml(?:ns)?:)([^\s<>/=:]+):/g;
 
 /**
  * A DOM copy of an element, which does not follow later edits. Default namespaces are removed, so that `//p`
@@ -26,17 +27,28 @@ export class DomSnapshot {
       .replace(new RegExp(`(${OPAQUE})|${TAG}|&[^;]*;`, "gs"), (part, opaque) =>
         opaque ? part : part.replace(ENTITY, "&amp;").replace(/\sxmlns\s*=\s*("[^"]*"|'[^']*')/, ""),
       );
-    const outside = top.parent
-      ? ancestry(top.parent).flatMap(({ attributes }) => [...attributes.keys()])
+    // A prefix may be declared further out, or in another file if this one is a fragment.
+    const isWrapped = top.parent !== undefined || doc.replica.isFragment();
+    const tags = isWrapped
+      ? (plain.replace(new RegExp(OPAQUE, "gs"), "").match(new RegExp(TAG, "g")) ?? [])
       : [];
-    const prefixes = [...new Set(outside)].filter((name) => name.startsWith("xmlns:"));
-    const declarations = prefixes.map((name) => `${name}="urn:${name}"`).join(" ");
-    const xml = top.parent ? `<outside ${declarations}>${plain}</outside>` : plain;
+    const prefixes = new Set(
+      [
+        ...tags
+          .join("")
+          .replace(/"[^"]*"|'[^']*'/g, "")
+          .matchAll(PREFIX),
+      ].map(([, prefix]) => prefix),
+    );
+    const declarations = [...prefixes].map((prefix) => `xmlns:${prefix}="urn:xmlns:${prefix}"`).join(" ");
+    const xml = isWrapped ? `<outside ${declarations}>${plain}</outside>` : plain;
     const parsed = new DOMParser().parseFromString(xml, "application/xml");
     if (parsed.getElementsByTagNameNS("http://www.w3.org/1999/xhtml", "parsererror").length > 0) {
       throw new Error("this browser's XML parser cannot read the document");
     }
-    this.root = (top.parent && parsed.documentElement.firstElementChild) || parsed.documentElement;
+    const root = isWrapped && parsed.documentElement.firstElementChild;
+    if (root) parsed.documentElement.replaceWith(root);
+    this.root = parsed.documentElement;
   }
 
   /** The copy of a document's element. The document must not have changed since the snapshot. */

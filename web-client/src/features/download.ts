@@ -1,5 +1,5 @@
 // The Download command. It gets the file from the server, or else from this browser's replica.
-import { docPath } from "../api.js";
+import { baseName, docPath } from "../api.js";
 import type { Editor, Feature } from "../editor/editor.js";
 import type { Patch } from "../types.js";
 import { saveFile } from "../ui/dom.js";
@@ -15,7 +15,7 @@ export function saveWithDrafts(editor: Editor): void {
   const { drafts } = editor.binding;
   const splice = (xml: string, { from, to, text }: Patch) => xml.slice(0, from) + text + xml.slice(to);
   if (drafts.length === 0) saveReplica(editor);
-  else saveFile(editor.live.name, drafts.reduceRight(splice, editor.doc.toXml()));
+  else saveFile(baseName(editor.live.name), drafts.reduceRight(splice, editor.doc.toXml()));
 }
 
 /**
@@ -23,7 +23,7 @@ export function saveWithDrafts(editor: Editor): void {
  */
 function saveReplica({ doc, live, notices }: Editor): void {
   const bytes = doc.replica.toBytes();
-  saveFile(live.name, bytes);
+  saveFile(baseName(live.name), bytes);
   const declared = (xml: string) => /^<\?xml[^>]*encoding\s*=\s*["']([^"']*)/.exec(xml)?.[1];
   const written = declared(new TextDecoder().decode(bytes.subarray(0, DECLARATION_BYTES)));
   if (written && written !== declared(doc.toXml())) {
@@ -38,7 +38,7 @@ async function run(editor: Editor): Promise<void> {
   if (live.status.state === "offline") return saveReplica(editor);
   try {
     await Promise.race([live.saved(), new Promise((_, reject) => setTimeout(reject, SAVE_TIMEOUT_MS))]);
-    saveFile(live.name, await (await live.api.fetch(docPath(live.name))).blob());
+    saveFile(baseName(live.name), await (await live.api.fetch(docPath(live.name))).blob());
   } catch {
     saveReplica(editor);
   }

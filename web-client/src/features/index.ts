@@ -3,6 +3,7 @@ import type { Feature } from "../editor/editor.js";
 import { basics } from "./basics.js";
 import { breadcrumb } from "./breadcrumb.js";
 import { completion } from "./completion.js";
+import { conflicts } from "./conflicts.js";
 import { connectionNotices } from "./connection-notices.js";
 import { displaced } from "./displaced.js";
 import { documentMenu } from "./document-menu.js";
@@ -11,7 +12,9 @@ import { history } from "./history/index.js";
 import { outline } from "./outline/index.js";
 import { palette } from "./palette.js";
 import { people } from "./people.js";
+import { pointers } from "./pointers/index.js";
 import { preview } from "./preview/index.js";
+import { projectFiles } from "./project-files.js";
 import { repairNotice } from "./repair-notice.js";
 import { schema } from "./schema/index.js";
 import { share } from "./share.js";
@@ -28,15 +31,18 @@ export const features: Feature[] = [
   structure,
   basics,
   completion,
+  pointers,
   palette,
   download,
   outline,
+  projectFiles,
   xpath,
   preview,
   schema,
   history,
   repairNotice,
   displaced,
+  conflicts,
   breadcrumb,
   people,
   share,

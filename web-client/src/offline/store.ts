@@ -1,4 +1,5 @@
 // The IndexedDB database that holds offline copies. Its names and shapes must stay readable by release 1.
+import { parseLink } from "../api.js";
 import { Emitter } from "../emitter.js";
 
 /** The version of the layout below. The journal's bytes carry a version of their own. */
@@ -117,6 +118,15 @@ export class OfflineStore extends Emitter<{ closed: undefined }> {
       }
     });
   }
+}
+
+/** The copies of a server's documents, each with its document's name. There are none if storage is refused. */
+export async function storedCopies(server: URL): Promise<(StoredCopy & { name: string })[]> {
+  const read = async () => (await OfflineStore.open()).copies();
+  return (await read().catch(() => [])).flatMap((copy) => {
+    const link = parseLink(copy.link);
+    return link.server.href === server.href ? { ...copy, name: link.name } : [];
+  });
 }
 
 function journalKeys(id: string): IDBKeyRange {

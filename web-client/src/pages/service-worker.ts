@@ -19,9 +19,10 @@ const worker = self as unknown as {
 
 const { scope } = worker.registration;
 const CACHE = `${scope} ${BUILD.id}`;
-/** The editor's page is the same for every document. */
+/** The editor's page is the same for every document, and a project's for every project. */
 const EDITOR = "d/_";
-const CACHED_PATHS = ["./", EDITOR, ...BUILD.assets];
+const PROJECT = "p/_";
+const CACHED_PATHS = ["./", EDITOR, PROJECT, ...BUILD.assets];
 /** The files in a version's folder never change. */
 const VERSIONED = /^assets\/[^/]+\//;
 /** How long to wait for a network that neither answers nor fails, before using the cache. */
@@ -40,11 +41,20 @@ async function activate(): Promise<void> {
 }
 
 /** Tries the network before the cache, so that an old editor is not used with an upgraded server. */
-async function answer(request: Request, key: string): Promise<Response> {
+async function answer(request: Request, path: string, key: string): Promise<Response> {
   const fetched = fetch(request);
   const response = await Promise.race([fetched, sleep(NETWORK_TIMEOUT_MS)]).catch(() => undefined);
   if (response && response.status < 500) return response;
-  return (await caches.match(key, { cacheName: CACHE, ignoreVary: true })) ?? fetched;
+  const cached = await caches.match(key, { cacheName: CACHE, ignoreVary: true });
+  if (!cached || (key !== EDITOR && key !== PROJECT)) return cached ?? fetched;
+  // A page's URLs are relative, and the cached one is one folder down.
+  const toRoot = "../".repeat(path.split("/").length - 1);
+  return new Response((await cached.text()).replaceAll('="../', `="${toRoot}`), { headers: cached.headers });
+}
+
+function keyOf(path: string): string {
+  if (/^p\/[^/]+\/?$/.test(path)) return PROJECT;
+  return /^(d\/[^/]+$|p\/)/.test(path) ? EDITOR : path || "./";
 }
 
 async function cachedOrFetched(request: Request): Promise<Response> {
@@ -57,7 +67,7 @@ worker.addEventListener("fetch", (event) => {
   const { url, method } = event.request;
   if (method !== "GET" || !url.startsWith(scope)) return;
   const path = url.slice(scope.length).replace(/[?#].*/, "");
-  const key = /^d\/[^/]+$/.test(path) ? EDITOR : path || "./";
+  const key = keyOf(path);
   if (VERSIONED.test(key)) event.respondWith(cachedOrFetched(event.request));
-  else if (CACHED_PATHS.includes(key)) event.respondWith(answer(event.request, key));
+  else if (CACHED_PATHS.includes(key)) event.respondWith(answer(event.request, path, key));
 });

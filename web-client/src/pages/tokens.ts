@@ -1,26 +1,41 @@
 // Finds and remembers the access tokens of the server's own pages.
-import { tokenIn } from "../api.js";
-import { loadPreference, savePreference } from "../ui/preferences.js";
+//
+// Each is stored under what it was given for: a document's name, a project's name and a slash, or nothing for the
+// whole server.
+import { splitName, tokenIn } from "../api.js";
+import { loadPreference, preferencesUnder, savePreference } from "../ui/preferences.js";
+import { server } from "./address.js";
 
-/** Remembers the token for one document, or with no name, the admin's. */
-export function saveToken(server: URL, name: string, token: string): void {
-  savePreference(`token:${server.href}${name}`, token);
+const PREFIX = `token:${server.href}`;
+
+export function saveToken(scope: string, token: string): void {
+  savePreference(PREFIX + scope, token);
+}
+
+/** Every token that was given for a project or a document. */
+export function invitations(): { scope: string; token: string | undefined }[] {
+  return preferencesUnder(PREFIX)
+    .filter(Boolean)
+    .sort()
+    .map((scope) => ({ scope, token: loadPreference(PREFIX + scope) }));
+}
+
+/** The widest token comes first, so that an admin who tries out a share link does not lose their rights. */
+export function storedToken(scope: string): string | undefined {
+  const project = splitName(scope)?.project;
+  const scopes = ["", ...(project ? [`${project}/`] : []), scope];
+  return scopes.map((scope) => loadPreference(PREFIX + scope)).find(Boolean);
 }
 
 /**
  * The token for this page. One in the address bar is moved to storage, so that it is not copied by mistake,
- * and this tab goes on using it. In other tabs the admin's token comes before the document's, so that an
- * admin who tries out a share link does not lose their rights.
+ * and this tab goes on using it.
  */
-export function findToken(server: URL, name = ""): string | undefined {
+export function findToken(scope = ""): string | undefined {
   const given = tokenIn(new URL(location.href));
   if (given) {
-    saveToken(server, name, given);
+    saveToken(scope, given);
     history.replaceState({ token: given }, "", location.pathname + location.search);
   }
-  return (
-    history.state?.token ??
-    loadPreference(`token:${server.href}`) ??
-    loadPreference(`token:${server.href}${name}`)
-  );
+  return history.state?.token ?? storedToken(scope);
 }

@@ -32,11 +32,18 @@ export function showDialog(
   });
 }
 
+interface Question {
+  title: string;
+  label: string;
+  accept: string;
+  value?: string;
+  /** Where the part of `value` starts that typing replaces. */
+  selectFrom?: number;
+  suggestions?: string[];
+}
+
 /** Asks for one line of text. Resolves to undefined if the person cancels. */
-export async function askText(
-  parent: Element,
-  question: { title: string; label: string; accept: string; value?: string; suggestions?: string[] },
-): Promise<string | undefined> {
+export async function askText(parent: Element, question: Question): Promise<string | undefined> {
   const input = h("input", { value: question.value ?? "", required: true, dir: "auto", spellcheck: false });
   const { suggestions = [] } = question;
   const list =
@@ -52,6 +59,6 @@ export async function askText(
       },
     });
   const accepted = showDialog(parent, { ...question, body: [h("label", {}, question.label, input), list] });
-  input.select();
+  input.setSelectionRange(question.selectFrom ?? 0, input.value.length);
   return (await accepted) ? input.value.trim() : undefined;
 }

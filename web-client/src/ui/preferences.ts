@@ -11,6 +11,16 @@ export function loadPreference(key: string): string | undefined {
   }
 }
 
+/** The rest of each key that starts with `prefix`. */
+export function preferencesUnder(prefix: string): string[] {
+  const start = `coxml:${prefix}`;
+  try {
+    return Object.keys(localStorage).flatMap((key) => (key.startsWith(start) ? key.slice(start.length) : []));
+  } catch {
+    return [];
+  }
+}
+
 export function savePreference(key: string, value: string): void {
   try {
     localStorage.setItem(`coxml:${key}`, value);

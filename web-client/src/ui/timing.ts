@@ -27,3 +27,17 @@ export function sleep(ms: number): Promise<undefined> {
 export function afterPaint(): Promise<void> {
   return new Promise((resolve) => requestAnimationFrame(() => setTimeout(resolve)));
 }
+
+/** Runs `work` now, and again `ms` after each run while the page is visible. Returns a function that stops it. */
+export function poll(ms: number, work: () => Promise<unknown>): () => void {
+  let isStopped = false;
+  void (async () => {
+    for (let isFirst = true; !isStopped; isFirst = false) {
+      if (isFirst || !document.hidden) await work();
+      await sleep(ms);
+    }
+  })();
+  return () => {
+    isStopped = true;
+  };
+}

@@ -3,15 +3,17 @@ import styles from "../../../../static/styles/preview.css";
 import pageStyles from "../../../../static/styles/preview-page.css";
 import type { Editor, Feature } from "../../editor/editor.js";
 import { panelWith } from "../../editor/panels.js";
+import { attributesIn } from "../../editor/vocabulary.js";
 import type { XmlNode } from "../../tree.js";
 import { h } from "../../ui/dom.js";
-import { messageOf } from "../../ui/format.js";
+import { escapeXml, messageOf, unescapeXml } from "../../ui/format.js";
 import { icons } from "../../ui/icons.js";
 import { throttle } from "../../ui/timing.js";
 import { DomSnapshot } from "../dom-snapshot.js";
 import { putCursorIn } from "../structure/index.js";
 import { ancestry } from "../structure/layout.js";
-import { prose, render, xhtml } from "./render.js";
+import { imageUrlOf, prose, render, xhtml } from "./render.js";
+import { Resources } from "./resources.js";
 
 /** The least time between an edit and the next drawing. */
 const PAUSE_MS = 350;
@@ -19,6 +21,7 @@ const PAUSE_MS = 350;
 const MAX_DRAWN_LENGTH = 500_000;
 /** A document up to this length is drawn fast enough to keep up with typing. */
 const MAX_QUICK_LENGTH = 50_000;
+const SVG_IMAGE_URL = /(<(?:[^\s<>:]+:)?image\s(?:[^<>]*?\s)?(?:[^\s<>:]+:)?href\s*=\s*)(["'])(.*?)\2/gs;
 const BLANK_PAGE = `<!doctype html><title>Preview</title>
 <meta http-equiv="Content-Security-Policy" content="default-src 'none'; img-src data: blob:">`;
 
@@ -28,6 +31,7 @@ class Preview {
   private readonly redraw = throttle(PAUSE_MS, () => this.draw());
   private drawn: XmlNode | undefined;
   private image = "";
+  private readonly resources: Resources;
   /** Finds what was drawn for an element, until the document changes. */
   private find: ((element: XmlNode) => Element | undefined) | undefined;
   private followed: XmlNode | undefined;
@@ -36,6 +40,7 @@ class Preview {
     private readonly editor: Editor,
     body: HTMLElement,
   ) {
+    this.resources = new Resources(editor.live, () => this.frame.isConnected && this.redraw());
     this.frame.setAttribute("sandbox", "allow-same-origin");
     body.append(this.frame);
   }
@@ -99,7 +104,19 @@ class Preview {
   /** Shows SVG in an `<img>`, where it can neither run scripts nor load anything. */
   private drawImage(page: Document): string {
     URL.revokeObjectURL(this.image);
-    const svg = this.editor.doc.toXml().replace(/^<\?xml\s.*?\?>/s, "");
+    const sheets = escapeXml(this.linkedSheets());
+    const svg = this.editor.doc
+      .toXml()
+      .replace(/^<\?xml\s.*?\?>/s, "")
+      .replace(SVG_IMAGE_URL, (_, before, quote, url) => {
+        return (
+          before + quote + (url.startsWith("data:") ? url : this.resources.image(unescapeXml(url))) + quote
+        );
+      })
+      .replace(
+        /<\/((?:[^\s<>:]+:)?)svg\s*>\s*$/,
+        (end, prefix) => `<${prefix}style>${sheets}</${prefix}style>${end}`,
+      );
     this.image = URL.createObjectURL(new Blob([svg], { type: "image/svg+xml" }));
     page.body.replaceChildren(h("img", { src: this.image, alt: "The drawing", className: "drawing" }));
     return "";
@@ -107,7 +124,7 @@ class Preview {
 
   /** Draws XHTML or prose, and returns the document's own CSS. */
   private drawText(page: Document, part: XmlNode): string {
-    const { editor } = this;
+    const { editor, resources } = this;
     const { from, to } = part.range;
     if (to - from > MAX_DRAWN_LENGTH)
       throw new Error("the document is long, so put the cursor in the part to be shown");
@@ -117,6 +134,8 @@ class Preview {
     const made = (element: Element, source: Element) => {
       sources.set(element, source);
       drawings.set(source, element);
+      const picture = resources.image(imageUrlOf(source) ?? "");
+      if (picture) element.setAttribute("src", picture);
     };
     page.body.replaceChildren(render(snapshot.root, page, isHtml ? xhtml : prose, made));
     this.find = (element) => drawings.get(snapshot.toDom(element));
@@ -126,9 +145,26 @@ class Preview {
       const source = sources.get(target);
       if (source) void editor.attempt(() => putCursorIn(editor, snapshot.toNode(source)));
     };
-    return isHtml
-      ? [...snapshot.root.querySelectorAll("style")].map(({ textContent }) => textContent).join("\n")
-      : "";
+    if (!isHtml) return "";
+    const sheets = [...snapshot.root.querySelectorAll("style, link[rel~=stylesheet]")].map((sheet) =>
+      sheet.localName === "link"
+        ? resources.sheet(sheet.getAttribute("href") ?? "")
+        : resources.css(sheet.textContent ?? ""),
+    );
+    return [this.linkedSheets(), ...sheets].join("\n");
+  }
+
+  /** The CSS that the document's `xml-stylesheet` instructions name. */
+  private linkedSheets(): string {
+    const { doc } = this.editor;
+    const instructions = doc.slice(0, doc.root.range.from).match(/<\?xml-stylesheet\s.*?\?>/gs) ?? [];
+    const links = instructions.map((instruction) => Object.fromEntries(attributesIn(instruction)));
+    const isCss = ({ type = "text/css", alternate }: Record<string, string>) =>
+      type === "text/css" && alternate !== "yes";
+    return links
+      .filter(isCss)
+      .map(({ href = "" }) => this.resources.sheet(unescapeXml(href)))
+      .join("\n");
   }
 }
 

@@ -31,6 +31,15 @@ const MAX_HEADING_LENGTH = 400;
 const PROSE_OMITTED = words("facsimile journal-meta meta prolog standoff teiheader");
 const PROSE_INLINE = words("app choice date link name persname placename ref seg w xref");
 
+const IMAGES = words("graphic image imagedata img inline-graphic");
+
+/** The URL of the picture that an element stands for, if it does. */
+export function imageUrlOf({ localName, attributes }: Element): string | undefined {
+  if (!IMAGES.has(localName)) return undefined;
+  return [...attributes].find(({ localName }) => ["src", "href", "url", "fileref"].includes(localName))
+    ?.value;
+}
+
 /** Makes the HTML element for one of the document's, or returns undefined to leave it out. */
 export type Renderer = (source: Element, page: Document) => HTMLElement | undefined;
 
@@ -45,14 +54,14 @@ export const xhtml: Renderer = (source, page) => {
     if (value !== null) element.setAttribute(attribute, value);
   }
   element.style.cssText = source.getAttribute("style") ?? "";
-  const address = source.getAttribute("src");
-  if (name === "img" && address?.startsWith("data:")) element.setAttribute("src", address);
   return element;
 };
 
 export const prose: Renderer = (source, page) => {
   const name = source.localName.toLowerCase();
   if (PROSE_OMITTED.has(name)) return undefined;
+  const url = imageUrlOf(source);
+  if (url) return Object.assign(page.createElement("img"), { alt: source.textContent?.trim() || url });
   const inline = PROSE_INLINE.has(name) || hasOwnText(source.parentElement);
   let known = PROSE.find(([, names]) => names.has(name))?.[0];
   // In legislation a `title` is a whole division of the text, so a long one is not a heading.

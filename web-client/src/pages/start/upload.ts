@@ -1,5 +1,5 @@
 // Uploads a file as a new document, with progress.
-import { type Api, ApiError, docPath, UNREACHABLE } from "../api.js";
+import { type Api, ApiError, docPath, hasStatus, UNREACHABLE } from "../../api.js";
 
 /** The answer to `If-None-Match: *` when the name is taken. */
 const PRECONDITION_FAILED = 412;
@@ -12,7 +12,7 @@ export async function upload(api: Api, name: string, content: Blob, progress: (d
       await create(api, candidate, content, progress);
       return candidate;
     } catch (error) {
-      if (!(error instanceof ApiError && error.status === PRECONDITION_FAILED)) throw error;
+      if (!hasStatus(error, PRECONDITION_FAILED)) throw error;
     }
   }
 }
@@ -21,7 +21,7 @@ export async function upload(api: Api, name: string, content: Blob, progress: (d
 function create(api: Api, name: string, content: Blob, progress: (done: number) => void): Promise<void> {
   return new Promise((resolve, reject) => {
     const request = new XMLHttpRequest();
-    request.open("PUT", api.url(docPath(name), { author: api.author }));
+    request.open("PUT", api.url(docPath(name), { author: api.author, fragment: "" }));
     const headers = { ...api.headers, "If-None-Match": "*", "Content-Type": "application/xml" };
     for (const [header, value] of Object.entries(headers)) request.setRequestHeader(header, value);
     request.upload.onprogress = ({ loaded, total }) => progress(total ? loaded / total : 0);
