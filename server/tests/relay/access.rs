@@ -98,7 +98,8 @@ async fn every_route_asks_for_its_role() {
                 "{method} {route}"
             );
             for (held, token) in &holders {
-                let allowed = ["any", "view", held].contains(&role);
+                // A link to a document gives no role in any project.
+                let allowed = !route.starts_with("/api/projects") && ["any", "view", held].contains(&role);
                 assert_eq!(
                     status(server.with_token(token)).await != 403,
                     allowed,
