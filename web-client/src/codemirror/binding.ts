@@ -292,6 +292,9 @@ export class Binding {
     } else if (this.heldPatches.length > 0 || this.wouldBreakComposition(patches)) {
       this.heldPatches = this.heldPatches.concat(patches);
       queueMicrotask(() => this.destroyed || this.commit());
+    } else if (patches.length === 0) {
+      // A document that has become a fragment takes drafts that it refused before.
+      if (this.savedDrafts.length > 0) queueMicrotask(() => this.destroyed || this.commit());
     } else {
       this.show(patches, local);
     }

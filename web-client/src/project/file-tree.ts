@@ -21,6 +21,7 @@ export class FileTree {
   /** Goes up at each load, so that an answer that was overtaken is dropped. */
   private loads = 0;
   private needsLoad = false;
+  private openedFor = "";
   private hasShownCurrent = false;
 
   /** `current` is the path to mark and show. */
@@ -29,8 +30,12 @@ export class FileTree {
     private readonly current: () => string = () => "",
   ) {
     for (const folder of loadPreference(this.preference)?.split("\n") ?? []) this.open.set(folder, 1);
-    for (let folder = folderOf(current()); folder; folder = folderOf(folder)) this.open.set(folder, 1);
-    void this.load();
+    this.openToCurrent();
+  }
+
+  private openToCurrent(): void {
+    this.openedFor = this.current();
+    void this.expand(folderOf(this.openedFor));
   }
 
   private get preference(): string {
@@ -41,7 +46,9 @@ export class FileTree {
   update(summary: Summary | undefined): void {
     const hasChanged = this.needsLoad || (this.summary && this.summary.revision !== summary?.revision);
     [this.summary, this.needsLoad] = [summary, !summary];
-    if (hasChanged) void this.load();
+    // The open file may have been moved into a folder that is closed.
+    if (this.openedFor !== this.current()) this.openToCurrent();
+    else if (hasChanged) void this.load();
     else this.draw();
   }
 

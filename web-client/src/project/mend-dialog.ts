@@ -37,7 +37,7 @@ class MendDialog {
   private readonly verdict = h("div", { className: "verdict", ariaLive: "polite" });
   private readonly accept = button("Open as a document", () => this.attempt(() => this.finish()), "primary");
   private readonly mark = new Compartment();
-  private readonly view = new EditorView();
+  private readonly view = new EditorView({ extensions: xmlDisplay });
   private readonly dialog: HTMLDialogElement;
   private readonly checkSoon = throttle(CHECK_MS, () => this.attempt(() => this.check()));
   private isEdited = false;
