@@ -84,12 +84,12 @@ test("the start page makes documents, lists them, and never overwrites one", asy
   assert.equal(await ada.page.getByRole("heading", { level: 1 }).innerText(), awkward);
 });
 
-test("an ill-formed file is refused with its place, and a missing document is said to be missing", async (t) => {
+test("an ill-formed file is shown with its place and not shared, and a missing document is said to be missing", async (t) => {
   const server = await Server.start(t);
   const ada = await User.arrive(t, "Ada");
   await ada.page.goto(server.url);
   await drop(ada, "bad.xml", Buffer.from("<a>\n<b></a>"));
-  assert.match(await ada.page.getByRole("alert").innerText(), /bad\.xml was not added: line 2, column \d+/);
+  assert.match(await ada.page.getByRole("dialog").innerText(), /bad\.xml is not well-formed\s+Line 2, column \d+/);
   await ada.open(server.link("bad.xml"), "There is no such document");
 });
 
