@@ -1,8 +1,12 @@
-//! Builds the client, so that one `cargo run` or `cargo install` gives a server with the editor inside.
+//! Compiles the validator and builds the client, so that one `cargo run` or `cargo install` gives a server with the editor inside.
 
-use std::env;
+#[path = "src/schema/libxml2/engine_config.rs"]
+mod engine_config;
+
+use std::hash::{DefaultHasher, Hash, Hasher};
 use std::path::{Path, PathBuf};
 use std::process::{Command, ExitCode};
+use std::{env, fs};
 
 /// What the editor is built from. A change to any of these runs this script again.
 const SOURCES: [&str; 10] = [
@@ -38,6 +42,12 @@ fn main() -> ExitCode {
         );
         return ExitCode::FAILURE;
     }
+    // OUT_DIR is TARGET/PROFILE/build/PACKAGE/out.
+    let target = out.ancestors().nth(4).expect("OUT_DIR is inside the target folder");
+    if let Err(error) = compile_validator(&out, target) {
+        eprintln!("The validator could not be compiled: {error:#}");
+        return ExitCode::FAILURE;
+    }
     if env::var_os("COXML_SKIP_WEB").is_some() {
         return ExitCode::SUCCESS;
     }
@@ -46,9 +56,7 @@ fn main() -> ExitCode {
         println!("cargo::rerun-if-changed={}", root.join(source).display());
     }
 
-    // OUT_DIR is TARGET/PROFILE/build/PACKAGE/out. The outer Cargo has locked TARGET/PROFILE, so xtask is built in
-    // a folder of its own.
-    let target = out.ancestors().nth(4).expect("OUT_DIR is inside the target folder");
+    // The outer Cargo has locked TARGET/PROFILE, so xtask is built in a folder of its own.
     let mut xtask = Command::new(env::var_os("CARGO").expect("Cargo sets CARGO"));
     xtask.current_dir(root).env("CARGO_TARGET_DIR", target).stdout(std::io::stderr());
     xtask.args(["run", "--package", "xtask", "--target-dir"]).arg(target.join("xtask")).args(["--", "web"]);
@@ -72,4 +80,28 @@ fn extract_validator(file: &Path) -> bool {
     // On Windows npm is a batch file, which is found only by its full name.
     let npm = if cfg!(windows) { "npm.cmd" } else { "npm" };
     extract() || succeeds(Command::new(npm).args(["ci", "--include=dev"]).current_dir("..")) && extract()
+}
+
+/// Compiles `libxml2.wasm` in `out` to machine code, which would otherwise take seconds at each start.
+///
+/// This script runs again whenever the client changes, and for each profile, so the result is kept in `cache`.
+fn compile_validator(out: &Path, cache: &Path) -> wasmtime::Result<()> {
+    let mut config = engine_config::engine_config();
+    // Naming the target leaves out the instructions that only this machine's processor may have.
+    let engine = wasmtime::Engine::new(config.target(&env::var("TARGET")?)?)?;
+    let (module, mut hasher) = (fs::read(out.join("libxml2.wasm"))?, DefaultHasher::new());
+    let settings = include_str!("src/schema/libxml2/engine_config.rs");
+    (&module, env::var("TARGET")?, settings, wasmtime_version()?).hash(&mut hasher);
+    let cached = cache.join(format!("libxml2-{:x}.cwasm", hasher.finish()));
+    if !cached.exists() {
+        fs::write(out.join("new.cwasm"), engine.precompile_module(&module)?)?;
+        fs::rename(out.join("new.cwasm"), &cached)?;
+    }
+    Ok(fs::copy(cached, out.join("libxml2.cwasm")).map(drop)?)
+}
+
+/// The lock file's lines for the compiler, whose machine code only the same version can load.
+fn wasmtime_version() -> std::io::Result<Option<String>> {
+    let lock = fs::read_to_string("../Cargo.lock")?;
+    Ok(lock.split("[[package]]").find(|package| package.contains("name = \"wasmtime\"")).map(String::from))
 }

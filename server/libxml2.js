@@ -1,4 +1,4 @@
-// Writes the WebAssembly module inside the npm package libxml2-wasm to the given file, for src/schema/sandbox.rs.
+// Writes the WebAssembly module inside the npm package libxml2-wasm to the given file, for build.rs.
 
 import { writeFileSync } from "node:fs";
 

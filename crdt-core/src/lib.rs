@@ -64,4 +64,4 @@ pub use reconcile::diff;
 pub use replica::{UpdateInfo, inspect};
 pub use xml::piece::NodeKind;
 pub use xml::text::Patch;
-pub use xml::{Limits, LineEnd, XmlError, is_fragment};
+pub use xml::{Limits, LineEnd, XmlError, check_whole, is_fragment};

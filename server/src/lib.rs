@@ -9,6 +9,8 @@ mod system;
 
 mod weak_map;
 
+mod http_client;
+
 mod error;
 
 mod names;
@@ -25,9 +27,9 @@ mod access;
 
 mod room;
 
-mod schema;
-
 mod project;
+
+mod schema;
 
 mod folder;
 
@@ -38,4 +40,5 @@ mod http;
 mod cli;
 
 pub use cli::{Admin, Check, Connection, FileSync, Merge, Options, run, serve};
+pub use schema::run_if_worker;
 pub use system::tune_allocator;

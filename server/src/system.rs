@@ -91,6 +91,20 @@ pub fn memory() -> Option<usize> {
     None
 }
 
+/// Makes this process end if it takes more memory than this, and give way to others for the processor.
+#[cfg(target_os = "linux")]
+pub fn confine(bytes: usize) {
+    use rustix::process::{Resource, Rlimit, getrlimit, nice, setrlimit};
+    for (resource, limit) in [(Resource::Data, bytes as u64), (Resource::Core, 0)] {
+        let limit = Some(getrlimit(resource).maximum.map_or(limit, |maximum| maximum.min(limit)));
+        _ = setrlimit(resource, Rlimit { current: limit, maximum: limit });
+    }
+    _ = nice(5);
+}
+
+#[cfg(not(target_os = "linux"))]
+pub fn confine(_bytes: usize) {}
+
 /// Makes glibc's allocator keep little of what is freed, so that the process stays near its budget for memory. Call it
 /// before any thread starts.
 pub fn tune_allocator() {

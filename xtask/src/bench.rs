@@ -8,8 +8,14 @@ use crate::{install, server_binary};
 const PAGE: &str = "docs/performance.md";
 
 type Part = fn(&Shell) -> Result<String>;
-const PARTS: [(&str, Part); 5] =
-    [("native", native), ("growth", growth), ("browser", browser), ("relay", relay), ("projects", projects)];
+const PARTS: [(&str, Part); 6] = [
+    ("native", native),
+    ("growth", growth),
+    ("browser", browser),
+    ("relay", relay),
+    ("projects", projects),
+    ("validation", validation),
+];
 
 pub fn run(sh: &Shell, chosen: &[&str]) -> Result<()> {
     if let Some(unknown) = chosen.iter().find(|name| !PARTS.iter().any(|(part, _)| part == *name)) {
@@ -58,4 +64,8 @@ fn relay(sh: &Shell) -> Result<String> {
 
 fn projects(sh: &Shell) -> Result<String> {
     against_server(sh, "benches/projects", &["chromium", "git"])
+}
+
+fn validation(sh: &Shell) -> Result<String> {
+    against_server(sh, "benches/validation", &["jing", "xmllint"])
 }

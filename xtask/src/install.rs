@@ -9,11 +9,12 @@ use xshell::{Shell, cmd};
 const NPM: &str = if cfg!(windows) { "npm.cmd" } else { "npm" };
 
 /// Each program that the tests run, and the Debian packages that provide it.
-const PROGRAMS: [(&str, &[&str]); 8] = [
+const PROGRAMS: [(&str, &[&str]); 9] = [
     ("chromium", &["chromium", "fonts-dejavu-core", "fonts-noto-core", "fonts-noto-color-emoji"]),
     ("curl", &["curl"]),
     ("git", &["git"]),
     ("initdb", &["postgresql"]),
+    ("jing", &["jing"]),
     ("nginx", &["nginx-light"]),
     ("openssl", &["openssl"]),
     ("python3", &["python3"]),

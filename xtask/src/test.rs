@@ -121,7 +121,7 @@ fn lint(checks: &mut Checks) -> Result<()> {
 
 fn rust(checks: &mut Checks) -> Result<()> {
     let sh = checks.sh;
-    install::programs(sh, &["curl", "git", "initdb", "nginx", "openssl", "xmllint"])?;
+    install::programs(sh, &["curl", "git", "initdb", "jing", "nginx", "openssl", "xmllint"])?;
     // The server's validator comes from an npm package.
     install::npm_packages(sh)?;
     checks.skip_without_corpus("the Rust tests that read the corpus");

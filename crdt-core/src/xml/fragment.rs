@@ -25,6 +25,12 @@ pub fn is_fragment(text: &str) -> bool {
     check_document(text, drop).is_err() && check_fragment(text).is_some_and(|result| result.is_ok())
 }
 
+/// Checks that `text` is a whole, well-formed document, at less cost than making a replica of it.
+#[doc(hidden)]
+pub fn check_whole(text: &str) -> Result<(), super::XmlError> {
+    check_document(text, drop).map(drop).map_err(|fault| fault.locate(text))
+}
+
 /// Checks `text` as a fragment. Returns `None` if it says itself that no other file declares anything for it.
 pub fn check_fragment(text: &str) -> Option<Result<(), super::Fault>> {
     if Declaration::of(text).is_ok_and(|declaration| declaration.standalone) {

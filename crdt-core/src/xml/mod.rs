@@ -37,7 +37,7 @@ pub use declaration::Declaration;
 pub use dtd::Dtd;
 pub use escape::{escapable_ranges, escape_attribute, escape_text, unescape};
 pub use fault::{Abbreviated, Fault, XmlError, describe};
-pub use fragment::{DocumentKind, check_fragment, is_fragment};
+pub use fragment::{DocumentKind, check_fragment, check_whole, is_fragment};
 pub use limits::Limits;
 pub use line_end::LineEnd;
 pub use piece::NodeKind;

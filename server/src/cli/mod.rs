@@ -2,6 +2,7 @@
 
 mod admin;
 mod check;
+mod fetch;
 mod merge;
 mod serve;
 mod store_options;
@@ -37,6 +38,8 @@ enum Command {
     Sync(FileSync),
     /// Check that files are well-formed, and valid against their schema
     Check(Check),
+    /// Fetch a schema and all that it imports
+    Fetch(fetch::Fetch),
     #[command(flatten)]
     Admin(Admin),
 }
@@ -49,7 +52,8 @@ pub async fn run() -> ExitCode {
         Command::Serve(options) => serve(*options).await.map(|()| ExitCode::SUCCESS),
         Command::Merge(command) => command.run(),
         Command::Sync(command) => command.run().await.map(|()| ExitCode::SUCCESS),
-        Command::Check(command) => Ok(command.run()),
+        Command::Check(command) => tokio::task::block_in_place(|| command.run()),
+        Command::Fetch(command) => command.run().await.map(|()| ExitCode::SUCCESS),
         Command::Admin(command) => command.run().await.map(|()| ExitCode::SUCCESS),
     };
     result.unwrap_or_else(|error| {

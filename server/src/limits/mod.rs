@@ -77,7 +77,7 @@ pub struct Limits {
 /// The time and memory that one validation may use. `coxml check` takes these flags too.
 #[derive(Clone, Copy, Debug, clap::Args)]
 pub struct ValidationLimits {
-    /// Seconds for one validation, counted in steps of the validator: so the same on a busy machine
+    /// Seconds for checking a document against one schema
     #[arg(
         long = "max-check-seconds",
         env = "COXML_MAX_CHECK_SECONDS",

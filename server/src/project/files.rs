@@ -50,10 +50,18 @@ pub fn text_of(bytes: &[u8]) -> Option<Cow<'_, str>> {
     decoded.or_else(|| str::from_utf8(bytes).ok().filter(|text| !text.contains('\0')).map(Into::into))
 }
 
-fn is_meant_as_xml(path: &str, bytes: &[u8]) -> bool {
-    let extension = path.rsplit_once('.').map_or("", |(_, extension)| extension).to_ascii_lowercase();
-    XML_EXTENSIONS.contains(&&*extension)
-        || bytes.trim_ascii_start().starts_with(b"<?xml") && !DTD_EXTENSIONS.contains(&&*extension)
+fn extension(path: &str) -> String {
+    path.rsplit_once('.').map_or("", |(_, extension)| extension).to_ascii_lowercase()
+}
+
+pub fn has_xml_extension(path: &str) -> bool {
+    XML_EXTENSIONS.contains(&&*extension(path))
+}
+
+/// `bytes` need only be the start of the file.
+pub fn is_meant_as_xml(path: &str, bytes: &[u8]) -> bool {
+    has_xml_extension(path)
+        || bytes.trim_ascii_start().starts_with(b"<?xml") && !DTD_EXTENSIONS.contains(&&*extension(path))
 }
 
 impl Projects {

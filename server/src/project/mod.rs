@@ -12,7 +12,7 @@ mod tree;
 use std::sync::Arc;
 
 pub use archive::Archive;
-pub use files::{PreparedFile, checksum, may_be_xml, text_of};
+pub use files::{PreparedFile, checksum, has_xml_extension, is_meant_as_xml, may_be_xml, text_of};
 pub use search::Query;
 
 use crate::error::{Error, ErrorKind, Result};

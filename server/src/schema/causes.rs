@@ -4,7 +4,7 @@ use std::collections::HashMap;
 
 use crdt_core::{Change, ChangeQuery, Child, Doc, Edge};
 
-use super::{Problem, TextLocation, ValidationContext, Validity};
+use super::{Problem, Status, TextLocation, ValidationContext};
 use crate::error::Result;
 use crate::system;
 
@@ -79,11 +79,9 @@ fn errors_of(context: &ValidationContext, doc: &Doc) -> Result<Option<Vec<ErrorK
         let inside_tag = location.advance(&text, problem.range.start).utf16_offset + 1;
         ErrorKey { element: doc.edge_at(inside_tag), message: problem.message.clone() }
     };
-    Ok(match context.validate(&text)? {
-        Validity::Valid => Some(Vec::new()),
-        Validity::Invalid(problems) => Some(problems.iter().map(key).collect()),
-        Validity::Unbound | Validity::Unchecked(_) => None,
-    })
+    let report = context.validate(&text)?;
+    Ok(matches!(report.status, Status::Valid | Status::Invalid)
+        .then(|| report.errors.iter().map(key).collect()))
 }
 
 /// The changes that are worth undoing on trial, the newest first.

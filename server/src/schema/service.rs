@@ -1,81 +1,87 @@
-//! Validation on a server, with caches of the stored schema files, of compiled schemas and of recent results.
+//! Validation on a server, with the stored files that it needs and a cache of recent results.
 
-use std::collections::VecDeque;
 use std::hash::{BuildHasher, RandomState};
 use std::sync::{Arc, Mutex};
 
-use anyhow::bail;
-
-use super::binding::{ONLY_SCHEMATRON, Prolog, Schema};
-use super::grammar::{self, Grammar};
-use super::library::{DOCUMENT_PATH, Library};
-use super::validator::{Problem, Validator};
-use crate::error::{Error, Result};
+use super::binding::{Choice, Schema};
+use super::checker::{Checker, Document, reason};
+use super::folders::{Folder, PROJECT_ROOT, ProjectFiles, Uploaded};
+use super::grammar::Grammar;
+use super::library::{Catalogs, Library, Reads};
+use super::lru::LruCache;
+use super::project_validity::Summaries;
+use super::report::Report;
+use crate::error::{Error, ErrorKind, Result};
 use crate::limits::{Memory, Turn, ValidationLimits, WorkQueue};
+use crate::names;
+use crate::project::Projects;
 use crate::store::Store;
+use crate::weak_map::WeakMap;
 
-/// Each compiled schema keeps a whole sandbox in memory, so few are cached.
-const CACHED_VALIDATORS: usize = 4;
+/// The path that a document outside any project is taken to have, for its relative references. No uploaded file can
+/// have it, since their names cannot start with a dot.
+const DOCUMENT_PATH: &str = "/.document";
 /// Results are small, and every editor of a document asks for the same one.
-const CACHED_RESULTS: usize = 256;
+const CACHED_RESULTS: usize = 64;
+/// The catalogs and the summaries of this many projects are kept.
+const CACHED_PROJECTS: usize = 8;
+/// A file that a check reads may take this share of its memory.
+const FILE_SHARE: usize = 8;
 
-/// The result of checking one text.
-#[derive(Clone)]
-pub enum Validity {
-    /// The document has no schema.
-    Unbound,
-    /// It could not be checked, for this reason.
-    Unchecked(String),
-    Valid,
-    Invalid(Arc<[Problem]>),
-}
-
-impl Validity {
-    /// The result of a check that failed. If the server was only short of memory, it is that error instead.
-    pub fn unchecked(error: anyhow::Error) -> Result<Self> {
-        error.downcast::<Error>().map_or_else(|error| Ok(Self::Unchecked(format!("{error:#}"))), Err)
-    }
-}
-
-/// The `N` most recently used values, the latest first. A value's key is a hash of all that it depends on.
-struct LruCache<T, const N: usize>(Mutex<VecDeque<(u64, T)>>);
-
-impl<T: Clone, const N: usize> LruCache<T, N> {
-    fn get_or_insert(&self, key: u64, make: impl FnOnce() -> T) -> T {
-        let mut values = self.0.lock().unwrap();
-        let found = values.iter().position(|(other, _)| *other == key).and_then(|at| values.remove(at));
-        let value = found.map_or_else(make, |(_, value)| value);
-        values.push_front((key, value.clone()));
-        values.truncate(N);
-        value
-    }
-}
+type CachedResult = Arc<Mutex<Option<(Arc<Report>, Reads)>>>;
 
 /// What all of a server's validations share.
 pub struct ValidationService {
     pub(super) store: Arc<Store>,
-    limits: ValidationLimits,
+    pub(super) projects: Arc<Projects>,
+    pub(super) checker: Checker,
+    max_file: usize,
     memory: Memory,
     /// The stored schema files, and the store's stamp from when they were read.
-    library: tokio::sync::Mutex<(u64, Arc<Library>)>,
-    validators: LruCache<Arc<Mutex<Validator>>, CACHED_VALIDATORS>,
+    uploaded: tokio::sync::Mutex<(u64, Arc<Uploaded>)>,
+    /// Requests that wait for a turn share one listing of their project, which is made by one at a time.
+    listings: tokio::sync::Mutex<WeakMap<u64, ProjectFiles>>,
+    catalogs: LruCache<Arc<Catalogs>>,
     /// An entry is added before its check runs, so that requests for the same text wait for that one check.
-    results: LruCache<Arc<Mutex<Option<Validity>>>, CACHED_RESULTS>,
+    results: LruCache<CachedResult>,
+    pub(super) summaries: LruCache<Arc<Summaries>>,
     hasher: RandomState,
     queue: WorkQueue,
 }
 
+/// The document that is to be checked.
+pub struct Subject<'a> {
+    pub name: &'a str,
+    /// `None` if it is not stored yet.
+    pub id: Option<u64>,
+    /// Whether the person who asks may open the other documents of its project.
+    pub opens_project: bool,
+}
+
+/// The files that a check may read.
+pub(super) struct Files {
+    pub library: Library,
+    pub project: Option<Arc<ProjectFiles>>,
+    /// A number that differs if any of the files does.
+    state: u64,
+}
+
 impl ValidationService {
-    pub fn new(store: Arc<Store>, limits: ValidationLimits, memory: Memory) -> Arc<Self> {
+    pub fn new(projects: Arc<Projects>, limits: ValidationLimits) -> Arc<Self> {
         // A check must leave room for its document, or it would be told to try again for ever.
+        let memory = projects.memory.clone();
         let limits = ValidationLimits { memory: limits.memory.min(memory.limit_for_work() / 2), ..limits };
         Arc::new(Self {
-            store,
-            limits,
+            store: projects.store.clone(),
+            projects,
+            checker: Checker::for_server(limits, memory.clone()),
+            max_file: limits.memory / FILE_SHARE,
             memory,
-            library: (0, Arc::new(Library::uploaded(Default::default()))).into(),
-            validators: LruCache(Mutex::default()),
-            results: LruCache(Mutex::default()),
+            uploaded: Default::default(),
+            listings: Default::default(),
+            catalogs: LruCache::new(CACHED_PROJECTS),
+            results: LruCache::new(CACHED_RESULTS),
+            summaries: LruCache::new(CACHED_PROJECTS),
             hasher: RandomState::new(),
             queue: WorkQueue::default(),
         })
@@ -85,103 +91,123 @@ impl ValidationService {
     pub async fn free_memory_on_demand(&self) {
         loop {
             self.memory.refusal().await;
-            self.validators.0.lock().unwrap().clear();
+            self.checker.forget_schemas();
         }
     }
 
-    /// Returns a context for checking texts of a document. With `None`, it is for a document that is not stored.
-    pub async fn context(self: &Arc<Self>, document: Option<u64>) -> Result<ValidationContext> {
-        let bound_schema = match document {
-            Some(document) => self.store.binding(document).await?,
+    /// Waits until this credential may check something. Checks have a queue of their own, since they can take minutes.
+    pub async fn turn(&self, credential: u64) -> Turn {
+        self.queue.turn(credential).await
+    }
+
+    /// The files of a project, if one is given, and then the server's schemas.
+    pub(super) async fn files(&self, project: Option<u64>, only_schemas: bool) -> Result<Files> {
+        let mut uploaded = self.uploaded.lock().await;
+        let stamp = self.store.schemas_stamp().await?;
+        if uploaded.0 != stamp {
+            *uploaded = (stamp, Arc::new(Uploaded::new(self.store.schema_files().await?)));
+        }
+        let mut folders: Vec<Arc<dyn Folder>> = vec![uploaded.1.clone()];
+        drop(uploaded);
+        let (mut layout, mut state, mut files) = (stamp, stamp, None);
+        if let Some(project) = project {
+            let listings = self.listings.lock().await;
+            let entries = self.store.entries(project).await?;
+            let paths: Vec<_> = entries.iter().map(|entry| &entry.path).collect();
+            layout = self.hasher.hash_one((stamp, project, only_schemas, paths));
+            let versions: Vec<_> =
+                entries.iter().map(|entry| (entry.id, entry.checksum, entry.sequence)).collect();
+            state = self.hasher.hash_one((layout, versions));
+            let make = || {
+                ProjectFiles::new(self.projects.clone(), entries, &self.hasher, only_schemas, self.max_file)
+            };
+            folders.insert(0, files.insert(listings.get_or_insert(state, make)).clone());
+        }
+        let library = Library::new(folders, layout, self.catalogs.get_or_insert(layout, Arc::default));
+        Ok(Files { library, project: files, state })
+    }
+
+    /// Returns a context for checking texts of a document.
+    pub async fn context(
+        self: &Arc<Self>,
+        Subject { name, id, opens_project }: Subject<'_>,
+    ) -> Result<ValidationContext> {
+        let schema = match id {
+            Some(id) => self.store.binding(id).await?,
             None => None,
         };
-        let mut cached = self.library.lock().await;
-        let stamp = self.store.schemas_stamp().await?;
-        if cached.0 != stamp {
-            let files = self.store.schema_files().await?;
-            *cached = (stamp, Arc::new(tokio::task::spawn_blocking(|| Library::uploaded(files)).await?));
-        }
-        Ok(ValidationContext { service: self.clone(), stamp, library: cached.1.clone(), bound_schema })
+        let (project, path) = match names::split_project(name) {
+            Some((project, path)) => {
+                (Some(self.projects.find(project).await?.id), format!("{PROJECT_ROOT}/{path}"))
+            }
+            None => (None, DOCUMENT_PATH.into()),
+        };
+        let Files { library, state, .. } = self.files(project, !opens_project).await?;
+        Ok(ValidationContext {
+            service: self.clone(),
+            library,
+            state,
+            path,
+            choice: Choice { schema, ..Choice::default() },
+        })
     }
 }
 
-/// Checks texts of one document, against the schema files and the binding as they were when this was made.
+/// Checks texts of one document, against the files and the binding as they were when this was made.
 ///
-/// The methods that check or read a schema block, so call them in a [`ValidationContext::turn`] and where blocking is
+/// The methods that check or read a schema block, so call them in a [`ValidationService::turn`] and where blocking is
 /// allowed.
 #[derive(Clone)]
 pub struct ValidationContext {
     pub(super) service: Arc<ValidationService>,
-    stamp: u64,
-    library: Arc<Library>,
-    bound_schema: Option<String>,
+    library: Library,
+    state: u64,
+    path: String,
+    choice: Choice,
 }
 
 impl ValidationContext {
-    /// Waits until this credential may check something. Checks have a queue of their own, since they can take minutes.
-    pub async fn turn(&self, credential: u64) -> Turn {
-        self.service.queue.turn(credential).await
+    /// A number that differs if the files or the binding do.
+    pub fn key(&self) -> u64 {
+        self.service.hasher.hash_one((self.state, &self.choice))
     }
 
-    /// A number that differs if the schema files or the binding do.
-    pub fn schemas_key(&self) -> u64 {
-        self.service.hasher.hash_one((self.stamp, &self.bound_schema))
-    }
-
-    /// The path of the schema that somebody bound to the document. It overrides any that the document names.
+    /// The path of the schema that somebody bound to the document.
     pub fn bound_schema(&self) -> Option<&str> {
-        self.bound_schema.as_deref()
+        self.choice.schema.as_deref()
     }
 
-    /// The stored schema whose main file is at `path`.
-    pub fn schema_at(&self, path: &str) -> anyhow::Result<Schema> {
-        Schema::at(&self.library, path)
+    /// Fails unless there is a schema at `path`.
+    pub fn require_schema(&self, path: &str) -> Result<()> {
+        Schema::at(&self.library, path).map(drop).or_else(|error| Err(Error::bad_input(reason(error)?)))
     }
 
-    /// The schema that applies to `text`, if there is one.
-    pub fn schema_for(&self, text: &str) -> anyhow::Result<Option<Schema>> {
-        if let Some(path) = &self.bound_schema {
-            return self.schema_at(path).map(Some);
-        }
-        let prolog = Prolog::of(text);
-        match prolog.schema(&self.library, DOCUMENT_PATH)? {
-            None if prolog.names_schematron() => bail!(ONLY_SCHEMATRON),
-            schema => Ok(schema),
-        }
+    fn document<'a>(&'a self, library: &'a Library, text: &'a str) -> Document<'a> {
+        Document { library, path: &self.path, text, choice: &self.choice, may_be_part: true }
     }
 
-    /// Fails only if the server is short of memory.
-    pub fn validate(&self, text: &str) -> Result<Validity> {
-        let key = self.service.hasher.hash_one((self.schemas_key(), text));
+    /// Fails only if the server is short of memory, or cannot read its store.
+    pub fn validate(&self, text: &str) -> Result<Arc<Report>> {
+        let key = self.service.hasher.hash_one((self.library.layout, &self.choice, &self.path, text));
         let entry = self.service.results.get_or_insert(key, Arc::default);
         let mut known = entry.lock().unwrap();
-        if let Some(validity) = &*known {
-            return Ok(validity.clone());
+        if let Some((report, _)) = known.as_ref().filter(|(_, reads)| self.library.is_current(reads)) {
+            return Ok(report.clone());
         }
-        let validity = match self.with_validator(text, |validator| validator.check(text, DOCUMENT_PATH)) {
-            Ok(None) => Validity::Unbound,
-            Ok(Some(problems)) if problems.is_empty() => Validity::Valid,
-            Ok(Some(problems)) => Validity::Invalid(problems.into()),
-            Err(error) => Validity::unchecked(error)?,
-        };
-        Ok(known.insert(validity).clone())
+        let library = self.library.afresh();
+        let report = Arc::new(self.service.checker.check(self.document(&library, text))?);
+        Ok(known.insert((report, library.reads())).0.clone())
     }
 
-    /// The grammar of the schema that applies to `text`, if there is one.
-    pub fn grammar(&self, text: &str) -> anyhow::Result<Option<Grammar>> {
-        self.with_validator(text, |validator| grammar::of(validator, text, DOCUMENT_PATH))
+    /// The grammar of the schema that applies to `text`.
+    pub fn grammar(&self, text: &str) -> Result<Grammar> {
+        match self.service.checker.grammar(self.document(&self.library, text)) {
+            Ok(grammar) => grammar.ok_or_else(|| cannot_check("the document has no schema")),
+            Err(error) => Err(cannot_check(&reason(error)?)),
+        }
     }
+}
 
-    fn with_validator<T>(
-        &self,
-        text: &str,
-        work: impl FnOnce(&mut Validator) -> anyhow::Result<T>,
-    ) -> anyhow::Result<Option<T>> {
-        let Some(schema) = self.schema_for(text)? else { return Ok(None) };
-        let key = self.service.hasher.hash_one((self.stamp, &schema));
-        let (limits, memory) = (self.service.limits, self.service.memory.clone());
-        let make = || Arc::new(Validator::new(self.library.clone(), schema, limits, memory).into());
-        let validator = self.service.validators.get_or_insert(key, make);
-        work(&mut validator.lock().unwrap()).map(Some)
-    }
+pub fn cannot_check(reason: &str) -> Error {
+    Error::new(ErrorKind::WrongState, format!("could not check: {reason}"))
 }

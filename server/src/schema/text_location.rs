@@ -12,6 +12,13 @@ pub struct TextLocation {
 impl TextLocation {
     pub const START: Self = Self { line: 1, column: 1, utf16_offset: 0, byte_offset: 0 };
 
+    /// The byte offset of a line and a column, or the text's length if it has no such place.
+    pub fn offset_of(text: &str, line: usize, column: usize) -> usize {
+        let mut location = Self::START;
+        let is_reached = |&at: &usize| (location.advance(text, at).line, location.column) >= (line, column);
+        text.char_indices().map(|(at, _)| at).find(is_reached).unwrap_or(text.len())
+    }
+
     /// Moves forward to a byte offset, and returns the new location. So sorted offsets take one pass over the text.
     pub fn advance(&mut self, text: &str, byte_offset: usize) -> Self {
         for (at, c) in text[self.byte_offset..byte_offset].char_indices() {

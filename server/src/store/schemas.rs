@@ -1,6 +1,6 @@
 //! The uploaded schema files, the schema that is bound to each document, and each document's last valid file.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, HashMap};
 
 use super::Store;
 use super::error::Result;
@@ -9,12 +9,16 @@ use super::versions::checked_file;
 use crate::system;
 
 impl Store {
-    pub async fn put_schema(&self, path: &str, file: Vec<u8>) -> Result<()> {
-        // A stamp has 40 bits, so that the sum of all stamps cannot overflow.
-        let (stamp, checksum) = (system::random() >> 24, u64::from(crc32fast::hash(&file)));
+    /// Adds or replaces files, each given with its path, in one transaction.
+    pub async fn put_schemas(&self, files: impl Iterator<Item = (String, Vec<u8>)>) -> Result<()> {
         let upsert = "INSERT INTO schemas VALUES ($1, $2, $3, $4) ON CONFLICT (path)
                       DO UPDATE SET stamp = excluded.stamp, checksum = excluded.checksum, bytes = excluded.bytes";
-        self.write(vec![sql!(upsert, path, stamp, checksum, file)]).await.map(drop)
+        let statement = |(path, file): (String, Vec<u8>)| {
+            // A stamp has 40 bits, so that the sum of all stamps cannot overflow.
+            let (stamp, checksum) = (system::random() >> 24, u64::from(crc32fast::hash(&file)));
+            sql!(upsert, &*path, stamp, checksum, file)
+        };
+        self.write(files.map(statement).collect()).await.map(drop)
     }
 
     /// Removes a file, or a folder with all that is in it.
@@ -52,6 +56,18 @@ impl Store {
             None => sql!("DELETE FROM bindings WHERE document = $1", document),
         };
         self.write(vec![statement]).await.map(drop)
+    }
+
+    /// The bindings of a project's documents, by id.
+    pub async fn bindings_in(&self, project: u64) -> Result<HashMap<u64, String>> {
+        let query =
+            "SELECT b.document, b.path FROM bindings b JOIN coxml_entries e ON e.document = b.document
+                     WHERE e.project = $1";
+        Ok(self
+            .read_all(sql!(query, project), |mut row| Ok((row.get()?, row.get()?)))
+            .await?
+            .into_iter()
+            .collect())
     }
 
     pub async fn binding(&self, document: u64) -> Result<Option<String>> {

@@ -156,7 +156,7 @@ async fn versions_and_links_belong_to_their_document(store: &Store) {
 async fn schemas_are_a_folder_and_valid_files_only_advance(store: &Store) {
     let mut stamps = vec![store.schemas_stamp().await.unwrap()];
     for (path, byte) in [("/é/a.dtd", 1), ("/é2/b.dtd", 2), ("/é2/b.dtd", 3)] {
-        store.put_schema(path, vec![byte]).await.unwrap();
+        store.put_schemas([(String::from(path), vec![byte])].into_iter()).await.unwrap();
         stamps.push(store.schemas_stamp().await.unwrap());
     }
     assert!(stamps[0] == 0 && stamps.windows(2).all(|pair| pair[0] != pair[1]));

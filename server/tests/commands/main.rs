@@ -2,7 +2,14 @@
 
 mod check;
 mod driver;
+mod includes;
+mod jing;
 mod merge;
+mod relax_ng;
+mod schematron;
+mod variations;
+#[path = "../common/website.rs"]
+mod website;
 mod xmllint;
 
 use std::fs;

@@ -72,11 +72,12 @@ async fn every_route_asks_for_its_role() {
     let other_documents_token = admin.post("b.xml/links", json!({ "role": "edit" })).await.field("token");
     let holders = [("view", link(&admin, "view").await), ("edit", link(&admin, "edit").await)];
     let description = server.get("/api/openapi.json").await.json();
-    let body = json!({ "name": "c.xml", "role": "view", "author": "Ann", "time": 0 });
+    let body = json!({ "name": "c.xml", "role": "view", "author": "Ann", "time": 0, "url": "none", "document": "a.xml", "path": "a", "from": "a", "to": "b", "message": "m", "file": "" });
     let mut checked = 0;
 
     for (route, operations) in description["paths"].as_object().unwrap() {
-        let path = route.replace("{name}", "a.xml").replace("{id}", "1").replace("{label}", "first");
+        let path =
+            route.replace("{name}", "a.xml").replace("{id}", "1").replace("{label}", "first") + "?path=a&q=a";
         for (method, operation) in operations.as_object().unwrap() {
             let Some(role) = operation["x-role"].as_str() else { continue };
             let body = match route.rsplit('/').next() {

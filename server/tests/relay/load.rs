@@ -18,6 +18,9 @@ const DOCUMENTS: usize = 6;
 /// The time between one typist's words.
 const TYPING_PAUSE: Duration = Duration::from_millis(100);
 const SCHEMA: &str = "<!ELEMENT doc (#PCDATA|p|a)*><!ELEMENT p (#PCDATA)><!ELEMENT a EMPTY>";
+const GRAMMAR: &str = "namespace s = 'http://purl.oclc.org/dsdl/schematron'
+    s:rule [ context = 'p' s:assert [ test = 'normalize-space()' 'It is empty.' ] ]
+    start = doc  doc = element doc { mixed { (doc | element p | a { text })* } }";
 
 /// Makes requests at random, each with ids that earlier answers gave.
 struct Caller {
@@ -118,13 +121,49 @@ impl Caller {
         }
     }
 
+    /// A request about the project, whose documents include each other and name a grammar with rules.
+    async fn in_project(&mut self, name: &str, other: &str) -> Answer {
+        let (http, at) = (self.http.clone(), crate::projects::at);
+        let file = at(&format!("files/{name}"));
+        match self.rng.u8(..12) {
+            0..3 => {
+                let include =
+                    format!("<xi:include xmlns:xi='http://www.w3.org/2001/XInclude' href='{other}'/>");
+                let start = format!(
+                    "<?xml-model href='doc.rnc'?><doc>{}",
+                    if self.rng.bool() { &*include } else { "" }
+                );
+                http.put(&file, self.file().await.replacen("<doc>", &start, 1)).await
+            }
+            3 => http.put(&at("files/stored.bin"), self.file().await.replacen('<', " ", 1)).await,
+            4 => http.post(&at("move"), json!({ "from": name, "to": other })).await,
+            5 => http.send("DELETE", &file, "").await,
+            6 => {
+                let event = self.pick(&at("trash"), "events").await;
+                http.send("DELETE", &at(&format!("trash/{}", text(&event["id"]))), "").await
+            }
+            7 | 8 => {
+                http.get(&format!("{file}{}", self.rng.choice(["", "/-/validity", "/-/clash"]).unwrap()))
+                    .await
+            }
+            _ => {
+                http.get(&at(self
+                    .rng
+                    .choice(["zip", "entries", "search?q=word", "changes", "validity"])
+                    .unwrap()))
+                    .await
+            }
+        }
+    }
+
     /// Returns the status of each request.
     async fn run(mut self, is_done: impl Fn(usize) -> bool) -> Vec<u16> {
         let mut statuses = Vec::new();
         while !is_done(statuses.len()) {
             let [name, other] = [(); 2].map(|()| format!("{}.xml", self.rng.usize(..DOCUMENTS)));
-            let answer = match self.rng.u8(..10) {
+            let answer = match self.rng.u8(..13) {
                 0 => self.read("a.xml").await,
+                10.. => self.in_project(&name, &other).await,
                 _ if self.http.get(&format!("{name}/versions")).await.status == 404 => {
                     let file = self.file().await;
                     self.http.put(&name, file).await
@@ -148,6 +187,7 @@ async fn start(flags: &str) -> (Server, Typists) {
     server.restart_with_cap(2048);
     server.put("a.xml", BLANK).await.json();
     server.put("/api/schemas/doc.dtd", SCHEMA).await.json();
+    server.put(&crate::projects::file("doc.rnc"), GRAMMAR).await.json();
     let typists = Typists::start_with_pause(&[&server, &server], TYPING_PAUSE).await;
     (server, typists)
 }

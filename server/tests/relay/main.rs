@@ -23,6 +23,7 @@ mod memory;
 mod openapi;
 mod operating;
 mod project_access;
+mod project_validity;
 mod projects;
 mod release_1;
 mod repository;
@@ -31,6 +32,8 @@ mod sync_client;
 mod syncing;
 mod typists;
 mod validity;
+#[path = "../common/website.rs"]
+mod website;
 
 const TEXT: &str = "<doc><p>one two three</p><p>four</p></doc>";
 

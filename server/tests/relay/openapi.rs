@@ -72,6 +72,8 @@ async fn every_documented_operation_succeeds() {
     }
     api.send(server.upgrading(), "GET", "/ws/a.xml", "").await;
 
+    let site = crate::website::Website::start(&[("/a.dtd", "<!ELEMENT a EMPTY>")]);
+    api.call_json("POST", "/api/fetch-schema", json!({ "url": format!("{}/a.dtd", site.url) })).await;
     api.call_json("POST", &at("undo-since"), json!({ "author": "Ann", "time": 0 })).await;
     api.call_json("POST", &at("restore"), json!({ "label": "first" })).await;
     api.call("POST", &at("collect"), "").await;
@@ -113,7 +115,9 @@ async fn call_project_routes(api: &mut Recorder) {
     let link = api.call_json("POST", &at("/links"), json!({ "role": "view" })).await.field("id");
     let folder = api.call("DELETE", &at("/files/old"), "").await.field("id");
     let file = api.call("DELETE", &at("/files/bad.xml"), "").await.field("id");
-    for part in ["", "/files/in/a.xml", "/zip", "/entries", "/folders", "/events", "/trash", "/links"] {
+    for part in
+        ["", "/files/in/a.xml", "/zip", "/entries", "/folders", "/events", "/trash", "/links", "/validity"]
+    {
         api.call("GET", &at(part), "").await;
     }
     for path in [&at("/search?q=two"), &at("/changes"), "/api/projects"] {

@@ -62,6 +62,9 @@ async fn a_schema_can_be_bound_by_hand() {
     bind(&server, "b.xml", "v1/book.dtd".into()).await.json();
     assert_eq!(server.get("b.xml/validity").await.field("status"), "invalid");
     assert_eq!(server.get("b.xml/grammar").await.json()["book"]["element"][0], "book");
+    let has_text =
+        async |query| server.get(&format!("b.xml/grammar{query}")).await.text().contains("\"text\"");
+    assert_eq!((has_text("").await, has_text("?detailed").await), (false, true));
     server.post("b.xml/duplicate", json!({ "name": "c.xml" })).await.json();
     assert_eq!(server.get("c.xml/validity").await.field("schema"), "v1/book.dtd");
     bind(&server, "b.xml", Value::Null).await.json();

@@ -33,13 +33,13 @@ pub async fn serve(mut options: Options) -> Result<()> {
 
     let (metrics, memory) = (Arc::new(Metrics::default()), options.limits.memory());
     let rooms = Rooms::new(store.clone(), metrics.clone(), memory.clone(), options.room_settings());
-    let validation = ValidationService::new(store.clone(), options.limits.validation, memory.clone());
     let projects = Arc::new(Projects {
         store: store.clone(),
         rooms: rooms.clone(),
         memory: memory.clone(),
         limits: options.limits,
     });
+    let validation = ValidationService::new(projects.clone(), options.limits.validation);
     let mut stop = std::pin::pin!(stop);
     let checkouts = tokio::select! {
         checkouts = import::all(&projects, &options) => checkouts?,

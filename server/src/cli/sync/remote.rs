@@ -8,7 +8,6 @@ use serde::de::DeserializeOwned;
 use serde_json::{Value, json};
 use ureq::Agent;
 use ureq::http::Request;
-use ureq::tls::{Certificate, RootCerts, TlsConfig};
 
 use super::link::{Link, escape};
 use crate::error::{Error, ErrorKind, Result};
@@ -16,7 +15,6 @@ use crate::folder::{Added, Origin, Shared, SharedFile};
 use crate::project::Listing;
 use crate::store::{Entry, EntryKind};
 
-const CONNECT_TIMEOUT: Duration = Duration::from_secs(10);
 /// Long enough for the largest file on a slow line.
 const TIMEOUT: Duration = Duration::from_secs(600);
 const MAX_ANSWER: u64 = 2 << 30;
@@ -76,18 +74,7 @@ fn number(text: &str) -> Result<u64> {
 
 impl RemoteProject {
     pub fn new(link: Link, author: String) -> Self {
-        let roots = rustls_native_certs::load_native_certs().certs;
-        let roots = RootCerts::from(roots.iter().map(|root| Certificate::from_der(root).to_owned()));
-        #[expect(
-            deprecated,
-            reason = "the other provider is a large C library that users would have to build"
-        )]
-        let provider = rustls::crypto::ring::default_provider().into();
-        let tls = TlsConfig::builder().root_certs(roots).unversioned_rustls_crypto_provider(provider).build();
-        let config =
-            Agent::config_builder().tls_config(tls).http_status_as_error(false).max_redirects(0).proxy(None);
-        let agent =
-            config.timeout_connect(Some(CONNECT_TIMEOUT)).timeout_global(Some(TIMEOUT)).build().into();
+        let agent = crate::http_client::config(TIMEOUT).into();
         Self { agent, link, author, id: None }
     }
 

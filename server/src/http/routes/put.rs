@@ -118,7 +118,9 @@ pub async fn read(
     upload: Arc<Upload>,
 ) -> Result<(Content, Option<ValidationContext>)> {
     let content = Content::new(upload, &request.headers, &app.memory).await?;
-    let validation = validity::check_if_required(app, &request.grant, &request.headers, id, &content).await?;
+    let validation =
+        validity::check_if_required(app, &request.grant, &request.headers, &request.name, id, &content)
+            .await?;
     Ok((content, validation))
 }
 
@@ -135,7 +137,7 @@ pub async fn replace(
     let size = room.state().await?.size + content.size();
     let checks_merge = validation.as_ref().filter(|_| base.is_some());
     let _turn = match checks_merge {
-        Some(validation) => Some(validation.turn(grant.credential()).await),
+        Some(_) => Some(app.validation.turn(grant.credential()).await),
         None => turn_for(&app.writes, &grant, size).await,
     };
     let merges_on_copy = base.is_some() && (checks_merge.is_some() || !is_quick(size));

@@ -1,18 +1,23 @@
 //! The routes for the server's one folder of schema files.
 
+use axum::Json;
 use axum::body::Body;
 use axum::extract::{Path, State};
+use serde::Deserialize;
 use serde_json::{Value, json};
 
 use super::{AppState, JsonResult, reply};
 use crate::access::{Grant, Role};
 use crate::error::{Error, Result};
 use crate::http::upload::UploadBody;
-use crate::names;
+use crate::{names, schema};
 
-/// Finding a schema by the end of its path compares it with every file.
-const MAX_FILES: usize = 10_000;
 const MAX_PATH_LEN: usize = 1000;
+
+#[derive(Deserialize)]
+pub struct FetchRequest {
+    url: String,
+}
 
 pub async fn list(State(app): AppState, _: Grant) -> JsonResult {
     let files =
@@ -28,20 +33,28 @@ pub async fn put(
 ) -> JsonResult {
     let body = UploadBody::from(body);
     grant?.require_everywhere(Role::Admin)?;
-    let stored = stored_path(&path)?;
+    stored_path(&path)?;
     let upload = body.receive(&app).await?;
-    // All the files are held in memory together, so the limit is on their sum.
-    let others: Vec<_> =
-        app.store.schemas().await?.into_iter().filter(|(other, _)| *other != stored).collect();
-    let limit = app.limits.max_file;
-    if others.iter().map(|(_, size)| *size as usize).sum::<usize>() + upload.bytes.len() > limit {
-        return Err(Error::too_large("folder of schemas", limit));
-    }
-    if others.len() >= MAX_FILES {
-        return Err(Error::bad_input(format!("the folder of schemas holds its limit of {MAX_FILES} files")));
-    }
-    app.store.put_schema(&stored, upload.bytes).await?;
+    schema::store_schemas(&app.store, [(path.clone(), upload.bytes)].into(), app.limits.max_file).await?;
     reply(json!({ "path": path }))
+}
+
+/// Fetches a schema and its imports into the folder.
+pub async fn fetch(
+    State(app): AppState,
+    grant: Grant,
+    Json(FetchRequest { url }): Json<FetchRequest>,
+) -> JsonResult {
+    grant.require_everywhere(Role::Admin)?;
+    let limit = app.limits.max_file.min(schema::MAX_FETCHED_BYTES);
+    let _memory = app.memory.reserve(2 * limit, 0).await?;
+    let fetching = tokio::task::spawn_blocking(move || schema::fetch(&url, limit));
+    let files = fetching.await?.map_err(|error| Error::bad_input(format!("{error:#}")))?;
+    let paths: Vec<_> = files.keys().cloned().collect();
+    paths.iter().try_for_each(|path| stored_path(path).map(drop))?;
+    schema::store_schemas(&app.store, files, app.limits.max_file).await?;
+    tracing::info!(files = paths.len(), "fetched a schema");
+    reply(json!({ "files": paths }))
 }
 
 pub async fn delete(State(app): AppState, grant: Grant, Path(path): Path<String>) -> JsonResult {

@@ -1,7 +1,7 @@
 //! The routes that bind a schema to a document, validate it, and explain its errors.
 
 use axum::Json;
-use axum::extract::{Path, State};
+use axum::extract::{Path, Query, State};
 use axum::http::{HeaderMap, Uri, header};
 use axum::response::{IntoResponse, Response};
 use crdt_core::sync::relay::Cost;
@@ -13,18 +13,29 @@ use tokio::task::block_in_place;
 use super::files::file_response;
 use super::{AppState, JsonResult, reply, schemas};
 use crate::access::{Grant, Role};
-use crate::error::{Error, ErrorKind, Result};
+use crate::error::{Error, Result};
 use crate::http::app::App;
 use crate::http::charset::Content;
 use crate::http::work::Answer;
+use crate::names;
 use crate::room::Room;
 use crate::schema::{
-    self, Cause, Problem, Prolog, Schema, TextLocation, ValidationContext, Validity, last_valid,
+    self, Cause, PROJECT_ROOT, Problem, Report, Status, Subject, TextLocation, ValidationContext,
+    display_path, last_valid,
 };
 
 #[derive(Deserialize)]
 pub struct Binding {
     path: Option<String>,
+    /// Whether the path is in the document's project, and not in the server's folder of schemas.
+    #[serde(default, rename = "inProject")]
+    in_project: bool,
+}
+
+async fn context(app: &App, grant: &Grant, name: &str, id: Option<u64>) -> Result<ValidationContext> {
+    let opens_project = names::split_project(name)
+        .is_some_and(|(project, _)| grant.require_project(Role::View, project).is_ok());
+    app.validation.context(Subject { name, id, opens_project }).await
 }
 
 /// Answers a request about a document's validity with `make`, in the request's turn, and once for like requests.
@@ -36,10 +47,10 @@ async fn answer(
     make: impl AsyncFnOnce(&Room, &ValidationContext) -> Result<Answer>,
 ) -> Result<Answer> {
     let room = app.open(grant, Role::View, name).await?;
-    let context = app.validation.context(Some(room.id())).await?;
-    let request = format!("{} {uri}", context.schemas_key());
+    let context = context(app, grant, name, Some(room.id())).await?;
+    let request = format!("{} {uri}", context.key());
     app.answers
-        .get(room.state().await?, &request, context.turn(grant.credential()), make(&room, &context))
+        .get(room.state().await?, &request, app.validation.turn(grant.credential()), make(&room, &context))
         .await
 }
 
@@ -51,41 +62,42 @@ pub async fn report(
 ) -> Result<Response> {
     let make = async |room: &Room, context: &ValidationContext| {
         let copy = room.copy(Cost::READ).await?;
-        let validity = last_valid::validate_and_store(context, &copy.value).await?;
-        let report = block_in_place(|| report_json(context, &copy.value, &validity))?;
+        let report = last_valid::validate_and_store(context, &copy.value).await?;
+        let report = block_in_place(|| report_json(context, &copy.value, &report))?;
         app.answer(report.to_string().into(), copy.value.version())
     };
     Ok(answer(&app, &grant, &name, &uri, make).await?.into_json_response())
 }
 
-fn report_json(context: &ValidationContext, doc: &Doc, validity: &Validity) -> Result<Value> {
+fn report_json(context: &ValidationContext, doc: &Doc, report: &Report) -> Result<Value> {
     let text = doc.to_xml();
-    let (status, reason, errors) = match validity {
-        Validity::Unbound => ("unbound", None, Vec::new()),
-        Validity::Unchecked(reason) => ("unchecked", Some(reason), Vec::new()),
-        Validity::Valid => ("valid", None, Vec::new()),
-        Validity::Invalid(problems) => ("invalid", None, errors_json(doc, &text, problems)?),
-    };
-    let schema = context.schema_for(&text).ok().flatten();
-    let path = schema.as_ref().and_then(Schema::path).or(context.bound_schema());
-    let note =
-        (schema.is_some() && Prolog::of(&text).names_schematron()).then_some(schema::SCHEMATRON_NOT_CHECKED);
+    let reason = if let Status::Unchecked(reason) = &report.status { Some(reason) } else { None };
+    let paths: Vec<_> = report.schemas.iter().filter_map(|schema| schema.path()).collect();
+    let path = context.bound_schema().or(paths.first().copied());
     Ok(json!({
-        "status": status, "reason": reason, "note": note, "errors": errors, "version": doc.version().to_string(),
-        "schema": path.map(|path| &path[1..]), "chosen": context.bound_schema().is_some(),
+        "status": report.status.name(), "reason": reason, "version": doc.version().to_string(),
+        "errors": problems_json(doc, &text, &report.errors)?, "warnings": problems_json(doc, &text, &report.warnings)?,
+        "note": (!report.skipped.is_empty()).then(|| report.skipped.join("; ")), "skipped": report.skipped,
+        "schema": path.map(display_path), "chosen": context.bound_schema().is_some(),
+        "inProject": path.is_some_and(|path| path.starts_with(PROJECT_ROOT)),
+        "schemas": Value::from_iter(paths.into_iter().map(display_path)), "missing": report.missing,
+        "partOf": report.part_of.as_deref().map(display_path),
     }))
 }
 
 /// Each error has anchors as well as a line and column, so that an editor can find it after further edits.
-fn errors_json(doc: &Doc, text: &str, problems: &[Problem]) -> Result<Vec<Value>> {
+fn problems_json(doc: &Doc, text: &str, problems: &[Problem]) -> Result<Vec<Value>> {
     let mut location = TextLocation::START;
-    let error = |Problem { range, message }: &Problem| {
+    let error = |Problem { range, message, elsewhere }: &Problem| {
         let TextLocation { line, column, utf16_offset: from, .. } = location.advance(text, range.start);
         // The next error may start inside this one, so `location` itself must stay at the start.
         let mut end = location;
         let to = end.advance(text, range.end).utf16_offset;
         let anchors = [doc.anchor(from, Bias::Right)?.to_string(), doc.anchor(to, Bias::Left)?.to_string()];
-        Ok(json!({ "line": line, "column": column, "message": message, "anchors": anchors }))
+        let file = elsewhere
+            .as_ref()
+            .map(|it| json!({ "path": display_path(&it.path), "line": it.line, "column": it.column }));
+        Ok(json!({ "line": line, "column": column, "message": message, "anchors": anchors, "file": file }))
     };
     problems.iter().map(error).collect()
 }
@@ -97,14 +109,25 @@ pub async fn bind(
     Json(binding): Json<Binding>,
 ) -> JsonResult {
     let id = app.find(&grant, Role::Edit, &name).await?.id;
-    let path = binding.path.as_deref().map(schemas::stored_path).transpose()?;
-    if let Some(path) = path.clone() {
-        let context = app.validation.context(None).await?;
-        let _turn = context.turn(grant.credential()).await;
-        block_in_place(|| context.schema_at(&path)).map_err(Error::bad_input)?;
+    let stored = |path: &str| match binding.in_project {
+        true => names::check_path(path).map(|()| format!("{PROJECT_ROOT}/{path}")),
+        false => schemas::stored_path(path),
+    };
+    let path = binding.path.as_deref().map(stored).transpose()?;
+    if let Some(path) = &path {
+        let context = context(&app, &grant, &name, None).await?;
+        let _turn = app.validation.turn(grant.credential()).await;
+        block_in_place(|| context.require_schema(path))?;
     }
     app.store.bind(id, path.as_deref()).await?;
     reply(json!({ "path": binding.path }))
+}
+
+/// Which of a project's documents are invalid, as far as that is known by now.
+pub async fn of_project(State(app): AppState, grant: Grant, Path(project): Path<String>) -> JsonResult {
+    let project = app.project(&grant, Role::View, &project).await?;
+    let _turn = app.validation.turn(grant.credential()).await;
+    reply(json!(app.validation.check_project(project.id).await?))
 }
 
 /// The changes that made the document invalid. The route is `/clash`.
@@ -139,10 +162,10 @@ pub async fn last_valid(
 ) -> Result<Response> {
     let make = async |room: &Room, context: &ValidationContext| {
         let copy = room.copy(Cost::REBUILD).await?;
-        let validity = last_valid::validate_and_store(context, &copy.value).await?;
+        let report = last_valid::validate_and_store(context, &copy.value).await?;
         let (version, file) =
-            last_valid::find(context, &copy.value).await?.ok_or_else(|| match validity {
-                Validity::Unbound | Validity::Unchecked(_) => cannot_check(validity),
+            last_valid::find(context, &copy.value).await?.ok_or_else(|| match report.status {
+                Status::Unbound | Status::Unchecked(_) => cannot_check(&report.status),
                 _ => Error::not_found("no valid version of this document is known"),
             })?;
         app.answer(file, version.parse().map_err(|_| Error::damaged("the version of its last valid file"))?)
@@ -151,20 +174,28 @@ pub async fn last_valid(
     Ok(([(header::ETAG, format!("\"{version}\""))], file_response(body, false)).into_response())
 }
 
+#[derive(Deserialize)]
+pub struct GrammarQuery {
+    detailed: Option<String>,
+}
+
 pub async fn grammar(
     State(app): AppState,
     grant: Grant,
     Path(name): Path<String>,
+    Query(query): Query<GrammarQuery>,
     uri: Uri,
 ) -> Result<Response> {
     let make = async |room: &Room, context: &ValidationContext| {
         let read = room.read_reserved(Cost::EXPORT, |doc| (doc.to_xml(), doc.version())).await?;
         let (text, version) = &read.value;
-        match block_in_place(|| context.grammar(text)) {
-            Ok(Some(grammar)) => app.answer(json!(grammar).to_string().into(), *version),
-            Ok(None) => Err(cannot_check(Validity::Unbound)),
-            Err(error) => Err(cannot_check(Validity::unchecked(error)?)),
-        }
+        block_in_place(|| {
+            let mut grammar = context.grammar(text)?;
+            if query.detailed.is_none() {
+                grammar.values_mut().for_each(|pattern| pattern.remove_details());
+            }
+            app.answer(serde_json::to_vec(&grammar).expect("its keys are strings"), *version)
+        })
     };
     Ok(answer(&app, &grant, &name, &uri, make).await?.into_json_response())
 }
@@ -175,6 +206,7 @@ pub async fn check_if_required(
     app: &App,
     grant: &Grant,
     headers: &HeaderMap,
+    name: &str,
     document: Option<u64>,
     content: &Content,
 ) -> Result<Option<ValidationContext>> {
@@ -183,40 +215,38 @@ pub async fn check_if_required(
         Some(value) if value == "valid" => {}
         Some(_) => return Err(Error::bad_input("the only value of Coxml-Require is `valid`")),
     }
-    let context = app.validation.context(document).await?;
-    let _turn = context.turn(grant.credential()).await;
+    let context = context(app, grant, name, document).await?;
+    let _turn = app.validation.turn(grant.credential()).await;
     let _memory = app.memory.reserve(Cost::IMPORT.of(content.size()), content.reserved()).await?;
     block_in_place(|| {
         // A stored document may be past the limits already, so the write itself decides about its shape.
         if document.is_none() {
             app.limits.check_shape(content.text())?;
         }
-        let text = Doc::from_xml(content.text(), 1)?.to_xml();
-        require_valid(&context, &text)
+        if !crdt_core::is_fragment(content.text()) {
+            crdt_core::check_whole(content.text())?;
+        }
+        require_valid(&context, content.text())
     })?;
     Ok(Some(context))
 }
 
 /// Fails with the first error if `text` is invalid, and with `WrongState` if it cannot be checked.
 pub fn require_valid(context: &ValidationContext, text: &str) -> Result<()> {
-    match context.validate(text)? {
-        Validity::Valid => Ok(()),
-        Validity::Invalid(problems) => {
-            let mut location = TextLocation::START;
-            let TextLocation { line, column, .. } = location.advance(text, problems[0].range.start);
-            Err(XmlError {
-                line,
-                column,
-                cause: format!("the result would be invalid: {}", problems[0].message),
-            }
-            .into())
-        }
-        validity => Err(cannot_check(validity)),
-    }
+    let report = context.validate(text)?;
+    let Some(Problem { range, message, elsewhere }) = report.errors.first() else {
+        return if report.status == Status::Valid { Ok(()) } else { Err(cannot_check(&report.status)) };
+    };
+    let TextLocation { line, column, .. } = { TextLocation::START }.advance(text, range.start);
+    let file =
+        elsewhere.as_ref().map(|it| format!("{}:{}: ", display_path(&it.path), it.line)).unwrap_or_default();
+    Err(XmlError { line, column, cause: format!("the result would be invalid: {file}{message}") }.into())
 }
 
-fn cannot_check(validity: Validity) -> Error {
-    let reason =
-        if let Validity::Unchecked(reason) = validity { reason } else { "the document has no schema".into() };
-    Error::new(ErrorKind::WrongState, format!("could not check: {reason}"))
+fn cannot_check(status: &Status) -> Error {
+    schema::cannot_check(if let Status::Unchecked(reason) = status {
+        reason
+    } else {
+        "the document has no schema"
+    })
 }

@@ -2,35 +2,11 @@
 
 use std::collections::HashMap;
 
-use super::{Grammar, Pattern, add_choice};
-use crate::schema::locate::{CHILDREN, NAME, NEXT, TYPE};
-use crate::schema::sandbox::Heap;
+use super::{Grammar, Leaf, Pattern, add_choice};
+use crate::schema::libxml2::{Dtd, Heap, attribute, element, qualified_name as name};
 
-/// The byte offsets of the internal and the external subset in an `xmlDoc`.
-const SUBSETS: [u32; 2] = [44, 48];
 /// Groups that nest more deeply than this are left out, which bounds the recursion.
 const MAX_DEPTH: usize = 50;
-
-/// An `xmlElement`. `DECLARATION` is its node type, `ANY` is a value of `KIND`, and the rest are byte offsets of
-/// fields.
-mod element {
-    pub const DECLARATION: u32 = 15;
-    pub const KIND: u32 = 36;
-    pub const ANY: u32 = 2;
-    pub const CONTENT: u32 = 40;
-    pub const PREFIX: u32 = 48;
-}
-
-/// An `xmlAttribute`. `DECLARATION` is its node type, `REQUIRED` is a value of `DEFAULT`, and the rest are byte
-/// offsets.
-mod attribute {
-    pub const DECLARATION: u32 = 16;
-    pub const DEFAULT: u32 = 44;
-    pub const REQUIRED: u32 = 2;
-    pub const VALUES: u32 = 52;
-    pub const PREFIX: u32 = 56;
-    pub const ELEMENT: u32 = 60;
-}
 
 /// The byte offsets in an `xmlEnumeration`, which is one of an attribute's values.
 mod enumeration {
@@ -42,6 +18,7 @@ mod enumeration {
 /// values that the field can have.
 mod content {
     pub const KIND: u32 = 0;
+    pub const TEXT: u32 = 1;
     pub const ELEMENT: u32 = 2;
     pub const SEQUENCE: u32 = 3;
     pub const CHOICE: u32 = 4;
@@ -57,23 +34,20 @@ mod content {
     pub const PREFIX: u32 = 24;
 }
 
-pub fn read(heap: Heap, tree: u32) -> Grammar {
-    let declarations = |kind| {
-        let all = SUBSETS
-            .into_iter()
-            .flat_map(move |subset| heap.list(heap.word(heap.word(tree, subset), CHILDREN), NEXT));
-        all.filter(move |&node| heap.word(node, TYPE) == kind)
-    };
+pub fn read(dtd: &Dtd) -> Grammar {
+    let (heap, address) = dtd.tree();
+    let declarations = |kind| heap.declarations(address, kind);
     let mut attributes = HashMap::<_, Vec<_>>::new();
     for node in declarations(attribute::DECLARATION) {
         let values = heap
             .list(heap.word(node, attribute::VALUES), enumeration::NEXT)
-            .map(|value| Pattern::Value(heap.text(value, enumeration::NAME).into()));
-        let pattern = Pattern::Attribute(
-            name(heap, node, attribute::PREFIX),
-            None,
-            Box::new(Pattern::Choice(values.collect())),
-        );
+            .map(|value| Leaf::Value(heap.text(value, enumeration::NAME).into()).documented(""));
+        // Any value is an empty group, since a choice of nothing could never be written.
+        let values = Some(values.collect::<Vec<_>>())
+            .filter(|all| !all.is_empty())
+            .map_or(Pattern::EMPTY, Pattern::Choice);
+        let pattern =
+            Leaf::Attribute(name(heap, node, attribute::PREFIX), None, values.into()).documented("");
         let optional = heap.word(node, attribute::DEFAULT) != attribute::REQUIRED;
         attributes
             .entry(heap.text(node, attribute::ELEMENT))
@@ -85,20 +59,15 @@ pub fn read(heap: Heap, tree: u32) -> Grammar {
         let name = name(heap, node, element::PREFIX);
         let mut parts = attributes.remove(&*name).unwrap_or_default();
         parts.push(match heap.word(node, element::KIND) {
-            element::ANY => Pattern::Ref(String::new()).occurring(true, true),
+            element::ANY => {
+                Pattern::Choice(vec![Pattern::Text(()), Pattern::Ref(String::new())]).occurring(true, true)
+            }
             _ => model(heap, heap.word(node, element::CONTENT), 0),
         });
         add_choice(&mut grammar, String::new(), Pattern::Ref(name.clone()));
-        grammar.insert(name.clone(), Pattern::Element(name, None, Box::new(Pattern::Group(parts))));
+        grammar.insert(name.clone(), Leaf::Element(name, None, Pattern::Group(parts).into()).documented(""));
     }
     grammar
-}
-
-fn name(heap: Heap, node: u32, prefix: u32) -> String {
-    match heap.text(node, prefix) {
-        "" => heap.text(node, NAME).into(),
-        prefix => format!("{prefix}:{}", heap.text(node, NAME)),
-    }
 }
 
 fn model(heap: Heap, node: u32, depth: usize) -> Pattern {
@@ -123,6 +92,7 @@ fn model(heap: Heap, node: u32, depth: usize) -> Pattern {
     };
     let pattern = match kind {
         _ if depth > MAX_DEPTH => Pattern::EMPTY,
+        content::TEXT => Pattern::Text(()),
         content::ELEMENT => Pattern::Ref(name(heap, node, content::PREFIX)),
         content::SEQUENCE => Pattern::Group(parts()),
         content::CHOICE => Pattern::Choice(parts()),

@@ -7,9 +7,9 @@ use std::collections::BTreeSet;
 
 use roxmltree::Node;
 
-use super::{Grammar, MAX_FILES, Pattern, add_choice};
+use super::{Grammar, Leaf, MAX_FILES, Pattern, add_choice, documentation_in};
 use crate::schema::binding::XSD;
-use crate::schema::library::{Library, join, parse};
+use crate::schema::library::{Library, parse};
 
 pub fn read<'a>(library: &Library, paths: impl Iterator<Item = &'a String>) -> Grammar {
     let (mut grammar, mut seen) = (Grammar::new(), BTreeSet::new());
@@ -17,14 +17,14 @@ pub fn read<'a>(library: &Library, paths: impl Iterator<Item = &'a String>) -> G
     let mut waiting: Vec<(String, String)> = paths.map(|path| (path.clone(), String::new())).collect();
     while let Some((path, inherited)) = waiting.pop().filter(|_| seen.len() < MAX_FILES) {
         let text = library.text(&path).unwrap_or_default();
-        let Some(tree) = parse(&text) else { continue };
+        let Ok(tree) = parse(&text) else { continue };
         let root = tree.root_element();
         let file = File { root, target: root.attribute("targetNamespace").unwrap_or(&inherited) };
         if !seen.insert((path.clone(), file.target.to_owned())) {
             continue;
         }
         for node in children(root) {
-            match node.attribute("schemaLocation").and_then(|uri| library.resolve(&join(&path, uri))) {
+            match node.attribute("schemaLocation").and_then(|uri| library.resolve(&path, uri)) {
                 Some(next) if kind(node) == "import" => waiting.push((next, String::new())),
                 Some(next) => waiting.push((next, file.target.into())),
                 None => file.define(node, &mut grammar),
@@ -46,6 +46,12 @@ fn children<'a, 'i>(node: Node<'a, 'i>) -> impl Iterator<Item = Node<'a, 'i>> {
 
 fn kind<'a>(node: Node<'a, '_>) -> &'a str {
     node.tag_name().name()
+}
+
+fn documentation(node: Node) -> String {
+    let annotations = node.children().filter(|child| child.has_tag_name((XSD, "annotation")));
+    let found = annotations.flat_map(|it| it.children()).find(|it| it.has_tag_name((XSD, "documentation")));
+    found.map(documentation_in).unwrap_or_default()
 }
 
 fn is_attribute(node: &Node) -> bool {
@@ -90,7 +96,8 @@ impl File<'_, '_> {
     }
 
     fn reference(&self, space: &str, node: Node, attribute: &str) -> Option<Pattern> {
-        node.attribute(attribute).map(|qname| Pattern::Ref(self.key(space, node, qname)))
+        let key = self.key(space, node, node.attribute(attribute)?);
+        Some(if key.starts_with(&format!("content {XSD} ")) { Pattern::Text(()) } else { Pattern::Ref(key) })
     }
 
     /// An element or an attribute, apart from how often it occurs.
@@ -107,14 +114,15 @@ impl File<'_, '_> {
         for own in children(node).filter(|child| kind(*child).ends_with("Type")) {
             parts.extend([self.attributes(own), self.content(own)]);
         }
-        parts.extend(node.attribute("fixed").map(|value| Pattern::Value(value.into())));
-        let make = if kind(node) == "element" { Pattern::Element } else { Pattern::Attribute };
+        parts.extend(node.attribute("fixed").map(|value| Leaf::Value(value.into()).documented("")));
+        let make = if kind(node) == "element" { Leaf::Element } else { Leaf::Attribute };
         let namespace = if qualified { self.target } else { "" };
         make(
             node.attribute("name").unwrap_or_default().into(),
             Some(namespace.into()),
             Box::new(Pattern::Group(parts)),
         )
+        .documented(&documentation(node))
     }
 
     fn attributes(&self, node: Node) -> Pattern {
@@ -139,7 +147,8 @@ impl File<'_, '_> {
             "any" => Pattern::Any(()),
             "choice" => Pattern::Choice(parts().collect()),
             "all" => Pattern::Interleave(parts().collect()),
-            "enumeration" => Pattern::Value(node.attribute("value").unwrap_or_default().into()),
+            "enumeration" => Leaf::Value(node.attribute("value").unwrap_or_default().into())
+                .documented(&documentation(node)),
             "union" => {
                 let members = node.attribute("memberTypes").unwrap_or_default().split_whitespace();
                 Pattern::Choice(
@@ -157,6 +166,8 @@ impl File<'_, '_> {
                 base.or(self.reference("content", node, "itemType")).into_iter().chain(parts()).collect(),
             ),
         };
+        let is_mixed = matches!(node.attribute("mixed"), Some("true" | "1"));
+        let pattern = if is_mixed { Pattern::Interleave(vec![pattern, Pattern::Text(())]) } else { pattern };
         match node.attribute("maxOccurs") {
             Some("0") => Pattern::EMPTY,
             most => pattern

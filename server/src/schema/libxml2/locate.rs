@@ -4,10 +4,8 @@
 use std::collections::HashMap;
 use std::ops::Range;
 
-use quick_xml::Reader;
-use quick_xml::events::Event;
-
 use super::sandbox::Heap;
+use crate::schema::markup;
 
 // The byte offsets of the fields that all of libxml2's nodes start with, in 32-bit WebAssembly.
 pub const TYPE: u32 = 4;
@@ -17,7 +15,7 @@ const PARENT: u32 = 20;
 pub const NEXT: u32 = 24;
 
 /// The `TYPE` of an element.
-const ELEMENT: u32 = 1;
+pub const ELEMENT: u32 = 1;
 
 /// For each element node, by its address, the bytes of the `<` and the name in its start tag.
 pub struct StartTags(HashMap<u32, Range<usize>>);
@@ -25,18 +23,14 @@ pub struct StartTags(HashMap<u32, Range<usize>>);
 impl StartTags {
     /// Walks the tree and the text's start tags side by side.
     pub fn new(heap: Heap, tree: u32, text: &str) -> StartTags {
-        let mut tags = start_tags(text).peekable();
+        let mut tags = start_tags(text);
         let (mut ranges, mut stack) = (HashMap::new(), vec![heap.word(tree, CHILDREN)]);
         // The bound ends the walk even if libxml2 was stopped midway and left a cycle in its tree.
         for _ in 0..heap.capacity() {
             let Some(node) = stack.pop() else { break };
             stack.extend(Some(heap.word(node, NEXT)).filter(|&next| next != 0));
             if heap.word(node, TYPE) == ELEMENT {
-                // An element that comes from an entity has no tag in the text, and is skipped.
-                let has_same_name = |tag: &Range<usize>| {
-                    text[tag.clone()].rsplit(['<', ':']).next() == Some(heap.text(node, NAME))
-                };
-                ranges.extend(tags.next_if(has_same_name).map(|tag| (node, tag)));
+                ranges.extend(tags.next().map(|tag| (node, tag)));
                 stack.push(heap.word(node, CHILDREN));
             }
         }
@@ -61,17 +55,5 @@ pub fn line(text: &str, line: usize) -> Range<usize> {
 }
 
 fn start_tags(text: &str) -> impl Iterator<Item = Range<usize>> {
-    let mut reader = Reader::from_str(text);
-    std::iter::from_fn(move || {
-        loop {
-            let start = reader.buffer_position() as usize;
-            match reader.read_event().ok()? {
-                Event::Start(tag) | Event::Empty(tag) => {
-                    return Some(start..start + 1 + tag.name().as_ref().len());
-                }
-                Event::Eof => return None,
-                _ => {}
-            }
-        }
-    })
+    markup::start_tags(text).map(|tag| tag.head())
 }

@@ -1,30 +1,30 @@
-//! Runs libxml2 as WebAssembly in an interpreter.
+//! Runs libxml2 as WebAssembly that the build has compiled to machine code.
 //!
-//! It has no sockets, no clock and only the files that it is handed, and its steps and memory are counted. So
+//! It has no sockets, no clock and only the files that it is handed, and its time and memory are bounded. So
 //! neither a schema nor a document can make it fetch anything, run without end or harm the process.
 
 use std::io::{Cursor, Read};
 use std::sync::LazyLock;
+use std::thread;
+use std::time::Duration;
 
 use anyhow::{Context, Result, anyhow};
-use tokio::runtime::Handle;
-use wasmi::{
-    Caller, Config, Engine, Error, ExternType, Func, Instance, Linker, Memory, Module, Nullable, Ref, Store,
-    StoreLimits, StoreLimitsBuilder, TrapCode, Val,
+use wasmtime::{
+    Caller, Engine, Error, ExternType, Func, Instance, Linker, Memory, Module, Ref, Store, Trap,
+    UpdateDeadline, Val,
 };
 
-use crate::limits::{Reservation, ValidationLimits};
+use super::engine_config::engine_config;
+use super::loader::Loader;
+use crate::limits::Reservation;
+use crate::schema::allowance::Allowance;
+use crate::schema::report::{MAX_PROBLEMS, one_line};
 
 const WASM_PAGE: usize = 1 << 16;
-/// The size of libxml2's C stack. It recurses into each element, and reaches `MAX_FRAMES` well before this is used
-/// up.
+/// The size of libxml2's C stack. The engine's own stack, which is checked, runs out before this does.
 const STACK_BYTES: u32 = 8 << 20;
-const MAX_FRAMES: usize = 20_000;
-/// Converts `--max-check-seconds` into the interpreter's fuel.
-const STEPS_PER_SECOND: f64 = 3e9;
-/// Further errors of one check are dropped, and each message is cut short, to bound the size of a report.
-const MAX_MESSAGES: usize = 200;
-const MAX_MESSAGE_CHARS: usize = 2_000;
+/// How often a running sandbox looks at the clock.
+const TICK: Duration = Duration::from_millis(250);
 
 /// The byte offsets of the fields of an `xmlError`.
 mod xml_error {
@@ -38,32 +38,12 @@ mod xml_error {
     pub const LEVEL_ERROR: u32 = 2;
 }
 
-/// Gives the file at a URI, if it is part of the schema.
-pub type Loader = Box<dyn Fn(&str) -> Option<Vec<u8>> + Send>;
+/// The code of the error that a content model is not deterministic, among libxml2's `xmlParserErrors`.
+pub const NONDETERMINISTIC: u32 = 505;
 
-/// The errors of libxml2 that need handling of their own.
-#[derive(PartialEq)]
-pub enum MessageKind {
-    UndeclaredEntity,
-    NondeterministicContentModel,
-    Other,
-}
-
-impl MessageKind {
-    /// `code` is one of libxml2's `xmlParserErrors`.
-    fn from_code(code: u32) -> Self {
-        match code {
-            27 => Self::UndeclaredEntity,
-            505 => Self::NondeterministicContentModel,
-            _ => Self::Other,
-        }
-    }
-}
-
-/// An error or a warning from libxml2, copied out of its `xmlError`.
+/// An error from libxml2, copied out of its `xmlError`.
 pub struct Message {
-    pub kind: MessageKind,
-    pub is_warning: bool,
+    pub code: u32,
     pub text: String,
     pub file: String,
     pub line: usize,
@@ -73,18 +53,26 @@ pub struct Message {
 
 /// The state that libxml2's callbacks into this program work on.
 pub struct Host {
-    loader: Loader,
+    /// It is present only while a schema is compiled.
+    pub loader: Option<Loader>,
+    pub allowance: Allowance,
     /// A file's handle is its index plus one, since 0 is null.
     open_files: Vec<Cursor<Vec<u8>>>,
-    memory_limit: StoreLimits,
-    max_memory: usize,
-    out_of_memory: bool,
-    /// The sandbox's part of the server's memory, and why that could not grow, if it could not.
+    /// The sandbox's part of the server's memory.
     reservation: Reservation,
-    shortage: Option<crate::error::Error>,
+    /// Why a callback has stopped libxml2.
+    failure: Option<anyhow::Error>,
     pub messages: Vec<Message>,
-    /// The URIs that the loader did not have.
-    pub missing: Vec<String>,
+}
+
+impl Host {
+    /// Turns a failure into one that stops libxml2, and keeps it for [`Sandbox::call`] to return.
+    fn stop_on<T>(&mut self, result: Result<T>) -> Result<T, Error> {
+        result.map_err(|failure| {
+            self.failure = Some(failure);
+            Error::msg("stopped")
+        })
+    }
 }
 
 /// One instance of libxml2, with its own memory. A pointer is a `u32` offset into that memory.
@@ -92,40 +80,48 @@ pub struct Sandbox {
     store: Store<Host>,
     instance: Instance,
     memory: Memory,
-    limits: ValidationLimits,
+    /// Whether a call has failed, after which it is of no further use.
+    pub is_broken: bool,
     /// An `xmlStructuredErrorFunc` that adds to [`Host::messages`].
     pub on_error: u32,
 }
 
 static MODULE: LazyLock<Result<Module, Error>> = LazyLock::new(|| {
-    let mut config = Config::default();
-    config.consume_fuel(true).set_max_recursion_depth(MAX_FRAMES).set_max_stack_height(64 << 20);
-    Module::new(&Engine::new(&config), include_bytes!(concat!(env!("OUT_DIR"), "/libxml2.wasm")))
+    let engine = Engine::new(&engine_config())?;
+    // SAFETY: the bytes are what the build script's engine, of the same version and settings, has compiled.
+    let module =
+        unsafe { Module::deserialize(&engine, include_bytes!(concat!(env!("OUT_DIR"), "/libxml2.cwasm")))? };
+    thread::Builder::new().stack_size(64 << 10).spawn(move || {
+        loop {
+            thread::sleep(TICK);
+            engine.increment_epoch();
+        }
+    })?;
+    Ok(module)
 });
 
 impl Sandbox {
-    pub fn new(loader: Loader, limits: ValidationLimits, reservation: Reservation) -> Result<Sandbox> {
-        let module = MODULE.as_ref().map_err(|error| anyhow!("the validator cannot be loaded: {error}"))?;
-        let memory_limit = StoreLimitsBuilder::new().memory_size(limits.memory).build();
+    pub fn new(loader: Loader, allowance: &Allowance) -> Result<Sandbox> {
+        let module = MODULE.as_ref().map_err(|error| anyhow!("the validator cannot be loaded: {error:#}"))?;
+        let initial_pages = module.resources_required().max_initial_memory_size.unwrap_or_default();
         let host = Host {
-            loader,
+            loader: Some(loader),
+            allowance: allowance.clone(),
             open_files: vec![],
-            memory_limit,
-            max_memory: limits.memory,
-            out_of_memory: false,
-            reservation,
-            shortage: None,
+            reservation: allowance.reserve(initial_pages as usize * WASM_PAGE)?,
+            failure: None,
             messages: vec![],
-            missing: vec![],
         };
         let mut store = Store::new(module.engine(), host);
-        store.limiter(|host| &mut host.memory_limit);
-        store.set_fuel(STEPS_PER_SECOND as u64)?;
-        let instance = linker(module)?.instantiate_and_start(&mut store, module)?;
-        let memory = instance.get_memory(&store, "memory").context("libxml2 has no memory")?;
-        let initial_size = memory.data_size(&store);
-        store.data_mut().reservation.settle(initial_size);
-        let mut sandbox = Sandbox { store, instance, memory, limits, on_error: 0 };
+        store.set_epoch_deadline(1);
+        store.epoch_deadline_callback(|mut store| {
+            let time = store.data().allowance.check_time();
+            store.data_mut().stop_on(time).map(|()| UpdateDeadline::Continue(1))
+        });
+        let instance =
+            linker(module).and_then(|linker| linker.instantiate(&mut store, module)).map_err(failed)?;
+        let memory = instance.get_memory(&mut store, "memory").context("libxml2 has no memory")?;
+        let mut sandbox = Sandbox { store, instance, memory, is_broken: false, on_error: 0 };
         sandbox.call("__wasm_call_ctors", &[])?;
         let stack = sandbox.call("malloc", &[STACK_BYTES + 16])?;
         sandbox.call("_emscripten_stack_restore", &[(stack + STACK_BYTES).next_multiple_of(16)])?;
@@ -141,14 +137,13 @@ impl Sandbox {
             Func::wrap(&mut *store, on_error),
         ];
         let table =
-            instance.get_table(&*store, "__indirect_function_table").context("libxml2 has no table")?;
+            instance.get_table(&mut *store, "__indirect_function_table").context("libxml2 has no table")?;
         let mut pointers = Vec::new();
         for callback in callbacks {
-            pointers.push(table.grow(&mut *store, 1, Ref::Func(Nullable::Val(callback)))? as u32);
+            pointers.push(table.grow(&mut *store, 1, Ref::Func(Some(callback))).map_err(failed)? as u32);
         }
         sandbox.on_error = pointers[4];
         sandbox.call("xmlRegisterInputCallbacks", &pointers[..4])?;
-        sandbox.refuel(limits.seconds)?;
         Ok(sandbox)
     }
 
@@ -156,33 +151,18 @@ impl Sandbox {
         self.store.data_mut()
     }
 
-    /// Resets the count of steps, and allows this many seconds' worth from now on.
-    pub fn refuel(&mut self, seconds: f64) -> Result<()> {
-        Ok(self.store.set_fuel((seconds * STEPS_PER_SECOND) as u64)?)
-    }
-
-    /// Calls a C function. After an error the sandbox is of no further use.
+    /// Calls a C function.
     pub fn call(&mut self, name: &str, arguments: &[u32]) -> Result<u32> {
         let function =
-            self.instance.get_func(&self.store, name).with_context(|| format!("libxml2 lacks {name}"))?;
+            self.instance.get_func(&mut self.store, name).with_context(|| format!("libxml2 lacks {name}"))?;
         let arguments: Vec<Val> =
             arguments.iter().map(|&argument| Val::I32(argument.cast_signed())).collect();
         let mut results = vec![Val::I32(0); function.ty(&self.store).results().len()];
-        match function
-            .call(&mut self.store, &arguments, &mut results)
-            .map_err(|error| (error.as_trap_code(), error))
-        {
-            _ if let Some(shortage) = self.host().shortage.clone() => Err(shortage.into()),
-            _ if self.host().out_of_memory => {
-                Err(anyhow!("it needs more than the {} MiB of memory allowed", self.limits.memory >> 20))
-            }
-            Ok(()) => Ok(results.first().and_then(Val::i32).unwrap_or(0).cast_unsigned()),
-            Err((Some(TrapCode::OutOfFuel), _)) => Err(anyhow!("it takes longer than the time allowed")),
-            Err((Some(TrapCode::StackOverflow), _)) => {
-                Err(anyhow!("it is nested too deeply for the validator"))
-            }
-            Err((_, error)) => Err(anyhow!("the validator failed: {error}")),
+        if let Err(error) = function.call(&mut self.store, &arguments, &mut results) {
+            self.is_broken = true;
+            return Err(self.host().failure.take().unwrap_or_else(|| failed(error)));
         }
+        Ok(results.first().and_then(Val::i32).unwrap_or(0).cast_unsigned())
     }
 
     /// Copies `bytes` into the sandbox as a C string, and returns its address. The caller must free it.
@@ -200,6 +180,13 @@ impl Sandbox {
 
     pub fn heap(&self) -> Heap<'_> {
         Heap(self.memory.data(&self.store))
+    }
+}
+
+fn failed(error: Error) -> anyhow::Error {
+    match error.downcast_ref() {
+        Some(Trap::StackOverflow) => anyhow!("it is nested too deeply for the validator"),
+        _ => anyhow!("the validator failed: {}", error.root_cause()),
     }
 }
 
@@ -239,7 +226,7 @@ impl<'a> Heap<'a> {
 }
 
 /// Provides libxml2's imports. Memory may grow and the clock reads zero; every other system call fails.
-fn linker(module: &Module) -> Result<Linker<Host>> {
+fn linker(module: &Module) -> Result<Linker<Host>, Error> {
     let mut linker = Linker::new(module.engine());
     for import in module.imports() {
         let (space, name) = (import.module(), import.name());
@@ -255,7 +242,7 @@ fn linker(module: &Module) -> Result<Linker<Host>> {
             }
             (_, ExternType::Func(ty)) => {
                 let refusal = format!("it called {name}");
-                linker.func_new(space, name, ty.clone(), move |_, _, _| Err(Error::new(&refusal)))?
+                linker.func_new(space, name, ty.clone(), move |_, _, _| Err(Error::msg(refusal.clone())))?
             }
             _ => continue,
         };
@@ -266,39 +253,31 @@ fn linker(module: &Module) -> Result<Linker<Host>> {
 /// WASI's `ENOENT`.
 const NO_SUCH_FILE: i32 = 44;
 
-fn memory(caller: &Caller<Host>) -> Result<Memory, Error> {
-    caller.get_export("memory").and_then(|export| export.into_memory()).ok_or_else(|| Error::new("no memory"))
+fn memory(caller: &mut Caller<Host>) -> Result<Memory, Error> {
+    caller.get_export("memory").and_then(|export| export.into_memory()).ok_or_else(|| Error::msg("no memory"))
 }
 
 fn grow(mut caller: Caller<Host>, size: u32) -> Result<u32, Error> {
-    let memory = memory(&caller)?;
+    let memory = memory(&mut caller)?;
     let pages = (size as usize).saturating_sub(memory.data_size(&caller)).div_ceil(WASM_PAGE);
     let host = caller.data_mut();
-    let size = host.max_memory.min(size as usize);
-    if host.reservation.try_resize(size).is_err() {
-        // Only a server has a budget, and it checks where blocking is allowed.
-        host.shortage = Handle::current().block_on(host.reservation.resize(size)).err();
-    }
-    if host.shortage.is_some() {
-        return Err(Error::new("short of memory"));
-    }
-    caller.data_mut().out_of_memory |= memory.grow(&mut caller, pages as u64).is_err();
-    if caller.data().out_of_memory { Err(Error::new("out of memory")) } else { Ok(1) }
+    let reserved = host.allowance.resize(&mut host.reservation, size as usize);
+    host.stop_on(reserved)?;
+    memory.grow(&mut caller, pages as u64).map(|_| 1)
 }
 
+/// A missing file stops libxml2, which would otherwise go on without it and might then say "valid".
 fn open(mut caller: Caller<Host>, uri: u32) -> Result<u32, Error> {
-    let (heap, host) = memory(&caller)?.data_and_store_mut(&mut caller);
-    let uri = Heap(heap).string(uri);
-    let Some(bytes) = (host.loader)(uri) else {
-        host.missing.extend((host.missing.len() < MAX_MESSAGES).then(|| uri.into()));
-        return Ok(0);
-    };
-    host.open_files.push(Cursor::new(bytes));
+    let (heap, host) = memory(&mut caller)?.data_and_store_mut(&mut caller);
+    let file =
+        host.loader.as_mut().context("it needs another file").and_then(|it| it.load(Heap(heap).string(uri)));
+    let file = host.stop_on(file)?;
+    host.open_files.push(Cursor::new(file));
     Ok(host.open_files.len() as u32)
 }
 
 fn read(mut caller: Caller<Host>, handle: u32, buffer: u32, len: u32) -> Result<i32, Error> {
-    let (heap, host) = memory(&caller)?.data_and_store_mut(&mut caller);
+    let (heap, host) = memory(&mut caller)?.data_and_store_mut(&mut caller);
     let file = host.open_files.get_mut((handle as usize).wrapping_sub(1));
     let buffer = heap.get_mut(buffer as usize..buffer as usize + len as usize);
     Ok(file.zip(buffer).and_then(|(file, buffer)| file.read(buffer).ok()).map_or(-1, |read| read as i32))
@@ -314,15 +293,13 @@ fn close(mut caller: Caller<Host>, handle: u32) -> i32 {
 }
 
 fn on_error(mut caller: Caller<Host>, _context: u32, error: u32) -> Result<(), Error> {
-    let (heap, host) = memory(&caller)?.data_and_store_mut(&mut caller);
+    let (heap, host) = memory(&mut caller)?.data_and_store_mut(&mut caller);
     let heap = Heap(heap);
     let is_warning = heap.word(error, xml_error::LEVEL) < xml_error::LEVEL_ERROR;
-    // Warnings get only half of the room, so that they cannot crowd out errors.
-    if host.messages.len() < if is_warning { MAX_MESSAGES / 2 } else { MAX_MESSAGES } {
+    if !is_warning && host.messages.len() < MAX_PROBLEMS {
         host.messages.push(Message {
-            kind: MessageKind::from_code(heap.word(error, xml_error::CODE)),
-            text: heap.text(error, xml_error::MESSAGE).trim().chars().take(MAX_MESSAGE_CHARS).collect(),
-            is_warning,
+            code: heap.word(error, xml_error::CODE),
+            text: one_line(heap.text(error, xml_error::MESSAGE)),
             file: heap.text(error, xml_error::FILE).into(),
             line: heap.word(error, xml_error::LINE) as usize,
             node: heap.word(error, xml_error::NODE),
