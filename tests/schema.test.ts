@@ -1,11 +1,14 @@
 // Validation, completion and clashes, in each schema language.
 import assert from "node:assert/strict";
 import { readFileSync } from "node:fs";
+import { createServer } from "node:http";
+import type { AddressInfo } from "node:net";
 import { join } from "node:path";
 import { type TestContext, test } from "node:test";
 import { eventually } from "./support/eventually.js";
-import { ROOT } from "./support/server.js";
-import { together, type User } from "./support/user.js";
+import { writeFiles } from "./support/repository.js";
+import { ROOT, Server, scratch } from "./support/server.js";
+import { apart, together, User } from "./support/user.js";
 
 const SCHEMAS = join(ROOT, "tests/schemas");
 const ITEMS = "<item>apple</item><item>saw</item>";
@@ -200,4 +203,120 @@ test("with no schema, completion offers what the document uses, and nothing is l
     asked.filter((url) => !url.endsWith("/validity")),
     [],
   );
+});
+
+const CORPUS = process.env.COXML_CORPUS;
+
+test("two people clash in a play under tei_all, are shown it, and one click mends it", {
+  skip: !CORPUS && "COXML_CORPUS is not set",
+}, async (t) => {
+  const play = readFileSync(`${CORPUS}/real/tei-dracor-pfandung.xml`, "utf8").replace(
+    /<speaker>.*?<\/speaker>/,
+    "<!--who?-->",
+  );
+  const { server, ada, ben, agreeOn } = await apart(t, play);
+  await server.call(
+    "PUT",
+    "schemas/tei_all.rng",
+    readFileSync(`${CORPUS}/schemas/rng-tei-all-4.8/schema/tei_all.rng`),
+  );
+  await ada.button("Schema").click();
+  await ada.editor.getByLabel("Check against").selectOption("tei_all.rng");
+  await expectSettled([ada, ben]);
+  await ben.goOffline();
+  await ada.typeAfter("<!--who?-->", "<speaker>Lise");
+  await ben.typeAfter("<!--who?-->", "<speaker>Hans");
+  await ben.comeBack();
+  await expectClash([ada, ben], /not valid together.*speaker.*speaker/);
+  await ben.button("Undo Ben’s change").click();
+  await agreeOn(play.replace("<!--who?-->", "<!--who?--><speaker>Lise</speaker>"));
+  await expectSettled([ada, ben]);
+});
+
+const BOOK = `start = element book { chapter+ }
+chapter =
+  ## One part of a book.
+  element chapter {
+    ## How finished it is.
+    attribute state { ## Still changing.
+      "draft" | "final" },
+    attribute version { "1" }, element title { text }, (element figure { attribute src { text } } | element p { text })+
+  }`;
+const CHAPTER = '<chapter state="draft" version="1"><title>One</title><p/></chapter>';
+
+test("the schema's words show on hover and in completion, and a new element brings what it requires", async (t) => {
+  const start = `<?xml-model href="book.rnc"?>\n<book>\n  ${CHAPTER}`;
+  const { server, ada, agreeOn } = await together(t, "<book/>");
+  await server.call("PUT", "schemas/book.rnc", BOOK);
+  await server.put("doc.xml", `${start}\n</book>`);
+  await expectVerdict(ada, "Valid");
+  await ada.typeAfter("</chapter>", "\n<");
+  await expectCompletions(ada, ["chapter"]);
+  await ada.editor.getByText("One part of a book.").waitFor();
+  await pick(ada, "chapter");
+  await ada.editor.getByText("Still changing.").waitFor();
+  await pick(ada, "final");
+  const added = (state: string) =>
+    `\n  <chapter state="${state}" version="1">\n    <title></title>\n    <p></p>\n  </chapter>`;
+  await agreeOn(`${start}${added("final")}\n</book>`);
+  await expectVerdict(ada, "Valid");
+
+  await ada.press("Alt+Enter");
+  await pick(ada, "chapter");
+  await ada.expectText(/state=""/);
+  await ada.type("draft");
+  await agreeOn(`${start}${added("final")}${added("draft")}\n</book>`);
+  await ada.press("Escape");
+  await ada.source.locator(".xml-attribute", { hasText: "state" }).first().hover();
+  await ada.editor.getByText("How finished it is.").waitFor();
+});
+
+test("one uploaded schema is bound, and one that is named by URL is fetched at a click", async (t) => {
+  const { server, ada, ben } = await together(t, `<book>${CHAPTER}</book>`);
+  await ada.button("Schema").click();
+  const [chooser] = await Promise.all([
+    ada.page.waitForEvent("filechooser"),
+    ada.button("Upload files").click(),
+  ]);
+  await chooser.setFiles({ name: "mine.rnc", mimeType: "text/plain", buffer: Buffer.from(BOOK) });
+  await expectSettled([ada, ben]);
+
+  let requests = 0;
+  const site = createServer((_, response) => response.end(BOOK, () => requests++)).listen(0, "127.0.0.1");
+  t.after(() => site.close());
+  await ada.editor.getByLabel("Check against").selectOption("");
+  const url = `http://127.0.0.1:${(site.address() as AddressInfo).port}/book.rnc`;
+  await server.put("doc.xml", `<?xml-model href="${url}"?><book>${CHAPTER}</book>`);
+  await expectVerdict(ben, "Could not check");
+  assert.equal(requests, 0);
+  await ada.button("Fetch it").click();
+  await expectSettled([ada, ben]);
+});
+
+test("a project's page shows the invalid files, and an error in an included file leads there", async (t) => {
+  const rules = `<schema xmlns="http://purl.oclc.org/dsdl/schematron"><pattern><rule context="book">
+    <report test="count(*) = 1" role="warning">It is short.</report><assert test="unknown()"/></rule></pattern></schema>`;
+  const folder = writeFiles(join(scratch(t), "book"), {
+    "book.rnc": BOOK,
+    "rules.sch": rules,
+    "book.xml": `<?xml-model href="book.rnc"?><?xml-model href="rules.sch"?>
+<book><xi:include xmlns:xi="http://www.w3.org/2001/XInclude" href="parts/one.xml"/></book>`,
+    "parts/one.xml": CHAPTER.replace("<p/>", "<p/>\n<q/>"),
+  });
+  const [server, ada] = await Promise.all([Server.start(t, folder), User.arrive(t, "Ada")]);
+  await ada.page.goto(`${server.url}/p/book`);
+  await ada.page.getByRole("navigation").getByText("1 invalid").waitFor();
+  await ada.button("Validity").click();
+  await ada.page.getByRole("link", { name: /element "q" is not allowed/ }).waitFor();
+
+  await ada.open(`${server.url}/p/book/book.xml`);
+  await ada.button("1 error").click();
+  await ada.editor.getByText("It is short.").waitFor();
+  await ada.editor.getByText("Not checked: 1 schema or rule").click();
+  await ada.editor.getByText(/unknown\(\) for book was not run/).waitFor();
+  await ada.editor.getByRole("link", { name: /parts\/one\.xml, line 2/ }).click();
+  await ada.editor.getByText("as a part of book.xml").waitFor();
+  await ada.select("<q/>");
+  await ada.press("Delete");
+  await expectVerdict(ada, "Valid as far as checked");
 });

@@ -89,7 +89,10 @@ test("an ill-formed file is shown with its place and not shared, and a missing d
   const ada = await User.arrive(t, "Ada");
   await ada.page.goto(server.url);
   await drop(ada, "bad.xml", Buffer.from("<a>\n<b></a>"));
-  assert.match(await ada.page.getByRole("dialog").innerText(), /bad\.xml is not well-formed\s+Line 2, column \d+/);
+  assert.match(
+    await ada.page.getByRole("dialog").innerText(),
+    /bad\.xml is not well-formed\s+Line 2, column \d+/,
+  );
   await ada.open(server.link("bad.xml"), "There is no such document");
 });
 

@@ -4,7 +4,14 @@ import type { Doc } from "../doc.js";
 import type { Span } from "../types.js";
 import { unescapeXml } from "../ui/format.js";
 import { elementsAround } from "./siblings.js";
-import { type Attribute, attributesIn, parentOf, type Tag, type Vocabulary } from "./vocabulary.js";
+import {
+  type Attribute,
+  attributesIn,
+  parentOf,
+  type Skeleton,
+  type Tag,
+  type Vocabulary,
+} from "./vocabulary.js";
 
 /**
  * How many UTF-16 units are read on each side of the cursor, so that suggestions stay fast in a huge file.
@@ -54,6 +61,14 @@ export class InferredVocabulary implements Vocabulary {
 
   texts(): string[] {
     return [];
+  }
+
+  documentation(): string {
+    return "";
+  }
+
+  skeleton({ name }: Tag): Skeleton {
+    return { name, attributes: [], children: [], takesContent: true, takesText: true };
   }
 
   /** The start tags near the cursor, each with its parent's name and the text after its own name. */

@@ -10,6 +10,20 @@ export interface Attribute {
   name: string;
   required: boolean;
   values: string[];
+  documentation?: string;
+  /** What the schema says of each value. */
+  meanings?: Map<string, string>;
+}
+
+/** The least that an element must have. */
+export interface Skeleton {
+  name: string;
+  /** Each with its one possible value, or else an empty one. */
+  attributes: [name: string, value: string][];
+  children: Skeleton[];
+  /** Whether it may hold anything at all, and whether that may be text. */
+  takesContent: boolean;
+  takesText: boolean;
 }
 
 /**
@@ -21,6 +35,14 @@ export interface Vocabulary {
   attributes(tag: Tag): Attribute[];
   /** The texts that an element may hold, if they are enumerated. */
   texts(tag: Tag): string[];
+  /** What the schema says of an element. */
+  documentation(tag: Tag): string;
+  skeleton(tag: Tag): Skeleton;
+}
+
+/** A tag that is not written yet. */
+export function newTag(name: string, parent: XmlNode | undefined): Tag {
+  return { name, parent, attributes: new Map() };
 }
 
 /** The innermost element that has `span` in its content. */

@@ -7,11 +7,13 @@ import {
   pickedCompletion,
   startCompletion,
 } from "@codemirror/autocomplete";
-import { syntaxTree } from "@codemirror/language";
+import { indentUnit, syntaxTree } from "@codemirror/language";
 import { type ChangeSpec, EditorState } from "@codemirror/state";
 import type { EditorView } from "@codemirror/view";
 import type { Editor, Feature } from "../editor/editor.js";
-import { attributesIn, parentOf } from "../editor/vocabulary.js";
+import { firstGap, isBare, writeSkeleton } from "../editor/skeleton.js";
+import { attributesIn, newTag, parentOf, type Skeleton } from "../editor/vocabulary.js";
+import { h } from "../ui/dom.js";
 import { escapeXml } from "../ui/format.js";
 
 /** How many UTF-16 units on each side of the cursor are searched for the ends of a tag. */
@@ -33,6 +35,41 @@ function ranked(options: Completion[]): Completion[] {
 function write(view: EditorView, completion: Completion, changes: ChangeSpec, anchor: number): void {
   const annotations = pickedCompletion.of(completion);
   view.dispatch({ changes, selection: { anchor }, annotations, userEvent: "input.complete" });
+}
+
+/** Writes an element with all that it requires. One that requires nothing gets only its name, to be typed on. */
+function writeElement(
+  view: EditorView,
+  completion: Completion,
+  from: number,
+  to: number,
+  skeleton: Skeleton,
+): void {
+  const line = view.state.doc.lineAt(from);
+  const indent = /^[ \t]*(?=<$)/.exec(view.state.sliceDoc(line.from, from))?.[0];
+  const written = writeSkeleton(
+    skeleton,
+    indent === undefined ? "" : `\n${indent}`,
+    view.state.facet(indentUnit),
+  );
+  const insert = isBare(skeleton) ? skeleton.name : written.slice(1);
+  write(
+    view,
+    completion,
+    { from, to, insert },
+    from + (isBare(skeleton) ? insert.length : firstGap(written) - 1),
+  );
+  if (insert.includes('=""')) startCompletion(view);
+}
+
+/** The schema's words, beside the marked option. */
+function info(documentation: () => string | undefined): Pick<Completion, "info"> {
+  return {
+    info() {
+      const text = documentation();
+      return text ? h("div", {}, text) : null;
+    },
+  };
 }
 
 /** Writes `name=""`, puts the cursor between the quotes, and suggests values. */
@@ -86,7 +123,12 @@ function complete(editor: Editor, context: CompletionContext): CompletionResult 
     // If the tag is already complete, it is being renamed, so suggest what may replace that element.
     const retyped =
       state.sliceDoc(pos + ahead.length, pos + ahead.length + 1) === ">" && doc.nodeAt(start.from);
-    const options = vocabulary.elements(retyped ? retyped.range : start).map((label) => ({ label }));
+    const parent = parentOf(doc, retyped ? retyped.range : start);
+    const options = vocabulary.elements(retyped ? retyped.range : start).map((label): Completion => {
+      const tag = newTag(label, parent);
+      const apply: Completion["apply"] = (...where) => writeElement(...where, vocabulary.skeleton(tag));
+      return { label, ...info(() => vocabulary.documentation(tag)), ...(!retyped && { apply }) };
+    });
     return { from: pos - name.length, options: ranked(options), validFor: NAME };
   }
 
@@ -95,18 +137,19 @@ function complete(editor: Editor, context: CompletionContext): CompletionResult 
   if (quoted === undefined) {
     const options = known
       .filter(({ name }) => !tag.attributes.has(name))
-      .map(({ name, required }) => ({
+      .map(({ name, required, documentation }) => ({
         label: name,
+        ...info(() => documentation),
         detail: required ? "required" : "",
         apply: writeAttribute,
       }));
     return { from: pos - attribute.length, options: ranked(options), validFor: NAME };
   }
 
-  const values = known.find(({ name }) => name === attribute)?.values ?? [];
+  const { values = [], meanings } = known.find(({ name }) => name === attribute) ?? {};
   const options = values
     .filter((label) => label !== quoted.slice(1))
-    .map((label) => ({ label, apply: writeValue }));
+    .map((label) => ({ label, apply: writeValue, ...info(() => meanings?.get(label)) }));
   return { from: pos - quoted.length + 1, options: ranked(options), validFor: /^[^"'<]*$/ };
 }
 

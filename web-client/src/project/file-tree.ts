@@ -18,6 +18,7 @@ export class FileTree {
   private readonly open = new Map<string, number>([["", 1]]);
   private listings = new Map<string, Listing>();
   private summary: Summary | undefined;
+  private invalid: string[] = [];
   /** Goes up at each load, so that an answer that was overtaken is dropped. */
   private loads = 0;
   private needsLoad = false;
@@ -52,6 +53,11 @@ export class FileTree {
     else this.draw();
   }
 
+  markInvalid(paths: string[]): void {
+    this.invalid = paths;
+    this.draw();
+  }
+
   expand(folder: string): Promise<void> {
     for (let above = folder; above; above = folderOf(above)) this.open.set(above, this.open.get(above) ?? 1);
     return this.load();
@@ -84,7 +90,14 @@ export class FileTree {
   draw(): void {
     if (!this.listings.has("")) return;
     const focused = this.dom.querySelector<HTMLElement>(":focus")?.closest("li")?.dataset.path;
-    const state = [[...this.listings], [...this.open], this.summary, this.current(), !this.onMenu];
+    const state = [
+      [...this.listings],
+      [...this.open],
+      this.summary,
+      this.invalid,
+      this.current(),
+      !this.onMenu,
+    ];
     refill(this.dom, JSON.stringify(state), () => [this.list("")]);
     const rowOf = (path: string | undefined) =>
       [...this.dom.querySelectorAll("li")]
@@ -147,9 +160,12 @@ export class FileTree {
       other.path === path || (!isOpen && other.path.startsWith(`${path}/`));
     const people = [...new Set(this.summary?.people.filter(isHere).map(({ name }) => name))];
     const conflicts = this.summary?.conflicts.filter(isHere).reduce((sum, { count }) => sum + count, 0);
+    const invalid = this.invalid.filter((path) => isHere({ path })).length;
     const label = `${names(people)} ${people.length === 1 ? "is" : "are"} here`;
     return [
       kind === "ill-formed" && h("span", { className: "badge bad" }, "ill-formed"),
+      invalid > 0 &&
+        h("span", { className: "badge bad" }, kind === "folder" ? `${invalid} invalid` : "invalid"),
       !!conflicts && h("span", { className: "badge warn" }, count(conflicts, "conflict")),
       people.length > 0 &&
         h(

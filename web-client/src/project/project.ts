@@ -19,6 +19,18 @@ export interface Summary {
   conflicts: { path: string; count: number }[];
 }
 
+/** The numbers of documents with each verdict, and those that need attention. */
+export interface Validity {
+  valid: number;
+  partial: number;
+  unbound: number;
+  pending: number;
+  invalid: { path: string; errors: number; line: number; column: number; message: string }[];
+  unchecked: { path: string; reason: string }[];
+  /** The URLs of schemas that an admin could fetch. */
+  missing: string[];
+}
+
 /** A change to the tree. */
 export interface TreeEvent {
   id: string;

@@ -2,6 +2,7 @@
 // document has a schema or the panel opens.
 import { EditorView } from "@codemirror/view";
 import styles from "../../../../static/styles/schema.css";
+import { splitName } from "../../api.js";
 import type { Editor, Feature } from "../../editor/editor.js";
 import type { Panel } from "../../editor/panels.js";
 import { afterPaint } from "../../ui/timing.js";
@@ -38,11 +39,11 @@ export const schema: Feature = {
     editor.addCommand({ title: "Go to the next error", key: "F8", run: async () => (await load()).next() });
     validity.on("report", (report) => hasSchema(report) && !loading && void editor.attempt(load));
     void afterPaint().then(() => validity.check());
-    // A script may have uploaded or bound a schema while the person was in another window.
+    // While the person was in another window, a schema may have been bound, or another file of the project edited.
+    const isSettled = () => !validity.report || (hasSchema(validity.report) && !splitName(editor.live.name));
     editor.addExtension(
       EditorView.domEventObservers({
-        focus: ({ relatedTarget }) =>
-          void (relatedTarget || !validity.report || hasSchema(validity.report) || validity.check()),
+        focus: ({ relatedTarget }) => void (relatedTarget || isSettled() || validity.check()),
       }),
     );
   },

@@ -1,12 +1,15 @@
-// Lets the person choose one of the server's schemas for the document, and the admin upload and remove them.
+// Lets the person choose one of the project's or the server's schemas for the document, and the admin upload and remove them.
 import { docPath } from "../../api.js";
 import type { Editor } from "../../editor/editor.js";
+import { Project } from "../../project/project.js";
 import { button, fill, h, iconButton, refill } from "../../ui/dom.js";
 import { count, messageOf, sentence } from "../../ui/format.js";
 import { icons } from "../../ui/icons.js";
-import { hasSchema, type Report, type Validity } from "./validity.js";
+import type { Report, Validity } from "./validity.js";
 
-const isSchema = (path: string) => /\.(dtd|xsd|rng)$/i.test(path);
+const isSchema = (path: string) => /\.(dtd|xsd|rng|rnc|sch)$/i.test(path);
+/** Marks the value of an option that is a file of the project. No path starts with it. */
+const IN_PROJECT = "./";
 const route = (path: string) => `schemas/${path.split("/").map(encodeURIComponent).join("/")}`;
 
 export class SchemaPicker {
@@ -18,6 +21,7 @@ export class SchemaPicker {
   private readonly folders = h("ul");
   private readonly stored = h("details", {}, h("summary", {}, "Files on the server"), this.folders);
   private paths: string[] = [];
+  private projectPaths: string[] = [];
 
   constructor(
     private readonly editor: Editor,
@@ -39,6 +43,11 @@ export class SchemaPicker {
     try {
       const { files } = await this.editor.live.api.get<{ files: { path: string }[] }>("schemas");
       this.paths = files.map(({ path }) => path);
+      // A link to one document does not list its project.
+      const entries = await Project.around(this.editor.live)
+        ?.project.entries()
+        .catch(() => []);
+      this.projectPaths = entries?.map(({ path }) => IN_PROJECT + path) ?? [];
     } catch (error) {
       fill(this.progress, `The schemas cannot be listed: ${messageOf(error)}.`);
     }
@@ -47,8 +56,9 @@ export class SchemaPicker {
 
   show(): void {
     const { report } = this.validity;
-    const chosen = (report?.chosen && report.schema) || "";
-    const paths = [...new Set(["", ...this.paths.filter(isSchema), chosen])];
+    const chosen =
+      report?.chosen && report.schema ? (report.inProject ? IN_PROJECT : "") + report.schema : "";
+    const paths = [...new Set(["", ...[...this.projectPaths, ...this.paths].filter(isSchema), chosen])];
     refill(this.choice, JSON.stringify([chosen, paths]), () =>
       paths.map(
         (path) => new Option(path || "The schema that the document names", path, false, path === chosen),
@@ -78,7 +88,6 @@ export class SchemaPicker {
     return [button(label, () => input.click()), input];
   }
 
-  /** Runs an action, tells colleagues' editors to check again, and reloads the list. */
   private async runThenRefresh(action: () => Promise<unknown>): Promise<void> {
     fill(this.progress);
     try {
@@ -87,13 +96,22 @@ export class SchemaPicker {
       fill(this.progress, h("span", { className: "bad" }, sentence(messageOf(error))));
       refill(this.choice, "", () => []);
     }
+    await this.afterChange();
+  }
+
+  /** Tells colleagues' editors to check again, and reloads the list. */
+  afterChange(): Promise<void> {
     this.validity.announceSchemaChange();
-    await this.list();
+    return this.list();
   }
 
   private async bind(path: string): Promise<void> {
     const { api, name } = this.editor.live;
-    await api.send("PUT", docPath(name, "schema"), { path: path || null });
+    const inProject = path.startsWith(IN_PROJECT);
+    await api.send("PUT", docPath(name, "schema"), {
+      path: path.slice(inProject ? IN_PROJECT.length : 0) || null,
+      inProject,
+    });
   }
 
   private async upload(picked: File[]): Promise<void> {
@@ -113,8 +131,9 @@ export class SchemaPicker {
     fill(this.progress, `Uploaded ${count(files.length, "file")}.`);
     // Someone who uploads one schema beside a document that has none means it for that document.
     const [only, ...others] = files.filter(({ path }) => isSchema(path));
-    if (only && others.length === 0 && !hasSchema(await api.get<Report>(docPath(name, "validity"))))
-      await this.bind(only.path);
+    if (!only || others.length > 0) return;
+    const { schema, status } = await api.get<Report>(docPath(name, "validity"));
+    if (!schema && status !== "valid" && status !== "invalid") await this.bind(only.path);
   }
 
   private async remove(path: string): Promise<void> {

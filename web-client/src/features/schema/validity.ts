@@ -17,13 +17,35 @@ export interface Report {
   schema?: string | null;
   /** Whether somebody chose the schema, overriding any that the document names. */
   chosen?: boolean;
+  /** Whether that path is in the document's project instead. */
+  inProject?: boolean;
+  schemas?: string[];
+  /** The document that includes this one, and whose schemas were used. */
+  partOf?: string | null;
   reason?: string | null;
-  note?: string | null;
-  errors: { message: string; anchors: [Anchor, Anchor] }[];
+  /** Each says of a schema or a rule that it was not run, and why. */
+  skipped?: string[];
+  /** The URLs of schemas that an admin could fetch. */
+  missing?: string[];
+  errors: Reported[];
+  warnings?: Reported[];
+}
+
+export interface Reported {
+  message: string;
+  anchors: [Anchor, Anchor];
+  file?: FilePlace | null;
+}
+
+export interface FilePlace {
+  path: string;
+  line: number;
+  column: number;
 }
 
 export function hasSchema(report: Report | undefined): boolean {
-  return Boolean(report?.schema) || report?.status === "valid" || report?.status === "invalid";
+  const { schema, missing = [], status } = report ?? {};
+  return Boolean(schema) || missing.length > 0 || status === "valid" || status === "invalid";
 }
 
 export class Validity extends Emitter<{ report: Report }> {
@@ -37,6 +59,7 @@ export class Validity extends Emitter<{ report: Report }> {
   private wanted = false;
   private forced = false;
   private running = false;
+  private recheck: ReturnType<typeof setTimeout> | undefined;
 
   constructor(private readonly live: Live) {
     super();
@@ -85,7 +108,13 @@ export class Validity extends Emitter<{ report: Report }> {
       const start = Date.now();
       await this.ask().catch((error) => {
         if (this.live.status.state === "stopped") return;
-        this.publish({ ...this.report, status: "unchecked", reason: messageOf(error), errors: [] });
+        this.publish({
+          ...this.report,
+          status: "unchecked",
+          reason: messageOf(error),
+          errors: [],
+          warnings: [],
+        });
         setTimeout(() => this.report?.status === "unchecked" && this.check(), RETRY_MS);
       });
       took = Date.now() - start;
@@ -106,5 +135,8 @@ export class Validity extends Emitter<{ report: Report }> {
   private publish(report: Report): void {
     this.report = report;
     this.emit("report", report);
+    // Nothing tells this tab when a colleague mends another file.
+    clearTimeout(this.recheck);
+    if (report.errors.some(({ file }) => file)) this.recheck = setTimeout(() => this.check(), RETRY_MS);
   }
 }

@@ -1,6 +1,7 @@
 // The commands that edit structure, such as wrap, split, move and re-indent.
 import { indentUnit } from "@codemirror/language";
 import type { Command, Editor, Feature } from "../../editor/editor.js";
+import { newTag } from "../../editor/vocabulary.js";
 import type { XmlNode } from "../../tree.js";
 import type { Span } from "../../types.js";
 import { askText } from "../../ui/dialog.js";
@@ -49,7 +50,10 @@ function add(requested: "inside" | "after") {
     const offset = where === "inside" ? element.content.to : element.range.to;
     const names = editor.vocabulary.elements({ from: offset, to: offset });
     const name = await askName(editor, names, `Add an element ${where} ${element.name}`, "Add");
-    if (name) putCursorIn(editor, addElement(editor.doc, name, element, where));
+    if (!name) return;
+    const skeleton = editor.vocabulary.skeleton(newTag(name, where === "inside" ? element : element.parent));
+    const at = addElement(editor.doc, skeleton, element, where, editor.view.state.facet(indentUnit));
+    editor.session.select({ from: at, to: at });
   };
 }
 

@@ -1,6 +1,8 @@
 // Adds, moves and removes elements in such a way that an indented file stays indented.
 import type { Doc } from "../../doc.js";
 import { elementsAround, nodesIn, textAtEnd } from "../../editor/siblings.js";
+import { firstGap, isBare, writeSkeleton } from "../../editor/skeleton.js";
+import type { Skeleton } from "../../editor/vocabulary.js";
 import type { Position, XmlNode } from "../../tree.js";
 import type { Span } from "../../types.js";
 
@@ -62,12 +64,17 @@ function removeIndentBefore(doc: Doc, node: XmlNode): void {
   doc.edit(from - indentBefore(doc, node).length, from, "");
 }
 
-export function addElement(doc: Doc, name: string, target: XmlNode, where: Where): XmlNode | undefined {
-  let added: XmlNode | undefined;
+/** Adds an element with all that it requires. Returns the offset at which to go on typing in it. */
+export function addElement(doc: Doc, skeleton: Skeleton, target: XmlNode, where: Where, indentUnit: string) {
+  let gap = 0;
   doc.transact(() => {
-    added = doc.addElement(makeRoom(doc, target, where), name);
+    const added = doc.addElement(makeRoom(doc, target, where), skeleton.name);
+    const { from, to } = added.range;
+    const written = writeSkeleton(skeleton, indentBefore(doc, added), indentUnit);
+    if (!isBare(skeleton)) doc.edit(from, to, written);
+    gap = from + (isBare(skeleton) ? 1 : firstGap(written));
   });
-  return added;
+  return gap;
 }
 
 export function moveElement(doc: Doc, element: XmlNode, target: XmlNode, where: Where): void {

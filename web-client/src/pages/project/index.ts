@@ -3,7 +3,7 @@ import { type Access, Api, ApiError, hasStatus } from "../../api.js";
 import { FileActions } from "../../project/file-actions.js";
 import { FileTree, face } from "../../project/file-tree.js";
 import { pathIn } from "../../project/paths.js";
-import { Project, type Summary } from "../../project/project.js";
+import { Project, type Summary, type Validity } from "../../project/project.js";
 import { quickOpen } from "../../project/quick-open.js";
 import { acceptDrops, noteList, type Picked, pickedFiles, uploadAll } from "../../project/upload.js";
 import { showDialog } from "../../ui/dialog.js";
@@ -12,7 +12,7 @@ import { count, messageOf, sentence } from "../../ui/format.js";
 import { icons } from "../../ui/icons.js";
 import { authorName } from "../../ui/preferences.js";
 import { copyLink, manageLinks } from "../../ui/share-dialog.js";
-import { poll } from "../../ui/timing.js";
+import { poll, sleep } from "../../ui/timing.js";
 import { find, nameInAddress, server } from "../address.js";
 import { registerServiceWorker } from "../offline.js";
 import { findToken } from "../tokens.js";
@@ -23,8 +23,12 @@ import { searchTab } from "./search.js";
 import { showStoredFile } from "./stored-file.js";
 import { errorLine, type Page, type Tab } from "./tab.js";
 import { trashTab } from "./trash.js";
+import { validityTab } from "./validity.js";
 
 const POLL_MS = 2000;
+const VALIDITY_POLL_MS = 5000;
+/** While documents are still to be checked, the server gets this long for others between two requests. */
+const VALIDITY_PAUSE_MS = 300;
 
 const name = nameInAddress();
 const api = new Api(server, findToken(`${name}/`), authorName());
@@ -129,6 +133,19 @@ async function showPath(path: string): Promise<void> {
   await (entry.kind === "folder" ? tree.expand(path) : showStoredFile(page, entry));
 }
 
+async function followValidity(show: (validity: Validity) => void): Promise<void> {
+  for (let pending = 1; ; ) {
+    await sleep(pending > 0 ? VALIDITY_PAUSE_MS : VALIDITY_POLL_MS);
+    if (document.hidden) continue;
+    // The page says elsewhere that it is offline, or that it is refused.
+    const validity = await api.get<Validity>(project.route("validity")).catch(() => undefined);
+    pending = validity?.pending ?? 0;
+    if (!validity) continue;
+    show(validity);
+    tree.markInvalid(validity.invalid.map(({ path }) => path));
+  }
+}
+
 /** Sets up all that depends on the person's rights. */
 function start(access: Access, { checkout }: Summary): void {
   Object.assign(page, { isAdmin: access.role === "admin", canEdit: access.role !== "view" });
@@ -141,7 +158,15 @@ function start(access: Access, { checkout }: Summary): void {
       "primary",
     ),
   );
-  const tabs = [changesTab, searchTab, page.isAdmin && checkout && gitTab, page.canEdit && trashTab];
+  const validity = validityTab(page);
+  void followValidity(validity.show);
+  const tabs = [
+    changesTab,
+    searchTab,
+    () => validity,
+    page.isAdmin && checkout && gitTab,
+    page.canEdit && trashTab,
+  ];
   showTabs(tabs.flatMap((make) => (make ? make(page) : [])));
   const path = query.get("path");
   if (path) void page.attempt(() => showPath(path));
