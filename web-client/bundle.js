@@ -78,8 +78,12 @@ async function bundleSite() {
   cpSync("generated/core_bg.wasm", `${site}/${versioned}/coxml.wasm`);
   cpSync("../static/assets", `${site}/assets`, { recursive: true });
   // Preload the editor's chunks, or the browser would learn of them a round trip later.
-  const preloads = Object.keys(editor)
-    .filter((path) => !/\/(checking|editor-page)\b/.test(path))
+  const entry = (source) => Object.keys(editor).find((path) => editor[path].entryPoint === source);
+  const needed = new Set(["src/pages/editor.ts", "src/editor/assemble.ts"].map(entry));
+  for (const chunk of needed)
+    for (const { path, kind } of editor[chunk].imports) if (kind === "import-statement") needed.add(path);
+  const preloads = [...needed]
+    .slice(1)
     .map((path) => `<link rel="modulepreload" href="..${path.slice(site.length)}">`);
   writePage("index.html", "");
   writePage("project.html", "");

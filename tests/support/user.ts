@@ -7,6 +7,7 @@ import type { Browser, BrowserContextOptions, Locator, Page } from "playwright-c
 import { launchChromium } from "./chromium.js";
 import { eventually, TIMEOUT_MS } from "./eventually.js";
 import { LinkProxy } from "./proxy.js";
+import { selectInStyledView } from "./styled-selection.js";
 import { Server } from "./server.js";
 
 let browser: Promise<Browser> | undefined;
@@ -89,7 +90,21 @@ export class User {
   }
 
   get source(): Locator {
-    return this.editor.getByRole("textbox", { name: "XML source" });
+    return this.editor.getByRole("textbox", { name: "XML source", includeHidden: true });
+  }
+
+  get styled(): Locator {
+    return this.editor.getByRole("textbox", { name: "Styled view" });
+  }
+
+  async show(view: "Source" | "Styled" | "Both"): Promise<void> {
+    await this.button(view).click();
+    await (view === "Source" ? this.source : this.styled).waitFor();
+  }
+
+  /** Like `select`, in the styled view. */
+  selectStyled(text: string, end?: "before" | "after"): Promise<void> {
+    return this.styled.evaluate(selectInStyledView, { text, end });
   }
 
   button(name: string): Locator {

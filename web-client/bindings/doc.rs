@@ -132,6 +132,12 @@ impl Replica {
         edited(Ok(self.editing()?.allow_fragment()))
     }
 
+    #[wasm_bindgen(js_name = continueChange)]
+    pub fn continue_change(&mut self, change: &str) -> Result<()> {
+        self.editing()?.continue_change(convert::parse(change)?);
+        Ok(())
+    }
+
     pub fn begin(&mut self) -> Result<()> {
         self.editing().map(Doc::begin)
     }

@@ -45,6 +45,11 @@ impl Replica {
         Ok(self.doc()?.change(parse(id)?).ok().to_js())
     }
 
+    #[wasm_bindgen(js_name = isCreation)]
+    pub fn is_creation(&self, change: &str) -> Result<bool> {
+        Ok(self.doc()?.is_creation(parse(change)?))
+    }
+
     #[wasm_bindgen(unchecked_return_type = "string[]")]
     pub fn authors(&self) -> Result<JsValue> {
         Ok(self.doc()?.authors().to_js())

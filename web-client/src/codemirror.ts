@@ -5,6 +5,7 @@ import { Binding } from "./codemirror/binding.js";
 import { restoreCaret } from "./codemirror/caret.js";
 import { closingTags } from "./codemirror/closing-tags.js";
 import { cursors } from "./codemirror/cursors.js";
+import { endTagNames } from "./codemirror/end-tag-names.js";
 import { readOnlyWithoutRights } from "./codemirror/read-only.js";
 import { eraseWholeReference } from "./codemirror/references.js";
 import { undoKeys } from "./codemirror/undo.js";
@@ -23,6 +24,7 @@ export function collaboration(live: Live): Extension {
     cursors,
     undoKeys,
     closingTags,
+    endTagNames(),
     eraseWholeReference,
     restoreCaret,
   ];

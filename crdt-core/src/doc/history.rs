@@ -60,6 +60,11 @@ impl Doc {
         self.history().diff(self.site(), change)
     }
 
+    /// Whether this is the change that created the document.
+    pub fn is_creation(&self, change: ChangeId) -> bool {
+        change.clock == crate::replica::CREATION_CLOCK
+    }
+
     /// Everyone who has a change in the history, by name.
     pub fn authors(&self) -> Vec<String> {
         self.history().authors()

@@ -32,6 +32,8 @@ pub(super) type EditFault = (usize, String);
 struct Unmatched {
     ends: Vec<Range<usize>>,
     starts: Vec<Range<usize>>,
+    /// The first start tag that is followed by an end tag with another name, and that end tag.
+    mismatch: Option<(Range<usize>, Range<usize>)>,
 }
 
 impl Unmatched {
@@ -41,7 +43,16 @@ impl Unmatched {
             let token = token?;
             match token.kind {
                 Kind::Start => tags.starts.push(token.range),
-                Kind::End if tags.starts.pop().is_none() => tags.ends.push(token.range),
+                Kind::End => match tags.starts.pop() {
+                    None => tags.ends.push(token.range),
+                    Some(start) => {
+                        let [name, closed] =
+                            [&start, &token.range].map(|tag| xml::tag_name(&text[tag.clone()]));
+                        if name != closed {
+                            tags.mismatch.get_or_insert((start, token.range));
+                        }
+                    }
+                },
                 _ => {}
             }
         }
@@ -50,11 +61,12 @@ impl Unmatched {
 
     /// Whether `text`, whose tags these are, leaves as many elements open as the text that it replaces.
     fn check_depth(&self, text: &str, old: &Self) -> Result<(), Fault> {
+        let (start, end) = self.mismatch.as_ref().map(|(start, end)| (start, end)).unzip();
         let (tag, lacks) =
             match (self.starts.len() + old.ends.len()).cmp(&(old.starts.len() + self.ends.len())) {
                 std::cmp::Ordering::Equal => return Ok(()),
-                std::cmp::Ordering::Greater => (self.starts.first(), "end"),
-                std::cmp::Ordering::Less => (self.ends.first(), "start"),
+                std::cmp::Ordering::Greater => (start.or(self.starts.first()), "end"),
+                std::cmp::Ordering::Less => (end.or(self.ends.first()), "start"),
             };
         Err(tag.map_or(Fault::new(0, format!("an element has lost its {lacks} tag")), |tag| {
             Fault::new(
@@ -151,6 +163,7 @@ impl Planner<'_> {
     fn check_content(&self, text: &str, offset: usize, slot: Slot) -> Result<(), EditFault> {
         xml::check_content(text, self.engine.dtd(), &self.engine.ancestor_tags(slot))
             .and_then(|()| check_encoding(self.engine, text))
+            .map_err(|fault| fault.after_lines(|| self.engine.text(0..offset).matches('\n').count()))
             .map_err(|fault| edit_fault(offset, text, fault))
     }
 

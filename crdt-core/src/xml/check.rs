@@ -189,10 +189,11 @@ impl<'a> Nesting<'a> {
                 Some(name) => {
                     let (line, _) = line_and_column(self.text, offset_in(self.text, name));
                     let found = Abbreviated(tag_name(source));
-                    format!(
+                    let cause = format!(
                         "expected `</{0}>` to close `<{0}>` of line {line}, found `</{found}>`",
                         Abbreviated(name)
-                    )
+                    );
+                    return Err(Fault { cited_line: Some(line), ..Fault::new(token.range.start, cause) });
                 }
                 None => closes_nothing(source),
             },

@@ -29,12 +29,22 @@ pub struct Fault {
     pub cause: String,
     /// The text ended inside a token, so more text might make it correct.
     pub truncated: bool,
+    /// The line that the cause names, counted from the start of the text that was checked.
+    pub cited_line: Option<usize>,
 }
 
 impl Fault {
     #[cold]
     pub fn new(offset: usize, cause: impl Into<String>) -> Fault {
-        Fault { offset, cause: cause.into(), truncated: false }
+        Fault { offset, cause: cause.into(), truncated: false, cited_line: None }
+    }
+
+    /// Corrects the line that the cause names, for a text that has `lines_before` it in its document.
+    pub fn after_lines(self, lines_before: impl FnOnce() -> usize) -> Fault {
+        let Some(line) = self.cited_line else { return self };
+        let true_line = line + lines_before();
+        let cause = self.cause.replacen(&format!(" of line {line},"), &format!(" of line {true_line},"), 1);
+        Fault { cause, cited_line: Some(true_line), ..self }
     }
 
     pub fn locate(self, text: &str) -> XmlError {

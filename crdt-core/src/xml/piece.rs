@@ -94,7 +94,7 @@ impl Pieces {
     /// Cuts `text`, and checks only what needs no context: the syntax of each token, and that the tags match.
     pub fn of_content(text: &str) -> Result<Self, Fault> {
         let (mut pieces, mut open) = (Self::for_text(text), Vec::new());
-        let unmatched = |offset| Fault { offset, cause: "this tag has no partner".into(), truncated: false };
+        let unmatched = |offset| Fault::new(offset, "this tag has no partner");
         let name = |tag: &Range<usize>| xml::tag_name(&text[tag.clone()]);
         for token in xml::tokens(text) {
             let token = token?;

@@ -59,7 +59,7 @@ impl<'a> Scanner<'a> {
     /// `truncated`.
     #[cold]
     pub fn fault(&self, offset: usize, cause: String) -> Fault {
-        Fault { offset, cause, truncated: self.at == self.text.len() }
+        Fault { truncated: self.at == self.text.len(), ..Fault::new(offset, cause) }
     }
 
     /// Skips white space, and returns whether there was any.

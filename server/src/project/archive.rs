@@ -2,6 +2,7 @@
 
 use std::io::{self, Write};
 use std::sync::{Arc, Mutex};
+use std::time::{Duration, Instant};
 
 use zip::write::{SimpleFileOptions, StreamWriter};
 use zip::{DateTime, ZipWriter};
@@ -9,6 +10,10 @@ use zip::{DateTime, ZipWriter};
 use super::Projects;
 use crate::error::{Error, ErrorKind, Result};
 use crate::store::{Entry, Project};
+
+/// A download that has begun can no longer be answered with a 503, so it waits this long for room to read a file.
+const MAX_WAIT: Duration = Duration::from_secs(60);
+const RETRY_PAUSE: Duration = Duration::from_millis(250);
 
 pub struct Archive {
     /// `None` once it is finished.
@@ -56,10 +61,15 @@ impl Archive {
             };
             if entry.is_folder() {
                 writer.add_directory(&name, options).map_err(failed)?;
-            } else if let Err(error) = projects.read_file(&entry, |bytes| add(writer, bytes)).await
-                && !matches!(error.kind(), ErrorKind::Deleted | ErrorKind::NotFound)
-            {
-                return Err(error);
+            } else {
+                let deadline = Instant::now() + MAX_WAIT;
+                while let Err(error) = projects.read_file(&entry, |bytes| add(writer, bytes)).await {
+                    match error.kind() {
+                        ErrorKind::Deleted | ErrorKind::NotFound => break,
+                        ErrorKind::Busy if Instant::now() < deadline => tokio::time::sleep(RETRY_PAUSE).await,
+                        _ => return Err(error),
+                    }
+                }
             }
         } else if let Some(writer) = self.writer.take() {
             writer.finish().map_err(failed)?;
@@ -75,8 +85,7 @@ fn failed(error: impl ToString) -> Error {
 /// A zip file has dates as calendar fields, with no time zone. These are in UTC.
 fn date_of(time: u64) -> DateTime {
     let text =
-        humantime::format_rfc3339_seconds(std::time::UNIX_EPOCH + std::time::Duration::from_secs(time))
-            .to_string();
+        humantime::format_rfc3339_seconds(std::time::UNIX_EPOCH + Duration::from_secs(time)).to_string();
     let field = |at: usize| text[at..at + 2].parse().unwrap_or(0);
     let year = text[..4].parse().unwrap_or(0);
     DateTime::from_date_and_time(year, field(5), field(8), field(11), field(14), field(17))

@@ -273,9 +273,14 @@ export class Binding {
   /** Escapes each `&` and `<` that can no longer begin markup. Returns whether there were any. */
   private escapeBareCharacters(): boolean {
     const { lines, view } = this;
-    const cursor = lines?.toShownOffset(view.state.selection.main.head) ?? 0;
-    const escapes = this.draftSet.escapes(this.live.doc.replica, cursor);
-    const changes = escapes.map((patch) => ({ ...this.fromShown(patch), insert: patch.text }));
+    // What is being typed at any of the cursors may still become markup.
+    let escapes: Patch[] | undefined;
+    for (const { head } of view.state.selection.ranges) {
+      const own = this.draftSet.escapes(this.live.doc.replica, lines?.toShownOffset(head) ?? 0);
+      escapes = escapes?.filter(({ from }) => own.some((patch) => patch.from === from)) ?? own;
+      if (escapes.length === 0) return false;
+    }
+    const changes = (escapes ?? []).map((patch) => ({ ...this.fromShown(patch), insert: patch.text }));
     if (changes.length > 0) view.dispatch({ changes, userEvent: "input.escape", filter: false });
     return changes.length > 0;
   }

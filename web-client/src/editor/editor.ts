@@ -9,10 +9,12 @@ import type { Doc } from "../doc.js";
 import { kindOf } from "../errors.js";
 import type { Live } from "../live.js";
 import { Session } from "../session/session.js";
+import type { Span } from "../types.js";
 import { showDialog } from "../ui/dialog.js";
 import { h, iconButton, withCode } from "../ui/dom.js";
 import { messageOf, sentence } from "../ui/format.js";
 import { throttle } from "../ui/timing.js";
+import { Highlights } from "./highlights.js";
 import { InferredVocabulary } from "./inferred-vocabulary.js";
 import { Notices } from "./notices.js";
 import { Panels } from "./panels.js";
@@ -40,6 +42,8 @@ export interface Command {
   icon?: string;
   /** Whether it changes the document, so that viewers cannot run it. */
   edits?: boolean;
+  /** Whether the palette lists it now. It always does without this. */
+  isOffered?(): boolean;
   /** What it throws is shown to the person. */
   run(): unknown;
 }
@@ -47,8 +51,31 @@ export interface Command {
 /** Where the editor is: on the server's own page, or inside someone else's. */
 export interface Host {
   standalone: boolean;
+  /** The view that the link asks for. */
+  view: string | undefined;
   /** Closes the editor, and opens the document again from its link. */
   reopen(): void;
+}
+
+/** A view beside the source or in its place. */
+export interface Pane {
+  readonly dom: HTMLElement;
+  focus(): void;
+  find(): void;
+  scrollIntoView(offset: number): void;
+  /** The part of the document that is on the screen. */
+  visibleSpan(): Span;
+  destroy(): void;
+}
+
+/** The source view holds the selection and the drafts even while it is hidden. It then passes the focus on. */
+class SourceView extends EditorView {
+  standIn: Pane | undefined;
+
+  override focus(): void {
+    if (this.standIn) this.standIn.focus();
+    else super.focus();
+  }
 }
 
 /** The frame of the editor around one live document, and all that a feature may use. */
@@ -58,7 +85,7 @@ export class Editor {
   /** The selection, undo and presence. A feature that needs only these does not touch `view`. */
   readonly session: Session;
   /** The source view, for features that draw in it or work with its drafts. */
-  readonly view: EditorView;
+  readonly view: SourceView;
   /** Holds the drafts, and converts between view offsets and document offsets. */
   readonly binding: Binding;
   /** What to suggest. The schema feature replaces it when the document has a schema. */
@@ -66,16 +93,23 @@ export class Editor {
   readonly commands: Command[] = [];
   readonly panels: Panels;
   readonly notices = new Notices();
+  readonly highlights: Highlights;
+  /** The styled view, while it is shown. */
+  pane: Pane | undefined;
   /** Containers for features' own elements. The last two are in the bottom bar, the others in the top one. */
   readonly slots = {
     title: h("div", { className: "slot title" }),
     people: h("div", { className: "slot" }),
+    views: h("div", { className: "slot" }),
     tools: h("div", { className: "slot tools" }),
     actions: h("div", { className: "slot" }),
     path: h("div", { className: "slot path" }),
     details: h("div", { className: "slot" }),
   };
   private readonly source = h("div", { className: "source" });
+  /** Holds the source and the pane. */
+  readonly views = h("div", { className: "views" }, this.source);
+  private wasPaneUsedLast = false;
   private accessRequest: Promise<Access | undefined> | undefined;
   /** The extensions of the features being installed. One reconfiguration costs far less than one for each. */
   private pendingExtensions: Extension[] | undefined;
@@ -87,19 +121,21 @@ export class Editor {
     readonly host: Host,
   ) {
     this.doc = live.doc;
+    this.highlights = new Highlights(this.doc);
     this.session = new Session(live, {
       confirm: (question, action) => this.confirm(question, action),
       notify: (message) => this.notices.toast(message),
     });
-    this.panels = new Panels(this.source, {
+    this.panels = new Panels(this.views, {
       focus: () => this.focus(),
       keepCursorInSight: (relayout) => this.keepCursorInSight(relayout),
     });
-    const { title, people, tools, actions, path, details } = this.slots;
+    const { title, people, views, tools, actions, path, details } = this.slots;
     this.dom = h(
       "div",
-      { className: "coxml editor", onkeydown: (event) => this.runKey(event) },
-      h("header", { className: "bar" }, title, people, tools, this.panels.switches, actions),
+      // A click on anything that takes no focus gives it to the frame, so that shortcuts go on working.
+      { className: "coxml editor", tabIndex: -1, onkeydown: (event) => this.runKey(event) },
+      h("header", { className: "bar" }, title, people, views, tools, this.panels.switches, actions),
       this.notices.banners,
       h(
         host.standalone ? "main" : "div",
@@ -111,7 +147,7 @@ export class Editor {
     );
     parent.append(this.dom);
     const content = Binding.prepare(this.session);
-    this.view = new EditorView({
+    this.view = new SourceView({
       doc: content.doc,
       root: parent.getRootNode() as Document | ShadowRoot,
       extensions: [content.extension, collaboration(live), sourcePane],
@@ -119,18 +155,40 @@ export class Editor {
     this.binding = Binding.of(this.view);
     this.vocabulary = new InferredVocabulary(this.doc, this.view);
     this.session.on("readOnly", () => this.updateEditButtons());
+    this.views.addEventListener("focusin", ({ target }) => {
+      this.wasPaneUsedLast = !this.source.contains(target as Node);
+    });
+  }
+
+  /** The pane, if that is where the person is working. */
+  get activePane(): Pane | undefined {
+    return this.view.standIn ?? (this.wasPaneUsedLast ? this.pane : undefined);
+  }
+
+  get showsSource(): boolean {
+    return !this.view.standIn;
+  }
+
+  /** Shows a pane, with or without the source. With none, shows only the source. */
+  showPane(pane: Pane | undefined, hidesSource: boolean): void {
+    if (pane !== this.pane) {
+      this.pane?.destroy();
+      if (pane) this.views.append(pane.dom);
+    }
+    [this.pane, this.view.standIn] = [pane, hidesSource ? pane : undefined];
+    this.views.classList.toggle("without-source", !this.showsSource);
+    this.scrollIntoView(this.session.selection.from);
   }
 
   /** Gives the keyboard focus to the text. */
   focus(): void {
-    this.view.focus();
+    (this.activePane ?? this.view).focus();
   }
 
   /** Calls `listener` when the person presses a key, clicks or scrolls in the text. */
   onInteraction(listener: () => void): void {
-    this.addExtension(
-      EditorView.domEventObservers({ keydown: listener, mousedown: listener, wheel: listener }),
-    );
+    for (const type of ["keydown", "mousedown", "wheel"])
+      this.views.addEventListener(type, listener, { capture: true, passive: true });
   }
 
   /** Calls `listener` soon after the cursor moves, and at most once a second while edits only shift it. */
@@ -151,7 +209,8 @@ export class Editor {
 
   /** Scrolls to an offset of the document, unless it is in sight. */
   scrollIntoView(offset: number): void {
-    scrollIntoView(this.view, this.binding.toViewOffset(offset));
+    if (this.showsSource) scrollIntoView(this.view, this.binding.toViewOffset(offset));
+    this.pane?.scrollIntoView(offset);
   }
 
   install(features: Feature[]): void {
@@ -214,6 +273,7 @@ export class Editor {
 
   destroy(): void {
     this.panels.closeAll();
+    this.pane?.destroy();
     this.view.destroy();
     this.session.close();
     this.live.close();
@@ -223,7 +283,7 @@ export class Editor {
   /** Opening or closing a panel wraps the lines differently, which can push the cursor off the screen. */
   private keepCursorInSight(relayout: () => void): void {
     const { head } = this.view.state.selection.main;
-    const wasInSight = head > 0 && isInSight(this.view, head);
+    const wasInSight = head > 0 && this.showsSource && isInSight(this.view, head);
     relayout();
     if (wasInSight) scrollIntoView(this.view, head);
   }

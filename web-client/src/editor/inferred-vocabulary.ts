@@ -30,6 +30,8 @@ function commonestFirst(words: string[]): string[] {
 }
 
 export class InferredVocabulary implements Vocabulary {
+  readonly isBinding = false;
+
   constructor(
     private readonly doc: Doc,
     private readonly view: EditorView,

@@ -14,6 +14,8 @@ const TEXT = /(?<=^|>)([ \t]*)([^\s<>][^<>\n]*)(?=<|$)|(?<==(["']))(.*?)(?=\3)/g
  */
 const noWrap = Decoration.mark({ class: "indent" });
 const rightToLeft = Decoration.mark({ attributes: { dir: "rtl" }, bidiIsolate: Direction.RTL });
+const leftToRight = Decoration.mark({ attributes: { dir: "ltr" }, bidiIsolate: Direction.LTR });
+const REFERENCE = /&#?[\w.:-]+;/g;
 
 export const indentOf = (line: string) => /^[ \t]*/.exec(line)?.[0] ?? "";
 
@@ -31,7 +33,7 @@ function hangingIndents(view: EditorView): Range<Decoration>[] {
 
 /**
  * Marks text that begins with a right-to-left letter. Otherwise its final punctuation is shown at the wrong
- * end.
+ * end. The references in such text are markup, and read from left to right.
  */
 function rightToLeftTexts(view: EditorView): Range<Decoration>[] {
   return view.visibleRanges.flatMap(({ from, to }) => {
@@ -39,9 +41,15 @@ function rightToLeftTexts(view: EditorView): Range<Decoration>[] {
     if (!RTL.test(visible)) return [];
     return [...visible.matchAll(TEXT)].flatMap(({ index, 1: space = "", 4: value = "", 2: text = value }) => {
       const start = from + index + space.length;
-      return RTL.test(/\p{L}/u.exec(text)?.[0] ?? "")
-        ? rightToLeft.range(start, start + text.trimEnd().length)
-        : [];
+      const words = text.replace(REFERENCE, "");
+      if (!RTL.test(words)) return [];
+      const references = [...text.matchAll(REFERENCE)].map(({ 0: { length }, index }) =>
+        leftToRight.range(start + index, start + index + length),
+      );
+      const beginsRightToLeft = RTL.test(/\p{L}/u.exec(words)?.[0] ?? "");
+      return beginsRightToLeft
+        ? [rightToLeft.range(start, start + text.trimEnd().length), ...references]
+        : references;
     });
   });
 }

@@ -59,7 +59,8 @@ export function mount(parent: HTMLElement | ShadowRoot, options: MountOptions): 
       const { assemble } = await loading;
       if (thisAttempt !== attempt) return live.close();
       splash.remove();
-      const opened = assemble(parent, live, { standalone, reopen: open });
+      const view = new URL(standalone ? location.href : link, location.href).searchParams.get("view");
+      const opened = assemble(parent, live, { standalone, view: view ?? undefined, reopen: open });
       editor = opened;
       queueMicrotask(() => options.onOpen?.(opened));
     } catch (error) {

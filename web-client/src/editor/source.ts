@@ -12,6 +12,7 @@ import {
 import { search, searchKeymap } from "@codemirror/search";
 import { EditorSelection, EditorState, type Extension, type StateCommand } from "@codemirror/state";
 import {
+  crosshairCursor,
   drawSelection,
   dropCursor,
   EditorView,
@@ -20,6 +21,7 @@ import {
   highlightSpecialChars,
   keymap,
   lineNumbers,
+  rectangularSelection,
   tooltips,
 } from "@codemirror/view";
 import { tags } from "@lezer/highlight";
@@ -102,6 +104,8 @@ export const sourcePane: Extension = [
   highlightActiveLine(),
   highlightActiveLineGutter(),
   dropCursor(),
+  rectangularSelection(),
+  crosshairCursor(),
   tooltips({ tooltipSpace: (view) => view.dom.getBoundingClientRect() }),
   bracketMatching({ brackets: "" }),
   EditorState.allowMultipleSelections.of(true),

@@ -30,6 +30,8 @@ export interface Skeleton {
  * Says what may be written where, best suggestion first. It comes from the schema, or else from the document.
  */
 export interface Vocabulary {
+  /** Whether it comes from a schema, so that what it does not list is not allowed. */
+  readonly isBinding: boolean;
   /** The possible names of an element that replaces `span`, and that will hold what is now in `content`. */
   elements(span: Span, content?: Span): string[];
   attributes(tag: Tag): Attribute[];

@@ -24,7 +24,7 @@ export const basics: Feature = {
       title: "Find and replace",
       key: "Mod-f",
       icon: icons.search,
-      run: () => openSearchPanel(view),
+      run: () => (editor.activePane ? editor.activePane.find() : openSearchPanel(view)),
     });
     editor.addCommand({
       title: "Allow entities and prefixes that another file declares",

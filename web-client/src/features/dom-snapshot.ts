@@ -1,4 +1,4 @@
-// Parses an element into the browser's DOM, for XPath and the preview.
+// Parses an element into the browser's DOM, for XPath and for finding shapes in a drawing.
 import type { Doc } from "../doc.js";
 import type { XmlNode } from "../tree.js";
 

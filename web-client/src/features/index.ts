@@ -21,6 +21,7 @@ import { share } from "./share.js";
 import { status } from "./status.js";
 import { structure } from "./structure/index.js";
 import { title } from "./title.js";
+import { views } from "./views.js";
 import { xpath } from "./xpath.js";
 
 /** In the order of their buttons, and of their commands in the palette. */
@@ -28,6 +29,7 @@ export const features: Feature[] = [
   title,
   status,
   connectionNotices,
+  views,
   structure,
   basics,
   completion,

@@ -21,7 +21,10 @@ export function chooseCommand(editor: Editor, title: string, commands: Command[]
   showChooser<Command>(editor.dom, {
     label: title,
     find: (typed) =>
-      commands.filter(({ title, edits }) => hasWords(title, typed) && !(edits && editor.session.readOnly)),
+      commands.filter(
+        ({ title, edits, isOffered }) =>
+          hasWords(title, typed) && !(edits && editor.session.readOnly) && (isOffered?.() ?? true),
+      ),
     draw: ({ title, key }) => [h("span", {}, title), key && h("kbd", {}, keyLabel(key))],
     choose(command) {
       editor.focus();

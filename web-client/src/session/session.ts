@@ -67,7 +67,10 @@ export class Session extends Emitter<SessionEvents> {
 
   /** The innermost element that holds the selection. */
   get element(): XmlNode {
-    const { from, to } = this.selection;
+    return this.elementAt(this.selection);
+  }
+
+  elementAt({ from, to }: Span): XmlNode {
     let node = this.doc.nodeAt(from);
     // A cursor just before an element is beside it, not in it.
     const holds = ({ kind, range }: XmlNode) => kind === "element" && to <= range.to && to > range.from;

@@ -2,8 +2,8 @@
 import type { Span } from "../types.js";
 import type { SavedDraft } from "./saved-draft.js";
 
-/** How to bring something that is off screen into sight: to the middle, or by scrolling as little as possible. */
-export type Scroll = "center" | "nearest";
+/** How to bring something that is off screen into sight: to the middle, or by scrolling as little as possible, or not at all. */
+export type Scroll = "center" | "nearest" | "none";
 
 export interface View {
   /** The main selection. An end that is inside a draft counts as the start of that draft. */

@@ -39,19 +39,31 @@ interface Question {
   value?: string;
   /** Where the part of `value` starts that typing replaces. */
   selectFrom?: number;
-  suggestions?: string[];
+  /** Enter takes the first that begins with a typed word. A space after the word keeps it as it is. */
+  suggestions?: string[] | ((typed: string) => string[]);
+}
+
+/** The words that have what was typed: the same word first, then those that begin with it, and single words first. */
+function matching(words: string[], typed: string): string[] {
+  const part = typed.trim().toLowerCase();
+  const rank = (word: string) =>
+    word === typed.trim() ? 0 : word.toLowerCase().startsWith(part) ? 1 + Number(word.includes(" ")) : 3;
+  return part
+    ? words.filter((word) => word.toLowerCase().includes(part)).sort((a, b) => rank(a) - rank(b))
+    : words;
 }
 
 /** Asks for one line of text. Resolves to undefined if the person cancels. */
 export async function askText(parent: Element, question: Question): Promise<string | undefined> {
   const input = h("input", { value: question.value ?? "", required: true, dir: "auto", spellcheck: false });
-  const { suggestions = [] } = question;
+  const { suggestions } = question;
   const list =
-    suggestions.length > 0 &&
+    suggestions &&
     optionList<string>(input, {
       label: "Suggestions",
-      allowsFreeText: true,
-      find: (typed) => suggestions.filter((word) => word.toLowerCase().includes(typed.trim().toLowerCase())),
+      find: (typed) => matching(Array.isArray(suggestions) ? suggestions : suggestions(typed), typed),
+      marksFirst: (typed, first) =>
+        /^\S+$/.test(typed) && !first.includes(" ") && first.toLowerCase().startsWith(typed.toLowerCase()),
       draw: (word) => [word],
       choose(word) {
         input.value = word;

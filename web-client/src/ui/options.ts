@@ -7,14 +7,14 @@ export interface Options<T> {
   find(typed: string): T[];
   draw(option: T): Child[];
   choose(option: T): void;
-  /** Whether Enter takes the text as it was typed, until an arrow key has marked an option. */
-  allowsFreeText?: boolean;
+  /** Whether the first option is marked for this text. If it is not, Enter takes the text as it was typed. */
+  marksFirst?(typed: string, first: T): boolean;
 }
 
 /** Makes `input` a combobox, and returns its list. */
 export function optionList<T>(
   input: HTMLInputElement,
-  { label, find, draw, choose, allowsFreeText }: Options<T>,
+  { label, find, draw, choose, marksFirst }: Options<T>,
 ) {
   const list = h("ul", {
     role: "listbox",
@@ -40,7 +40,7 @@ export function optionList<T>(
     const row = (option: T, index: number) =>
       h("li", { role: "option", id: `${list.id}-${index}`, onclick: () => choose(option) }, ...draw(option));
     fill(list, ...options.map(row));
-    mark(allowsFreeText ? -1 : 0);
+    mark(!marksFirst || (options[0] !== undefined && marksFirst(typed, options[0])) ? 0 : -1);
   }
 
   input.oninput = () => show(input.value);

@@ -64,7 +64,7 @@ export class ChangeList {
 
   close(): void {
     this.refreshSoon.cancel();
-    showMarks(this.editor, [], []);
+    showMarks(this.editor, [], false);
   }
 
   private showFirstPage(): void {
@@ -139,13 +139,12 @@ export class ChangeList {
     return row;
   }
 
-  /** Marks the selected change and the authors in the source, and writes the caption. */
+  /** Marks the selected change and the authors in the text, and writes the caption. */
   private mark(within: XmlNode | undefined): void {
-    const { doc, view, binding, session } = this.editor;
-    const { selection } = session;
-    const { from, to } = view.viewport;
-    const blame = this.blame.checked ? doc.blame(binding.toDocOffset(from), binding.toDocOffset(to)) : [];
-    const here = blame.find((span) => span.from <= selection.from && selection.from < span.to);
+    const { doc, session, view, binding } = this.editor;
+    const { from } = session.selection;
+    const lineEnd = binding.toDocOffset(view.state.doc.lineAt(binding.toViewOffset(from)).to);
+    const here = this.blame.checked && from < lineEnd && doc.blame(from, lineEnd)[0];
     const captions = [
       within && `Changes inside <${within.name}>.`,
       here && `At the cursor: ${describeBlame(here)}.`,
@@ -154,7 +153,7 @@ export class ChangeList {
     showMarks(
       this.editor,
       this.selected && this.rows.has(this.selected) ? doc.diff(this.selected) : [],
-      blame,
+      this.blame.checked,
     );
   }
 }

@@ -55,6 +55,7 @@ export const history: Feature = {
     panels.set(editor, panel);
     const viewChanged = () => panel.changes?.followsView && panel.changes.refreshSoon();
     editor.session.on("select", viewChanged);
+    editor.views.addEventListener("scroll", viewChanged, { capture: true, passive: true });
     editor.addExtension([
       historyMarks,
       EditorView.updateListener.of(({ viewportChanged }) => viewportChanged && viewChanged()),

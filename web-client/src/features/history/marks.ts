@@ -1,8 +1,8 @@
-// Marks in the source what the selected change did, and who wrote what.
+// Marks in both views what the selected change did, and who wrote what.
 import { type Range, StateEffect, StateField } from "@codemirror/state";
 import { Decoration, type DecorationSet, EditorView, WidgetType } from "@codemirror/view";
 import type { Editor } from "../../editor/editor.js";
-import type { Blame, Mark } from "../../types.js";
+import type { Blame, Mark, Span } from "../../types.js";
 import { colourOf } from "../../ui/colours.js";
 import { h } from "../../ui/dom.js";
 import { fullTime, oneLine } from "../../ui/format.js";
@@ -42,7 +42,13 @@ export function describeBlame({ author, time, change }: Blame): string {
     : `${author || "Someone"}, ${fullTime(time)}`;
 }
 
-export function showMarks({ view, binding }: Editor, diff: Mark[], blame: Blame[]): void {
+/** What a person wrote. The file as it was imported, and what is older than the kept history, is nobody's. */
+function writtenIn({ doc }: Editor, { from, to }: Span): Blame[] {
+  return doc.blame(from, to).filter(({ change }) => change !== undefined && !doc.replica.isCreation(change));
+}
+
+export function showMarks(editor: Editor, diff: Mark[], showsAuthors: boolean): void {
+  const { view, binding, pane } = editor;
   const ranges: Range<Decoration>[] = [];
   for (const mark of diff) {
     const { from, to } = binding.toViewSpan(mark);
@@ -50,15 +56,30 @@ export function showMarks({ view, binding }: Editor, diff: Mark[], blame: Blame[
       ranges.push(Decoration.widget({ widget: new Removed(mark.removed), side: -1 }).range(from));
     if (from < to) ranges.push(written.range(from, to));
   }
-  for (const span of blame) {
+  const viewport = {
+    from: binding.toDocOffset(view.viewport.from),
+    to: binding.toDocOffset(view.viewport.to),
+  };
+  for (const span of showsAuthors ? writtenIn(editor, viewport) : []) {
     const { from, to } = binding.toViewSpan(span);
-    const attributes = {
-      title: describeBlame(span),
-      style: `--person: ${span.change ? colourOf(span.author) : "gray"}`,
-    };
+    const attributes = { title: describeBlame(span), style: `--person: ${colourOf(span.author)}` };
     if (from < to) ranges.push(Decoration.mark({ class: "blame", attributes }).range(from, to));
   }
   if (ranges.length > 0 || view.state.field(historyMarks).size > 0) {
     view.dispatch({ effects: setMarks.of(Decoration.set(ranges, true)) });
   }
+  const authors = showsAuthors && pane ? writtenIn(editor, pane.visibleSpan()) : [];
+  editor.highlights.set("history", [
+    ...diff.map((mark) => ({
+      ...mark,
+      className: "written",
+      removed: oneLine(mark.removed, MAX_REMOVED_LENGTH),
+    })),
+    ...authors.map((span) => ({
+      ...span,
+      className: "blame",
+      title: describeBlame(span),
+      colour: colourOf(span.author),
+    })),
+  ]);
 }

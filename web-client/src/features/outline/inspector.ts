@@ -15,6 +15,9 @@ const MAX_CHILDREN = 200;
 const MAX_FIELDS = 30;
 const MAX_TEXT_LENGTH = 20_000;
 
+/** Counts them, since each needs an id of its own. */
+let inspectors = 0;
+
 /** The field for the element's name. It renames when it is left, so that half-typed names are not shared. */
 class NameField {
   readonly dom: HTMLInputElement;
@@ -44,7 +47,7 @@ export class Inspector {
   private readonly rows = new Map<string, { dom: HTMLElement; value: TextField; remove: HTMLElement }>();
   /** The text fields, each keyed by the child before it. The first is keyed by the element itself. */
   private readonly fields = new Map<XmlNode, TextField>();
-  private readonly suggestions = h("datalist", { id: "coxml-suggestions" });
+  private readonly suggestions = h("datalist", { id: `coxml-suggestions-${inspectors++}` });
   private readonly addForm: HTMLElement;
 
   constructor(

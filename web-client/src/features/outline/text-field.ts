@@ -3,6 +3,7 @@ import type { ChangeDesc } from "@codemirror/state";
 import { hiddenCursor, holdText } from "../../codemirror/hidden-cursor.js";
 import { offerUnplacedText } from "../../codemirror/unplaced-text.js";
 import type { Editor } from "../../editor/editor.js";
+import { difference } from "../../editor/patches.js";
 import type { Patch, Span } from "../../types.js";
 
 /** The span of the source that a field shows, and how to convert between that and plain text. */
@@ -22,19 +23,6 @@ export interface FieldSource {
 
 /** Splits source text into tokens: whole references and single characters. */
 const tokenize = (source: string): string[] => source.match(/&[^;&\s]*;|./gsu) ?? [];
-
-/**
- * The smallest patch that turns `before` into `after` and covers `selected`. The selection resolves the
- * ambiguity when a letter is typed beside the same letter.
- */
-function difference(before: string, after: string, selected: Span = { from: before.length, to: 0 }): Patch {
-  const shortest = Math.min(before.length, after.length);
-  let [start, end] = [0, 0];
-  while (start < Math.min(shortest, selected.from) && before[start] === after[start]) start++;
-  const maxEnd = Math.min(shortest - start, before.length - selected.to);
-  while (end < maxEnd && before.at(-1 - end) === after.at(-1 - end)) end++;
-  return { from: start, to: before.length - end, text: after.slice(start, after.length - end) };
-}
 
 /**
  * An index is into the field's plain text. Edits go through the source view, so they are handled like typing

@@ -106,6 +106,15 @@ export class SchemaChecking {
     found.sort((a, b) => a.from - b.from);
     if (found.length > 0 || view.state.field(problems).length > 0)
       view.dispatch({ effects: setProblems.of(found) });
+    this.editor.highlights.set(
+      "errors",
+      found.map((problem) => ({
+        from: binding.toDocOffset(problem.from),
+        to: binding.toDocOffset(problem.to),
+        className: problem.isWarning ? "doubtful" : "invalid",
+        title: describe(problem),
+      })),
+    );
     const lines = found.map(({ from }) => view.state.doc.lineAt(from).number);
     refill(this.list, JSON.stringify([lines, found.map(describe)]), () =>
       found.map((problem, index) => h("li", {}, this.row(problem, index, lines[index] ?? 1))),

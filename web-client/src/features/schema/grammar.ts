@@ -67,6 +67,7 @@ function qualifiedName([name, namespace]: Declaration, scope: Scope): string | u
 }
 
 export class Grammar implements Vocabulary {
+  readonly isBinding = true;
   private readonly patterns: Map<string, Pattern>;
   private readonly models = new Models();
   private readonly modelled = new Map<Pattern, Model>();

@@ -3,8 +3,8 @@ import { indentUnit } from "@codemirror/language";
 import type { Command, Editor, Feature } from "../../editor/editor.js";
 import { newTag } from "../../editor/vocabulary.js";
 import type { XmlNode } from "../../tree.js";
-import type { Span } from "../../types.js";
 import { askText } from "../../ui/dialog.js";
+import { toggleComment } from "./comments.js";
 import {
   addElement,
   deleteElement,
@@ -15,6 +15,7 @@ import {
   splitElement,
 } from "./layout.js";
 import { reindent } from "./reindent.js";
+import { wrap, wrapAgain } from "./wrap.js";
 
 /** Puts the cursor at the start of an element's content, or for `<a/>`, on its name. */
 export function putCursorIn(editor: Editor, element: XmlNode | undefined): void {
@@ -26,21 +27,6 @@ export function putCursorIn(editor: Editor, element: XmlNode | undefined): void 
 
 function askName(editor: Editor, suggestions: string[], title: string, accept: string, value?: string) {
   return askText(editor.dom, { title, label: "Element name", accept, value, suggestions });
-}
-
-/** The selection, or with none, the element at the cursor. */
-function target({ session }: Editor): Span {
-  const { selection, element } = session;
-  return selection.from < selection.to ? selection : element.range;
-}
-
-async function wrap(editor: Editor): Promise<void> {
-  const span = target(editor);
-  const name = await askName(editor, editor.vocabulary.elements(span, span), "Wrap in an element", "Wrap");
-  if (!name) return;
-  // Read the span again, since colleagues may have typed while the dialog was open.
-  const { from, to } = target(editor);
-  editor.session.select(editor.doc.wrap(from, to, name).content);
 }
 
 function add(requested: "inside" | "after") {
@@ -74,16 +60,6 @@ function move(step: 1 | -1) {
   };
 }
 
-function toggleComment(editor: Editor): void {
-  const { doc } = editor;
-  const node = doc.nodeAt(editor.session.selection.from);
-  const { from, to } = node?.kind === "comment" ? node.range : target(editor);
-  if (node?.kind === "comment") doc.edit(from, to, doc.slice(from + "<!--".length, to - "-->".length));
-  else if (doc.slice(from, to).includes("--"))
-    throw new Error("a comment cannot hold “--”, or another comment");
-  else doc.edit(from, to, `<!--${doc.slice(from, to)}-->`);
-}
-
 function indent({ doc, session, view, notices }: Editor): void {
   const { selection, element } = session;
   const patches = reindent(
@@ -100,6 +76,7 @@ type Action = Pick<Command, "title" | "key"> & { run(editor: Editor): unknown };
 /** Each acts at the cursor, and is one change. */
 export const ACTIONS = {
   wrap: { title: "Wrap the selection in an element", key: "Mod-e", run: wrap },
+  wrapAgain: { title: "Wrap as last time", key: "F4", run: wrapAgain },
   unwrap: {
     title: "Unwrap: remove the tags, keep the content",
     key: "Mod-Shift-e",

@@ -6,6 +6,9 @@ import type { Skeleton } from "../../editor/vocabulary.js";
 import type { Position, XmlNode } from "../../tree.js";
 import type { Span } from "../../types.js";
 
+/** These are lines of their own even where the source has them on one. */
+const VERSE_LINE = /^(\w+:)?(l|line|verse-line)$/i;
+
 export type Where = "before" | "after" | "inside";
 
 /** The spans of text before, between and after an element's children. */
@@ -103,12 +106,21 @@ export function splitElement(doc: Doc, element: XmlNode, offset: number): XmlNod
   return second;
 }
 
-/** Joins the next element on to this one, without the line break between them. */
+/** Joins the next element on to this one. The line break between them goes, or becomes a space between two words. */
 export function joinElement(doc: Doc, element: XmlNode): void {
   const next = sibling(doc, element, 1);
   if (next?.name !== element.name) throw new Error(`the next element is not another ${element.name}`);
   doc.transact(() => {
+    const texts = [textAtEnd(doc, element.content, "last"), textAtEnd(doc, next.content, "first")];
+    const [end, start] = texts.map((text) => text.replace(/<[^<>]*>/g, ""));
+    const holdsWords = [element, next].some(({ contents }) =>
+      contents.some((part) => typeof part === "string" && part.trim()),
+    );
+    const wasApart = indentBefore(doc, next) !== "" || VERSE_LINE.test(element.name);
     removeIndentBefore(doc, next);
+    const { from } = next.range;
+    if (holdsWords && wasApart && from === element.range.to && /\S$/.test(`${end}`) && /^\S/.test(`${start}`))
+      doc.edit(from, from, " ");
     element.join(next);
   });
 }

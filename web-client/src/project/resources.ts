@@ -1,10 +1,12 @@
 // The pictures and style sheets that a document names. They come from its project, and never from anywhere else.
-import type { Live } from "../../live.js";
-import { resolvePath } from "../../project/paths.js";
-import { Project } from "../../project/project.js";
-import { dataUrlOf } from "../../ui/base64.js";
+import { attributesIn } from "../editor/vocabulary.js";
+import type { Live } from "../live.js";
+import { dataUrlOf } from "../ui/base64.js";
+import { unescapeXml } from "../ui/format.js";
+import { resolvePath } from "./paths.js";
+import { Project } from "./project.js";
 
-/** The most files, and the most bytes of one, that a preview loads. */
+/** The most files, and the most bytes of one, that a view loads. */
 const MAX_FILES = 200;
 const MAX_BYTES = 8 << 20;
 const IMPORT = /@import\s+(?:url\()?\s*["']?([^"')\s;]+)[^;]*;/g;
@@ -27,6 +29,19 @@ export class Resources {
       if (file.size > MAX_BYTES) return "";
       return dataUrlOf(/\.svg$/i.test(path) ? new Blob([file], { type: "image/svg+xml" }) : file);
     }).content;
+  }
+
+  /** The CSS that the document's `xml-stylesheet` instructions name. */
+  linkedSheets(): string {
+    const { doc } = this.live;
+    const instructions = doc.slice(0, doc.root.range.from).match(/<\?xml-stylesheet\s.*?\?>/gs) ?? [];
+    const links = instructions.map((instruction) => Object.fromEntries(attributesIn(instruction)));
+    const isCss = ({ type = "text/css", alternate }: Record<string, string>) =>
+      type === "text/css" && alternate !== "yes";
+    return links
+      .filter(isCss)
+      .map(({ href = "" }) => this.sheet(unescapeXml(href)))
+      .join("\n");
   }
 
   /** A style sheet, with all that it names. `importers` are the sheets that led to it. */

@@ -1,0 +1,104 @@
+// Typing text, and deleting a selection. Each gesture is one change, and returns the offset of the caret after it.
+import type { Span } from "../../types.js";
+import { escapeXml } from "../../ui/format.js";
+import type { Part } from "../part.js";
+import { hasContent } from "../piece.js";
+import type { TagText } from "../profiles/profile.js";
+import type { StyledDocument } from "../styled-document.js";
+import { isSplittable, joinNodes } from "./blocks.js";
+import { insertSource, localTag, Refusal, withLineStart, writeInline } from "./writing.js";
+
+/** Whether its tags stay when a selection runs through it, so that a table keeps its shape. */
+function isScaffolding(part: Part): boolean {
+  const isGroup = part.is("table") && part.localName === "tgroup";
+  return (
+    isGroup ||
+    !part.parent?.element ||
+    part.is("rowGroup", "headGroup", "row", "headRow", "cell", "headCell", "unit", "source", "target")
+  );
+}
+
+/** The source of all that is wholly inside a selection. An element that it only enters keeps its tags. */
+function coveredSpans(styled: StyledDocument, holder: Part, { from, to }: Span): Span[] {
+  return holder.shown.flatMap((child): Span[] => {
+    if (child.to <= from || child.from >= to) return [];
+    const isCovered = from <= child.from && child.to <= to;
+    if (hasContent(child.piece) && (!isCovered || isScaffolding(child)))
+      return coveredSpans(styled, child, { from, to });
+    if (child.isBlock) return isCovered ? [withLineStart(styled, child)] : [];
+    return [{ from: Math.max(from, child.from), to: Math.min(to, child.to) }];
+  });
+}
+
+function merged(spans: Span[]): Span[] {
+  const all: Span[] = [];
+  for (const { from, to } of spans) {
+    const last = all.at(-1);
+    if (last && from <= last.to) last.to = Math.max(to, last.to);
+    else all.push({ from, to });
+  }
+  return all;
+}
+
+/**
+ * Deletes a selection, and joins the paragraphs at its ends if they are alike. `insert` may first write at its start,
+ * and returns the offset after what it wrote.
+ */
+export function replace(styled: StyledDocument, span: Span, insert?: () => number): number {
+  const { doc } = styled;
+  const spans = merged(coveredSpans(styled, styled.holderOf(span), span));
+  const [first, last] = [span.from, span.to].map((at) =>
+    styled.holderAt(at).closest(({ isBlock }) => isBlock),
+  );
+  const areAlike =
+    first &&
+    last &&
+    first.from !== last.from &&
+    first.name === last.name &&
+    first.parent?.from === last.parent?.from;
+  const pair =
+    areAlike && isSplittable(styled, first) && ([styled.nodeOf(first), styled.nodeOf(last)] as const);
+  let caret = insert ? span.from : Math.min(span.from, spans[0]?.from ?? span.from);
+  doc.transact(() => {
+    const before = doc.length;
+    caret = insert?.() ?? caret;
+    const shift = doc.length - before;
+    for (const { from, to } of spans.toReversed())
+      doc.edit(Math.max(from, insert ? span.from : 0) + shift, to + shift, "");
+    if (pair) joinNodes(doc, ...pair);
+  });
+  return caret;
+}
+
+/** Writes text at an offset where the caret can be. With `format`, it goes in a new element of that tag. */
+function write(styled: StyledDocument, offset: number, text: string, format?: TagText): number {
+  const [{ doc }, holder] = [styled, styled.holderAt(offset)];
+  const innermost = styled.locate(offset).path.at(-1)?.piece;
+  const isMissingTarget = innermost?.role === "target" && !innermost.source;
+  if (holder.piece.source?.kind === "cdata") {
+    doc.edit(offset, offset, text);
+    return offset + text.length;
+  }
+  const tag = isMissingTarget ? localTag(styled, "target") : format;
+  if (tag) {
+    const source = holder.shown.findLast(({ to }) => to === offset);
+    const lineStart = isMissingTarget && source ? styled.lineStartAt(source.from) : "";
+    insertSource(styled, holder, offset, lineStart + writeInline(tag, escapeXml(text)));
+    return offset + `${lineStart}<${tag}>${escapeXml(text)}`.length;
+  }
+  if (holder.element && !holder.element.end) {
+    const node = styled.nodeOf(holder);
+    doc.insertText({ last: node }, text);
+    return node.content.to;
+  }
+  const before = doc.length;
+  doc.insertText(offset, text);
+  return offset + doc.length - before;
+}
+
+export function type(styled: StyledDocument, span: Span, text: string, format?: TagText): number {
+  if (!styled.locate(span.from).isExact)
+    throw new Refusal("Text cannot stand here. Press Enter to start a paragraph.");
+  const insert = () => write(styled, span.from, text, format);
+  return span.from === span.to ? insert() : replace(styled, span, insert);
+}
