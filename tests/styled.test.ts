@@ -5,7 +5,8 @@ import { eventually } from "./support/eventually.js";
 import { Server } from "./support/server.js";
 import { apart, User } from "./support/user.js";
 
-const tei = (body: string) => `<TEI xmlns="http://www.tei-c.org/ns/1.0">\r\n\t<text>${body}\r\n\t</text>\r\n</TEI>`;
+const tei = (body: string) =>
+  `<TEI xmlns="http://www.tei-c.org/ns/1.0">\r\n\t<text>${body}\r\n\t</text>\r\n</TEI>`;
 const dita = (body: string) => `<topic id='t'>\n  <title>Title</title>\n  <body>${body}\n  </body>\n</topic>`;
 
 async function inBothViews(t: TestContext, xml: string) {
@@ -23,7 +24,8 @@ function paste({ styled }: User, data: Record<string, string>): Promise<void> {
 }
 
 test("two people type in one paragraph, each in their own view, and only that changes", async (t) => {
-  const text = (a: string, b: string) => tei(`\r\n\t\t<p  n = '1'>One${a}\r\n\t\t\t<!-- c --> &#x41;<hi>two${b}</hi><?pi x?></p>`);
+  const text = (a: string, b: string) =>
+    tei(`\r\n\t\t<p  n = '1'>One${a}\r\n\t\t\t<!-- c --> &#x41;<hi>two${b}</hi><?pi x?></p>`);
   const { ada, ben, agreeOn } = await inBothViews(t, text("", ""));
   await ada.selectStyled("One", "after");
   await ben.select("two", "after");
@@ -74,7 +76,8 @@ test("the arrow keys reach each side of a tag, and a selection runs across eleme
 test("an input method composes while a colleague edits the same line", async (t) => {
   const { ada, ben, server, agreeOn } = await inBothViews(t, tei("<p>start <hi>mid</hi> end</p>"));
   const ime = await ada.page.context().newCDPSession(ada.page);
-  const compose = (text: string) => ime.send("Input.imeSetComposition", { text, selectionStart: text.length, selectionEnd: text.length });
+  const compose = (text: string) =>
+    ime.send("Input.imeSetComposition", { text, selectionStart: text.length, selectionEnd: text.length });
   await ada.selectStyled("mid", "after");
   await ada.press("ArrowRight");
   await compose("に");
@@ -93,7 +96,8 @@ test("an input method composes while a colleague edits the same line", async (t)
 });
 
 test("the keys for bold, italic and links, lists and tables write the vocabulary's own elements", async (t) => {
-  const table = (rows: string) => `\n    <simpletable>\n      <strow><stentry>a</stentry></strow>${rows}\n    </simpletable>`;
+  const table = (rows: string) =>
+    `\n    <simpletable>\n      <strow><stentry>a</stentry></strow>${rows}\n    </simpletable>`;
   const { ada, agreeOn } = await inBothViews(t, dita(`\n    <p>one two</p>${table("")}`));
   await ada.selectStyled("one");
   await ada.press("Control+b");
@@ -114,8 +118,12 @@ test("the keys for bold, italic and links, lists and tables write the vocabulary
   await ada.type("b");
   await ada.button("Rows and columns").click();
   await ada.type("column after\nc");
-  const list = "\n    <ul>\n      <li><i>it</i>em\n        <ul>\n          <li>sub</li>\n        </ul>\n      </li>\n    </ul>";
-  const rows = table("\n      <strow><stentry>b</stentry><stentry>c</stentry></strow>").replace("a</stentry>", "a</stentry><stentry></stentry>");
+  const list =
+    "\n    <ul>\n      <li><i>it</i>em\n        <ul>\n          <li>sub</li>\n        </ul>\n      </li>\n    </ul>";
+  const rows = table("\n      <strow><stentry>b</stentry><stentry>c</stentry></strow>").replace(
+    "a</stentry>",
+    "a</stentry><stentry></stentry>",
+  );
   await agreeOn(dita(`\n    <p><b>one</b> <xref href="b.dita">two</xref></p>${list}${rows}`));
   await ada.press("ArrowUp");
   await ada.type("d");
@@ -129,7 +137,8 @@ test("pasted HTML becomes the vocabulary's own, and cut markup comes back whole"
   await ada.press("End");
   await ada.press("Control+v");
   await agreeOn(dita("\n    <p> yx <ph id='k'>kept</ph></p>"));
-  const html = '<script>alert(1)</script><p style="color:red">A <b>b</b> <a href="https://example.org/">l</a><a href="javascript:x">j</a></p><ol><li>i &amp; j</li></ol><table><tr><td>c</td></tr></table>';
+  const html =
+    '<script>alert(1)</script><p style="color:red">A <b>b</b> <a href="https://example.org/">l</a><a href="javascript:x">j</a></p><ol><li>i &amp; j</li></ol><table><tr><td>c</td></tr></table>';
   await paste(ada, { "text/html": html, "text/plain": "A" });
   const expected = `
     <p> yx <ph id='k'>kept</ph></p>
@@ -163,11 +172,16 @@ test("a name is tagged in three steps and the next with one key, and attributes 
   await ada.press("Control+.");
   await ada.press("End");
   await ada.type("2\n!");
-  await agreeOn(tei('<p><persName ref="#f">Faust</persName> and <persName ref="#f2">Faustus!</persName></p>'));
+  await agreeOn(
+    tei('<p><persName ref="#f">Faust</persName> and <persName ref="#f2">Faustus!</persName></p>'),
+  );
 });
 
 test("find goes across tags and line breaks, and replaces only what it found", async (t) => {
-  const { ada, agreeOn } = await inBothViews(t, tei("<p>a red\r\n\t\tfox, <hi>red</hi> fox</p><p n='red fox'>RED FOX</p>"));
+  const { ada, agreeOn } = await inBothViews(
+    t,
+    tei("<p>a red\r\n\t\tfox, <hi>red</hi> fox</p><p n='red fox'>RED FOX</p>"),
+  );
   await ada.press("Control+f");
   await ada.type("red fox");
   await ada.editor.getByText("1 of 3").waitFor();
@@ -178,13 +192,17 @@ test("find goes across tags and line breaks, and replaces only what it found", a
 });
 
 test("the insert menu offers what the schema allows, and errors and history are marked", async (t) => {
-  const dtd = "<!DOCTYPE topic [<!ELEMENT topic (title,body)><!ATTLIST topic id CDATA #IMPLIED><!ELEMENT title (#PCDATA)><!ELEMENT body (p|ul)*><!ELEMENT p (#PCDATA|term)*><!ELEMENT ul (li+)><!ELEMENT li (#PCDATA)><!ELEMENT term (#PCDATA)>]>";
+  const dtd =
+    "<!DOCTYPE topic [<!ELEMENT topic (title,body)><!ATTLIST topic id CDATA #IMPLIED><!ELEMENT title (#PCDATA)><!ELEMENT body (p|ul)*><!ELEMENT p (#PCDATA|term)*><!ELEMENT ul (li+)><!ELEMENT li (#PCDATA)><!ELEMENT term (#PCDATA)>]>";
   const { ada, ben, agreeOn } = await inBothViews(t, dtd + dita("\n    <p>one</p>"));
   await ada.selectStyled("one", "after");
   await eventually(async () => {
     await ada.press("Escape");
     await ada.button("Insert").click();
-    return (await ada.page.getByRole("option").allInnerTexts()).map((text) => text.split("\n")[0]).filter((text) => !/tags/i.test(`${text}`)).join();
+    return (await ada.page.getByRole("option").allInnerTexts())
+      .map((text) => text.split("\n")[0])
+      .filter((text) => !/tags/i.test(`${text}`))
+      .join();
   }, "Paragraph,Bulleted list,term,p,ul");
   await ada.type("term\nword");
   await agreeOn(dtd + dita("\n    <p>one<term>word</term></p>"));
@@ -219,7 +237,12 @@ test("typing is kept when a colleague removes its paragraph, online and offline"
 
 test("side by side the cursor is in step, and the choice of view is remembered", async (t) => {
   const { ada, agreeOn } = await apart(t, tei("<p>one</p><p>two</p>"));
-  const loaded = () => ada.page.evaluate(() => [...document.adoptedStyleSheets].some((sheet) => [...sheet.cssRules].some(({ cssText }) => cssText.includes("ProseMirror"))));
+  const loaded = () =>
+    ada.page.evaluate(() =>
+      [...document.adoptedStyleSheets].some((sheet) =>
+        [...sheet.cssRules].some(({ cssText }) => cssText.includes("ProseMirror")),
+      ),
+    );
   assert.equal(await loaded(), false);
   await ada.show("Both");
   await ada.selectStyled("two");
@@ -240,7 +263,9 @@ test("XLIFF has its source beside its target, and a key for the next empty one",
   const units = (a: string, b: string) =>
     `<xliff><file><body>\n<trans-unit id="1">\n  <source>One</source>\n  ${a}\n</trans-unit><trans-unit id="2"><source>Two</source><target>Zwei</target></trans-unit><trans-unit id="3">\n  <source>Three</source>${b}\n</trans-unit></body></file></xliff>`;
   const { ada, agreeOn } = await inBothViews(t, units("<target/>", ""));
-  const [source, target] = await Promise.all(["Two", "Zwei"].map((text) => ada.styled.getByText(text).boundingBox()));
+  const [source, target] = await Promise.all(
+    ["Two", "Zwei"].map((text) => ada.styled.getByText(text).boundingBox()),
+  );
   assert.ok(source && target && source.y === target.y && source.x + source.width <= target.x);
   await ada.selectStyled("One", "after");
   for (const word of ["Eins", "Drei"]) {
@@ -252,22 +277,40 @@ test("XLIFF has its source beside its target, and a key for the next empty one",
 
 test("a viewer reads with the document's own CSS and pictures, which reach nothing outside the view", async (t) => {
   const server = await Server.start(t);
-  const put = (path: string, body: string) => fetch(`${server.url}/api/projects/book/files/${path}`, { method: "PUT", body });
+  const put = (path: string, body: string) =>
+    fetch(`${server.url}/api/projects/book/files/${path}`, { method: "PUT", body });
   const css = `@namespace t "http://www.tei-c.org/ns/1.0"; t|persName[ref^="#a"], a { color: rgb(1, 2, 3) } persName::after { content: attr(ref) }
     *, body, button, :root, .bar { letter-spacing: 3px } p { background: image-set("${server.url}/leak" 1x); :is(&, button) { letter-spacing: 3px } }`;
   await put("a.css", css);
   await put("a.svg", '<svg xmlns="http://www.w3.org/2000/svg" width="30" height="20"/>');
-  await put("a.xml", `<?xml-stylesheet href="a.css"?>${tei('<p><persName ref="#a">Ann</persName></p><figure><graphic url="a.svg"/></figure>')}`);
-  const share = await fetch(`${server.url}/api/projects/book/links`, { method: "POST", headers: { "content-type": "application/json" }, body: '{"role":"view"}' });
+  await put(
+    "a.xml",
+    `<?xml-stylesheet href="a.css"?>${tei('<p><persName ref="#a">Ann</persName></p><figure><graphic url="a.svg"/></figure>')}`,
+  );
+  const share = await fetch(`${server.url}/api/projects/book/links`, {
+    method: "POST",
+    headers: { "content-type": "application/json" },
+    body: '{"role":"view"}',
+  });
   const { token } = await share.json();
   const vera = await User.arrive(t, "Vera");
   const requests: string[] = [];
   vera.page.on("request", (request) => requests.push(request.url()));
   await vera.open(`${server.url}/p/book/a.xml?view=styled#token=${token}`, "View only");
   const name = vera.styled.getByText("Ann");
-  await eventually(() => name.evaluate((name) => `${getComputedStyle(name).color} ${getComputedStyle(name, "::after").content}`), 'rgb(1, 2, 3) "#a"');
-  assert.equal(await vera.button("Bold").evaluate((button) => getComputedStyle(button).letterSpacing), "normal");
-  await eventually(() => vera.styled.locator("img[src]").evaluate((image: HTMLImageElement) => image.naturalWidth), 30);
+  await eventually(
+    () =>
+      name.evaluate((name) => `${getComputedStyle(name).color} ${getComputedStyle(name, "::after").content}`),
+    'rgb(1, 2, 3) "#a"',
+  );
+  assert.equal(
+    await vera.button("Bold").evaluate((button) => getComputedStyle(button).letterSpacing),
+    "normal",
+  );
+  await eventually(
+    () => vera.styled.locator("img[src]").evaluate((image: HTMLImageElement) => image.naturalWidth),
+    30,
+  );
   await name.click();
   await vera.type("x\n");
   assert.equal(await name.innerText(), "Ann");

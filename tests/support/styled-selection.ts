@@ -1,8 +1,12 @@
 /** Runs in the page. Selects the first occurrence of a text, or puts the caret at one end of it, as a mouse would. */
 export function selectInStyledView(view: HTMLElement, { text, end }: { text: string; end?: string }): void {
   const nodes: Text[] = [];
-  for (const walker = document.createTreeWalker(view, NodeFilter.SHOW_TEXT); walker.nextNode(); ) nodes.push(walker.currentNode as Text);
-  const index = nodes.map(({ data }) => data).join("").indexOf(text);
+  for (const walker = document.createTreeWalker(view, NodeFilter.SHOW_TEXT); walker.nextNode(); )
+    nodes.push(walker.currentNode as Text);
+  const index = nodes
+    .map(({ data }) => data)
+    .join("")
+    .indexOf(text);
   if (index < 0) throw new Error(`the styled view does not show ${text}`);
   const [from, to] = [index, index + text.length - 1].map((offset) => {
     let left = offset;

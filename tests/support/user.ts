@@ -7,8 +7,8 @@ import type { Browser, BrowserContextOptions, Locator, Page } from "playwright-c
 import { launchChromium } from "./chromium.js";
 import { eventually, TIMEOUT_MS } from "./eventually.js";
 import { LinkProxy } from "./proxy.js";
-import { selectInStyledView } from "./styled-selection.js";
 import { Server } from "./server.js";
+import { selectInStyledView } from "./styled-selection.js";
 
 let browser: Promise<Browser> | undefined;
 after(async () => (await browser)?.close());

@@ -191,7 +191,8 @@ export class InlineProjection {
     const { name, start, end, children } = source;
     const role = this.roleOf(source, parentName);
     const isFormat = isPhraseRole(role) && !hasRole(role, "link", "phrase", "break");
-    if (role === "image" || (!end && !isFormat && role !== "paragraph"))
+    const isBareLink = role === "link" && children.length === 0 && addressIn(start) !== undefined;
+    if (role === "image" || isBareLink || (!end && !isFormat && role !== "paragraph"))
       return this.atom(source, role, marks);
     const keepsSpace = isPreserved || role === "pre" || attributeOf(source, "xml:space") === "preserve";
     const look = { tag: (role && TAGS[role]) ?? "span", role, name, start, serial };

@@ -32,6 +32,8 @@ interface Context {
   showsNames: boolean;
 }
 
+/** An element with no role whose source is longer than this is not taken for a part of a line. */
+const MAX_PHRASE_LENGTH = 2000;
 const MAX_SPAN = 1000;
 const TAGS: Partial<Record<Role, string>> = {
   paragraph: "p",
@@ -177,7 +179,7 @@ export class Projection {
 
   /** Tells which of an element's children are blocks. It depends on whether they stand in text. */
   private blockTest(
-    { name, children }: Element,
+    { name, children, length }: Element,
     { parentRole, showsNames }: Context,
   ): (child: Syntax) => boolean {
     const isText = (child: Syntax, index: number) =>
@@ -185,13 +187,20 @@ export class Projection {
       // A space between two elements on one line is a space between words.
       (child.kind === "text" &&
         (!isSpace(child.text) ||
-          (!parentRole && child.text === " " && index > 0 && index < children.length - 1)));
+          (!parentRole &&
+            length <= MAX_PHRASE_LENGTH &&
+            child.text === " " &&
+            index > 0 &&
+            index < children.length - 1)));
     const isMixed = holdsText(parentRole) || children.some(isText);
     const hasElements = children.some(({ kind }) => kind === "element");
     return (child) => {
       if (child.kind !== "element") return !isMixed && hasElements;
       const role = this.roleOf(child, name);
-      return isBlockRole(role) || role === "hidden" || (!isMixed && (showsNames || !isPhraseRole(role)));
+      const isLong = !role && child.length > MAX_PHRASE_LENGTH;
+      return (
+        isBlockRole(role) || role === "hidden" || isLong || (!isMixed && (showsNames || !isPhraseRole(role)))
+      );
     };
   }
 

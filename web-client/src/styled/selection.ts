@@ -1,4 +1,5 @@
 // Converting a selection between positions and offsets.
+import type { Node } from "prosemirror-model";
 import { NodeSelection, type Selection, TextSelection } from "prosemirror-state";
 import type { Span } from "../types.js";
 import { caretAt } from "./gestures/writing.js";
@@ -56,4 +57,15 @@ export function selectionOf(styled: StyledDocument, { from, to }: Span, isBackwa
   return isBackward
     ? TextSelection.between($to, $from)
     : TextSelection.between($from, $to, from === to ? 1 : undefined);
+}
+
+/** The first position at which one can type, outside the metadata. */
+export function startOfText(doc: Node): number {
+  let first: number | undefined;
+  doc.descendants((node, position) => {
+    if (first !== undefined || node.attrs.look.role === "metadata") return false;
+    if (node.isTextblock) first = position + 1;
+    return !node.isTextblock;
+  });
+  return first ?? 0;
 }

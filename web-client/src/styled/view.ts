@@ -11,9 +11,10 @@ import { h } from "../ui/dom.js";
 import { erase } from "./gestures/erasing.js";
 import { replace, type } from "./gestures/typing.js";
 import { caretAt, Refusal } from "./gestures/writing.js";
+import { leaveCompositionsAlone, readDom } from "./observer.js";
 import { toOffset } from "./piece.js";
 import type { TagText } from "./profiles/profile.js";
-import { selectionOf, spanOf } from "./selection.js";
+import { selectionOf, spanOf, startOfText } from "./selection.js";
 import { StyledDocument } from "./styled-document.js";
 import { typedInto } from "./typed.js";
 
@@ -64,6 +65,8 @@ export class StyledView extends Emitter<{ draw: undefined; typed: Transaction }>
       editor.vocabulary.isBinding ? editor.vocabulary.elements(caretAt(offset)) : undefined,
     );
     this.drawn = this.styled.root;
+    if (session.selection.to === 0)
+      session.select(caretAt(this.styled.toOffset(startOfText(this.drawn.node))), "none");
     this.view = new EditorView(this.scroller, {
       state: EditorState.create({
         doc: this.drawn.node,
@@ -74,7 +77,8 @@ export class StyledView extends Emitter<{ draw: undefined; typed: Transaction }>
       handleScrollToSelection: () => true,
       ...props(this),
     });
-    // ProseMirror reads the last of a composition in a task of its own.
+    leaveCompositionsAlone(this.view);
+    // A composition that was cancelled has typed nothing, and may still have held back a drawing.
     this.view.dom.addEventListener("compositionend", () => setTimeout(() => this.settle()));
     this.stops = [
       this.styled.close,
@@ -108,7 +112,7 @@ export class StyledView extends Emitter<{ draw: undefined; typed: Transaction }>
     const { view } = this;
     if (view.isDestroyed) return;
     // The browser reports a moved caret only later, and the next key or a colleague's edit may come first.
-    if (view.hasFocus()) view.dom.ownerDocument.dispatchEvent(new Event("selectionchange"));
+    readDom(view);
     if (view.composing) return;
     if (this.hasTyped) this.writeTyped();
     else if (this.scheduled || this.undrawn.length > 0) this.draw();
@@ -243,7 +247,7 @@ export class StyledView extends Emitter<{ draw: undefined; typed: Transaction }>
     view.updateState(view.state.apply(transaction));
     const { selection } = view.state;
     if (this.hasTyped) {
-      if (!view.composing) this.writeTyped();
+      this.writeTyped();
     } else if (transaction.selectionSet && (!selection.eq(before) || transaction.getMeta("pointer"))) {
       [this.last, this.pendingFormat] = [undefined, undefined];
       this.publish(this.undrawn.length > 0 ? this.spanAt(selection) : spanOf(this.styled, selection));
