@@ -35,7 +35,7 @@ for (const [colorScheme, width] of [
     await server.call("PUT", "schemas/list.dtd", readFileSync(join(ROOT, "tests/schemas/list.dtd")));
     await server.call("PUT", "docs/doc.xml/schema", '{"path": "list.dtd"}');
     await audit(ada, "source and outline");
-    for (const panel of ["XPath", "Preview", "Schema", "History"]) {
+    for (const panel of ["XPath", "Schema", "History"]) {
       await ada.button(panel).click();
       if (panel === "Schema")
         await ada.page.getByRole("list", { name: "Errors" }).getByRole("button").first().waitFor();
@@ -47,6 +47,27 @@ for (const [colorScheme, width] of [
     await audit(ada, "palette");
     await ada.type("wrap\n");
     await audit(ada, "dialog");
+    await ada.press("Escape");
+    await ada.show("Styled");
+    await audit(ada, "styled view");
+    await ada.button("Find and replace").click();
+    await ada.type("the");
+    await ada.editor.getByLabel("Tags").selectOption("Tags with names");
+    await ada.button("Attributes").click();
+    await audit(ada, "styled view with names, find and attributes");
+    const blocks =
+      "<ul><li>a <xref href='b'>b</xref><fn>c</fn></li></ul><note>d<!--e--></note><simpletable><sthead><stentry>f</stentry></sthead><strow><stentry>g</stentry></strow></simpletable>";
+    await server.put(
+      "a.dita",
+      `<topic><title>A</title><prolog><author>B</author></prolog><body>${blocks}</body></topic>`,
+    );
+    await ada.open(`${server.link("a.dita")}?view=styled`);
+    await ada.styled.waitFor();
+    await audit(ada, "styled lists and tables");
+    await server.put("a.svg", '<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 4 1"/>');
+    await ada.open(server.link("a.svg"));
+    await ada.button("Preview").click();
+    await audit(ada, "Preview");
     await ada.page.goto(server.url);
     await ada.page.getByRole("link", { name: "doc.xml" }).waitFor();
     await audit(ada, "start page");

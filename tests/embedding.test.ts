@@ -123,9 +123,22 @@ test("the element works under the strictest policy that the docs allow a host", 
   const odo = await new User(page, page.locator("coxml-editor")).open(site);
   await odo.typeAfter('r="9', "0");
   await odo.button("Preview").click();
-  const picture = odo.editor.frameLocator('iframe[title="Preview"]').locator("img");
+  const picture = odo.editor.getByAltText("The drawing");
   await eventually(() => picture.evaluate((image: HTMLImageElement) => image.naturalWidth > 0), true);
   await eventually(() => server.get("dot.svg"), /r="90"/);
+
+  await server.put("a.dita", "<topic><title>One two</title></topic>");
+  await odo.editor.evaluate(
+    (editor, link) => editor.setAttribute("src", link),
+    `${server.link("a.dita")}?view=styled`,
+  );
+  await odo.styled.getByRole("heading").click();
+  await odo.press("End");
+  await odo.press("ArrowLeft", 4);
+  await odo.type(" and");
+  await odo.press("Shift+Home");
+  await odo.press("Control+i");
+  await eventually(() => server.get("a.dita"), "<topic><title><i>One and</i> two</title></topic>");
 });
 
 test("a Vite app type-checks, builds, and uses the element and the CodeMirror extension", async (t) => {

@@ -7,7 +7,8 @@ import { test } from "node:test";
 import { eventually } from "./support/eventually.js";
 import { together, type User } from "./support/user.js";
 
-const preview = (user: User) => user.page.frameLocator('iframe[title="Preview"]');
+const widthOfDrawing = (user: User) =>
+  user.editor.getByAltText("The drawing").evaluate((image: HTMLImageElement) => image.naturalWidth);
 
 test("XPath finds elements, attributes and values, in default and prefixed namespaces", async (t) => {
   const xml =
@@ -34,29 +35,17 @@ test("XPath finds elements, attributes and values, in default and prefixed names
   await ada.page.getByText("Type conversion failed").waitFor();
 });
 
-test("prose and SVG previews follow a colleague's typing", async (t) => {
-  const { server, ada, ben } = await together(
-    t,
-    "<TEI><teiHeader>data</teiHeader><head>Title</head><p>a <hi>b</hi></p></TEI>",
-  );
-  await ada.button("Preview").click();
-  await ben.typeAfter("Title", " page");
-  await preview(ada).getByRole("heading", { name: "Title page" }).waitFor();
-  assert.equal(await preview(ada).locator("body").innerText(), "Title page\n\na b");
-
+test("a document that becomes a drawing gets a preview, which follows a colleague's typing", async (t) => {
+  const { server, ada, ben } = await together(t, "<p>a</p>");
+  assert.equal(await ada.button("Preview").count(), 0);
   await server.put("doc.xml", '<svg xmlns="http://www.w3.org/2000/svg" width="4" height="4"/>');
+  await ada.button("Preview").click();
   await ben.expectText(/svg/);
   await ben.typeAfter('width="4', "2");
-  await eventually(
-    () =>
-      preview(ada)
-        .getByRole("img")
-        .evaluate((image: HTMLImageElement) => image.naturalWidth),
-    42,
-  );
+  await eventually(() => widthOfDrawing(ada), 42);
 });
 
-test("a previewed document runs no script and loads nothing", async (t) => {
+test("a styled or previewed document runs no script and loads nothing", async (t) => {
   const requests: unknown[] = [];
   const outside = createServer((request, response) => response.end(void requests.push(request.url)));
   await once(outside.listen(0, "127.0.0.1"), "listening");
@@ -69,26 +58,18 @@ test("a previewed document runs no script and loads nothing", async (t) => {
     <style>@import "${url}/import"; h1 { color: rgb(1, 2, 3); background: url(${url}/css) }</style></head>
     <body>${script}<h1>Hello</h1><img src="${url}/img" onerror="fetch('${url}/onerror')"/><iframe src="${url}/frame"/></body></html>`,
   );
-  ada.tolerate(/Content Security Policy/);
-  await ada.button("Preview").click();
+  await ada.show("Styled");
   await eventually(
-    () =>
-      preview(ada)
-        .getByRole("heading")
-        .evaluate((h1) => getComputedStyle(h1).color),
+    () => ada.styled.getByRole("heading").evaluate((h1) => getComputedStyle(h1).color),
     "rgb(1, 2, 3)",
   );
   await server.put(
     "doc.xml",
     `<svg xmlns="http://www.w3.org/2000/svg" width="4">${script}<image href="${url}/image"/></svg>`,
   );
-  await eventually(
-    () =>
-      preview(ada)
-        .getByAltText("The drawing")
-        .evaluate((image: HTMLImageElement) => image.naturalWidth),
-    4,
-  );
+  await ada.button("Preview").click();
+  await eventually(() => widthOfDrawing(ada), 4);
+  await ada.editor.getByAltText("The drawing").click();
   assert.deepEqual(requests, []);
 });
 

@@ -139,7 +139,7 @@ test("completion offers the project's files, and the ids in them", async (t) => 
   await ada.expectText(/target="#ada"/);
 });
 
-test("the preview loads pictures and style sheets from the project, and nothing else", async (t) => {
+test("the styled view loads pictures and style sheets from the project, and nothing else", async (t) => {
   const { ada, link, server } = await inProject(t, {
     "pictures/dot.gif": PIXEL,
     "css/main.css": '@import "more.css"; @import url(/healthz); p { background: url(../pictures/dot.gif) }',
@@ -148,24 +148,21 @@ test("the preview loads pictures and style sheets from the project, and nothing 
     "page.xhtml":
       '<html><head><link rel="stylesheet" href="css/main.css"/></head><body><p>Text<img src="pictures/dot.gif"/><img src="//localhost/x.gif" alt="x"/></p></body></html>',
     "in/article.xml":
-      '<!DOCTYPE article SYSTEM "jats.dtd"><article><p>Text</p><graphic xlink:href="../pictures/dot.gif"/></article>',
+      '<!DOCTYPE article SYSTEM "JATS.dtd"><article><p>Text</p><graphic xlink:href="../pictures/dot.gif"/></article>',
   });
   const requests: string[] = [];
   ada.page.on("request", (request) => requests.push(request.url()));
-  ada.tolerate(/Blocked script execution/);
-  const preview = ada.page.frameLocator('iframe[title="Preview"]');
   const widthOfPicture = () =>
-    preview
-      .locator("img")
+    ada.styled
+      .locator("img[src]")
       .first()
       .evaluate((image: HTMLImageElement) => image.naturalWidth);
-  await ada.open(`${link}/page.xhtml`);
-  await ada.button("Preview").click();
+  await ada.open(`${link}/page.xhtml?view=styled`);
   await eventually(widthOfPicture, 1);
   const style = () =>
-    preview.locator("p").evaluate((p) => getComputedStyle(p).color + getComputedStyle(p).backgroundImage);
+    ada.styled.locator("p").evaluate((p) => getComputedStyle(p).color + getComputedStyle(p).backgroundImage);
   await eventually(style, /^rgb\(1, 2, 3\)url\("data:image\/gif/);
-  await ada.open(`${link}/in/article.xml`);
+  await ada.open(`${link}/in/article.xml?view=styled`);
   await eventually(widthOfPicture, 1);
   const isAllowed = (url: string) =>
     /^(data:|\/(p|assets|sw\.js|api\/(session|projects\/book)))/.test(url.replace(server.url, ""));

@@ -40,19 +40,16 @@ test("a right-to-left sentence ends at its left, between tags in their order, an
   await agreeOn("<p>שלום רב עולם. כן</p>");
 });
 
-test("the preview follows the cursor, and a double click in it moves the cursor", async (t) => {
-  const { ada, ben } = await together(t, VERSES);
-  const preview = ada.page.frameLocator('iframe[title="Preview"]');
-  await ada.button("Preview").click();
+test("side by side, each view scrolls to the cursor that was moved in the other", async (t) => {
+  const { ada } = await together(t, `<TEI>${VERSES}</TEI>`);
+  await ada.show("Both");
   await ada.select("verse 250");
-  await ben.typeAfter("verse 250", "!");
-  const marked = preview.locator("[data-cursor]");
-  await eventually(() => marked.innerText(), /^verse 250!/);
-  assert.ok(await marked.evaluate((verse) => verse.getBoundingClientRect().bottom < innerHeight));
-  // The sandbox refuses the listeners with which Playwright checks a click.
-  ada.tolerate(/Blocked script execution/);
-  await preview.getByText("verse 251").dblclick();
-  await ada.editor.getByText("Line 253,").waitFor();
+  const isInSight = (verse: Element) =>
+    verse.getBoundingClientRect().top > 0 && verse.getBoundingClientRect().bottom < innerHeight;
+  await eventually(() => ada.styled.getByText("verse 250").evaluate(isInSight), true);
+  await ada.styled.getByText("verse 20 ").click();
+  await ada.editor.getByText("Line 22,").waitFor();
+  await eventually(() => ada.source.getByText("verse 20 ").evaluate(isInSight), true);
 });
 
 test("a long upload shows how far it is", async (t) => {

@@ -111,3 +111,35 @@ export async function keystrokes(environment: Environment, who: Contender, xml: 
     }),
   );
 }
+
+/** Main-thread milliseconds for a key that is typed in the middle of the file, in one view. */
+export async function keyInView(
+  environment: Environment,
+  view: "source" | "styled",
+  xml: string,
+  name: string,
+) {
+  const { server } = environment;
+  // The place has to be in running text, and not in a tag or a comment.
+  const half = xml.length >> 1;
+  const offset =
+    half +
+    1 +
+    (/(?<=<(?:p|l|content)(?: [^<>]*)?>[^<>&]{5,}) (?=\p{L}{3})/u.exec(xml.slice(half))?.index ?? Number.NaN);
+  await server.put(name, xml);
+  return environment.inPage(async (page) => {
+    await page.goto(`${server.link(name)}?view=${view}`);
+    await page.getByRole("textbox", { name: view === "source" ? "XML source" : "Styled view" }).waitFor();
+    const anchor = xml.slice(0, offset).replaceAll("\r\n", "\n").length;
+    await page.evaluate(`${VIEW}.dispatch({ selection: { anchor: ${anchor} }, scrollIntoView: true })`);
+    const cpuWhenIdle = await cpuMeter(page);
+    const start = await cpuWhenIdle();
+    for (const key of KEYS) await Promise.all([page.keyboard.press(key), sleep(KEY_MS)]);
+    const ms = ((await cpuWhenIdle()) - start) / KEYS.length;
+    await eventually(
+      async () => (await server.get(name)) === xml.slice(0, offset) + KEYS + xml.slice(offset),
+      true,
+    );
+    return ms;
+  });
+}

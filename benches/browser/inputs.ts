@@ -64,3 +64,14 @@ export function largeFile(): { name: string; xml: string } {
     xml: `<bill>\n${many(100, () => `<title>\n${many(80, section)}</title>\n`)}</bill>\n`,
   };
 }
+
+/** The files in which the two views are compared. */
+export function proseFiles(): { name: string; xml: string }[] {
+  if (!corpus) return [largeFile()];
+  const read = (path: string) => readFileSync(join(corpus, path), "utf8");
+  return [
+    { name: "Faust", xml: read("real/tei-dracor-faust.xml") },
+    { name: "a JATS article on one line", xml: read("schemas/dtd-jats-1.1d3/instances/elife-14093-v1.xml") },
+    largeFile(),
+  ];
+}

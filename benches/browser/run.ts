@@ -3,9 +3,9 @@
 import assert from "node:assert/strict";
 import { readFileSync } from "node:fs";
 import { gzipSync } from "node:zlib";
-import { type Contender, KEY_MS, KEYS, keystrokes, opening } from "./editor.js";
+import { type Contender, KEY_MS, KEYS, keyInView, keystrokes, opening } from "./editor.js";
 import { Environment } from "./environment.js";
-import { largeFile, type Trace, traces } from "./inputs.js";
+import { largeFile, proseFiles, type Trace, traces } from "./inputs.js";
 
 const RUNS = 5;
 const KEYSTROKE_RUNS = 3;
@@ -23,13 +23,19 @@ async function measureBoth<T>(runs: number, measure: (who: Contender, run: numbe
   return results;
 }
 
-function reportRatio(work: string, maxRatio: number, coxml: number[], peer: number[]): void {
+function reportRatio(
+  work: string,
+  maxRatio: number,
+  coxml: number[],
+  peer: number[],
+  peerName = "CodeMirror",
+): void {
   const [ours, theirs] = [Math.min(...coxml), Math.min(...peer)];
   const ratio = ours / theirs;
   row(
     work,
     `${figure(ours)} ms`,
-    `CodeMirror ${figure(theirs)} ms`,
+    `${peerName} ${figure(theirs)} ms`,
     `${ratio.toFixed(2)} times its time`,
     `At most ${maxRatio}`,
     verdict(ratio <= maxRatio),
@@ -84,6 +90,15 @@ const PARTS: Record<string, (environment: Environment) => Promise<void>> = {
         coxml.map((ms) => ms[side]),
         peer.map((ms) => ms[side]),
       );
+  },
+
+  async styled(environment) {
+    for (const [index, { name, xml }] of proseFiles().entries()) {
+      const { coxml, peer } = await measureBoth(KEYSTROKE_RUNS, (who, run) =>
+        keyInView(environment, who === "coxml" ? "styled" : "source", xml, `${who}-${index}-${run}.xml`),
+      );
+      reportRatio(`A key in the styled view of ${name}`, 2, coxml, peer, "The source view");
+    }
   },
 
   size: (environment) =>

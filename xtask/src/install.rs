@@ -9,16 +9,19 @@ use xshell::{Shell, cmd};
 const NPM: &str = if cfg!(windows) { "npm.cmd" } else { "npm" };
 
 /// Each program that the tests run, and the Debian packages that provide it.
-const PROGRAMS: [(&str, &[&str]); 9] = [
+const PROGRAMS: [(&str, &[&str]); 12] = [
     ("chromium", &["chromium", "fonts-dejavu-core", "fonts-noto-core", "fonts-noto-color-emoji"]),
     ("curl", &["curl"]),
+    ("firefox-esr", &["firefox-esr"]),
     ("git", &["git"]),
     ("initdb", &["postgresql"]),
     ("jing", &["jing"]),
     ("nginx", &["nginx-light"]),
     ("openssl", &["openssl"]),
     ("python3", &["python3"]),
+    ("WebKitWebDriver", &["webkit2gtk-driver"]),
     ("xmllint", &["libxml2-utils"]),
+    ("xvfb-run", &["xvfb", "xauth"]),
 ];
 
 /// Runs `npm ci`, unless it has already run for the present lock file.

@@ -162,7 +162,7 @@ fn accept(checks: &mut Checks) -> Result<()> {
 
 fn browser(checks: &mut Checks) -> Result<()> {
     let sh = checks.sh;
-    install::programs(sh, &["chromium", "git", "xmllint"])?;
+    install::programs(sh, &["chromium", "firefox-esr", "git", "WebKitWebDriver", "xmllint", "xvfb-run"])?;
     // A debug server reads the client from disk, so it is tested with the optimised module that ships.
     checks.build_module()?;
     web::bundle(sh, "debug")?;
