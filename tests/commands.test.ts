@@ -30,7 +30,7 @@ const CASES: { name: string; at: string; keys: string; answer?: string; result: 
     keys: "Control+Enter",
     result: ["<p>o</p>", "<p>ne <b>two!</b></p>", "<p>three</p>"],
   },
-  { name: "join", at: "one", keys: "Control+j", result: ["<p>one <b>two!</b>three</p>"] },
+  { name: "join", at: "one", keys: "Control+j", result: ["<p>one <b>two!</b> three</p>"] },
   { name: "move down", at: "one", keys: "Alt+ArrowDown", result: ["<p>three</p>", "<p>one <b>two!</b></p>"] },
   { name: "move up", at: "three", keys: "Alt+ArrowUp", result: ["<p>three</p>", "<p>one <b>two!</b></p>"] },
   {

@@ -47,9 +47,9 @@ test("side by side, each view scrolls to the cursor that was moved in the other"
   const isInSight = (verse: Element) =>
     verse.getBoundingClientRect().top > 0 && verse.getBoundingClientRect().bottom < innerHeight;
   await eventually(() => ada.styled.getByText("verse 250").evaluate(isInSight), true);
-  await ada.styled.getByText("verse 20 ").click();
+  await ada.styled.getByText("verse 20 is").click();
   await ada.editor.getByText("Line 22,").waitFor();
-  await eventually(() => ada.source.getByText("verse 20 ").evaluate(isInSight), true);
+  await eventually(() => ada.source.getByText("verse 20 is").evaluate(isInSight), true);
 });
 
 test("a long upload shows how far it is", async (t) => {

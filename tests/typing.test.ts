@@ -44,12 +44,10 @@ test("every kind of markup can be typed out in full", async (t) => {
   await agreeOn(`<r>${typed}<![CDATA[old]]><?old?></r>`);
 });
 
-test("renaming both tags commits once they match, and keeps a colleague's typing", async (t) => {
+test("retyping a start tag's name renames the element, and keeps a colleague's typing", async (t) => {
   const { ada, ben, agreeOn } = await together(t, "<r><p>text</p></r>");
   await ada.typeAfter("<p", "ara");
   await ben.typeAfter("text", " more");
-  await ada.expectText("<r><para>text more</p></r>");
-  await ada.typeAfter("</p", "ara");
   await agreeOn("<r><para>text more</para></r>");
 });
 

@@ -84,10 +84,12 @@ export class StyledView extends Emitter<{ draw: undefined; typed: Transaction }>
       this.styled.close,
       doc.on("change", ({ patches, local }) => {
         this.undrawn = this.undrawn.concat(patches);
+        if (local) this.last = undefined;
         this.drawSoon().hasRemoteEdit ||= !local;
       }),
       session.on("select", () => {
         if (this.isSelecting) return;
+        this.last = undefined;
         this.drawSoon().scrolls = true;
       }),
       session.on("readOnly", () => this.drawSoon()),
