@@ -8,6 +8,9 @@ import type { StyledView } from "./view.js";
 /** Of a selection that covers more positions than this, only the caret is drawn. */
 const MAX_SELECTION_SIZE = 5000;
 
+const FOLDED =
+  ".container[data-role=metadata]:not(.open, .open *), .element[data-role=note]:not(:has(> .open))";
+
 /** Returns a function that stops it. */
 export function drawCarets(own: StyledView): () => void {
   const { view, editor, styled, scroller } = own;
@@ -26,7 +29,12 @@ export function drawCarets(own: StyledView): () => void {
     };
     const [from, to] = [Math.min(anchor, head), Math.max(anchor, head)];
     const selected: HTMLElement[] = [];
-    if (from < to && to - from <= MAX_SELECTION_SIZE)
+    // What is folded away has a place in the layout all the same, over other text.
+    const { node: holder } = view.domAtPos(head);
+    const folded = (holder instanceof Element ? holder : holder.parentElement)
+      ?.closest(FOLDED)
+      ?.getBoundingClientRect();
+    if (!folded && from < to && to - from <= MAX_SELECTION_SIZE)
       view.state.doc.nodesBetween(from, to, (node, position) => {
         if (!node.isText) return;
         const [start, end, range] = [
@@ -38,7 +46,10 @@ export function drawCarets(own: StyledView): () => void {
         range.setEnd(end.node, end.offset);
         selected.push(...[...range.getClientRects()].map((rect) => box("peer-selection", rect)));
       });
-    const caret = box("peer-caret", view.coordsAtPos(head));
+    const caret = box(
+      "peer-caret",
+      folded ? { ...folded.toJSON(), left: folded.right } : view.coordsAtPos(head),
+    );
     if (name) caret.append(h("span", {}, name));
     return view.state.doc.resolve(head).parent.isTextblock ? [...selected, caret] : selected;
   }
