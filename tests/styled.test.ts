@@ -52,8 +52,9 @@ test("Enter and then Backspace give back the same bytes, and a refusal says why"
   await ada.type("!");
   await ada.selectStyled("Act", "after");
   await ada.press("Enter");
-  await ada.editor.getByText("A head cannot be split here.").waitFor();
-  await agreeOn(xml.replace("very", "very!"));
+  await ada.editor.getByText("This head cannot be split here.").click();
+  await ada.type("?");
+  await agreeOn(xml.replace("very", "very!").replace("Act", "Act?"));
 });
 
 test("the arrow keys reach each side of a tag, and a selection runs across elements", async (t) => {
@@ -159,6 +160,22 @@ test("pasted HTML becomes the vocabulary's own, and cut markup comes back whole"
   await agreeOn(dita(expected));
   await ada.press("Control+z");
   await agreeOn(dita("\n    <p> yx <ph id='k'>kept</ph></p>"));
+});
+
+test("all can be selected after a prolog, a cut that is pasted back changes nothing, and a join tells what it drops", async (t) => {
+  const xml = `<!--c-->\n${dita('\n    <p>one<fn>note</fn></p>\n    <p id="k">two</p>')}`;
+  const { ada, agreeOn } = await inBothViews(t, xml);
+  await ada.press("Control+a");
+  await ada.press("Control+x");
+  await eventually(() => ada.styled.innerText(), /^c\s*$/);
+  await ada.press("Control+v");
+  await agreeOn(xml);
+  await ada.selectStyled("two", "before");
+  await ada.press("Backspace");
+  await ada.editor.getByText('had id="k"').waitFor();
+  await ada.press("Control+Backspace");
+  await ada.press("Backspace");
+  await agreeOn(`<!--c-->\n${dita("\n    <p>onetwo</p>")}`);
 });
 
 test("a name is tagged in three steps and the next with one key, and attributes are edited in place", async (t) => {
@@ -272,7 +289,10 @@ test("XLIFF has its source beside its target, and a key for the next empty one",
     await ada.press("Control+Enter");
     await ada.type(word);
   }
-  await agreeOn(units("<target>Eins</target>", "\n  <target>Drei</target>"));
+  await ada.press("Shift+Tab", 2);
+  await ada.press("Control+a");
+  await ada.type("Ein");
+  await agreeOn(units("<target>Ein</target>", "\n  <target>Drei</target>"));
 });
 
 test("a viewer reads with the document's own CSS and pictures, which reach nothing outside the view", async (t) => {

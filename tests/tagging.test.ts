@@ -47,6 +47,10 @@ test("each of several cursors gets its end tag, and Alt-drag selects a column", 
   await selectEach(ada, "xxxx", true);
   await ada.type("<b>y");
   await agreeOn(`<r>\n${"xxxx<b>y</b>\n".repeat(3)}</r>`);
+  await selectEach(ada, "<b", true);
+  await ada.press("Backspace");
+  await ada.type("hi");
+  await agreeOn(`<r>\n${"xxxx<hi>y</hi>\n".repeat(3)}</r>`);
   const [from, to] = await ada.withView((view) =>
     [view.state.doc.line(2).from + 1, view.state.doc.line(4).from + 3].map((at) => view.coordsAtPos(at)),
   );
@@ -58,7 +62,7 @@ test("each of several cursors gets its end tag, and Alt-drag selects a column", 
   await ada.page.mouse.up();
   await ada.page.keyboard.up("Alt");
   await ada.type("-");
-  await agreeOn(`<r>\n${"x-x<b>y</b>\n".repeat(3)}</r>`);
+  await agreeOn(`<r>\n${"x-x<hi>y</hi>\n".repeat(3)}</r>`);
 });
 
 test("an end tag follows its start tag's name, and an empty element that is opened gets one", async (t) => {

@@ -13,14 +13,15 @@ interface Names {
   end: number;
 }
 
-const link = StateEffect.define<Names>();
+/** Its offsets are from before the transaction. */
+const link = StateEffect.define<Names[]>();
 
 /** The names that were last edited. While one is empty or half-typed, the document cannot tell where the other is. */
-const linked = StateField.define<Names | undefined>({
-  create: () => undefined,
+const linked = StateField.define<Names[]>({
+  create: () => [],
   update(names, { changes, effects }) {
-    const own = effects.findLast((effect) => effect.is(link))?.value;
-    return own ?? (names && { start: changes.mapPos(names.start, -1), end: changes.mapPos(names.end, -1) });
+    const own = effects.findLast((effect) => effect.is(link))?.value ?? names;
+    return own.map(({ start, end }) => ({ start: changes.mapPos(start, -1), end: changes.mapPos(end, -1) }));
   },
 });
 
@@ -34,7 +35,7 @@ function namesAround(view: EditorView, state: EditorState, { from, to }: Span): 
   const start = from - (typed?.length ?? 0);
   if (typed === undefined || to > start + nameAt(doc, start).length) return undefined;
   const binding = Binding.of(view);
-  let end = state.field(linked)?.start === start ? state.field(linked)?.end : undefined;
+  let end = state.field(linked).find((names) => names.start === start)?.end;
   if (end === undefined) {
     const node = binding.live.doc.nodeAt(binding.toDocOffset(start - 1));
     const isOwn =
@@ -52,16 +53,20 @@ function withEndTag(view: EditorView, transaction: Transaction) {
   const { changes, startState, newDoc } = transaction;
   const edited: Span[] = [];
   changes.iterChangedRanges((from, to) => edited.push({ from, to }));
-  const names = edited[0] && edited.length === 1 ? namesAround(view, startState, edited[0]) : undefined;
-  if (!names) return transaction;
-  const [old, name, from] = [
-    nameAt(startState.doc, names.start),
-    nameAt(newDoc, names.start),
-    changes.mapPos(names.end),
-  ];
-  if (name === old || /^[!?]/.test(name)) return transaction;
-  const effects = link.of({ start: names.start, end: from });
-  return [transaction, { changes: { from, to: from + old.length, insert: name }, effects, sequential: true }];
+  const elements = edited.flatMap((span) => namesAround(view, startState, span) ?? []);
+  const renamings = elements.flatMap(({ start, end }) => {
+    const [old, name, from] = [
+      nameAt(startState.doc, start),
+      nameAt(newDoc, changes.mapPos(start, -1)),
+      changes.mapPos(end),
+    ];
+    const isEditedToo = changes.touchesRange(end, end + old.length);
+    return name === old || isEditedToo || /^[!?]/.test(name)
+      ? []
+      : { from, to: from + old.length, insert: name };
+  });
+  if (renamings.length === 0) return transaction;
+  return [transaction, { changes: renamings, effects: link.of(elements), sequential: true }];
 }
 
 /** Each view needs one of its own, since a transaction filter is not told its view. */

@@ -14,6 +14,8 @@ export class Notices {
   toast(message: string | Child[], ...actions: HTMLElement[]): void {
     const toast = h("div", { className: "toast" }, h("span", {}, ...[message].flat()), ...actions);
     toast.append(iconButton("Dismiss", icons.close, () => toast.remove()));
+    // The focus stays where the person is typing.
+    toast.onmousedown = (event) => event.preventDefault();
     for (const action of actions) action.addEventListener("click", () => toast.remove());
     for (const other of this.toasts.children) if (other.textContent === toast.textContent) other.remove();
     if (this.toasts.childElementCount >= MAX_TOASTS) this.toasts.firstElementChild?.remove();

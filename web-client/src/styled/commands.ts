@@ -1,6 +1,7 @@
 // The styled view's commands, for its toolbar, its keys and the palette.
 import type { Command } from "../editor/editor.js";
 import { chooseCommand } from "../features/palette.js";
+import type { Span } from "../types.js";
 import { askText } from "../ui/dialog.js";
 import { icons } from "../ui/icons.js";
 import { formatTag, linkTag, toggle } from "./gestures/formats.js";
@@ -54,17 +55,22 @@ async function link(own: StyledView): Promise<void> {
   if (url) own.perform((styled, span) => toggle(styled, span, "link", () => linkTag(styled, url)));
 }
 
-/** Goes on from the start after the last one. */
-function goToEmptyTarget(own: StyledView): void {
+/** Returns whether there is one. The search for an empty one goes on from the start after the last. */
+export function goToTarget(own: StyledView, side: 1 | -1, mustBeEmpty: boolean): boolean {
   const { doc, selection } = own.view.state;
-  const empty: number[] = [];
+  const targets: Span[] = [];
   doc.descendants((node, position) => {
-    if (node.attrs.look?.role === "target" && node.childCount === 0) empty.push(position + 1);
+    if (node.attrs.look?.role === "target" && (!mustBeEmpty || node.childCount === 0))
+      targets.push({ from: position + 1, to: position + node.nodeSize - 1 });
     return !node.isTextblock && node.attrs.look?.role !== "metadata";
   });
-  const next = empty.find((position) => position > selection.head) ?? empty[0];
-  if (next === undefined) own.editor.notices.toast("No target is empty.");
-  else own.select(caretAt(own.styled.toOffset(next)));
+  const next =
+    side < 0
+      ? targets.findLast(({ to }) => to < selection.from)
+      : targets.find(({ from }) => from > selection.to);
+  const target = next ?? (mustBeEmpty ? targets[0] : undefined);
+  if (target) own.select(caretAt(own.styled.toOffset(target.to)));
+  return target !== undefined;
 }
 
 export function commandsFor(own: StyledView, showAttributes: () => void): StyledCommand[] {
@@ -155,7 +161,7 @@ export function commandsFor(own: StyledView, showAttributes: () => void): Styled
       icon: icons.down,
       isKnown: isTranslation,
       isOffered: isTranslation,
-      run: () => goToEmptyTarget(own),
+      run: () => goToTarget(own, 1, true) || editor.notices.toast("No target is empty."),
     },
   ];
 }

@@ -43,12 +43,18 @@ export function parentPiece(kind: Piece["kind"], children: Piece[], source?: Syn
   return { kind, length, size, open, close, children, source, role };
 }
 
+/** Whether DITA puts another element's content in its place. */
+export const isReused = (element: Element) =>
+  (attributeOf(element, "conref") ?? attributeOf(element, "conkeyref")) !== undefined;
+
 export function atomLook(source: Syntax, role: Role | undefined, tag: string): Look {
   if (source.kind !== "element") {
     const text = source.text.replace(/^<(!--|\?|!)|(--|\?)?>$/g, "").trim();
     return { tag, kind: source.kind as Look["kind"], text: shorten(text, MAX_ATOM_LENGTH) };
   }
   const { name, start } = source;
+  if (role !== "image" && !isPhraseRole(role) && (isReused(source) || (tag === "div" && addressIn(start))))
+    return { tag, name, start, text: `${localName(name)} → ${addressIn(start)?.[1]}` };
   const words = unescapeXml(
     textOf(source, 0, MAX_ATOM_LENGTH)
       .replace(/<[^>]*>?/g, " ")
@@ -192,7 +198,12 @@ export class InlineProjection {
     const role = this.roleOf(source, parentName);
     const isFormat = isPhraseRole(role) && !hasRole(role, "link", "phrase", "break");
     const isBareLink = role === "link" && children.length === 0 && addressIn(start) !== undefined;
-    if (role === "image" || isBareLink || (!end && !isFormat && role !== "paragraph"))
+    if (
+      role === "image" ||
+      isBareLink ||
+      (children.length === 0 && isReused(source)) ||
+      (!end && !isFormat && role !== "paragraph")
+    )
       return this.atom(source, role, marks);
     const keepsSpace = isPreserved || role === "pre" || attributeOf(source, "xml:space") === "preserve";
     const look = { tag: (role && TAGS[role]) ?? "span", role, name, start, serial };

@@ -1,11 +1,12 @@
 // Turns keys, clicks and the clipboard into gestures.
 import { runScopeHandlers } from "@codemirror/view";
 import { keydownHandler } from "prosemirror-keymap";
-import { NodeSelection, TextSelection } from "prosemirror-state";
+import { NodeSelection, Selection, TextSelection } from "prosemirror-state";
 import type { EditorProps, EditorView } from "prosemirror-view";
 import type { Command } from "../editor/editor.js";
 import { follow } from "../features/pointers/follow.js";
 import { count } from "../ui/format.js";
+import { goToTarget } from "./commands.js";
 import { type Copied, copy, pasteConverted, pasteCopied, pasteText } from "./gestures/clipboard.js";
 import { enter, lineBreak, paragraphAfter } from "./gestures/enter.js";
 import { HtmlConverter } from "./gestures/html.js";
@@ -13,6 +14,7 @@ import { indent, itemAt, outdent } from "./gestures/lists.js";
 import { addRow, gridAt, neighbourOf } from "./gestures/tables.js";
 import { replace } from "./gestures/typing.js";
 import { caretAt } from "./gestures/writing.js";
+import { hasRole } from "./profiles/profile.js";
 import { addressIn, isMarker } from "./schema.js";
 import type { StyledView } from "./view.js";
 
@@ -31,10 +33,20 @@ function pressEnter(own: StyledView): void {
 /** The browser knows where a word or a line ends. */
 function eraseTo(own: StyledView, side: Side, unit: "word" | "lineboundary"): void {
   const { view } = own;
-  const { $head, empty } = view.state.selection;
+  const [{ $head, empty }, caret] = [view.state.selection, own.selection];
   if (empty && $head.parentOffset !== (side < 0 ? 0 : $head.parent.content.size)) {
     view.dom.ownerDocument.getSelection()?.modify("extend", side < 0 ? "backward" : "forward", unit);
     own.settle();
+    // The browser passes over what is not text. That has to go by itself, as it does with the plain key.
+    const { from, to } = view.state.selection;
+    let isText = true;
+    view.state.doc.nodesBetween(from, to, (node) => {
+      const isNote = node.marks.some(
+        (mark) => mark.attrs.look.role === "note" && !mark.isInSet($head.marks()),
+      );
+      isText &&= !isNote && (node.isText || !node.isLeaf || isMarker(node));
+    });
+    if (!isText) own.select(caret);
   }
   own.erase(side);
 }
@@ -78,13 +90,31 @@ function pressVerticalArrow(own: StyledView, side: Side): boolean {
   return empty && depth > 0 && own.view.endOfTextblock(side < 0 ? "up" : "down") && goToCell(own, side, true);
 }
 
-/** Outside lists and tables, Tab moves the focus as usual. */
+/** Outside lists, tables and translations, Tab moves the focus as usual. */
 function pressTab(own: StyledView, side: Side): boolean {
   const [{ styled }, { from }] = [own, own.selection];
+  if (styled.profile.roles.target) return goToTarget(own, side, false);
   if (itemAt(styled, from)) own.perform(() => (side > 0 ? indent : outdent)(styled, from));
   else if (!gridAt(styled, from)) return false;
   else if (!goToCell(own, side, false) && side > 0) own.perform(() => addRow(styled, from, 1));
   return true;
+}
+
+/** In a translation, all is the one source or target that the caret is in. */
+function selectAll({ view }: StyledView): void {
+  const { doc, selection, tr } = view.state;
+  const { $head } = selection;
+  const isInUnit = hasRole($head.parent.attrs.look?.role, "source", "target");
+  const [start, end] = [
+    Selection.findFrom(doc.resolve(0), 1, true),
+    Selection.findFrom(doc.resolve(doc.content.size), -1, true),
+  ];
+  if (start && end)
+    view.dispatch(
+      tr.setSelection(
+        TextSelection.create(doc, isInUnit ? $head.start() : start.from, isInUnit ? $head.end() : end.to),
+      ),
+    );
 }
 
 function keyHandler(own: StyledView, commands: Command[]): NonNullable<EditorProps["handleKeyDown"]> {
@@ -96,6 +126,7 @@ function keyHandler(own: StyledView, commands: Command[]): NonNullable<EditorPro
   const bindings: Parameters<typeof keydownHandler>[0] = {
     Enter: always(() => pressEnter(own)),
     "Shift-Enter": always(() => own.performOver(lineBreak, { text: "\n" })),
+    "Mod-a": always(() => selectAll(own)),
     "Mod-y": always(() => editor.session.step("redo")),
   };
   for (const [key, side] of [
@@ -153,6 +184,9 @@ function beforeInput(own: StyledView, { inputType, data, isComposing }: InputEve
   return true;
 }
 
+/** What was last cut, as it is on the clipboard. Pasted where it was, it has to give back the same bytes. */
+let lastCut: string | undefined;
+
 function copySelection(own: StyledView, clipboard: DataTransfer | null, cuts: boolean): boolean {
   own.settle();
   const { view, styled } = own;
@@ -163,17 +197,21 @@ function copySelection(own: StyledView, clipboard: DataTransfer | null, cuts: bo
   ];
   clipboard.setData("text/plain", text.replaceAll("\n\n", "\n"));
   clipboard.setData("text/html", dom.innerHTML);
+  lastCut = cuts ? JSON.stringify(copied) : undefined;
   if (copied) clipboard.setData(SOURCE_TYPE, JSON.stringify(copied));
   if (cuts)
-    own.perform((_, span) => {
-      const isOneRun =
-        !copied?.first &&
-        copied?.source.length === span.to - span.from &&
-        !styled.holderOf(span).shown.some(({ isBlock }) => isBlock);
-      if (!isOneRun) return replace(styled, span);
-      styled.doc.cut(span.from, span.to);
-      return span.from;
-    });
+    own.perform(
+      (_, span) => {
+        const isOneRun =
+          !copied?.first &&
+          copied?.source.length === span.to - span.from &&
+          !styled.holderOf(span).shown.some(({ isBlock }) => isBlock);
+        if (!isOneRun) return replace(styled, span);
+        styled.doc.cut(span.from, span.to);
+        return span.from;
+      },
+      { kind: "cut" },
+    );
   return true;
 }
 
@@ -193,6 +231,7 @@ function paste(own: StyledView, clipboard: DataTransfer): void {
     clipboard.getData("text/html"),
     copiedIn(clipboard),
   ];
+  if (copied && JSON.stringify(copied) === lastCut && own.takeBack("cut")) return;
   const converter = new HtmlConverter(own.styled);
   if (!text && !html && !copied) {
     own.editor.notices.toast("Only text can be pasted. Add a picture to the project, and then use Insert.");

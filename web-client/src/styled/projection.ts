@@ -3,7 +3,7 @@
 // A block depends only on its element and its context. So the blocks that an edit has not touched are used again, and
 // the result is the same as that of projecting afresh.
 import type { Node } from "prosemirror-model";
-import { atomLook, InlineProjection, leafPiece, parentPiece, type RoleOf } from "./inline.js";
+import { atomLook, InlineProjection, isReused, leafPiece, parentPiece, type RoleOf } from "./inline.js";
 import type { Piece } from "./piece.js";
 import {
   attributeOf,
@@ -15,7 +15,7 @@ import {
   type Role,
   Selectors,
 } from "./profiles/profile.js";
-import { type Look, schema } from "./schema.js";
+import { addressIn, type Look, schema } from "./schema.js";
 import { type Element, isSpace, localName, type Syntax } from "./syntax.js";
 
 /** What a block needs to know of those around it. */
@@ -52,6 +52,13 @@ const TABLE_TAGS: Partial<Record<Role, [tag: string, inside: RegExp]>> = {
 };
 
 const elementsOf = ({ children }: Element) => children.filter((child) => child.kind === "element");
+
+/** Whether it is empty and stands for something that is written elsewhere, as a `conref` or an XInclude does. */
+function isReference(element: Element, role: Role | undefined, { showsNames }: Context): boolean {
+  const isEmpty = element.children.every((child) => child.kind === "text" && isSpace(child.text));
+  if (!isEmpty || hasRole(role, "cell", "headCell")) return false;
+  return isReused(element) || (!role && !showsNames && addressIn(element.start) !== undefined);
+}
 
 /** How many columns and rows a cell covers, in HTML, CALS or TEI. `columns` are the names of a CALS table's. */
 export function spansOf(cell: Element, columns: string[]): { colspan: number; rowspan: number } {
@@ -138,7 +145,12 @@ export class Projection {
     const role = source.kind === "element" ? this.blockRole(source, outer) : undefined;
     const isDeclaration = source.kind === "instruction" && /^<\?xml\s/.test(source.text);
     if (role === "hidden" || isDeclaration) return leafPiece("gap", source.length, 0, source, role);
-    if (source.kind !== "element" || role === "image" || (role === "milestone" && !source.end)) {
+    if (
+      source.kind !== "element" ||
+      role === "image" ||
+      (role === "milestone" && !source.end) ||
+      isReference(source, role, outer)
+    ) {
       const node = schema.nodes.blockAtom.create({ look: atomLook(source, role, "div") });
       return { ...leafPiece("atom", source.length, 1, source, role), node };
     }
@@ -212,7 +224,7 @@ export class Projection {
       role,
       name,
       start,
-      isField: role === "metadata" || (!role && context.showsNames),
+      isField: role === "metadata" || (!role && (context.showsNames || addressIn(start) !== undefined)),
     };
     if (tableTag && inside?.test(context.parentTag)) look.tag = tableTag;
     if (role === "heading")

@@ -28,6 +28,8 @@ export class StyledDocument {
   constructor(
     readonly doc: Doc,
     readonly allowed: Allowed = () => undefined,
+    /** Tells the person of an effect that they cannot see. */
+    readonly notify: (message: string) => void = () => {},
   ) {
     this.tree = parse(doc.toXml());
     this.projection = new Projection(profileFor(this.tree));

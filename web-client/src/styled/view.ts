@@ -28,7 +28,7 @@ const SCROLL_ATTEMPTS = 4;
 export type Gesture = (styled: StyledDocument, span: Span) => Span | number;
 
 interface GestureOptions {
-  kind?: "key" | "enter";
+  kind?: "key" | "enter" | "cut";
   /** What it writes, which has to be kept somewhere if it cannot be written. */
   text?: string;
 }
@@ -61,8 +61,10 @@ export class StyledView extends Emitter<{ draw: undefined; typed: Transaction }>
   ) {
     super();
     const { doc, session } = editor;
-    this.styled = new StyledDocument(doc, (offset) =>
-      editor.vocabulary.isBinding ? editor.vocabulary.elements(caretAt(offset)) : undefined,
+    this.styled = new StyledDocument(
+      doc,
+      (offset) => (editor.vocabulary.isBinding ? editor.vocabulary.elements(caretAt(offset)) : undefined),
+      (message) => editor.notices.toast(message),
     );
     this.drawn = this.styled.root;
     if (session.selection.to === 0)
@@ -105,8 +107,15 @@ export class StyledView extends Emitter<{ draw: undefined; typed: Transaction }>
   /** Many offsets can have one position. The session's is kept if it is one of those, so that typing goes on from there. */
   get selection(): Span {
     const [own, { selection }] = [this.editor.session.selection, this.view.state];
-    const location = selection.empty && own.from === own.to ? this.styled.locate(own.from) : undefined;
-    return location?.isExact && location.position === selection.head ? own : spanOf(this.styled, selection);
+    const isAt = (offset: number, position: number) => {
+      const location = this.styled.locate(offset);
+      return location.isExact && location.position === position;
+    };
+    const isSame =
+      selection.empty === (own.from === own.to) &&
+      isAt(own.from, selection.from) &&
+      isAt(own.to, selection.to);
+    return isSame ? own : spanOf(this.styled, selection);
   }
 
   /** Catches up with the browser and the document, which a gesture has to do first. */
@@ -127,7 +136,7 @@ export class StyledView extends Emitter<{ draw: undefined; typed: Transaction }>
     else if (source.state.field(hiddenCursor))
       source.dispatch({ effects: holdText.of({ text, focus: true }) });
     else {
-      const [{ last }, time, before] = [this, Date.now(), doc.anchor(session.selection.from)];
+      const [{ last }, time, before] = [this, Date.now(), doc.anchor(session.selection.to)];
       let change: ChangeId | undefined;
       const stop = doc.on("change", (event) => {
         change ??= event.change;
@@ -178,22 +187,27 @@ export class StyledView extends Emitter<{ draw: undefined; typed: Transaction }>
 
   /** Backspace or Delete. Straight after Enter, Backspace undoes that, whatever it had to split. */
   erase(side: 1 | -1): void {
+    if (side < 0 && this.takeBack("enter")) return;
+    this.perform(
+      (styled, span) => (span.from < span.to ? replace(styled, span) : erase(styled, span.from, side)),
+      { kind: "key" },
+    );
+  }
+
+  /** Undoes the last gesture if it was of this kind and nobody has built on it. Returns whether it did. */
+  takeBack(kind: "enter" | "cut"): boolean {
     const [{ doc }, { last }] = [this.editor, this];
-    const undoesEnter =
-      side < 0 &&
-      last?.kind === "enter" &&
-      doc.change(last.change)?.undone === false &&
-      doc.preview(last.change).hidesWorkOf.length === 0;
-    if (undoesEnter)
-      this.perform((_, span) => {
-        doc.undo(last.change);
-        return doc.resolve(last.before) ?? span.from;
-      });
-    else
-      this.perform(
-        (styled, span) => (span.from < span.to ? replace(styled, span) : erase(styled, span.from, side)),
-        { kind: "key" },
-      );
+    if (
+      last?.kind !== kind ||
+      doc.change(last.change)?.undone !== false ||
+      doc.preview(last.change).hidesWorkOf.length > 0
+    )
+      return false;
+    this.perform((_, span) => {
+      doc.undo(last.change);
+      return doc.resolve(last.before) ?? span.from;
+    });
+    return true;
   }
 
   /** Moves the selection, as the person would. */

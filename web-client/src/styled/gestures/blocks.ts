@@ -2,6 +2,7 @@
 import type { Doc } from "../../doc.js";
 import { nameIn } from "../../editor/tags.js";
 import type { XmlNode } from "../../tree.js";
+import { shorten } from "../../ui/format.js";
 import type { Part } from "../part.js";
 import { holdsText, Selectors } from "../profiles/profile.js";
 import type { StyledDocument } from "../styled-document.js";
@@ -44,6 +45,14 @@ export function isLeadIn({ profile }: StyledDocument, { element, parent }: Part)
   );
 }
 
+/** Whether it only holds elements that belong together, as TEI's `choice` does. */
+function isGroup({ element, role }: Part): boolean {
+  const children = element?.children.filter((child) => child.kind !== "text" || !isSpace(child.text)) ?? [];
+  return (
+    children.length > 1 && children.every(({ kind }) => kind === "element") && (!role || role === "phrase")
+  );
+}
+
 /** Moves an offset out of the phrases that it is at an end of, so that a split there leaves none empty. */
 export function stepOut(styled: StyledDocument, block: Part, offset: number): number {
   let at = offset;
@@ -54,8 +63,8 @@ export function stepOut(styled: StyledDocument, block: Part, offset: number): nu
   ) {
     if (at === part.content.to) at = part.to;
     else if (at === part.content.from) at = part.from;
-    else if (part.is("note") || !part.element)
-      throw new Refusal(`A ${part.name || "CDATA section"} cannot be split.`);
+    else if (part.is("note") || !part.element || isGroup(part))
+      throw new Refusal(`This ${part.name || "CDATA section"} cannot be split.`);
   }
   return at;
 }
@@ -82,7 +91,14 @@ function splitAt(doc: Doc, offset: number): XmlNode {
 }
 
 /** Joins two siblings, without the white space between them. */
-export function joinNodes(doc: Doc, first: XmlNode, second: XmlNode): void {
+export function joinNodes({ doc, notify }: StyledDocument, first: XmlNode, second: XmlNode): void {
+  const lost = [...second.attributes].filter(
+    ([name, value]) => name !== "n" && first.getAttribute(name) !== value,
+  );
+  if (lost.length > 0)
+    notify(
+      `The second ${second.name} had ${lost.map(([name, value]) => `${name}="${shorten(value, 40)}"`).join(" ")}, which the joined one lacks.`,
+    );
   const [from, to] = [first.range.to, second.range.from];
   if (isSpace(doc.slice(from, to))) doc.edit(from, to, "");
   first.join(second);
@@ -159,7 +175,7 @@ export function placeAfter(styled: StyledDocument, start: Part, name: string): P
 /** Adds a block after the nearest one around `start` that it may follow. Returns the offset to type at in it. */
 export function addAfter(styled: StyledDocument, start: Part, block: Block): number {
   const place = placeAfter(styled, start, nameIn(block.tag));
-  if (!place) throw new Refusal(`There is no place for a ${nameIn(block.tag)} here.`);
+  if (!place) throw new Refusal(`There is no place here for the element ${nameIn(block.tag)}.`);
   let source = "";
   const at = insertBeside(styled, place, 1, (lineStart, unit) => {
     source = writeBlock(block, lineStart, unit);

@@ -26,6 +26,8 @@ export interface Copied {
   /** For blocks, the name of the first, and the tag of the list or stanza that they need around them. */
   first?: string;
   around?: string;
+  /** If it begins and ends inside like blocks, their name, and the selection with no tags added at its ends. */
+  open?: { name: string; source: string };
 }
 
 /** Returns undefined for a part of a table, which has no place anywhere else. */
@@ -46,10 +48,13 @@ export function copy(styled: StyledDocument, span: Span): Copied | undefined {
   const first = selected.every(({ isBlock }) => isBlock)
     ? selected.find(({ name }) => name)?.name
     : undefined;
+  const [start, end] = [styled.holderAt(span.from), styled.holderAt(span.to)];
+  const areAlike = starts.length === 1 && ends.length === 1 && start.isBlock && start.name === end.name;
   return {
     profile: styled.profile.name,
     source,
     first,
+    open: areAlike ? { name: start.name, source: styled.doc.slice(span.from, span.to) } : undefined,
     around: holder.is("list", "ordered", "stanza") ? tagLike(holder) : undefined,
   };
 }
@@ -57,9 +62,12 @@ export function copy(styled: StyledDocument, span: Span): Copied | undefined {
 export function pasteCopied(
   styled: StyledDocument,
   offset: number,
-  { source, first, around }: Copied,
+  { source, first, around, open }: Copied,
 ): number {
   if (!first) return pasteInline(styled, offset, source);
+  const holder = styled.holderAt(offset);
+  if (open?.name === holder.name && holder.element?.end && isSplittable(styled, holder))
+    return pasteInline(styled, offset, open.source);
   const sibling = styled
     .holderAt(offset)
     .closest((part) => part.name === first && part.isBlock && isSplittable(styled, part));
@@ -102,7 +110,7 @@ function pasteBlocks(
     ? styled.holderAt(at).from === block.from
     : isSplittable(styled, block) || (isAtEnd && isLeadIn(styled, block));
   if (!fits || styled.allowed(holdsBlocks ? at : block.to)?.includes(name) === false)
-    throw new Refusal(`A ${name} cannot be pasted into this ${block.name}.`);
+    throw new Refusal(`No ${name} can be pasted into this ${block.name}.`);
   const lineStart = holdsBlocks ? "" : styled.lineStartAt(block.from);
   const source = write(lineStart, styled.indentUnitNear(block));
   let start = at;

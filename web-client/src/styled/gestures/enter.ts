@@ -23,6 +23,8 @@ export function enter(styled: StyledDocument, offset: number): number {
     return outdent(styled, at);
   if (isSplittable(styled, itemEndedBy(block) ?? block)) return splitBlock(styled, block, at);
   if (block.isAtEnd(at, 1) && isLeadIn(styled, block)) {
+    const next = block.sibling(1);
+    if (next?.is("paragraph") && next.isEmpty && next.piece.kind === "textblock") return next.content.from;
     const isVerse = block.sibling(1)?.is("line", "stanza");
     return addAfter(
       styled,
@@ -31,7 +33,7 @@ export function enter(styled: StyledDocument, offset: number): number {
     );
   }
   throw new Refusal(
-    `A ${block.name} cannot be split${block.is("cell", "headCell") ? ". Tab goes to the next cell" : " here"}.`,
+    `This ${block.name} cannot be split${block.is("cell", "headCell") ? ". Tab goes to the next cell" : " here"}.`,
   );
 }
 

@@ -4,6 +4,7 @@ import type { Part } from "../part.js";
 import { isMarker } from "../schema.js";
 import type { StyledDocument } from "../styled-document.js";
 import { blockAt, joinNodes } from "./blocks.js";
+import { itemAt, outdent } from "./lists.js";
 import { caretAt, Refusal, withLineStart } from "./writing.js";
 
 type Side = 1 | -1;
@@ -43,6 +44,8 @@ export function erase(styled: StyledDocument, offset: number, side: Side): Span 
     )
       return eraseBoundary(styled, holder, at, side);
     if (holder.piece.kind === "inline" && holder.piece.size === 2) return remove(holder);
+    // A note is folded while the caret is outside it, so it is selected before any of it goes.
+    if (holder.is("note") && !holder.isBlock && (offset <= holder.from || offset >= holder.to)) return holder;
     const $position = root.node.resolve(position);
     const next = side < 0 ? $position.nodeBefore : $position.nodeAfter;
     if (!next || !$position.parent.isTextblock) return eraseBoundary(styled, block, at, side);
@@ -88,7 +91,7 @@ function eraseBoundary(styled: StyledDocument, block: Part, offset: number, side
     ) ?? block;
   const neighbour = own.sibling(side);
   const isBlank = (part: Part): boolean =>
-    part.isEmpty ||
+    (part.isEmpty && part.piece.kind !== "atom") ||
     (part.is("item", "list", "ordered") && part.shown.length === 1 && part.shown.every(isBlank));
   const isRemovable = (part: Part) =>
     isBlank(part) && (isJoinable(part) || part.is("list", "ordered", "pre")) && !!part.parent?.element;
@@ -97,6 +100,8 @@ function eraseBoundary(styled: StyledDocument, block: Part, offset: number, side
   if (neighbour && isRemovable(neighbour)) return removeBlock(styled, neighbour, offset);
   if (neighbour && isRemovable(own))
     return removeBlock(styled, own, neighbour.isBlock ? textEnd(neighbour, -1) : neighbour.from);
+  const item = itemAt(styled, offset);
+  if (side < 0 && item && !item.sibling(-1) && own.from < item.from) return caretAt(outdent(styled, offset));
   if (neighbour?.piece.kind === "atom") return neighbour;
   if (neighbour?.name === own.name && isJoinable(own))
     return side < 0 ? join(styled, neighbour, own) : join(styled, own, neighbour);
@@ -126,7 +131,7 @@ function join(styled: StyledDocument, first: Part, second: Part): Span {
     textEnd(first, 1),
   ];
   styled.doc.transact(() => {
-    for (const pair of nodes) joinNodes(styled.doc, ...pair);
+    for (const pair of nodes) joinNodes(styled, ...pair);
   });
   return caretAt(caret);
 }

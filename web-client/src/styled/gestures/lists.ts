@@ -63,9 +63,11 @@ function move(
   doc.edit(node.range.from, node.range.from, lineStart);
 }
 
-/** Makes the paragraph at an offset the one item of a new list. */
+/** Makes the paragraph at an offset the one item of a new list. In a list of that kind, it does the opposite. */
 export function toList(styled: StyledDocument, offset: number, kind: "bullets" | "numbers"): number {
   const [block, { doc }] = [blockAt(styled, offset), styled];
+  if (itemAt(styled, offset)?.parent?.is(kind === "bullets" ? "list" : "ordered"))
+    return outdent(styled, offset);
   const [list, item] = [newList(styled, kind, []).tag, localTag(styled, styled.profile.list?.item ?? "")];
   if (!block.is("paragraph") || styled.allowed(block.from)?.includes(nameIn(list)) === false)
     throw new Refusal(
@@ -127,7 +129,7 @@ export function indent(styled: StyledDocument, offset: number): number {
     (tag) => nameIn(tag ?? "") === list.localName,
   );
   const nested = styled.allowed(previous.content.to)?.includes(list.name) ?? isPlain;
-  if (!nested) throw new Refusal(`A ${list.name} cannot stand inside a ${previous.name}.`);
+  if (!nested) throw new Refusal(`No ${list.name} can stand inside this ${previous.name}.`);
   const [lineStart, above] = [styled.lineStartAt(item.from), styled.nodeOf(previous)];
   return keepingCaret(styled, item, offset, (node) => {
     const inner = sublist(styled, previous, above, list, styled.lineStartAt(previous.from));
@@ -165,34 +167,45 @@ export function outdent(styled: StyledDocument, offset: number): number {
   });
 }
 
-/** The last item of a list that is in no other becomes a paragraph after it. */
+/** The first or the last item of a list that is in no other becomes a paragraph beside it. */
 function leaveList(styled: StyledDocument, item: Part, list: Part, offset: number): number {
   const [{ doc }, paragraph] = [styled, newParagraph(styled)];
   const place = placeAfter(styled, list, nameIn(paragraph.tag));
   const [only, other] = item.shown;
   const text =
     only?.is("paragraph") && !other ? only : item.shown.some(({ isBlock }) => isBlock) ? undefined : item;
-  if (item.sibling(1) || !place || !text || (place !== list && list.sibling(1)))
-    throw new Refusal("Only the last item of a list, with one paragraph, can leave it.");
-  const removed = withLineStart(styled, item.sibling(-1) ? item : list);
+  const side = item.sibling(1) ? -1 : 1;
+  const fitsBefore = place === list && styled.allowed(list.from)?.includes(nameIn(paragraph.tag)) !== false;
+  if (item.sibling(side) || !place || !text || (side < 0 ? !fitsBefore : place !== list && list.sibling(1)))
+    throw new Refusal("Only the first or the last item of a list, with one paragraph, can leave it.");
+  const gone = list.shown.length > 1 ? item : list;
+  const removed = withLineStart(styled, gone);
   if (text.isEmpty) {
     let caret = 0;
     const source = writeBlock(paragraph, "", "");
     doc.transact(() => {
-      caret =
-        insertBeside(styled, place, 1, () => source) + firstEmptyIn(source) - (removed.to - removed.from);
-      doc.edit(removed.from, removed.to, "");
+      const before = doc.length;
+      caret = insertBeside(styled, place, side, () => source) + firstEmptyIn(source);
+      const shift = side < 0 ? doc.length - before : 0;
+      doc.edit(removed.from + shift, removed.to + shift, "");
+      if (side > 0) caret -= removed.to - removed.from;
     });
     return caret;
   }
   const [placeNode, goneNode, lineStart] = [
     styled.nodeOf(place),
-    styled.nodeOf(item.sibling(-1) ? item : list),
+    styled.nodeOf(gone),
     styled.lineStartAt(place.from),
   ];
   const goneLineStart = styled.lineStartAt(goneNode.range.from);
   return keepingCaret(styled, text, offset, (node) => {
-    move(styled, node, styled.lineStartAt(text.from), () => placeNode.range.to, lineStart);
+    move(
+      styled,
+      node,
+      styled.lineStartAt(text.from),
+      () => (side > 0 ? placeNode.range.to : placeNode.range.from - lineStart.length),
+      lineStart,
+    );
     node.rename(nameIn(paragraph.tag));
     if (goneNode !== node) doc.edit(goneNode.range.from - goneLineStart.length, goneNode.range.to, "");
   });

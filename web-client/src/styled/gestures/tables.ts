@@ -202,7 +202,7 @@ export function addColumn(styled: StyledDocument, offset: number, side: 1 | -1):
   const beside = cells.filter((cell) => covers(cell, { column }));
   refuseMerged(beside.some((cell) => cell.rowspan > 1 || covers(cell, { column: column + side })));
   if (!/^(entry|stentry|cell|td|th)$/.test(current.part.localName))
-    throw new Refusal(`A ${table.name} has fixed columns.`);
+    throw new Refusal(`This ${table.name} has fixed columns.`);
   const patches = beside.map(({ part }) => insertion(styled, part, side, cellLike(part)));
   const own = patches[beside.indexOf(current)] ?? insertion(styled, current.part, side, "");
   const [spec, index] = [columnSpecs(grid)[column], side < 0 ? column : column + 1];

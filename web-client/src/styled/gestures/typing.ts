@@ -65,7 +65,7 @@ export function replace(styled: StyledDocument, span: Span, insert?: () => numbe
     const shift = doc.length - before;
     for (const { from, to } of spans.toReversed())
       doc.edit(Math.max(from, insert ? span.from : 0) + shift, to + shift, "");
-    if (pair) joinNodes(doc, ...pair);
+    if (pair) joinNodes(styled, ...pair);
   });
   return caret;
 }
@@ -76,8 +76,11 @@ function write(styled: StyledDocument, offset: number, text: string, format?: Ta
   const innermost = styled.locate(offset).path.at(-1)?.piece;
   const isMissingTarget = innermost?.role === "target" && !innermost.source;
   if (holder.piece.source?.kind === "cdata") {
-    doc.edit(offset, offset, text);
-    return offset + text.length;
+    // A section cannot hold its own closer, so it is ended and begun again in the middle of one.
+    const before = holder.slice(Math.max(holder.content.from, offset - 2), offset);
+    const source = (before + text).replaceAll("]]>", "]]]]><![CDATA[>").slice(before.length);
+    doc.edit(offset, offset, source);
+    return offset + source.length;
   }
   const tag = isMissingTarget ? localTag(styled, "target") : format;
   if (tag) {

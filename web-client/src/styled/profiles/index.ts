@@ -39,5 +39,8 @@ export function profileFor({ children }: Element): Profile {
       node.kind === "element" ? node.start : node.kind === "doctype" ? node.text.split("[")[0] : "",
     )
     .join("");
-  return PROFILES.find((profile) => profile.sign.test(sign)) ?? generic;
+  const first = children
+    .find((node) => node.kind === "element")
+    ?.children.find((node) => node.kind === "element");
+  return PROFILES.find((profile) => profile.sign.test(`${sign} first:${first?.name}`)) ?? generic;
 }

@@ -2,7 +2,7 @@ import type { Profile } from "./profile.js";
 
 export const jats: Profile = {
   name: "JATS",
-  sign: /JATS|NLM|<article\s[^>]*(article-type|dtd-version)/,
+  sign: /JATS|NLM|<article\s[^>]*(article-type|dtd-version)|^<article[\s>].* first:front$/s,
   roles: {
     section: "sec abstract ack app ref-list title-group",
     heading: "title title-group>article-title",

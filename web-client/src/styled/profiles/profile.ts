@@ -43,7 +43,7 @@ export type TagText = string;
 
 export interface Profile {
   name: string;
-  /** Tested against the DOCTYPE and the root's start tag. */
+  /** Tested against the DOCTYPE and the root's start tag, followed by ` first:` and its first child's name. */
   sign: RegExp;
   /** Each role's selectors, with spaces between: `name`, `parent>name`, `name[attribute]` or `name[attribute=word]`. */
   roles: Partial<Record<Role, string>>;
