@@ -174,11 +174,12 @@ fn browser(checks: &mut Checks) -> Result<()> {
     checks.skip_without_corpus("the browser tests that read the corpus");
     let mut files = sh.read_dir("tests")?;
     files.retain(|file| file.to_string_lossy().ends_with(".test.ts"));
-    let tests = cmd!(sh, "node --import tsx --test --test-concurrency=1 --test-reporter=spec {files...}");
+    let tests = cmd!(sh, "node --import tsx --test --test-concurrency=2 --test-reporter=spec {files...}");
     Ok(tests.env("COXML_BINARY", server_binary("debug")).envs(release_1).run()?)
 }
 
 fn build_server(sh: &Shell) -> Result<()> {
     install::npm_packages(sh)?;
-    Ok(cmd!(sh, "cargo build --locked --package coxml").run()?)
+    // This builds the binary with the features that the Rust tests give its dependencies, so none is compiled twice.
+    Ok(cmd!(sh, "cargo test --locked --workspace --exclude xtask --test commands --no-run").run()?)
 }
