@@ -99,7 +99,10 @@ test("release 1 is refused a fragment, and told why, but goes on with other docu
   const release1: typeof today = await import(pathToFileURL(join(`${PACKAGE}`, "dist/index.js")).href);
   const server = await Server.start(t);
   await server.call("PUT", "docs/part.xml?fragment", "<p>&product;</p>", "application/xml");
-  await assert.rejects(release1.connect(server.link("part.xml")), /fragment/);
+  await assert.rejects(
+    release1.connect(server.link("part.xml")),
+    /another file declares, which needs a newer coxml/,
+  );
 
   await server.put("whole.xml", "<p>text</p>");
   const old = await release1.connect(server.link("whole.xml"));
@@ -112,5 +115,5 @@ test("release 1 is refused a fragment, and told why, but goes on with other docu
   await eventually(() => server.get("book/in/whole.xml"), "<p>more text</p>");
 
   await server.call("PUT", "projects/book/files/in/whole.xml", "<p>&product;</p>", "application/xml");
-  await eventually(async () => JSON.stringify(old.status), /stopped.*fragment/);
+  await eventually(async () => JSON.stringify(old.status), /stopped.*needs a newer coxml/);
 });
