@@ -1,6 +1,7 @@
 //! The limit on the files and messages that are being received or sent at once, `--max-transfers`.
 
 use std::sync::Arc;
+use std::time::{Duration, Instant};
 
 use bytes::Bytes;
 use tokio::sync::{OwnedSemaphorePermit, Semaphore};
@@ -12,6 +13,9 @@ use crate::error::{Error, ErrorKind, Result};
 const BYTES_PER_PERMIT: usize = 1024;
 /// A response up to this size is not counted, so that small ones still go out when the limit is reached.
 const SMALL_RESPONSE: usize = 64 * 1024;
+/// How long a part of a response waits for room, and how often it looks.
+const MAX_WAIT: Duration = Duration::from_secs(60);
+const RETRY_PAUSE: Duration = Duration::from_millis(250);
 
 /// The transfers in one direction. They count against the server's memory as well as against their own limit, which
 /// keeps slow clients from taking all of that.
@@ -54,6 +58,18 @@ impl Transfers {
             Transfer { permits: self.take(bytes.len().min(self.limit))?, memory: self.memory.empty() };
         transfer.memory.settle(bytes.capacity());
         Ok(Bytes::from_owner(TrackedBytes { bytes, _transfer: transfer }))
+    }
+
+    /// As [`Self::track`], for a part of a response that has begun, and so can no longer be refused with a 503.
+    pub async fn track_part(&self, bytes: Vec<u8>) -> Result<Bytes> {
+        let (deadline, permits) = (Instant::now() + MAX_WAIT, bytes.len().min(self.limit) / BYTES_PER_PERMIT);
+        while bytes.len() > SMALL_RESPONSE
+            && self.free.available_permits() < permits
+            && Instant::now() < deadline
+        {
+            tokio::time::sleep(RETRY_PAUSE).await;
+        }
+        self.track(bytes)
     }
 
     fn take(&self, bytes: usize) -> Result<OwnedSemaphorePermit> {

@@ -73,7 +73,10 @@ impl Http {
         answer.body.resize(answer.header("content-length").map_or(0, |length| length.parse().unwrap()), 0);
         stream.read_exact(&mut answer.body).await.unwrap();
         if answer.header("transfer-encoding") == Some("chunked") {
-            answer.body = read_chunks(&mut stream).await;
+            let Some(body) = read_chunks(&mut stream).await else {
+                return Answer { status: BROKEN_OFF, ..answer };
+            };
+            answer.body = body;
         }
         if answer.header("content-encoding") == Some("gzip") {
             let compressed = std::mem::take(&mut answer.body);
@@ -86,17 +89,20 @@ impl Http {
     }
 }
 
-async fn read_chunks(stream: &mut BufReader<TcpStream>) -> Vec<u8> {
+/// Stands for the status of a download that the server broke off, as it may with a zip when it is busy.
+const BROKEN_OFF: u16 = 0;
+
+async fn read_chunks(stream: &mut BufReader<TcpStream>) -> Option<Vec<u8>> {
     let mut body = Vec::new();
     loop {
         let mut line = String::new();
-        stream.read_line(&mut line).await.unwrap();
+        stream.read_line(&mut line).await.ok().filter(|&read| read > 0)?;
         let len = usize::from_str_radix(line.trim(), 16).unwrap();
         let mut chunk = vec![0; len + "\r\n".len()];
-        stream.read_exact(&mut chunk).await.unwrap();
+        stream.read_exact(&mut chunk).await.ok()?;
         body.extend(&chunk[..len]);
         if len == 0 {
-            return body;
+            return Some(body);
         }
     }
 }

@@ -177,8 +177,8 @@ pub async fn zip(State(app): AppState, grant: Grant, Path(name): Path<String>) -
     let credential = grant.credential();
     let parts = futures_util::stream::try_unfold((app, archive), move |(app, mut archive)| async move {
         let _turn = app.reads.turn(credential).await;
-        let part = archive.next(&app.projects).await?.map(|part| app.downloads.track(part)).transpose()?;
-        Ok::<_, Error>(part.map(|part| (part, (app, archive))))
+        let Some(part) = archive.next(&app.projects).await? else { return Ok::<_, Error>(None) };
+        Ok(Some((app.downloads.track_part(part).await?, (app, archive))))
     });
     let disposition =
         format!("attachment; filename*=UTF-8''{}.zip", utf8_percent_encode(&name, NON_ALPHANUMERIC));
