@@ -34,8 +34,14 @@ for (const [colorScheme, width] of [
     await ada.expectText(/שלום/);
     await server.call("PUT", "schemas/list.dtd", readFileSync(join(ROOT, "tests/schemas/list.dtd")));
     await server.call("PUT", "docs/doc.xml/schema", '{"path": "list.dtd"}');
+    await ben.select("The Margin");
+    await ben.press("Control+Alt+m");
+    await ben.type("Why?\n");
+    await ben.button("Suggesting").click();
+    await ben.typeAfter("שלום", " again");
+    await ada.editor.locator(".source ins.proposal").waitFor();
     await audit(ada, "source and outline");
-    for (const panel of ["XPath", "Schema", "History"]) {
+    for (const panel of ["Review", "XPath", "Schema", "History"]) {
       await ada.button(panel).click();
       if (panel === "Schema")
         await ada.page.getByRole("list", { name: "Errors" }).getByRole("button").first().waitFor();

@@ -93,6 +93,30 @@ for (const collect of [false, true]) {
   });
 }
 
+test("release 1 edits undisturbed while today's client comments, suggests and accepts", {
+  skip,
+}, async (t) => {
+  const release1: typeof today = await import(pathToFileURL(join(`${PACKAGE}`, "dist/index.js")).href);
+  const server = await Server.start(t);
+  await server.put("a.xml", "<p>one two three</p>");
+  const [old, live] = await Promise.all([
+    release1.connect(server.link("a.xml")),
+    today.connect(server.link("a.xml")),
+  ]);
+  t.after(() => [old, live].map((one) => one.close()));
+  const states = new Set<string>();
+  old.on("status", ({ state }) => states.add(state));
+  const thread = live.threads.comment(7, 10, "Why?");
+  const suggestion = live.threads.suggest([{ from: 11, to: 16, text: "3" }]);
+  old.doc.edit(3, 3, "zero ");
+  await Promise.all([old.saved(), live.saved()]);
+  assert.equal(old.doc.toXml(), "<p>zero one two three</p>");
+  await live.threads.accept([suggestion]);
+  for (const { doc } of [old, live]) await eventually(async () => doc.toXml(), "<p>zero one two 3</p>");
+  assert.deepEqual(live.threads.get(thread)?.spans, [{ from: 12, to: 15 }]);
+  assert.deepEqual([...states].sort(), ["saved", "saving"]);
+});
+
 test("release 1 is refused a fragment, and told why, but goes on with other documents", {
   skip,
 }, async (t) => {

@@ -112,12 +112,28 @@ export async function keystrokes(environment: Environment, who: Contender, xml: 
   );
 }
 
+/** Spreads threads evenly over the words of a document. Every other one is a suggestion. */
+async function addThreads({ server }: Environment, name: string, xml: string, count: number): Promise<void> {
+  const words = [...xml.matchAll(/(?<=>[^<>&]* )\p{L}{3,}(?= )/gu)];
+  for (let number = 0; number < count; number++) {
+    const { index: from, 0: word } = words[Math.floor((number * words.length) / count)] as RegExpExecArray;
+    const thread = {
+      from,
+      to: from + word.length,
+      text: "Is this right?",
+      replacement: number % 2 ? `${word}s` : undefined,
+    };
+    await server.call("POST", `docs/${name}/threads`, JSON.stringify(thread));
+  }
+}
+
 /** Main-thread milliseconds for a key that is typed in the middle of the file, in one view. */
 export async function keyInView(
   environment: Environment,
   view: "source" | "styled",
   xml: string,
   name: string,
+  threads = 0,
 ) {
   const { server } = environment;
   // The place has to be in running text, and not in a tag or a comment.
@@ -127,6 +143,7 @@ export async function keyInView(
     1 +
     (/(?<=<(?:p|l|content)(?: [^<>]*)?>[^<>&]{5,}) (?=\p{L}{3})/u.exec(xml.slice(half))?.index ?? Number.NaN);
   await server.put(name, xml);
+  await addThreads(environment, name, xml, threads);
   return environment.inPage(async (page) => {
     await page.goto(`${server.link(name)}?view=${view}`);
     await page.getByRole("textbox", { name: view === "source" ? "XML source" : "Styled view" }).waitFor();

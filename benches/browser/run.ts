@@ -9,6 +9,7 @@ import { largeFile, proseFiles, type Trace, traces } from "./inputs.js";
 
 const RUNS = 5;
 const KEYSTROKE_RUNS = 3;
+const THREADS = 2000;
 const MAX_BYTES = 250_000;
 
 const figure = (value: number) => value.toLocaleString("en", { maximumSignificantDigits: 3 });
@@ -98,6 +99,22 @@ const PARTS: Record<string, (environment: Environment) => Promise<void>> = {
         keyInView(environment, who === "coxml" ? "styled" : "source", xml, `${who}-${index}-${run}.xml`),
       );
       reportRatio(`A key in the styled view of ${name}`, 2, coxml, peer, "The source view");
+    }
+  },
+
+  async review(environment) {
+    const [{ name, xml }] = proseFiles() as [ReturnType<typeof largeFile>];
+    for (const view of ["source", "styled"] as const) {
+      const { coxml, peer } = await measureBoth(KEYSTROKE_RUNS, (who, run) =>
+        keyInView(environment, view, xml, `${who}-${view}-${run}.xml`, who === "coxml" ? THREADS : 0),
+      );
+      reportRatio(
+        `A key in the ${view} view of ${name}, with ${figure(THREADS)} threads`,
+        1.2,
+        coxml,
+        peer,
+        "With none",
+      );
     }
   },
 

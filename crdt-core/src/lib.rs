@@ -37,6 +37,9 @@ mod oplog;
 mod query;
 mod reconcile;
 mod replica;
+#[doc(hidden)]
+#[allow(missing_docs)]
+pub mod review;
 #[cfg(test)]
 mod simulation;
 mod sort;

@@ -5,7 +5,7 @@ use std::fs;
 use std::path::{Path, PathBuf};
 
 /// Each may use only those before it.
-const LAYERS: [&str; 20] = [
+const LAYERS: [&str; 21] = [
     "sort",
     "xml",
     "id",
@@ -25,6 +25,7 @@ const LAYERS: [&str; 20] = [
     "doc",
     "merge_files",
     "draft",
+    "review",
     "sync",
 ];
 

@@ -5,6 +5,7 @@
 use std::fmt;
 
 use crdt_core::XmlError;
+use crdt_core::review::{Denial, DenialKind};
 
 pub type Result<T, E = Error> = std::result::Result<T, E>;
 
@@ -78,6 +79,10 @@ impl Error {
         Self::new(ErrorKind::Unavailable, message)
     }
 
+    pub fn storage_full(message: impl ToString) -> Self {
+        Self::new(ErrorKind::StorageFull, message)
+    }
+
     pub fn deleted() -> Self {
         Self::new(ErrorKind::Deleted, "this document was deleted")
     }
@@ -135,6 +140,20 @@ impl From<crdt_core::Error> for Error {
             _ => ErrorKind::BadInput,
         };
         Self::new(kind, error)
+    }
+}
+
+impl From<Denial> for Error {
+    fn from(Denial { kind, reason }: Denial) -> Self {
+        let kind = match kind {
+            DenialKind::Forbidden => ErrorKind::Forbidden,
+            DenialKind::NotFound => ErrorKind::NotFound,
+            DenialKind::BadInput => ErrorKind::BadInput,
+            DenialKind::TooLarge => ErrorKind::TooLarge,
+            DenialKind::Full => ErrorKind::StorageFull,
+            DenialKind::WrongState => ErrorKind::WrongState,
+        };
+        Self::new(kind, reason)
     }
 }
 

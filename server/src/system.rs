@@ -1,8 +1,11 @@
-//! What the server asks of the operating system: the time, random numbers, signals, open files and memory.
+//! What the server asks of the operating system: the time, random numbers, signals, open files, memory, and
+//! threads that give way to others.
 
+use std::sync::LazyLock;
 use std::time::{SystemTime, UNIX_EPOCH};
 
 use ring::rand::{SecureRandom, SystemRandom};
+use tokio::runtime::{Builder, Runtime};
 
 /// The time in Unix seconds.
 pub fn now() -> u64 {
@@ -94,16 +97,43 @@ pub fn memory() -> Option<usize> {
 /// Makes this process end if it takes more memory than this, and give way to others for the processor.
 #[cfg(target_os = "linux")]
 pub fn confine(bytes: usize) {
-    use rustix::process::{Resource, Rlimit, getrlimit, nice, setrlimit};
+    use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
     for (resource, limit) in [(Resource::Data, bytes as u64), (Resource::Core, 0)] {
         let limit = Some(getrlimit(resource).maximum.map_or(limit, |maximum| maximum.min(limit)));
         _ = setrlimit(resource, Rlimit { current: limit, maximum: limit });
     }
-    _ = nice(5);
+    give_way();
 }
 
 #[cfg(not(target_os = "linux"))]
 pub fn confine(_bytes: usize) {}
+
+/// The runtime for HTTP requests and all other work that nobody who is typing waits for. The process's own runtime then
+/// has only WebSockets and rooms, so that a keystroke queues behind no large file, for a thread or for the processor.
+pub fn background() -> &'static Runtime {
+    static RUNTIME: LazyLock<Runtime> = LazyLock::new(|| {
+        let mut builder = Builder::new_multi_thread();
+        builder.enable_all().thread_name("background").on_thread_start(give_way);
+        builder.build().expect("the system lets threads start")
+    });
+    &RUNTIME
+}
+
+/// Lowers this thread's priority, where threads have one of their own.
+fn give_way() {
+    #[cfg(target_os = "linux")]
+    {
+        use std::sync::OnceLock;
+
+        use rustix::process::{getpid, getpriority_process, setpriority_process};
+        /// A thread then gets a tenth of a processor that it shares with a busy one of the usual priority.
+        const NICENESS: i32 = 10;
+        // A thread inherits the priority of the one that started it, so this counts from the main thread's.
+        static USUAL: OnceLock<i32> = OnceLock::new();
+        let usual = USUAL.get_or_init(|| getpriority_process(Some(getpid())).unwrap_or(0));
+        _ = setpriority_process(None, usual + NICENESS);
+    }
+}
 
 /// Makes glibc's allocator keep little of what is freed, so that the process stays near its budget for memory. Call it
 /// before any thread starts.
@@ -115,10 +145,12 @@ pub fn tune_allocator() {
         /// A block of this size goes back to the system when it is freed. Left alone, glibc raises this to 32 MiB.
         const LARGE_BLOCK: i32 = 1 << 20;
         let arenas = memory().map_or(1, |bytes| bytes / MEMORY_PER_ARENA).clamp(1, 64);
-        // SAFETY: `mallopt` only sets two numbers, and no other thread is allocating.
+        // SAFETY: `mallopt` only sets numbers, and no other thread is allocating.
         unsafe {
             libc::mallopt(libc::M_ARENA_MAX, arenas as i32);
             libc::mallopt(libc::M_MMAP_THRESHOLD, LARGE_BLOCK);
+            // Freed small blocks would otherwise be merged later, millions at once, while every other thread waits.
+            libc::mallopt(libc::M_MXFAST, 0);
         }
     }
 }

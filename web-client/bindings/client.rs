@@ -9,7 +9,7 @@ use crate::error::{Result, Thrown};
 use crate::{Inner, Replica, now_ms, random};
 
 impl Replica {
-    fn live(&mut self) -> Result<&mut Client> {
+    pub(crate) fn live(&mut self) -> Result<&mut Client> {
         match &mut self.0 {
             Inner::Live(client) => Ok(client),
             Inner::Alone(_) => Err(Thrown::new("refused", "this document has no connection")),
@@ -73,7 +73,7 @@ impl Replica {
         let client = self.live()?;
         // Asking for the status makes the client pick up the latest edits.
         client.status();
-        Ok(client.unsent().next().is_some())
+        Ok(client.unsent().next().is_some() || client.has_unsent_commands())
     }
 
     #[wasm_bindgen(unchecked_return_type = "Uint8Array[]")]

@@ -3,24 +3,28 @@
 use crdt_core::{Displaced, DisplacedKind};
 use wasm_bindgen::prelude::*;
 
-use crate::Replica;
 use crate::convert::{Edited, ToJs, edited, object, parse};
 use crate::error::Result;
+use crate::{Inner, Replica};
 
 #[wasm_bindgen]
 impl Replica {
     #[wasm_bindgen(unchecked_return_type = "T.Displaced[]")]
     pub fn displaced(&self) -> JsValue {
-        self.doc().map(|doc| doc.displaced()).unwrap_or_default().to_js()
+        let mut all = self.shared().map(|doc| doc.displaced()).unwrap_or_default();
+        if let Inner::Live(client) = &self.0 {
+            all.iter_mut().for_each(|work| work.offset = client.shown_offset(work.offset));
+        }
+        all.to_js()
     }
 
     #[wasm_bindgen(js_name = putBack)]
     pub fn put_back(&mut self, id: &str) -> Edited {
-        edited(self.editing()?.put_back(id))
+        edited(self.editing_shared()?.put_back(id))
     }
 
     pub fn dismiss(&mut self, id: &str) -> Result<()> {
-        self.doc_mut().map(|doc| doc.dismiss(id))
+        self.shared_mut().map(|doc| doc.dismiss(id))
     }
 
     #[wasm_bindgen(js_name = isHidden)]

@@ -25,32 +25,32 @@ impl Replica {
     }
 
     pub fn save(&self) -> Result<Vec<u8>> {
-        Ok(self.doc()?.save())
+        Ok(self.shared()?.save())
     }
 
     pub fn fork(&self) -> Result<Replica> {
-        Ok(self.doc()?.fork(random()).into())
+        Ok(self.shared()?.fork(random()).into())
     }
 
     pub fn merge(&mut self, other: &Replica) -> Result<()> {
         match &mut self.0 {
-            Inner::Alone(doc) => Ok(doc.merge(other.doc()?)?),
+            Inner::Alone(doc) => Ok(doc.merge(other.shared()?)?),
             Inner::Live(_) => self.apply(&other.update_for(&self.vector()?)?),
         }
     }
 
     pub fn vector(&self) -> Result<Vec<u8>> {
-        Ok(self.doc()?.vector().encode())
+        Ok(self.shared()?.vector().encode())
     }
 
     #[wasm_bindgen(js_name = updateFor)]
     pub fn update_for(&self, vector: &[u8]) -> Result<Vec<u8>> {
-        Ok(self.doc()?.update_for(&Vector::decode(vector)?)?)
+        Ok(self.shared()?.update_for(&Vector::decode(vector)?)?)
     }
 
     /// A connected replica adopts the update as its own unsent work, since the server must get it too.
     pub fn apply(&mut self, update: &[u8]) -> Result<()> {
-        self.editing()?;
+        self.editing_shared()?;
         match &mut self.0 {
             Inner::Alone(doc) => Ok(doc.apply(update)?),
             Inner::Live(_) if crdt_core::inspect(update)?.sites.is_empty() => Ok(()),
@@ -89,7 +89,7 @@ impl Replica {
 
     #[wasm_bindgen(js_name = toBytes, unchecked_return_type = "Uint8Array<ArrayBuffer>")]
     pub fn to_bytes(&self) -> Result<Vec<u8>> {
-        Ok(self.doc()?.to_bytes())
+        Ok(self.shared()?.to_bytes())
     }
 
     pub fn length(&self) -> Result<usize> {
@@ -129,7 +129,7 @@ impl Replica {
 
     #[wasm_bindgen(js_name = allowFragment)]
     pub fn allow_fragment(&mut self) -> Edited {
-        edited(Ok(self.editing()?.allow_fragment()))
+        edited(Ok(self.editing_shared()?.allow_fragment()))
     }
 
     #[wasm_bindgen(js_name = continueChange)]

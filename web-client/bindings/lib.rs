@@ -9,6 +9,7 @@ mod drafts;
 mod error;
 mod history;
 mod merge;
+mod review;
 mod tree;
 
 use crdt_core::Doc;
@@ -46,26 +47,52 @@ enum Inner {
 }
 
 impl Replica {
+    /// The document that the person sees. While they are suggesting, it has their suggestions applied.
     fn doc(&self) -> Result<&Doc> {
+        match &self.0 {
+            Inner::Alone(doc) => Ok(doc),
+            Inner::Live(client) => client.shown_doc().ok_or_else(not_loaded),
+        }
+    }
+
+    /// The document as everybody has it.
+    fn shared(&self) -> Result<&Doc> {
         match &self.0 {
             Inner::Alone(doc) => Ok(doc),
             Inner::Live(client) => client.doc().ok_or_else(not_loaded),
         }
     }
 
-    fn doc_mut(&mut self) -> Result<&mut Doc> {
+    fn shared_mut(&mut self) -> Result<&mut Doc> {
         match &mut self.0 {
             Inner::Alone(doc) => Ok(doc),
             Inner::Live(client) => client.doc_mut().ok_or_else(not_loaded),
         }
     }
 
+    fn doc_mut(&mut self) -> Result<&mut Doc> {
+        match &mut self.0 {
+            Inner::Alone(doc) => Ok(doc),
+            Inner::Live(client) => client.shown_doc_mut().ok_or_else(not_loaded),
+        }
+    }
+
     /// The document, for an edit. This checks the right to edit, and sets the time that the change will have.
     fn editing(&mut self) -> Result<&mut Doc> {
+        if !matches!(&self.0, Inner::Live(client) if client.is_suggesting()) {
+            return self.editing_shared();
+        }
+        let doc = self.doc_mut()?;
+        doc.set_time(now_ms() / 1000);
+        Ok(doc)
+    }
+
+    /// As [`Self::editing`], for an edit that cannot be a suggestion.
+    fn editing_shared(&mut self) -> Result<&mut Doc> {
         if matches!(&self.0, Inner::Live(client) if !client.can_edit()) {
             return Err(Thrown::new("read-only", "this link can view the document, but not edit it"));
         }
-        let doc = self.doc_mut()?;
+        let doc = self.shared_mut()?;
         doc.set_time(now_ms() / 1000);
         Ok(doc)
     }

@@ -75,7 +75,7 @@ export function tokenIn(url: URL): string | undefined {
 
 /** What this person may do, as the server's `session` route reports it. */
 export interface Access {
-  role: "admin" | "edit" | "view";
+  role: "admin" | "edit" | "comment" | "view";
   /** Whether the server is closed to people with no token. */
   login: boolean;
   /** The name that the token fixes, if it does. */

@@ -3,6 +3,7 @@
 export { type ChangeQuery, Doc } from "./doc.js";
 export { ConnectionError, type ConnectOptions, connect, type Live } from "./live.js";
 export { type Merged, merge } from "./merge.js";
+export type { Threads } from "./threads.js";
 export type { Position, XmlNode } from "./tree.js";
 export type {
   Anchor,
@@ -11,7 +12,10 @@ export type {
   ChangeEvent,
   ChangeId,
   Clash,
+  Comment,
+  Denial,
   Displaced,
+  FileMark,
   Mark,
   NodeKind,
   Patch,
@@ -21,4 +25,5 @@ export type {
   Span,
   Status,
   StopCause,
+  Thread,
 } from "./types.js";

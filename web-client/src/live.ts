@@ -6,7 +6,9 @@ import { Replica } from "./core.js";
 import { Doc } from "./doc.js";
 import { Emitter } from "./emitter.js";
 import { TabStorage } from "./offline/tab-storage.js";
+import { Threads } from "./threads.js";
 import type { Action, Clash, Person, Status } from "./types.js";
+import { reviewerKey } from "./ui/preferences.js";
 
 export interface ConnectOptions {
   /** The name on this client's changes and cursor, unless its token fixes one. */
@@ -18,7 +20,7 @@ export interface ConnectOptions {
 }
 
 export interface LiveEvents {
-  /** `status`, `name`, `canEdit` or `storageError` has changed. */
+  /** `status`, `name`, `canEdit`, `canComment`, `suggesting` or `storageError` has changed. */
   status: Status;
   presence: readonly Person[];
   /** This client was offline for too long, so its unsent work was merged in as one new change. */
@@ -56,6 +58,7 @@ async function sendLeftover(live: Live, storage: TabStorage): Promise<void> {
 /** A document that stays in sync with a server, and reconnects by itself. */
 export class Live extends Emitter<LiveEvents> {
   readonly doc: Doc;
+  readonly threads: Threads;
   /** @internal */
   readonly api: Api;
   /** @internal */
@@ -91,6 +94,8 @@ export class Live extends Emitter<LiveEvents> {
     this.linkName = name;
     this.storage = storage;
     this.doc = new Doc(replica);
+    this.threads = new Threads(this, () => this.pollSoon());
+    if (storage) replica.setReviewerKey(reviewerKey());
     replica.setToken(api.token ?? "");
     replica.setAuthor(api.author ?? "");
     this.doc.on("change", () => this.announcing || this.pollSoon());
@@ -135,7 +140,25 @@ export class Live extends Emitter<LiveEvents> {
     return this.doc.replica.canEdit();
   }
 
-  /** Whether some edits are not yet on the server's disk. */
+  get canComment(): boolean {
+    return this.doc.replica.canComment();
+  }
+
+  /**
+   * While this is set, each edit of `doc` becomes a suggestion, and the shared document stays as it is. `doc` then reads
+   * as if this person's open suggestions had been accepted.
+   */
+  get suggesting(): boolean {
+    return this.doc.replica.isSuggesting();
+  }
+
+  set suggesting(suggesting: boolean) {
+    this.doc.replica.setSuggesting(suggesting);
+    this.doc.announce(false);
+    this.emitStatus();
+  }
+
+  /** Whether some edits or comments are not yet on the server's disk. */
   get hasUnsent(): boolean {
     return this.doc.replica.hasUnsent();
   }
@@ -239,6 +262,7 @@ export class Live extends Emitter<LiveEvents> {
     this.announcing = true;
     this.doc.announce(false);
     this.announcing = false;
+    this.threads.announce();
     for (let action = replica.poll(); action; action = replica.poll()) this.perform(action);
     clearTimeout(this.timer);
     const deadline = replica.deadline();
@@ -257,6 +281,8 @@ export class Live extends Emitter<LiveEvents> {
       status,
       this.name,
       this.canEdit,
+      this.canComment,
+      this.suggesting,
       this.storageError,
       this.doc.replica.isLoaded(),
     ]);

@@ -109,6 +109,66 @@ export interface Clash {
   stands: string;
 }
 
+/** Who wrote a thread or a comment, or decided on a thread, and when. */
+export interface Signature {
+  author: string;
+  /** Whether a token fixed the name. */
+  verified: boolean;
+  time: number;
+  /** Whether it is this person's own. */
+  mine: boolean;
+}
+
+export interface Comment extends Signature {
+  id: string;
+  text: string;
+  edited: boolean;
+}
+
+/** A discussion about some words, a suggestion, or work that was displaced or is in conflict. */
+export interface Thread extends Signature {
+  id: string;
+  kind: "comment" | "suggestion" | "displaced" | "conflict";
+  state: "open" | "resolved" | "accepted" | "rejected";
+  /** Where it is now: one span for each replacement, and otherwise one. It may have none once it is detached. */
+  spans: Span[];
+  /** What has become of its words. A suggestion can be accepted only while they are intact. */
+  words: "intact" | "changed" | "detached";
+  /** The words that it was made on. */
+  quote: string;
+  comments: Comment[];
+  /** What a suggestion removes and writes, as source text. */
+  replacements: { old: string; text: string }[];
+  /** Whether the text has the suggestion applied, as it has one's own while suggesting. Its spans are then the new text. */
+  applied: boolean;
+  /** Who set its state. */
+  decided: Signature | undefined;
+  /** Whether the change that accepted it has been undone. */
+  undone: boolean;
+  displaced?: Pick<Displaced, "id" | "text" | "author" | "by">;
+  conflict?: Pick<Clash, "ours" | "theirs" | "stands">;
+}
+
+/** A comment or a tracked change that Oxygen has written in the file. */
+export interface FileMark extends Span {
+  kind: "comment" | "insertion" | "deletion" | "attribute";
+  author: string;
+  /** As it is written, such as `20240124T162910+0100`. */
+  timestamp: string;
+  comment: string;
+  /** The source text that a deletion removed, or an attribute with its former value. */
+  old: string;
+  done: boolean;
+  /** For a reply, the index of the mark that it answers. */
+  parent: number | undefined;
+}
+
+/** Something that was written in review and not taken, with its text, so that this is not lost. */
+export interface Denial {
+  reason: string;
+  text: string;
+}
+
 export type Status =
   /** `saved` means that every edit is on the server's disk. */
   | { state: "connecting" | "saved" | "saving" }

@@ -95,6 +95,15 @@ impl LostWrite {
 }
 
 impl WorkIds {
+    /// The work's first atom, or the operation or the write that it is about.
+    pub fn first(&self) -> Timestamp {
+        match self {
+            Self::Hidden(within, parts) => parts.iter().map(|&(first, _)| first).min().unwrap_or(*within),
+            Self::Wrap(step) | Self::Move(step, _) => *step,
+            Self::Value(lost) => lost.winner,
+        }
+    }
+
     pub(super) fn offset(&self, engine: &Engine) -> Option<usize> {
         let (Self::Hidden(atom, _)
         | Self::Wrap(atom)
@@ -110,12 +119,22 @@ pub(super) fn atoms_of(engine: &Engine, parts: &[(Timestamp, u64)]) -> impl Iter
 }
 
 impl Record {
-    pub(super) fn offset(&self, engine: &Engine) -> Option<usize> {
+    /// About how many bytes it takes.
+    pub fn bytes(&self) -> usize {
+        let work = match &self.work {
+            WorkIds::Hidden(_, parts) => 2 * size_of_val(&parts[..]),
+            WorkIds::Value(lost) => lost.attribute.len() + lost.value.as_ref().map_or(0, String::len),
+            _ => 0,
+        };
+        work + self.id.len() + self.text.len() + self.author.len() + self.by.len() + self.element.len()
+    }
+
+    pub fn offset(&self, engine: &Engine) -> Option<usize> {
         self.work.offset(engine).or_else(|| self.anchor.resolve(engine))
     }
 
     /// Whether the work is still missing from the document.
-    fn is_displaced(&self, engine: &Engine) -> bool {
+    pub fn is_displaced(&self, engine: &Engine) -> bool {
         match &self.work {
             WorkIds::Hidden(_, parts) => {
                 let slots =

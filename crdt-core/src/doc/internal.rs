@@ -1,4 +1,4 @@
-//! The methods that only this crate's drafts, sync protocol and simulations use.
+//! The methods that only this crate's drafts, review, sync protocol and simulations use.
 
 use std::ops::Range;
 
@@ -42,6 +42,34 @@ impl Doc {
     /// The range of the tag, reference, comment or the like that `offset` is strictly inside.
     pub(crate) fn token_around(&self, offset: usize) -> Option<Range<usize>> {
         self.engine().token_around(offset)
+    }
+}
+
+/// For review.
+impl Doc {
+    /// Fails as [`edit_all`](Self::edit_all) would.
+    pub(crate) fn check_well_formed(&self, patches: &[Patch]) -> Result<()> {
+        self.editor.check_patches(patches)?;
+        if patches.is_empty() { Ok(()) } else { self.editor.check_well_formed(patches) }
+    }
+
+    pub(crate) fn check_no_transaction(&self) -> Result<()> {
+        self.editor.check_no_transaction()
+    }
+
+    /// As [`merge`](Self::merge), for a copy of `other`. It does not look for displaced work.
+    pub(crate) fn merge_quietly(&mut self, other: &Doc) -> Result<()> {
+        self.apply_in_order(&other.update_for(&self.vector())?).map(drop)
+    }
+
+    /// The patches that have not been taken, and then those that lead to `text`.
+    pub(crate) fn into_patches_towards(mut self, text: String) -> Vec<Patch> {
+        let failed = self.rewrite(&text).is_err();
+        let mut patches = self.take_patches();
+        if failed {
+            patches.push(Patch { from: 0, to: self.len_utf16(), text });
+        }
+        patches
     }
 }
 

@@ -95,7 +95,7 @@ impl Editor {
         }))
     }
 
-    fn check_patches(&self, patches: &[Patch]) -> Result<()> {
+    pub fn check_patches(&self, patches: &[Patch]) -> Result<()> {
         patches.iter().try_for_each(|patch| check_range(self.engine(), &(patch.from..patch.to)))?;
         if !patches.is_sorted_by(|patch, next| patch.to <= next.from) {
             return Err(Error::Offset("the edits overlap or are out of order".into()));

@@ -5,13 +5,15 @@ use std::sync::Arc;
 
 use super::wire::{Inbox, Wire, corrupt, wire};
 use crate::Result;
+use crate::review::{Command, Thread};
 
 /// The version of the protocol. A relay refuses a client that states another.
 pub(super) const PROTOCOL: u64 = 1;
 
-/// In [`Hello::sites`], this says that the client can hold a fragment. No replica has it as its site. A new field would
-/// make a relay of release 1 refuse the hello, whereas it skips a site that it does not know.
-pub(super) const HOLDS_FRAGMENTS: u64 = 0;
+/// In [`Hello::sites`], this says that the client knows version 2 of the protocol, which adds fragments and threads. Its
+/// reviewer's key follows. No replica has it as its site. A new field would make a relay of release 1 refuse the hello,
+/// whereas it skips sites that it does not know.
+pub(super) const VERSION_2: u64 = 0;
 
 /// A point in a document's log. The digest covers all earlier records, so a client notices when a server that
 /// was restored from a backup has different records under the same sequence numbers.
@@ -39,9 +41,12 @@ pub enum Request {
     Leave,
     /// The answer to [`Response::Ping`].
     Pong,
+    /// The user's name, and a command about a thread. It is only sent to a relay that has sent its threads.
+    Review(String, Command),
 }
 wire!(enum Request {
     0 => Hello(hello), 1 => Update(update), 2 => Seen(sequence), 3 => Presence(name, state), 4 => Leave, 5 => Pong,
+    6 => Review(name, command),
 });
 
 impl Inbox {
@@ -62,10 +67,17 @@ pub struct Hello {
     pub generation: Option<u64>,
     /// Where to resume the log. `None` asks for a snapshot.
     pub(super) position: Option<LogPosition>,
-    /// The sites of the client's unacknowledged updates, and [`HOLDS_FRAGMENTS`].
+    /// The sites of the client's unacknowledged updates, and then [`VERSION_2`].
     pub(super) sites: Vec<u64>,
 }
 wire!(struct Hello { protocol, token, replica, generation, position, sites });
+
+impl Hello {
+    /// What tells this person from others with the same token. `None` for a client of release 1.
+    pub fn reviewer_key(&self) -> Option<u64> {
+        if let [.., VERSION_2, key] = self.sites[..] { Some(key) } else { None }
+    }
+}
 
 /// A message from a relay to a client.
 pub enum Response {
@@ -85,11 +97,29 @@ pub enum Response {
     Refused(Refusal),
     /// A heartbeat.
     Ping,
+    /// It precedes the welcome. This and the following are only sent to a client that knows version 2.
+    Reviewer(Reviewer),
+    /// A thread as it is stored now. Each connection is first sent all of them.
+    Thread(Arc<Thread>),
+    /// The connection has now been sent every thread.
+    ThreadsComplete,
+    /// The answer to the oldest unanswered [`Request::Review`], after the threads that it changed: why it was denied,
+    /// if it was.
+    Reviewed(Option<String>),
 }
 wire!(enum Response {
     0 => Refused(refusal), 1 => Welcome(welcome), 2 => Log(batch), 3 => Presence(presence), 4 => Gone(id),
-    5 => Renamed(name), 6 => Ping, 7 => Snapshot(position, doc),
+    5 => Renamed(name), 6 => Ping, 7 => Snapshot(position, doc), 8 => Reviewer(reviewer), 9 => Thread(thread),
+    10 => ThreadsComplete, 11 => Reviewed(denial),
 });
+
+/// Who a client is in threads, and whether it may write there.
+#[derive(Clone, Copy, Default)]
+pub struct Reviewer {
+    pub(super) owner: u64,
+    pub(super) can_comment: bool,
+}
+wire!(struct Reviewer { owner, can_comment });
 
 impl Response {
     /// Appends this message to a connection's stream.

@@ -13,6 +13,7 @@ mod message;
 mod peer;
 #[doc(hidden)]
 pub mod relay;
+mod review_wire;
 #[cfg(test)]
 mod tests;
 mod wire;

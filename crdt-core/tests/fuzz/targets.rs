@@ -224,6 +224,8 @@ impl Server {
     /// Returns the answer, or `None` if the relay ends the connection.
     fn receive(&mut self, bytes: &[u8]) -> Option<Vec<u8>> {
         let rights = Rights {
+            can_comment: true,
+            owner: 1,
             credential: 1,
             member: 1,
             can_edit: true,

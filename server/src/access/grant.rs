@@ -98,6 +98,10 @@ impl Grant {
         match role {
             _ if self.role >= role => Ok(()),
             Role::Admin => Err(Error::forbidden("only an admin may do this")),
+            Role::Comment => Err(Error::forbidden("you may view this document but not comment on it")),
+            _ if self.role == Role::Comment => {
+                Err(Error::forbidden("you may comment on this document but not edit it"))
+            }
             _ => Err(Error::forbidden("you may view this document but not edit it")),
         }
     }
@@ -118,11 +122,15 @@ impl Grant {
     }
 
     /// The same permissions in the form that the sync protocol enforces, for one of the holder's replicas.
-    pub fn rights(&self, replica: u64, limits: &Limits) -> Rights {
+    /// `reviewer_key` tells apart the people who share a token, unless that fixes a name and so is one person's.
+    pub fn rights(&self, replica: u64, reviewer_key: u64, limits: &Limits) -> Rights {
+        let key = if self.author.is_some() { 0 } else { reviewer_key };
         Rights {
             credential: self.credential,
             member: fingerprint(&format!("replica {replica} of {}", self.credential)),
             can_edit: self.role >= Role::Edit,
+            can_comment: self.role >= Role::Comment,
+            owner: fingerprint(&format!("reviewer {key} of {}", self.credential)),
             author: self.author.clone(),
             max_len: limits.max_file,
             max_history: limits.max_history,

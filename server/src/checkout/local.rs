@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use crdt_core::review::people_in;
 use crdt_core::sync::relay::Cost;
 use crdt_core::{Clash, Doc};
 use tokio::runtime::Handle;
@@ -60,7 +61,7 @@ impl Shared for LocalProject {
             Ok(SharedFile {
                 bytes: doc.to_bytes(),
                 version: doc.version().to_string(),
-                authors: doc.authors_since(since),
+                authors: doc.authors_since(since).iter().flat_map(|name| people_in(name)).collect(),
             })
         };
         self.runtime.block_on(self.projects.read_document(entry.id, Cost::READ, read))

@@ -129,6 +129,13 @@ impl App {
         moved.filter(|moved| grant.require(Role::View, &moved.name, Some(moved.id)).is_ok()).ok_or(refusal)
     }
 
+    /// The name to sign with in a document's threads. One that is freely chosen is marked if a link fixes it for another.
+    pub async fn name_in_threads(&self, grant: &Grant, document: u64, name: &str) -> Result<String> {
+        let name = name.replace(char::is_control, " ").trim().to_owned();
+        let is_taken = grant.fixed_author().is_none() && self.store.is_name_of_link(document, &name).await?;
+        Ok(if is_taken { crdt_core::review::unverified(&name) } else { name })
+    }
+
     /// Looks a project up for a caller who needs `role` over all of it.
     pub async fn project(&self, grant: &Grant, role: Role, name: &str) -> Result<Project> {
         grant.require_project(role, name)?;

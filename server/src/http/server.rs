@@ -20,6 +20,7 @@ use tower_http::timeout::RequestBodyTimeoutLayer;
 use super::app::{App, Services};
 use super::{assets, middleware, routes};
 use crate::limits::Limits;
+use crate::system;
 
 /// How long a client may take to send a request's headers.
 const HEADER_TIMEOUT: Duration = Duration::from_secs(30);
@@ -69,14 +70,20 @@ impl Server {
         }
     }
 
-    /// Accepts connections until the future is dropped. Each is served by a task of its own.
+    /// Accepts connections until the future is dropped. Each is served by a task of its own, in the background until it
+    /// becomes a WebSocket.
     pub async fn accept(&self, listener: TcpListener) {
         let router = router(self.app.clone());
         loop {
             match listener.accept().await {
                 Ok((stream, _)) => {
                     let slot = ConnectionSlot(self.free_slots.clone().try_acquire_owned().ok().map(Arc::new));
-                    tokio::spawn(serve_connection(self.app.clone(), stream, router.clone(), slot));
+                    system::background().spawn(serve_connection(
+                        self.app.clone(),
+                        stream,
+                        router.clone(),
+                        slot,
+                    ));
                 }
                 Err(error) => {
                     tracing::warn!(%error, "cannot accept a connection");

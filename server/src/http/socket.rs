@@ -12,6 +12,7 @@ use axum::Extension;
 use axum::extract::ws::{Message, WebSocket, WebSocketUpgrade};
 use axum::extract::{Path, State};
 use bytes::Bytes;
+use crdt_core::review::{Denial, MAX_COMMAND_BYTES};
 use crdt_core::sync::relay::{Hello, Inbox, Request, Response};
 use crdt_core::sync::{Refusal, RefusalKind};
 use futures_util::FutureExt;
@@ -33,7 +34,7 @@ const MAX_FRAME: usize = 4 * FRAME;
 const MIN_FRAME_COST: usize = 16;
 /// Most messages are a keystroke, and each of many thousands of sockets has such a buffer.
 const READ_BUFFER: usize = 2048;
-/// The longest message from a client that cannot edit, and the longest that is not counted as an upload.
+/// The longest message from a client that can only view, and the longest that is not counted as an upload.
 const SMALL_MESSAGE: usize = 32 * 1024;
 const HELLO_TIMEOUT: Duration = Duration::from_secs(10);
 const CLOSE_TIMEOUT: Duration = Duration::from_secs(2);
@@ -67,7 +68,8 @@ pub async fn upgrade(
         .write_buffer_size(0)
         .max_frame_size(MAX_FRAME)
         .max_message_size(MAX_FRAME);
-    upgrade.on_upgrade(async move |socket| {
+    let runtime = app.rooms.runtime().clone();
+    let serve = async move |socket| {
         app.metrics.sockets.add(1);
         let mut socket = ClientSocket {
             app: &app,
@@ -84,7 +86,8 @@ pub async fn upgrade(
         _ = timeout(CLOSE_TIMEOUT, socket.close(end)).await;
         app.metrics.sockets.subtract(1);
         drop(slot);
-    })
+    };
+    upgrade.on_upgrade(async move |socket| _ = runtime.spawn(serve(socket)))
 }
 
 struct ClientSocket<'a> {
@@ -94,7 +97,7 @@ struct ClientSocket<'a> {
     inbox: Inbox,
     /// When the client last showed that it is there.
     last_heard: Instant,
-    /// It is raised once the client has shown that it may edit.
+    /// It is raised once the client has shown that it may write.
     max_message: usize,
     /// The memory that is reserved for the large message that is arriving, if one is.
     upload: Option<Transfer>,
@@ -106,9 +109,20 @@ struct Login {
     document: u64,
     /// The room's access epoch at the last check. With `None`, a check is due whatever the epoch.
     checked_epoch: Option<u64>,
+    /// The last name that the client gave with a command, and the name that this signs with.
+    checked_name: Option<[String; 2]>,
 }
 
 impl Login {
+    async fn name_in_threads(&mut self, app: &App, grant: &Grant, name: &str) -> Result<String, Error> {
+        if let Some([_, signed]) = self.checked_name.as_ref().filter(|[given, _]| given == name) {
+            return Ok(signed.clone());
+        }
+        let signed = app.name_in_threads(grant, self.document, name).await?;
+        self.checked_name = Some([name.into(), signed.clone()]);
+        Ok(signed)
+    }
+
     /// Fails if a check is due and the token no longer opens the document.
     async fn check_if_due(&mut self, app: &App, subscription: &Subscription) -> Result<(), Error> {
         let epoch = Some(subscription.access_epoch());
@@ -128,7 +142,8 @@ impl ClientSocket<'_> {
         let token = hello.token.clone();
         // The future is boxed, or its size would be part of every open connection's memory.
         let (grant, connection, mut subscription) = Box::pin(self.join(hello, name)).await?;
-        let mut login = Login { token, document: connection.room().id(), checked_epoch: None };
+        let mut login =
+            Login { token, document: connection.room().id(), checked_epoch: None, checked_name: None };
         let mut bucket = TokenBucket::new(app.limits.max_rate);
         let period = app.rooms.settings().heartbeat;
         let mut heartbeat = interval_at(Instant::now() + period, period);
@@ -148,13 +163,18 @@ impl ClientSocket<'_> {
                 }
                 frame = self.socket.recv(), if job.is_terminated() => {
                     login.check_if_due(app, &subscription).await?;
-                    let (requests, upload) = self.read_requests(frame)?;
+                    let (mut requests, upload) = self.read_requests(frame)?;
+                    for request in &mut requests {
+                        if let Request::Review(name, _) = request {
+                            *name = Box::pin(login.name_in_threads(app, &grant, name)).await?;
+                        }
+                    }
                     grant.check_expiry()?;
                     let delay = bucket.take(requests.len().max(1));
                     job.set(submit_after(delay, &connection, requests, upload).fuse());
                 }
                 result = &mut job, if !job.is_terminated() => {
-                    result?;
+                    subscription.answer(result?);
                     self.last_heard = Instant::now();
                 }
                 _ = heartbeat.tick() => {
@@ -162,7 +182,7 @@ impl ClientSocket<'_> {
                         return Err(End::Closed);
                     }
                     // The signal that a link was revoked on another relay may have been lost.
-                    login.checked_epoch = None;
+                    (login.checked_epoch, login.checked_name) = (None, None);
                     login.check_if_due(app, &subscription).await?;
                     self.send_response(&Response::Ping).await?;
                 }
@@ -199,9 +219,11 @@ impl ClientSocket<'_> {
             None => app.find_or_follow(&grant, name).await?,
         };
         grant.require(Role::View, &document.name, Some(document.id))?;
-        let rights = grant.rights(hello.replica, &app.limits);
+        let rights = grant.rights(hello.replica, hello.reviewer_key().unwrap_or(0), &app.limits);
         if rights.can_edit {
             self.max_message = app.limits.max_message;
+        } else if rights.can_comment {
+            self.max_message = MAX_COMMAND_BYTES;
         }
         let (room, heartbeat) = (app.rooms.open(document.id), app.rooms.settings().heartbeat);
         let (connection, welcome) = RoomConnection::join(room, hello, rights, heartbeat).await?;
@@ -304,9 +326,9 @@ async fn submit_after(
     connection: &RoomConnection,
     requests: Vec<Request>,
     _upload: Option<Transfer>,
-) -> Result<(), Refusal> {
+) -> Result<Vec<Result<(), Denial>>, Refusal> {
     if !delay.is_zero() {
         sleep(delay).await;
     }
-    if requests.is_empty() { Ok(()) } else { connection.submit(requests).await }
+    if requests.is_empty() { Ok(Vec::new()) } else { connection.submit(requests).await }
 }

@@ -1,6 +1,7 @@
 //! The limits that an operator can set, with their flags, and the means to enforce those on rate, memory and work.
 
 mod memory;
+mod patience;
 mod queue;
 mod rate;
 mod transfers;
@@ -8,6 +9,7 @@ mod transfers;
 use bytesize::ByteSize;
 
 pub use memory::{Memory, Reservation};
+pub use patience::Patience;
 pub use queue::{Turn, WorkQueue};
 pub use rate::{RateLimiter, TokenBucket};
 pub use transfers::{Transfer, Transfers};

@@ -1,21 +1,17 @@
 //! The limit on the files and messages that are being received or sent at once, `--max-transfers`.
 
 use std::sync::Arc;
-use std::time::{Duration, Instant};
 
 use bytes::Bytes;
 use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 
-use super::{Memory, Reservation};
+use super::{Memory, Patience, Reservation};
 use crate::error::{Error, ErrorKind, Result};
 
 /// The bytes that one permit stands for. A semaphore gives out at most `u32::MAX` permits at a time.
 const BYTES_PER_PERMIT: usize = 1024;
 /// A response up to this size is not counted, so that small ones still go out when the limit is reached.
 const SMALL_RESPONSE: usize = 64 * 1024;
-/// How long a part of a response waits for room, and how often it looks.
-const MAX_WAIT: Duration = Duration::from_secs(60);
-const RETRY_PAUSE: Duration = Duration::from_millis(250);
 
 /// The transfers in one direction. They count against the server's memory as well as against their own limit, which
 /// keeps slow clients from taking all of that.
@@ -51,25 +47,29 @@ impl Transfers {
     /// Counts a response until the returned bytes are dropped, that is, until they have been sent. The caller must
     /// have reserved the memory for making it. A response that is larger than the limit takes all of that.
     pub fn track(&self, bytes: Vec<u8>) -> Result<Bytes> {
-        if bytes.len() <= SMALL_RESPONSE {
-            return Ok(bytes.into());
-        }
-        let mut transfer =
-            Transfer { permits: self.take(bytes.len().min(self.limit))?, memory: self.memory.empty() };
-        transfer.memory.settle(bytes.capacity());
-        Ok(Bytes::from_owner(TrackedBytes { bytes, _transfer: transfer }))
+        Ok(self.hold(self.take_for_response(&bytes)?, bytes))
     }
 
-    /// As [`Self::track`], for a part of a response that has begun, and so can no longer be refused with a 503.
+    /// As [`Self::track`], for a part of a response that has begun. It waits for room.
     pub async fn track_part(&self, bytes: Vec<u8>) -> Result<Bytes> {
-        let (deadline, permits) = (Instant::now() + MAX_WAIT, bytes.len().min(self.limit) / BYTES_PER_PERMIT);
-        while bytes.len() > SMALL_RESPONSE
-            && self.free.available_permits() < permits
-            && Instant::now() < deadline
-        {
-            tokio::time::sleep(RETRY_PAUSE).await;
+        let patience = Patience::default();
+        loop {
+            match self.take_for_response(&bytes) {
+                Ok(permits) => return Ok(self.hold(permits, bytes)),
+                Err(error) => patience.wait_after(error).await?,
+            }
         }
-        self.track(bytes)
+    }
+
+    fn take_for_response(&self, bytes: &[u8]) -> Result<Option<OwnedSemaphorePermit>> {
+        (bytes.len() > SMALL_RESPONSE).then(|| self.take(bytes.len().min(self.limit))).transpose()
+    }
+
+    fn hold(&self, permits: Option<OwnedSemaphorePermit>, bytes: Vec<u8>) -> Bytes {
+        let Some(permits) = permits else { return bytes.into() };
+        let mut transfer = Transfer { permits, memory: self.memory.empty() };
+        transfer.memory.settle(bytes.capacity());
+        Bytes::from_owner(TrackedBytes { bytes, _transfer: transfer })
     }
 
     fn take(&self, bytes: usize) -> Result<OwnedSemaphorePermit> {
@@ -90,5 +90,23 @@ struct TrackedBytes {
 impl AsRef<[u8]> for TrackedBytes {
     fn as_ref(&self) -> &[u8] {
         &self.bytes
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use futures_util::FutureExt;
+
+    use super::*;
+
+    #[tokio::test]
+    async fn a_part_of_a_response_waits_for_room_where_a_whole_one_is_refused() {
+        let (transfers, file) = (Transfers::new(1 << 20, Memory::new(8 << 20)), vec![0; 1 << 20]);
+        let first = transfers.track(file.clone()).unwrap();
+        assert_eq!(transfers.track(file.clone()).unwrap_err().kind(), ErrorKind::Busy);
+        let mut part = Box::pin(transfers.track_part(file.clone()));
+        assert!((&mut part).now_or_never().is_none());
+        drop(first);
+        assert_eq!(part.await.unwrap(), file);
     }
 }

@@ -2,18 +2,15 @@
 
 use std::io::{self, Write};
 use std::sync::{Arc, Mutex};
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use zip::write::{SimpleFileOptions, StreamWriter};
 use zip::{DateTime, ZipWriter};
 
 use super::Projects;
 use crate::error::{Error, ErrorKind, Result};
+use crate::limits::Patience;
 use crate::store::{Entry, Project};
-
-/// A download that has begun can no longer be answered with a 503, so it waits this long for room to read a file.
-const MAX_WAIT: Duration = Duration::from_secs(60);
-const RETRY_PAUSE: Duration = Duration::from_millis(250);
 
 pub struct Archive {
     /// `None` once it is finished.
@@ -62,12 +59,11 @@ impl Archive {
             if entry.is_folder() {
                 writer.add_directory(&name, options).map_err(failed)?;
             } else {
-                let deadline = Instant::now() + MAX_WAIT;
+                let patience = Patience::default();
                 while let Err(error) = projects.read_file(&entry, |bytes| add(writer, bytes)).await {
                     match error.kind() {
                         ErrorKind::Deleted | ErrorKind::NotFound => break,
-                        ErrorKind::Busy if Instant::now() < deadline => tokio::time::sleep(RETRY_PAUSE).await,
-                        _ => return Err(error),
+                        _ => patience.wait_after(error).await?,
                     }
                 }
             }

@@ -3,6 +3,7 @@
 use std::sync::Arc;
 use std::time::Duration;
 
+use crdt_core::review::Denial;
 use crdt_core::sync::relay::{
     Cost, Hello, Position as LogPosition, Relay, Request, Rights, Session, Size, is_large_update,
 };
@@ -70,26 +71,32 @@ impl RoomConnection {
     }
 
     /// Handles the requests in order, and returns once they are on disk. It stops at the first that is refused.
-    pub async fn submit(&self, requests: Vec<Request>) -> Result<(), Refusal> {
+    /// The result says what became of each command about a thread.
+    pub async fn submit(&self, requests: Vec<Request>) -> Result<Vec<Result<(), Denial>>, Refusal> {
         let (kind, memory) = (job_kind(&requests), Box::pin(self.reserve_for(&requests)).await?);
         let (client, connection_id) = (self.client.clone(), self.client.connection_id);
         let apply = move |relay: &mut Relay, now| {
-            let mut presence = None;
+            let (mut presence, mut outcomes) = (None, Vec::new());
             for request in requests {
                 match request {
                     Request::Presence(name, state) => presence = client.session.presence(name, state),
+                    Request::Review(name, command) => outcomes.push(
+                        client.session.actor(name, now).and_then(|actor| relay.review(&actor, &[command])),
+                    ),
                     request => relay.handle(&client.session, request, now)?,
                 }
             }
-            Ok(presence)
+            Ok((presence, outcomes))
         };
         // Presence is published after the commit, so that nobody gets a cursor before the text that it is anchored in.
-        let publish = move |presence: Result<Option<_>, Refusal>, _: &Relay, published: &mut Published| {
-            drop(memory);
-            let news = presence?.map(|presence| published.roster.enter(connection_id, presence));
-            published.outgoing_presence.extend(news);
-            Ok(())
-        };
+        let publish =
+            move |applied: Result<(Option<_>, _), Refusal>, _: &Relay, published: &mut Published| {
+                drop(memory);
+                let (presence, outcomes) = applied?;
+                let news = presence.map(|presence| published.roster.enter(connection_id, presence));
+                published.outgoing_presence.extend(news);
+                Ok(outcomes)
+            };
         self.room.run_then(kind, apply, publish).await?
     }
 
@@ -100,7 +107,9 @@ impl RoomConnection {
             _ => None,
         });
         if !updates.clone().any(|update| is_large_update(update)) {
-            return updates.take(1).try_for_each(|_| self.room.memory.check_can_type()).map(|()| None);
+            let writes =
+                updates.count() > 0 || requests.iter().any(|request| matches!(request, Request::Review(..)));
+            return if writes { self.room.memory.check_can_type().map(|()| None) } else { Ok(None) };
         }
         let added = updates.fold(Size::default(), |size, update| size + Size::of_text(update));
         let size = self.room.state().await?.size;
@@ -123,6 +132,7 @@ fn job_kind(requests: &[Request]) -> JobKind {
                 bytes += update.len();
                 kind = if bytes > SLOW_UPDATE_BYTES { JobKind::SlowWrite } else { JobKind::QuickWrite };
             }
+            Request::Review(..) if !kind.writes() => kind = JobKind::QuickWrite,
             _ => {}
         }
     }

@@ -3,6 +3,7 @@
 use std::sync::{Arc, OnceLock};
 use std::time::Duration;
 
+use crdt_core::review::Threads;
 use crdt_core::sync::relay::{Cost, Fork, Relay, Retention, Size};
 use crdt_core::{Doc, Version};
 use tokio::sync::{Mutex, mpsc, oneshot, watch};
@@ -11,7 +12,7 @@ use tokio::time::{Instant, sleep};
 
 use super::Published;
 use super::job::{Finish, Job, JobKind};
-use crate::error::{Error, ErrorKind, Result};
+use crate::error::{Error, Result};
 use crate::limits::{Memory, Reservation};
 use crate::metrics::Metrics;
 use crate::store::Signal;
@@ -20,6 +21,8 @@ use crate::system;
 /// How long [`Room::collect_now`] waits for connected replicas to answer, and how often it looks whether they have.
 const COLLECT_TIMEOUT: Duration = Duration::from_secs(4);
 const COLLECT_POLL: Duration = Duration::from_millis(25);
+/// Threads take up to this many times their own memory while they are made into JSON.
+const THREADS_AS_JSON: usize = 8;
 
 /// A document that is loaded, or being loaded. The room stays open while anybody holds this.
 pub struct Room {
@@ -42,6 +45,7 @@ pub struct RoomState {
     /// The number of the last record in its log.
     pub sequence: u64,
     pub version: Version,
+    pub threads_revision: u64,
     pub size: Size,
 }
 
@@ -95,7 +99,13 @@ impl Room {
         let id = self.id;
         let state = move |(), relay: &Relay, _: &mut Published| {
             let (doc, sequence) = (relay.doc(), relay.head().sequence);
-            RoomState { id, sequence, version: doc.version(), size: Size::of_doc(doc) }
+            RoomState {
+                id,
+                sequence,
+                version: doc.version(),
+                threads_revision: relay.threads().revision(),
+                size: Size::of_doc(doc),
+            }
         };
         self.run_then(JobKind::QuickRead, |_, _| (), state).await
     }
@@ -131,6 +141,27 @@ impl Room {
     /// Returns a copy of the up-to-date document, for slow work that edits should not wait for.
     pub async fn copy(&self, cost: Cost) -> Result<Reserved<Doc>> {
         self.read_reserved(cost, Doc::clone).await.inspect(|_| self.metrics.copies.add(1))
+    }
+
+    /// As [`Self::copy`], with the threads of the same moment. The memory is also for an answer that has all of them.
+    pub async fn copy_with_threads(&self, cost: Cost) -> Result<Reserved<(Doc, Threads)>> {
+        let sizes = |relay: &mut Relay, _| (Size::of_doc(relay.doc()), relay.threads().bytes());
+        let (size, threads) = self.run(JobKind::QuickRead, sizes).await?;
+        let memory =
+            self.memory.reserve(cost.of(size) + THREADS_AS_JSON * threads, Cost::HOLD.of(size)).await?;
+        let copy =
+            |relay: &mut Relay, _| Reserved { value: (relay.doc().clone(), relay.threads().clone()), memory };
+        self.run(JobKind::Read, copy).await.inspect(|_| self.metrics.copies.add(1))
+    }
+
+    /// Changes threads, and returns once that is on disk. `memory` is for any work that grows with the document.
+    pub async fn review<T: Send + 'static>(
+        &self,
+        memory: Option<Reservation>,
+        change: impl FnOnce(&mut Relay) -> Result<T> + Send + 'static,
+    ) -> Result<T> {
+        self.memory.check_can_type()?;
+        self.write(memory.unwrap_or_else(|| self.memory.empty()), |relay, _| change(relay)).await
     }
 
     /// Returns a copy in which to make a slow edit. Its arguments and failures are those of [`Self::edit`].
@@ -302,5 +333,5 @@ impl Room {
 }
 
 fn check_history(relay: &Relay, max_history: usize) -> Result<()> {
-    relay.check_history(max_history).map_err(|full| Error::new(ErrorKind::StorageFull, full))
+    relay.check_history(max_history).map_err(Error::storage_full)
 }

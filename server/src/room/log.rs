@@ -54,7 +54,7 @@ impl Loaded {
 pub async fn load(store: &Store, budget: &Memory, id: u64) -> Result<Loaded> {
     let for_log = COPIES_OF_LOG * store.log_len(id).await?;
     let mut memory = budget.reserve(for_log, 0).await?;
-    let Tail { document, rows } = store.tail(id, 0).await?;
+    let Tail { document, rows, .. } = store.tail(id, 0).await?;
     let document = document.filter(|document| document.deleted.is_none()).ok_or_else(Error::deleted)?;
     let mut rows = rows.into_iter();
     let measure = move || {
@@ -63,7 +63,8 @@ pub async fn load(store: &Store, budget: &Memory, id: u64) -> Result<Loaded> {
         let size = rows.as_slice().iter().fold(size, |size, row| size + Size::of_text(row));
         Ok::<_, crdt_core::Error>((snapshot, rows, size))
     };
-    let (snapshot, rows, size) = tokio::task::spawn_blocking(measure).await?.map_err(Error::damaged)?;
+    let (snapshot, rows, size) =
+        system::background().spawn_blocking(measure).await?.map_err(Error::damaged)?;
     // A document that has grown in memory must open again, although loading it takes more than holding it.
     budget.check_fits(Cost::HOLD.of(size))?;
     memory.resize((for_log + Cost::IMPORT.of(size)).min(budget.limit_for_work())).await?;
@@ -81,12 +82,23 @@ pub async fn load(store: &Store, budget: &Memory, id: u64) -> Result<Loaded> {
         memory.settle(memory_held(&relay, &feed));
         Ok(Loaded { name: document.name, relay, feed, growth, memory })
     };
-    tokio::task::spawn_blocking(replay).await?
+    system::background().spawn_blocking(replay).await?
+}
+
+/// As [`load`], with the document's threads.
+pub async fn load_with_threads(store: &Store, budget: &Memory, id: u64) -> Result<Loaded> {
+    let _memory = budget.reserve(COPIES_OF_LOG * store.threads_len(id).await?, 0).await?;
+    // They are read first, so the log has the text that they are about.
+    let threads = store.threads_after(id, 0).await?;
+    let mut loaded = load(store, budget, id).await?;
+    loaded.relay.replay_threads(&threads).map_err(Error::damaged)?;
+    loaded.memory.settle(memory_held(&loaded.relay, &loaded.feed));
+    Ok(loaded)
 }
 
 /// The memory that a loaded document takes.
 pub fn memory_held(relay: &Relay, feed: &Feed) -> usize {
-    Cost::HOLD.of(Size::of_doc(relay.doc())) + feed.bytes()
+    Cost::HOLD.of(Size::of_doc(relay.doc())) + feed.bytes() + relay.threads().bytes()
 }
 
 /// Takes a snapshot, and checks that it loads and gives the same text, since it is about to be the only copy.
@@ -96,7 +108,7 @@ pub async fn verified_snapshot(relay: Relay) -> Result<Snapshot> {
         let same = Relay::load(&snapshot, system::random())?.doc().to_xml() == relay.doc().to_xml();
         same.then_some(snapshot).ok_or_else(|| Error::damaged("a snapshot that does not give the same text"))
     };
-    tokio::task::spawn_blocking(verify).await?
+    system::background().spawn_blocking(verify).await?
 }
 
 pub fn document_state(relay: &Relay, modified: Option<u64>) -> DocumentState {

@@ -5,6 +5,7 @@ use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
 use crdt_core::sync::relay::{News, Retention};
+use tokio::runtime::Handle;
 
 use super::{Room, task};
 use crate::limits::Memory;
@@ -33,6 +34,7 @@ pub(super) struct RoomContext {
 /// The rooms that are open, by the id of their document.
 pub struct Rooms {
     context: RoomContext,
+    runtime: Handle,
     open: Mutex<HashMap<u64, Arc<Room>>>,
     /// The people in documents that are open only on other relays, by document and person, with when they were last
     /// heard of.
@@ -43,7 +45,12 @@ impl Rooms {
     /// Creates an empty registry, and starts passing the other relays' signals to its rooms.
     pub fn new(store: Arc<Store>, metrics: Arc<Metrics>, memory: Memory, settings: Settings) -> Arc<Self> {
         let context = RoomContext { store, metrics, memory, settings };
-        let rooms = Arc::new(Self { context, open: Mutex::default(), elsewhere: Mutex::default() });
+        let rooms = Arc::new(Self {
+            context,
+            runtime: Handle::current(),
+            open: Mutex::default(),
+            elsewhere: Mutex::default(),
+        });
         let listener = Arc::downgrade(&rooms);
         rooms.context.store.listen(move |id, signal| {
             if let Some(rooms) = listener.upgrade() {
@@ -51,6 +58,11 @@ impl Rooms {
             }
         });
         rooms
+    }
+
+    /// Where rooms run, and so where their connections should: not in the [background](crate::system::background).
+    pub fn runtime(&self) -> &Handle {
+        &self.runtime
     }
 
     pub fn settings(&self) -> Settings {
@@ -64,7 +76,7 @@ impl Rooms {
         let room = open.entry(id).or_insert_with(|| {
             let (room, queue) = Room::new(id, self.context.memory.clone(), self.context.metrics.clone());
             let room = Arc::new(room);
-            tokio::spawn(task::run(self.context.clone(), self.clone(), room.clone(), queue));
+            self.runtime.spawn(task::run(self.context.clone(), self.clone(), room.clone(), queue));
             room
         });
         room.clone()

@@ -83,7 +83,13 @@ pub(super) async fn run(
 ) {
     let (span, metrics) = (tracing::info_span!("room", document = room.id()), context.metrics.clone());
     let mut guard = RoomGuard { rooms, room, queue };
-    let work = async { RoomTask::load(context, &guard.room).await?.serve(&mut guard).await };
+    let work = async {
+        let mut task = RoomTask::load(context, &guard.room).await?;
+        let outcome = task.serve(&mut guard).await;
+        // Freeing a large document takes long.
+        system::background().spawn_blocking(|| drop(task));
+        outcome
+    };
     if let Err(failure) = work.instrument(span.clone()).await {
         if !matches!(failure.kind(), ErrorKind::Deleted | ErrorKind::Busy) {
             span.in_scope(|| tracing::error!(%failure, "closed a document"));
@@ -96,9 +102,9 @@ pub(super) async fn run(
 impl RoomTask {
     async fn load(context: RoomContext, room: &Room) -> Result<Self> {
         let Loaded { name, relay, feed, growth, memory } =
-            log::load(&context.store, &context.memory, room.id()).await?;
+            log::load_with_threads(&context.store, &context.memory, room.id()).await?;
         context.metrics.loads.add(1);
-        let published = watch::Sender::new(Published::new(name, feed));
+        let published = watch::Sender::new(Published::new(name, feed, relay.threads().clone()));
         _ = room.published.set(published.subscribe());
         Ok(Self {
             context,
@@ -137,7 +143,10 @@ impl RoomTask {
                     }
                     self.run_batch(jobs).await?;
                 }
-                Some(result) = self.compaction.join_next() => self.finish_compaction(result?),
+                Some(result) = self.compaction.join_next() => {
+                    let result = result?;
+                    block_in_place(|| self.finish_compaction(result));
+                }
                 () = memory.shortage(), if self.compaction.is_empty() => {
                     if guard.remove_if_unused() {
                         return Ok(());
@@ -180,13 +189,17 @@ impl RoomTask {
         let must_catch_up = any(|kind| kind == JobKind::CatchUp)
             || store.is_shared() && any(|kind| matches!(kind, JobKind::QuickRead | JobKind::Read));
 
-        let next_sequence = self.relay.head().sequence + 1;
+        let (next_sequence, threads_revision) =
+            (self.relay.head().sequence + 1, self.relay.threads().revision());
         let (mut lock, mut tail) = (None, None);
         if writes {
-            (lock, tail) = store.lock(self.id, next_sequence).await.map(|(lock, tail)| (Some(lock), tail))?;
+            (lock, tail) = store
+                .lock(self.id, next_sequence, threads_revision)
+                .await
+                .map(|(lock, tail)| (Some(lock), tail))?;
         }
         if must_catch_up && tail.is_none() {
-            tail = Some(store.tail(self.id, next_sequence).await?);
+            tail = Some(store.tail_with_threads(self.id, next_sequence, threads_revision).await?);
         }
         if let Some(tail) = tail {
             self.catch_up(tail).await?;
@@ -213,20 +226,24 @@ impl RoomTask {
             self.context.metrics.collection_failures.add(1);
         }
 
-        let wrote = record.is_some();
+        let threads = self.relay.take_changed_threads();
+        let wrote = record.is_some() || !threads.is_empty();
         if let Some(lock) = lock {
             let commit_started = Instant::now();
             let row = |record: &Record| {
-                (log::document_state(&self.relay, record.edits().then_some(now)), record.bytes.clone())
+                (
+                    log::document_state(&self.relay, record.edits().then_some(now)),
+                    block_if(is_slow, || record.bytes.clone()),
+                )
             };
-            lock.commit(record.as_ref().map(row)).await?;
+            lock.commit(record.as_ref().map(row), &threads).await?;
             if wrote {
                 self.context.metrics.commits.add(1);
                 self.context.metrics.commit_microseconds.add(commit_started.elapsed().as_micros() as u64);
                 store.signal(self.id, &Signal::Changed);
             }
         }
-        self.publish(record, finishes);
+        block_if(is_slow, || self.publish(record, finishes));
         if self.published.borrow().revision() != revision {
             let pause = PAUSE_PER_CONNECTION * self.published.receiver_count() as u32;
             self.next_batch_at = started + pause.min(MAX_PAUSE);
@@ -237,7 +254,7 @@ impl RoomTask {
 
     /// Applies the records that other relays have stored. If they do not continue this replica's log, as after a
     /// compaction or a restore, it loads the document again.
-    async fn catch_up(&mut self, Tail { document, rows }: Tail) -> Result<()> {
+    async fn catch_up(&mut self, Tail { document, rows, threads }: Tail) -> Result<()> {
         let document = document.filter(|document| document.deleted.is_none()).ok_or_else(Error::deleted)?;
         let has_rows = !rows.is_empty();
         let is_slow = rows.iter().map(Vec::len).sum::<usize>() > SLOW_UPDATE_BYTES;
@@ -248,14 +265,18 @@ impl RoomTask {
         match replayed {
             // The rows are read after the document's own row, so they can go further than it says.
             Ok(records) if head == document.head || has_rows && head.sequence > document.head.sequence => {
+                self.relay.replay_threads(&threads).map_err(Error::damaged)?;
                 self.publish(records, Vec::new());
             }
             _ => {
                 let RoomContext { store, memory, .. } = &self.context;
-                let Loaded { relay, feed, growth, .. } = log::load(store, memory, self.id).await?;
+                let Loaded { relay, feed, growth, .. } =
+                    log::load_with_threads(store, memory, self.id).await?;
                 self.context.metrics.loads.add(1);
                 (self.relay, self.growth) = (relay, growth);
-                self.published.send_modify(|published| published.feed = feed);
+                self.published.send_modify(|published| {
+                    (published.feed, published.threads) = (feed, self.relay.threads().clone())
+                });
             }
         }
         if self.published.borrow().name != document.name {
@@ -275,6 +296,9 @@ impl RoomTask {
             for record in records {
                 self.growth.add(&record);
                 published.feed.push(record);
+            }
+            if published.threads.revision() != self.relay.threads().revision() {
+                published.threads = self.relay.threads().clone();
             }
             published.is_fragment = self.relay.doc().is_fragment();
             published.compacting |= self.growth.needs_snapshot(&published.feed);
@@ -299,7 +323,7 @@ impl RoomTask {
         let RoomContext { store, metrics, .. } = self.context.clone();
         let (id, relay) = (self.id, block_in_place(|| self.relay.clone()));
         self.growth = LogGrowth::default();
-        self.compaction.spawn(async move {
+        let compact = async move {
             let _memory = memory;
             let snapshot = log::verified_snapshot(relay).await?;
             if should_store {
@@ -310,7 +334,8 @@ impl RoomTask {
                 metrics.compactions.add(1);
             }
             Ok(snapshot)
-        });
+        };
+        self.compaction.spawn_on(compact, system::background().handle());
     }
 
     fn reserve_for_rebuild(&self) -> Option<Reservation> {

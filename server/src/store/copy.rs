@@ -17,7 +17,9 @@ impl Store {
 
     /// Copies one document as it was at some moment during the call, and then its named versions.
     pub async fn copy_document(&self, id: u64, target: &Store) -> Result<()> {
-        for _ in 0..ATTEMPTS {
+        let has_threads = self.has_threads().await;
+        for attempt in 1..=ATTEMPTS {
+            let revision = if has_threads { self.threads_revision(id).await? } else { 0 };
             let Some(document) = self.get(id).await? else { return Ok(()) };
             let Document { name, created, modified, deleted, length, head, .. } = document;
             let log = sql!("SELECT * FROM log WHERE document = $1 AND sequence <= $2", id, head.sequence);
@@ -41,6 +43,26 @@ impl Store {
             for table in ["links", "bindings", "valid_files"] {
                 let rows = sql!(format!("SELECT * FROM {table} WHERE document = $1"), id);
                 inserts.extend(self.as_inserts(table, rows).await?);
+            }
+            if has_threads {
+                let links = "SELECT c.* FROM coxml_comment_links c JOIN links l ON l.id = c.link WHERE l.document = $1";
+                let links = self.as_inserts("coxml_comment_links", sql!(links, id)).await?;
+                // A link that was made just now has not been copied.
+                let is_copied =
+                    |link: &Statement| inserts.iter().any(|it| it.values.get(1) == link.values.first());
+                let links: Vec<_> = links.into_iter().filter(is_copied).collect();
+                inserts.extend(links);
+                inserts.extend(
+                    self.as_inserts(
+                        "coxml_threads",
+                        sql!("SELECT * FROM coxml_threads WHERE document = $1", id),
+                    )
+                    .await?,
+                );
+                // A suggestion that has been accepted since the log was read would be copied without its edit.
+                if attempt < ATTEMPTS && self.threads_revision(id).await? != revision {
+                    continue;
+                }
             }
             target.write(inserts).await?;
             return self.copy_versions(id, target).await;
@@ -98,14 +120,6 @@ impl Store {
                 .as_inserts("coxml_files", sql!("SELECT * FROM coxml_files WHERE entry = $1", id))
                 .await?;
             target.write(file).await?;
-        }
-        let conflicts = "SELECT c.* FROM coxml_conflicts c JOIN coxml_entries e ON e.id = c.document WHERE e.project = $1";
-        for conflict in self.as_inserts("coxml_conflicts", sql!(conflicts, project.id)).await? {
-            if let [_, Value::Integer(document), ..] = conflict.values[..]
-                && target.get(document.cast_unsigned()).await?.is_some()
-            {
-                target.write(vec![conflict]).await?;
-            }
         }
         Ok(())
     }

@@ -4,7 +4,7 @@ use super::error::{Result, StoreError};
 use super::sql::{Row, sql};
 use super::{Role, Store};
 
-const COLUMNS: &str = "id, role, author, created, expires";
+const COLUMNS: &str = "id, CASE WHEN id IN (SELECT link FROM coxml_comment_links) THEN 'comment' ELSE role END, author, created, expires";
 
 /// What a link opens.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -55,9 +55,19 @@ impl Store {
         let Link { scope, id, role, ref author, created, expires } = *link;
         let (table, _, owner) = scope.row();
         let insert = format!("INSERT INTO {table} VALUES ($1, $2, $3, $4, $5, $6, $7)");
-        self.write(vec![sql!(insert, owner, id, role.name(), author.as_deref(), created, expires, hash)])
-            .await
-            .map(drop)
+        let is_noted_apart = role == Role::Comment && table == "links";
+        let stored_role = if is_noted_apart { Role::View } else { role };
+        let mut inserts =
+            vec![sql!(insert, owner, id, stored_role.name(), author.as_deref(), created, expires, hash)];
+        inserts.extend(is_noted_apart.then(|| sql!("INSERT INTO coxml_comment_links VALUES ($1)", id)));
+        self.write(inserts).await.map(drop)
+    }
+
+    /// Whether a link to the document, or to its project, fixes this name.
+    pub async fn is_name_of_link(&self, document: u64, name: &str) -> Result<bool> {
+        let query = "SELECT id FROM links WHERE document = $1 AND author = $2 UNION ALL SELECT l.id
+                     FROM coxml_entries e JOIN coxml_project_links l ON l.project = e.project WHERE e.id = $1 AND l.author = $2";
+        Ok(!self.read(sql!(query, document, name)).await?.is_empty())
     }
 
     pub async fn find_link(&self, hash: Vec<u8>) -> Result<Option<Link>> {

@@ -2,13 +2,16 @@
 //!
 //! Rows are numbered in sequence. Storage does not look inside them; `room/log.rs` does.
 
+use std::sync::Arc;
+
+use crdt_core::review::Thread;
 use crdt_core::sync::relay::Position as LogPosition;
 
 use super::documents::{self, Document};
 use super::error::Result;
 use super::postgres::Transaction;
 use super::sql::{Row, Statement, sql};
-use super::{Backend, Store};
+use super::{Backend, Store, threads};
 
 /// The end of a document's log, from a sequence number on.
 pub struct Tail {
@@ -17,6 +20,8 @@ pub struct Tail {
     /// They reach at least to the document's head. If compaction has removed the first one that was asked for, they
     /// start with the snapshot.
     pub rows: Vec<Vec<u8>>,
+    /// The threads that have been written since a revision, if that was asked for.
+    pub threads: Vec<Vec<u8>>,
 }
 
 /// The columns of the document's row that are updated with each record.
@@ -55,7 +60,14 @@ impl Store {
         let document = self.get(id).await?;
         let has_rows = document.as_ref().is_some_and(|document| document.head.sequence >= from);
         let rows = if has_rows { self.read_all(rows_from(id, from), bytes).await? } else { Vec::new() };
-        Ok(Tail { document, rows })
+        Ok(Tail { document, rows, threads: Vec::new() })
+    }
+
+    /// As [`Self::tail`], with the threads after `revision`. They are read first, so the log has the text that they are
+    /// about.
+    pub async fn tail_with_threads(&self, id: u64, from: u64, revision: u64) -> Result<Tail> {
+        let threads = self.threads_after(id, revision).await?;
+        Ok(Tail { threads, ..self.tail(id, from).await? })
     }
 
     /// The size of the whole log, in bytes.
@@ -65,17 +77,22 @@ impl Store {
     }
 
     /// Waits for a log's lock. If other relays could have appended to the log, it also returns the tail from `from`
-    /// on.
-    pub async fn lock(&self, id: u64, from: u64) -> Result<(LogLock<'_>, Option<Tail>)> {
+    /// on, with the threads after `revision`.
+    pub async fn lock(&self, id: u64, from: u64, revision: u64) -> Result<(LogLock<'_>, Option<Tail>)> {
         let Backend::Postgres(postgres) = &self.backend else {
             return Ok((LogLock { store: self, id, transaction: None }, None));
         };
         let locking = sql!(format!("{} WHERE id = $1 FOR NO KEY UPDATE", documents::SELECT), id);
-        let (transaction, results) = postgres.begin(vec![locking, rows_from(id, from)]).await?;
+        let (transaction, results) =
+            postgres.begin(vec![locking, rows_from(id, from), threads::rows_after(id, revision)]).await?;
         let mut results = results.into_iter();
         let document = results.next().into_iter().flatten().next().map(documents::document).transpose()?;
-        let rows = results.flatten().map(bytes).collect::<Result<_>>()?;
-        Ok((LogLock { store: self, id, transaction: Some(transaction) }, Some(Tail { document, rows })))
+        let mut next = || results.next().into_iter().flatten().map(bytes).collect::<Result<_>>();
+        let (rows, threads) = (next()?, next()?);
+        Ok((
+            LogLock { store: self, id, transaction: Some(transaction) },
+            Some(Tail { document, rows, threads }),
+        ))
     }
 
     /// Replaces the rows up to `sequence` with a snapshot, in one transaction. Does nothing if a later snapshot is
@@ -89,9 +106,13 @@ impl Store {
 }
 
 impl LogLock<'_> {
-    /// Appends the record, if there is one, and releases the lock.
-    pub async fn commit(self, record: Option<(DocumentState, Vec<u8>)>) -> Result<()> {
-        let statements = record.map_or_else(
+    /// Appends the record, if there is one, writes the threads, and releases the lock.
+    pub async fn commit(
+        self,
+        record: Option<(DocumentState, Vec<u8>)>,
+        changed: &[Arc<Thread>],
+    ) -> Result<()> {
+        let mut statements = record.map_or_else(
             Vec::new,
             |(DocumentState { head, length, fully_collected, modified }, bytes)| {
                 let update = "UPDATE documents SET sequence = $2, digest = $3, length = $4, settled = $5,
@@ -110,6 +131,7 @@ impl LogLock<'_> {
                 ]
             },
         );
+        statements.extend(changed.iter().map(|thread| threads::upsert(self.id, thread)));
         match self.transaction {
             Some(transaction) => transaction.commit(statements).await.map(drop),
             None if statements.is_empty() => Ok(()),

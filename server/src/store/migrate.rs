@@ -13,13 +13,15 @@ use super::{Backend, Store};
 const FORMAT: u64 = 1;
 
 /// The SQL of each migration, from number 1 on. Both databases run it. A semicolon may only separate statements.
-const MIGRATIONS: [&str; 4] = [
+const MIGRATIONS: [&str; 5] = [
     include_str!("migrations/1-tables.sql"),
     include_str!("migrations/2-housekeeping-indexes.sql"),
     include_str!("migrations/3-projects.sql"),
     include_str!("migrations/4-parts.sql"),
+    include_str!("migrations/5-threads.sql"),
 ];
 const PROJECTS_MIGRATION: u64 = 3;
+const THREADS_MIGRATION: u64 = 5;
 
 /// Its name is unusual on purpose: release 1 may share a database with another program's `migrations`.
 const CREATE_APPLIED: &str = "CREATE TABLE IF NOT EXISTS coxml_migrations (number BIGINT PRIMARY KEY)";
@@ -56,6 +58,10 @@ impl Store {
     /// Whether it has the tables for projects. A backup is read as it is, so an old one may not.
     pub async fn has_projects(&self) -> bool {
         self.last_migration().await >= PROJECTS_MIGRATION
+    }
+
+    pub(super) async fn has_threads(&self) -> bool {
+        self.last_migration().await >= THREADS_MIGRATION
     }
 
     /// Applies one migration in one transaction, unless another relay has just done so.

@@ -2,7 +2,6 @@
 //!
 //! `migrations` has the tables. The queries are methods of [`Store`], in one file for each subject.
 
-mod conflicts;
 mod copy;
 mod documents;
 mod entries;
@@ -24,13 +23,13 @@ mod sqlite;
 mod sqlite_parts;
 #[cfg(test)]
 mod tests;
+mod threads;
 mod tree_change;
 mod versions;
 
 use std::fs::File;
 use std::sync::OnceLock;
 
-pub use conflicts::Conflict;
 pub use documents::{Document, NewDocument};
 pub use entries::{Entry, EntryKind};
 pub use error::StoreError;
@@ -41,6 +40,7 @@ pub use open::Location;
 pub use projects::Project;
 pub use role::Role;
 pub use signals::Signal;
+pub use threads::{OpenThreads, ThreadNews};
 pub use tree_change::{NewContent, NewFile, TreeChange};
 pub use versions::NamedVersion;
 

@@ -5,6 +5,7 @@ use std::time::Duration;
 
 use deadpool_postgres::{Hook, HookError, Manager, Object, Pool};
 use futures_util::future::try_join_all;
+use tokio::runtime::Handle;
 use tokio_postgres::error::SqlState;
 use tokio_postgres::types::{ToSql, Type};
 use tokio_postgres_rustls::MakeRustlsConnect;
@@ -26,6 +27,8 @@ const SESSION_SETTINGS: &str = "
 
 pub struct Postgres {
     pool: Pool,
+    /// The runtime that opened the store. It drives all connections, whichever runtime first needed them.
+    runtime: Handle,
     pub config: tokio_postgres::Config,
     pub tls: MakeRustlsConnect,
 }
@@ -44,6 +47,7 @@ impl Postgres {
         let manager = Manager::new(config.clone(), tls.clone());
         Ok(Self {
             pool: Pool::builder(manager).max_size(POOL_SIZE).post_create(configure_session).build()?,
+            runtime: Handle::current(),
             config,
             tls,
         })
@@ -71,14 +75,23 @@ impl Postgres {
 
     /// Runs a script as one transaction, under a lock that keeps other relays from running one at the same time.
     pub async fn run_exclusively(&self, script: &str) -> Result<()> {
-        let client = with_timeout(self.pool.get()).await?.map_err(StoreError::other)?;
+        let client = self.take_from_pool().await?;
         Ok(client
             .batch_execute(&format!("SELECT pg_advisory_xact_lock(hashtext('coxml'));\n{script}"))
             .await?)
     }
 
     async fn connection(&self) -> Result<Transaction> {
-        Ok(Transaction(Some(with_timeout(self.pool.get()).await?.map_err(StoreError::other)?)))
+        Ok(Transaction(Some(self.take_from_pool().await?)))
+    }
+
+    async fn take_from_pool(&self) -> Result<Object> {
+        let mut taking = std::pin::pin!(self.pool.get());
+        let in_own_runtime = std::future::poll_fn(|context| {
+            let _runtime = self.runtime.enter();
+            taking.as_mut().poll(context)
+        });
+        with_timeout(in_own_runtime).await?.map_err(StoreError::other)
     }
 }
 

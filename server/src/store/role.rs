@@ -7,6 +7,7 @@ use serde::{Deserialize, Serialize};
 #[serde(rename_all = "lowercase")]
 pub enum Role {
     View,
+    Comment,
     Edit,
     Admin,
 }
@@ -15,12 +16,13 @@ impl Role {
     pub fn name(self) -> &'static str {
         match self {
             Self::View => "view",
+            Self::Comment => "comment",
             Self::Edit => "edit",
             Self::Admin => "admin",
         }
     }
 
     pub(super) fn from_name(name: &str) -> Option<Self> {
-        [Self::View, Self::Edit, Self::Admin].into_iter().find(|role| role.name() == name)
+        [Self::View, Self::Comment, Self::Edit, Self::Admin].into_iter().find(|role| role.name() == name)
     }
 }

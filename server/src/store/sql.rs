@@ -2,7 +2,7 @@
 
 use super::error::{Result, StoreError};
 
-#[derive(Debug)]
+#[derive(Debug, PartialEq)]
 pub enum Value {
     Null,
     Integer(i64),

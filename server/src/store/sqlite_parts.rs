@@ -15,7 +15,7 @@ const MIN_LEN: usize = 2 << 20;
 const PART_LEN: usize = 256 * 1024;
 const LENGTH_MASK: i64 = (1 << 31) - 1;
 /// The tables with a column `bytes`.
-const TABLES: [&str; 5] = ["log", "versions", "schemas", "valid_files", "coxml_files"];
+const TABLES: [&str; 6] = ["log", "versions", "schemas", "valid_files", "coxml_files", "coxml_threads"];
 
 /// A value that has been taken out of its statement, to be written first.
 pub struct LargeValue {

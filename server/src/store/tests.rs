@@ -86,8 +86,8 @@ async fn create(store: &Store, id: u64, name: &str) -> Result<(), StoreError> {
 }
 
 async fn append(store: &Store, id: u64, sequence: u64) -> Result<(), StoreError> {
-    let (lock, _) = store.lock(id, sequence).await?;
-    lock.commit(Some((state_at(sequence), sequence.to_string().into()))).await
+    let (lock, _) = store.lock(id, sequence, 0).await?;
+    lock.commit(Some((state_at(sequence), sequence.to_string().into())), &[]).await
 }
 
 async fn log(store: &Store, id: u64, from: u64) -> Vec<String> {
@@ -196,11 +196,11 @@ async fn a_purge_leaves_nothing(store: &Store) {
 async fn writers_take_turns(store: &Store) {
     create(store, 9, "contended").await.unwrap();
     let write = async |_| {
-        let (lock, tail) = store.lock(9, 0).await.unwrap();
+        let (lock, tail) = store.lock(9, 0, 0).await.unwrap();
         let next = tail.unwrap().rows.len() as u64;
-        lock.commit(Some((state_at(next), Vec::new()))).await.unwrap();
+        lock.commit(Some((state_at(next), Vec::new())), &[]).await.unwrap();
     };
-    drop(store.lock(9, 0).await.unwrap());
+    drop(store.lock(9, 0, 0).await.unwrap());
     join_all((0..30).map(write)).await;
     assert_eq!(store.get(9).await.unwrap().unwrap().head.sequence, 30);
 }

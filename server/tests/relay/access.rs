@@ -70,19 +70,30 @@ async fn a_closed_server_shows_its_admin_link_once_and_keeps_no_token() {
 async fn every_route_asks_for_its_role() {
     let (server, admin) = server_with_login().await;
     let other_documents_token = admin.post("b.xml/links", json!({ "role": "edit" })).await.field("token");
-    let holders = [("view", link(&admin, "view").await), ("edit", link(&admin, "edit").await)];
+    let holders = [
+        ("view", link(&admin, "view").await),
+        ("comment", link(&admin, "comment").await),
+        ("edit", link(&admin, "edit").await),
+    ];
     let description = server.get("/api/openapi.json").await.json();
     let body = json!({ "name": "c.xml", "role": "view", "author": "Ann", "time": 0, "url": "none", "document": "a.xml", "path": "a", "from": "a", "to": "b", "message": "m", "file": "" });
     let mut checked = 0;
 
     for (route, operations) in description["paths"].as_object().unwrap() {
-        let path =
-            route.replace("{name}", "a.xml").replace("{id}", "1").replace("{label}", "first") + "?path=a&q=a";
+        let path = route
+            .replace("{name}", "a.xml")
+            .replace("{id}", "1")
+            .replace("{comment}", "1")
+            .replace("{label}", "first")
+            + "?path=a&q=a";
         for (method, operation) in operations.as_object().unwrap() {
             let Some(role) = operation["x-role"].as_str() else { continue };
             let body = match route.rsplit('/').next() {
                 Some("links") => json!({ "role": "view" }),
                 Some("restore") => json!({ "label": "first" }),
+                Some("threads") => json!({ "from": 0, "to": 1, "text": "?" }),
+                Some("comments" | "{comment}") => json!({ "text": "?" }),
+                Some("accept" | "reject" | "preview") => json!({ "ids": [] }),
                 _ => body.clone(),
             };
             let status = async |http: Http| {
@@ -100,7 +111,9 @@ async fn every_route_asks_for_its_role() {
             );
             for (held, token) in &holders {
                 // A link to a document gives no role in any project.
-                let allowed = !route.starts_with("/api/projects") && ["any", "view", held].contains(&role);
+                let rank = |role| ["any", "view", "comment", "edit"].iter().position(|it| *it == role);
+                let allowed = !route.starts_with("/api/projects")
+                    && rank(role).is_some_and(|it| Some(it) <= rank(held));
                 assert_eq!(
                     status(server.with_token(token)).await != 403,
                     allowed,

@@ -169,7 +169,8 @@ async fn a_conflict_is_kept_with_both_texts_whether_or_not_ours_was_committed() 
             server.post(&at("push"), json!({})).await.refused(409, "Pull, and then push again");
         }
         assert_eq!(each(&pull(&server).await["conflicts"], "path"), "a.xml");
-        let kept = server.get(&file("a.xml/-/conflicts")).await.json()["conflicts"].clone();
+        let kept = server.get(&file("a.xml/-/threads")).await.json()["threads"].clone();
+        let kept = Value::from_iter(kept.as_array().unwrap().iter().map(|thread| thread["conflict"].clone()));
         assert!(each(&kept, "ours").contains('2') && each(&kept, "theirs").contains('3'), "{kept}");
         let text = server.get(&file("a.xml")).await.text();
         assert!(text.ends_with("<p>ONE two 3</p></a>") && text.contains(&each(&kept, "stands")), "{text}");

@@ -65,6 +65,8 @@ impl Caller {
             "/clash",
             "/valid",
             "/grammar",
+            "/threads",
+            "?review=oxygen",
         ];
         let of_server =
             ["/api/session", "/api/docs", "/api/schemas", "/api/openapi.json", "/healthz", "/metrics"];
@@ -78,7 +80,7 @@ impl Caller {
         let change = self.pick(&format!("{name}/changes?limit=5"), "changes").await;
         let (id, version) = (text(&change["id"]), text(&change["version"]));
         let (http, route) = (self.http.clone(), |route: &str| format!("{name}/{route}"));
-        match self.rng.u8(..20) {
+        match self.rng.u8(..24) {
             0..4 => http.put(name, self.file().await).await,
             4..7 => {
                 let old = http.get(&format!("{name}?version={version}")).await;
@@ -108,6 +110,23 @@ impl Caller {
             }
             16 => {
                 http.send(self.rng.choice(["PUT", "DELETE"]).unwrap(), "/api/schemas/other.dtd", SCHEMA).await
+            }
+            20 => {
+                http.post(
+                    &route("threads"),
+                    json!({ "from": 5, "to": 5, "replacement": "new", "text": "Why not?" }),
+                )
+                .await
+            }
+            21 => {
+                let old = http.get(name).await;
+                let edited =
+                    String::from_utf8_lossy(&old.body).replacen("<doc>", "<doc><p>Suggested.</p>", 1);
+                http.put(&format!("{name}?suggest"), edited).await
+            }
+            22 | 23 => {
+                let action = self.rng.choice(["accept", "reject", "preview"]).unwrap();
+                http.post(&route(&format!("threads/{action}")), json!({ "by": "API" })).await
             }
             17 | 18 => http.send("DELETE", name, "").await,
             _ => {

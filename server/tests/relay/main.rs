@@ -27,6 +27,7 @@ mod project_validity;
 mod projects;
 mod release_1;
 mod repository;
+mod review;
 mod storage;
 mod sync_client;
 mod syncing;

@@ -88,6 +88,7 @@ async fn every_documented_operation_succeeds() {
     api.call("GET", "/api/trash?limit=1", "").await;
     api.call("POST", &format!("/api/trash/{original}/restore"), "").await;
     api.call("DELETE", &format!("/api/trash/{copy}"), "").await;
+    call_review_routes(&mut api).await;
     call_project_routes(&mut api).await;
     call_git_routes(&mut api, &repository).await;
 
@@ -134,18 +135,39 @@ async fn call_project_routes(api: &mut Recorder) {
     api.call("DELETE", &deleted, "").await;
 }
 
+async fn call_review_routes(api: &mut Recorder) {
+    let at = |part: &str| format!("/api/docs/r.xml/threads{part}");
+    api.call("PUT", "/api/docs/r.xml", "<p>one<?oxy_delete author='Ann' content='two'?></p>").await;
+    let id =
+        api.call_json("POST", &at(""), json!({ "from": 3, "to": 6, "replacement": "1" })).await.field("id");
+    let comments = at(&format!("/{id}/comments"));
+    let comment =
+        format!("{comments}/{}", api.call_json("POST", &comments, json!({ "text": "a" })).await.field("id"));
+    api.call_json("PUT", &comment, json!({ "text": "b" })).await;
+    api.call_json("POST", &at("/preview"), json!({ "ids": [id, "1"] })).await;
+    for step in ["resolve", "reject", "reopen", "accept"] {
+        api.call("POST", &at(&format!("/{id}/{step}")), "").await;
+        api.call("GET", &at(""), "").await;
+    }
+    for step in ["/accept", "/reject"] {
+        api.call_json("POST", &at(step), json!({ "ids": [id] })).await;
+    }
+    api.call("GET", &at(&format!("/{id}")), "").await;
+    api.call("DELETE", &comment, "").await;
+    api.call("DELETE", &at(&format!("/{id}")), "").await;
+}
+
 async fn call_git_routes(api: &mut Recorder, repository: &Repository) {
     let at = |part: &str| format!("/api/projects/book{part}");
     api.call("PUT", &at("/files/a.xml"), "<p n='2'/>").await;
     repository.colleague_pushes(&[("a.xml", "<p n='3'/>")]);
     api.call("POST", &at("/pull"), "").await;
-    let conflicts = api.call("GET", &at("/files/a.xml/-/conflicts"), "").await.json();
+    api.call("GET", &at("/files/a.xml/-/threads"), "").await;
+    api.call_json("POST", &at("/files/a.xml/-/threads"), json!({ "from": 0, "to": 1, "text": "@Ann" })).await;
     api.call("PUT", &at("/files/a.xml"), "<p n='4'/>").await;
-    for part in ["", "/status", "/diff?path=a.xml"] {
+    for part in ["", "/news?author=Ann", "/status", "/diff?path=a.xml"] {
         api.call("GET", &at(part), "").await;
     }
-    let conflict = conflicts["conflicts"][0]["id"].as_str().unwrap();
-    api.call("DELETE", &at(&format!("/files/a.xml/-/conflicts/{conflict}")), "").await;
     api.call_json("POST", &at("/commit"), json!({ "message": "Count on" })).await;
     api.call("POST", &at("/push"), "").await;
 }

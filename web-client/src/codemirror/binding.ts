@@ -175,7 +175,11 @@ export class Binding {
     this.stopListening?.();
     clearTimeout(this.timer);
     removeEventListener("pagehide", this.commitBatchedKeys, true);
-    if (this.batching.isWaiting && this.heldPatches.length === 0 && this.live.canEdit)
+    if (
+      this.batching.isWaiting &&
+      this.heldPatches.length === 0 &&
+      (this.live.canEdit || this.live.suggesting)
+    )
       this.commitWithoutView();
     this.session.view = undefined;
     // Last, so that the commit above is still recorded for undo.

@@ -65,6 +65,8 @@ export interface Pane {
   scrollIntoView(offset: number): void;
   /** The part of the document that is on the screen. */
   visibleSpan(): Span;
+  /** How far down the window an offset of the document is. */
+  topOf(offset: number): number;
   destroy(): void;
 }
 
@@ -267,8 +269,8 @@ export class Editor {
     }
   }
 
-  confirm(question: string, action: string): Promise<boolean> {
-    return showDialog(this.dom, { title: `${action} anyway?`, body: [h("p", {}, question)], accept: action });
+  confirm(question: string, action: string, title = `${action} anyway?`): Promise<boolean> {
+    return showDialog(this.dom, { title, body: [h("p", {}, question)], accept: action });
   }
 
   destroy(): void {

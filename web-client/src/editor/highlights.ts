@@ -2,6 +2,7 @@
 import type { Doc } from "../doc.js";
 import { Emitter } from "../emitter.js";
 import type { Span } from "../types.js";
+import { h } from "../ui/dom.js";
 import { mapSpan } from "./patches.js";
 
 export interface Highlight extends Span {
@@ -11,6 +12,26 @@ export interface Highlight extends Span {
   colour?: string;
   /** Text to show as deleted, at its start. */
   removed?: string;
+  /** Text to show as inserted, at its end. */
+  added?: string;
+  /** The id of the thread that it is about. */
+  thread?: string;
+}
+
+/** Shows text that a thread adds or removes, and that is not in the document. */
+export function proposal(
+  tag: "del" | "ins",
+  text: string,
+  { className, title, colour, thread }: Highlight,
+): HTMLElement {
+  const element = h(
+    tag,
+    { className: `proposal ${className.includes("active") ? "active" : ""}`, title },
+    text,
+  );
+  element.style.setProperty("--person", colour ?? "");
+  element.dataset.thread = thread;
+  return element;
 }
 
 export class Highlights extends Emitter<{ set: undefined }> {

@@ -1,30 +1,16 @@
 // Shows a banner with both texts for each conflict that a pull or a save in the work tree has left.
-import { ViewPlugin } from "@codemirror/view";
-import { docPath, splitName } from "../api.js";
 import type { Editor, Feature } from "../editor/editor.js";
-import { isConnected, whileSaving } from "../status.js";
-import type { Span } from "../types.js";
+import type { Span, Thread } from "../types.js";
 import { button, h } from "../ui/dom.js";
 import { shorten } from "../ui/format.js";
-import { poll } from "../ui/timing.js";
 
-/** A conflict that leaves the text as it was comes with no edit, so the server has to be asked. */
-const POLL_MS = 3000;
 const MAX_BANNERS = 2;
 const MAX_QUOTE_LENGTH = 4000;
 
-interface Conflict {
-  id: string;
-  author: string;
-  anchors: [string, string];
-  ours: string;
-  theirs: string;
-  stands: string;
-}
+type Conflict = Pick<Thread, "id" | "author"> & NonNullable<Thread["conflict"]>;
 
-function spanOf({ doc }: Editor, { anchors }: Conflict): Span | undefined {
-  const [from, to] = anchors.map((anchor) => doc.resolve(anchor));
-  return from === undefined || to === undefined ? undefined : { from, to: Math.max(from, to) };
+function spanOf({ live }: Editor, { id }: Conflict): Span | undefined {
+  return live.threads.get(id)?.spans[0];
 }
 
 function isAsMerged(editor: Editor, conflict: Conflict): boolean {
@@ -32,21 +18,16 @@ function isAsMerged(editor: Editor, conflict: Conflict): boolean {
   return span !== undefined && editor.doc.slice(span.from, span.to) === conflict.stands;
 }
 
-/** `dismiss` tells the server that the conflict has been dealt with. */
-function showBanner(
-  editor: Editor,
-  conflict: Conflict,
-  hasMore: boolean,
-  dismiss: () => Promise<void>,
-): void {
+function showBanner(editor: Editor, conflict: Conflict, hasMore: boolean): void {
   const { doc, view, binding, session } = editor;
-  const choose = (text: string) => async () => {
+  const dismiss = () => editor.live.threads.resolve(conflict.id);
+  const choose = (text: string) => () => {
     binding.commitBatchedKeys();
     const span = spanOf(editor, conflict);
     if (!span || !isAsMerged(editor, conflict))
       throw new Error("the text has been edited since, so change it by hand");
     if (text !== conflict.stands) doc.edit(span.from, span.to, text);
-    await dismiss();
+    dismiss();
   };
   const side = (label: string, text: string) =>
     h(
@@ -56,7 +37,8 @@ function showBanner(
       text
         ? h("q", { dir: "auto" }, shorten(text, MAX_QUOTE_LENGTH))
         : h("q", { className: "muted" }, "(nothing)"),
-      !session.readOnly &&
+      session.isEditor &&
+        !editor.live.suggesting &&
         isAsMerged(editor, conflict) &&
         button("Use this", () => editor.attempt(choose(text))),
     );
@@ -77,36 +59,29 @@ function showBanner(
       side(isPull ? "From the pull" : "From the save", conflict.theirs),
     ],
     button("Show where", showWhere),
-    ...(session.readOnly ? [] : [button("Keep as it is", () => editor.attempt(dismiss))]),
+    ...(session.isEditor ? [button("Keep as it is", () => editor.attempt(dismiss))] : []),
   );
 }
 
 export const conflicts: Feature = {
   setup(editor) {
     const { live, notices } = editor;
-    let shown: Conflict[] = [];
+    const open = new Map<string, Conflict>();
 
-    async function refresh(): Promise<void> {
-      if (!splitName(live.name) || !isConnected(live)) return;
-      const route = docPath(live.name, "conflicts");
-      type Page = { conflicts: Conflict[]; next: string | null };
-      const page = await live.api.get<Page>(route, { limit: MAX_BANNERS }).catch(() => undefined);
-      if (!page) return;
-      for (const { id } of shown)
-        if (!page.conflicts.some((other) => other.id === id)) notices.banner(`conflict ${id}`);
-      shown = page.conflicts;
-      for (const conflict of shown) {
-        const dismiss = async () => {
-          await whileSaving(live);
-          await live.api.send("DELETE", `${route}/${conflict.id}`);
-          await refresh();
-        };
-        showBanner(editor, conflict, page.next !== null && conflict === shown.at(-1), dismiss);
+    function update(ids: string[], threads: Thread[]): void {
+      const hasChanged = ids.some((id) => open.has(id)) || threads.some(({ conflict }) => conflict);
+      if (!hasChanged) return;
+      for (const id of ids) if (open.delete(id)) notices.banner(`conflict ${id}`);
+      for (const { id, author, state, conflict } of threads)
+        if (conflict && state === "open") open.set(id, { id, author, ...conflict });
+      for (const [index, conflict] of [...open.values()].entries()) {
+        if (index < MAX_BANNERS)
+          showBanner(editor, conflict, index === MAX_BANNERS - 1 && open.size > MAX_BANNERS);
+        else notices.banner(`conflict ${conflict.id}`);
       }
     }
 
-    const destroy = poll(POLL_MS, refresh);
-    editor.addExtension(ViewPlugin.define(() => ({ destroy })));
-    void live.saved().then(refresh, () => {});
+    update([], live.threads.list());
+    live.threads.on("change", (ids) => update(ids, live.doc.replica.threads(ids, false)));
   },
 };

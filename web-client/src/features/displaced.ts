@@ -63,7 +63,7 @@ export const displaced: Feature = {
       notices.banner(
         `displaced ${id}`,
         message,
-        ...(editor.session.readOnly ? [] : [putBack]),
+        ...(editor.session.isEditor ? [putBack] : []),
         button("Show where", () => scrollIntoView(id)),
         button(
           "Dismiss",

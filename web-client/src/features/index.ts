@@ -16,6 +16,7 @@ import { pointers } from "./pointers/index.js";
 import { preview } from "./preview/index.js";
 import { projectFiles } from "./project-files.js";
 import { repairNotice } from "./repair-notice.js";
+import { review } from "./review/index.js";
 import { schema } from "./schema/index.js";
 import { share } from "./share.js";
 import { status } from "./status.js";
@@ -41,6 +42,7 @@ export const features: Feature[] = [
   xpath,
   preview,
   schema,
+  review,
   history,
   repairNotice,
   displaced,

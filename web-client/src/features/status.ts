@@ -24,7 +24,9 @@ function describe({ live, binding, view }: Editor): [label: string, tone: Tone, 
   if (marked) return ["Draft", "warn", "The marked text is shared as soon as it is well-formed"];
   if (status.state === "connecting") return ["Connecting", "busy", ""];
   if (status.state === "saving" || binding.drafts.length > 0) return ["Saving", "busy", ""];
-  return live.canEdit ? ["Saved", "good", "Every edit is on the server's disk"] : ["View only", "busy", ""];
+  return live.canEdit || live.canComment
+    ? ["Saved", "good", "Every edit is on the server's disk"]
+    : ["View only", "busy", ""];
 }
 
 export const status: Feature = {

@@ -159,14 +159,17 @@ export class FileTree {
     const isHere = (other: { path: string }) =>
       other.path === path || (!isOpen && other.path.startsWith(`${path}/`));
     const people = [...new Set(this.summary?.people.filter(isHere).map(({ name }) => name))];
-    const conflicts = this.summary?.conflicts.filter(isHere).reduce((sum, { count }) => sum + count, 0);
+    const here = this.summary?.threads.filter(isHere) ?? [];
+    const conflicts = here.reduce((sum, file) => sum + file.conflicts, 0);
+    const threads = here.reduce((sum, file) => sum + file.count, 0) - conflicts;
     const invalid = this.invalid.filter((path) => isHere({ path })).length;
     const label = `${names(people)} ${people.length === 1 ? "is" : "are"} here`;
     return [
       kind === "ill-formed" && h("span", { className: "badge bad" }, "ill-formed"),
       invalid > 0 &&
         h("span", { className: "badge bad" }, kind === "folder" ? `${invalid} invalid` : "invalid"),
-      !!conflicts && h("span", { className: "badge warn" }, count(conflicts, "conflict")),
+      conflicts > 0 && h("span", { className: "badge warn" }, count(conflicts, "conflict")),
+      threads > 0 && h("span", { className: "badge muted" }, count(threads, "thread")),
       people.length > 0 &&
         h(
           "span",

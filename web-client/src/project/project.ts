@@ -16,7 +16,8 @@ export interface Summary {
   revision: number;
   checkout: boolean;
   people: { path: string; name: string }[];
-  conflicts: { path: string; count: number }[];
+  /** The open threads of each document, and how many of them are conflicts. */
+  threads: { path: string; count: number; conflicts: number }[];
 }
 
 /** The numbers of documents with each verdict, and those that need attention. */
@@ -42,7 +43,7 @@ export interface TreeEvent {
 }
 
 /** Where to put the cursor in a file that is opened. */
-export type Place = { id: string } | { line: number; column?: number; length?: number };
+export type Place = { id: string } | { thread: string } | { line: number; column?: number; length?: number };
 
 /** One page of what a search or a comparison has found. */
 export interface FilePage<Found> {

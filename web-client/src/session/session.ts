@@ -18,9 +18,9 @@ interface SessionEvents {
   readOnly: undefined;
 }
 
-/** Whether the server would refuse an edit, because the token is for viewing or the connection has stopped. */
+/** Whether the server would refuse an edit, because the token is not for editing or the connection has stopped. */
 export function isReadOnly(live: Live): boolean {
-  return !live.canEdit || live.status.state === "stopped";
+  return !(live.canEdit || live.suggesting) || live.status.state === "stopped";
 }
 
 /**
@@ -53,6 +53,11 @@ export class Session extends Emitter<SessionEvents> {
       this.readOnly = !this.readOnly;
       this.emit("readOnly", undefined);
     });
+  }
+
+  /** Whether the person can have the server change the document or its settings, which no suggestion can. */
+  get isEditor(): boolean {
+    return this.live.canEdit && !this.readOnly;
   }
 
   /**
@@ -107,6 +112,11 @@ export class Session extends Emitter<SessionEvents> {
   /** Undoes this person's newest draft or change, or redoes what they last undid. */
   step(step: UndoOrRedo): Promise<void> {
     return this.history.step(step);
+  }
+
+  /** Lets `step` undo a change that the server has made for this person. */
+  recordChange(change: ChangeId): void {
+    this.history.record(change);
   }
 
   /** Undoes or redoes anyone's change. That is itself a change of this person's, which `step` can undo. */

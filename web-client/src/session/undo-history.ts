@@ -60,7 +60,7 @@ export class UndoHistory {
     this.save();
   }
 
-  private record(change: ChangeId): void {
+  record(change: ChangeId): void {
     const { stacks } = this;
     // Consecutive keystrokes extend one change, which is already on top.
     if (change === stacks.undo.at(-1) && stacks.redo.length === 0) return;

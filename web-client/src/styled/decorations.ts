@@ -2,39 +2,52 @@
 import type { Node } from "prosemirror-model";
 import { type EditorState, Plugin } from "prosemirror-state";
 import { Decoration, DecorationSet } from "prosemirror-view";
-import type { Highlight } from "../editor/highlights.js";
+import { type Highlight, proposal } from "../editor/highlights.js";
 import { h } from "../ui/dom.js";
+import { unescapeXml } from "../ui/format.js";
 import type { StyledDocument } from "./styled-document.js";
 import type { StyledView } from "./view.js";
 
-function decorate(
-  styled: StyledDocument,
-  doc: Node,
-  { from, to, className, title, colour, removed }: Highlight,
-): Decoration[] {
+/** Source text as it would read here. Tags are shown only if there is nothing else. */
+function asText(source: string): string {
+  const joined = source.replace(/<\/([^\s>]+)\s*>[\s↵]*<\1\b[^>]*>/g, "¶").replaceAll("↵", " ");
+  const words = unescapeXml(joined.replace(/<[^>]*>/g, ""));
+  return words.trim() ? words : joined.replace(/<(\/?[^\s/>]+)[^>]*>/g, "‹$1›");
+}
+
+function decorate(styled: StyledDocument, doc: Node, highlight: Highlight): Decoration[] {
+  const { from, to, className, title, colour, removed, added, thread } = highlight;
   const [start, end] = [styled.locate(from).position, styled.locate(to).position];
   const attributes = {
     class: className,
     ...(title && { title }),
     ...(colour && { style: `--person: ${colour}` }),
+    ...(thread && { "data-thread": thread }),
   };
-  const [$start, words] = [doc.resolve(start), removed?.replace(/<[^>]*>|↵/g, " ").trim()];
-  const deletion =
-    words && $start.parent.isTextblock
-      ? [Decoration.widget(start, () => h("del", {}, words), { side: -1, key: words })]
-      : [];
-  if (from === to) return deletion;
+  const widget = (tag: "del" | "ins", position: number, source = "") => {
+    const text = asText(source);
+    // In history, white space that went with an element is of no interest.
+    if (!(thread ? text : text.trim()) || !(thread || doc.resolve(position).parent.isTextblock)) return [];
+    const draw = () => (thread ? proposal(tag, text, highlight) : h(tag, {}, text.trim()));
+    const key = [tag, text, className, thread].join(" ");
+    return [Decoration.widget(position, draw, { side: tag === "del" ? -1 : 1, key })];
+  };
+  const [$start, widgets] = [
+    doc.resolve(start),
+    [...widget("del", start, removed), ...widget("ins", end, added)],
+  ];
+  if (from === to) return widgets;
   if (end > start + 1 || (start < end && $start.nodeAfter?.isText))
-    return [...deletion, Decoration.inline(start, end, attributes)];
+    return [...widgets, Decoration.inline(start, end, attributes)];
   // What is marked is inside a tag, so the whole element stands for it.
   const atom = $start.nodeAfter?.isAtom && !$start.nodeAfter.isText && $start.nodeAfter.attrs.look.start;
   const holder = styled.holderAt(start < end ? to : from);
   const first = atom ? start : styled.locate(holder.from).position;
   const last = atom ? start + 1 : first + holder.piece.size;
   const node = doc.nodeAt(first);
-  if (!node || (!atom && !holder.piece.source) || colour) return deletion;
+  if (!node || (!atom && !holder.piece.source) || (colour && !thread)) return widgets;
   return [
-    ...deletion,
+    ...widgets,
     node.isBlock ? Decoration.node(first, last, attributes) : Decoration.inline(first, last, attributes),
   ];
 }

@@ -19,6 +19,8 @@ import { toolbar } from "./toolbar.js";
 import { StyledView } from "./view.js";
 
 const RESTYLE_MS = 1000;
+/** An element at the edge of the screen counts as visible up to this many characters from there. */
+const NEARBY = 4000;
 /** Counts the panes, since each needs an id of its own for its document's CSS. */
 let panes = 0;
 
@@ -98,11 +100,18 @@ class StyledPane implements Pane {
     const { left, width, top, bottom } = scroller.getBoundingClientRect();
     const offsetAt = (y: number, otherwise: number) => {
       const position = view.posAtCoords({ left: left + width / 2, top: y })?.pos;
-      const holder = position === undefined ? undefined : styled.holderAt(styled.toOffset(position));
-      return holder ?? { from: otherwise, to: otherwise };
+      if (position === undefined) return { from: otherwise, to: otherwise };
+      const offset = styled.toOffset(position);
+      const { from, to } = styled.holderAt(offset);
+      return { from: Math.max(from, offset - NEARBY), to: Math.min(to, offset + NEARBY) };
     };
     const [first, last] = [offsetAt(top + 1, 0), offsetAt(bottom - 1, this.editor.doc.length)];
     return { from: Math.min(first.from, last.from), to: Math.max(first.to, last.to) };
+  }
+
+  topOf(offset: number): number {
+    const { view, styled } = this.own;
+    return view.coordsAtPos(Math.min(styled.locate(offset).position, view.state.doc.content.size)).top;
   }
 
   destroy(): void {

@@ -3,6 +3,7 @@
 export const icons = {
   add: "M12 5v14M5 12h14",
   commands: "M4 5h16v14H4zM8 10l2.5 2L8 14M13 14h3",
+  check: "M5 12.5l4.5 4.5L19 7.5",
   down: "M12 5v14M6.5 13.5L12 19l5.5-5.5",
   menu: "M7 10l5 5 5-5",
   outline: "M4 5h9M10 12h10M10 19h10M6 5v14h1M6 12h1",

@@ -41,3 +41,10 @@ export function authorName(): string {
   savePreference("author", name);
   return name;
 }
+
+/** A secret by which the server tells this browser's comments from those of others who have the same link. */
+export function reviewerKey(): string {
+  const key = loadPreference("reviewer") ?? `${crypto.getRandomValues(new BigUint64Array(1))[0]}`;
+  savePreference("reviewer", key);
+  return key;
+}

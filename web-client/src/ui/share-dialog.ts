@@ -14,13 +14,13 @@ export interface Shared {
 
 interface Link {
   id: string;
-  role: "view" | "edit";
+  role: keyof typeof RIGHTS;
   author: string | null;
   created: number;
   expires: number | null;
 }
 
-const RIGHTS = { edit: "Can edit", view: "Can view" };
+const RIGHTS = { edit: "Can edit", comment: "Can comment", view: "Can view" };
 const LIFETIMES = {
   "": "Never",
   3600: "In an hour",

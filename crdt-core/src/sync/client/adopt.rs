@@ -16,14 +16,16 @@ impl Client {
     /// Takes over the unsent work of another client with the same token, which is gone for good, and its records
     /// of [displaced](Doc::displaced) work. The records are taken even if the work does not fit this replica yet.
     pub fn absorb(&mut self, other: &Client) -> Result<()> {
-        let Some(other) = &other.replica else { return Ok(()) };
+        let (client, Some(other)) = (other, &other.replica) else { return Ok(()) };
         self.adopt_by(|replica| {
             if replica.doc.generation() != other.doc.generation() {
                 return Err(Error::OtherDocument);
             }
             replica.copy_displaced_work_of(&other.doc);
             replica.adopt_unsent_of(other)
-        })
+        })?;
+        self.absorb_commands(client);
+        Ok(())
     }
 
     /// Runs `adopt`, and writes the updates that it queued to the journal, even if it then failed.
@@ -37,6 +39,7 @@ impl Client {
                 .range(before..)
                 .for_each(|unsent| journal.write(&JournalEntry::Unsent(unsent.update.clone())));
         }
+        self.settle_review();
         outcome
     }
 

@@ -1,8 +1,9 @@
 //! The life cycle of a client's connection: opening it, giving up on a silent one, and trying again.
 
 use super::{Action, Client, Recovery, Status};
+use crate::review::key_of;
 use crate::sync::Refusal;
-use crate::sync::message::{Batch, HOLDS_FRAGMENTS, Hello, LogPosition, PROTOCOL, Request, Welcome};
+use crate::sync::message::{Batch, Hello, LogPosition, PROTOCOL, Request, VERSION_2, Welcome};
 use crate::sync::wire::{Inbox, Wire};
 
 /// The shortest wait before reconnecting, so that a client never retries in a tight loop.
@@ -102,7 +103,9 @@ impl Client {
         self.queue_edits();
         match &self.connection {
             Connection::Stopped(refusal) => Status::Stopped(refusal.clone()),
-            Connection::Open(Socket { phase: Phase::Live, .. }) if self.unsent().next().is_some() => {
+            Connection::Open(Socket { phase: Phase::Live, .. })
+                if self.unsent().next().is_some() || self.has_unsent_commands() =>
+            {
                 Status::Saving
             }
             Connection::Open(Socket { phase: Phase::Live, .. }) => Status::Saved,
@@ -118,12 +121,13 @@ impl Client {
             return;
         };
         let replica = self.replica.as_ref();
-        let mut sites = vec![HOLDS_FRAGMENTS];
+        let mut sites = Vec::new();
         for unsent in replica.iter().flat_map(|replica| &replica.unsent) {
             if !sites.contains(&unsent.span.site) {
                 sites.push(unsent.span.site);
             }
         }
+        sites.extend([VERSION_2, self.review.key.unwrap_or_else(|| key_of(&self.author))]);
         let hello = Hello {
             protocol: PROTOCOL,
             token: self.token.clone(),
@@ -158,7 +162,7 @@ impl Client {
         {
             Request::Leave.append_to(&mut socket.outbox);
         }
-        self.send(self.presence_sent_at);
+        self.send(self.presence_sent_at, true);
         self.disconnect(Connection::Left);
     }
 
@@ -172,6 +176,7 @@ impl Client {
     /// Closes any socket and moves to the state `next`. Bytes still to be sent are dropped, unless the client is
     /// leaving on purpose.
     pub(super) fn disconnect(&mut self, next: Connection) {
+        self.review.disconnect();
         if !matches!(next, Connection::Left) {
             self.actions.retain(|action| !matches!(action, Action::Send(_)));
         }

@@ -1,13 +1,16 @@
 //! The journal that a client stores so that it can start again offline: a checkpoint, then all that happened since.
 
+use std::sync::Arc;
+
 use super::Client;
+use super::review::{Pending, Review};
 use super::synced_doc::SyncedDoc;
-use crate::displaced::{LostWrite, Record, WorkIds};
-use crate::query::InValue;
+use crate::Result;
+use crate::displaced::Record;
 use crate::replica::Branch;
-use crate::sync::message::{Batch, LogPosition, Profile};
+use crate::review::Thread;
+use crate::sync::message::{Batch, LogPosition, Profile, Reviewer};
 use crate::sync::wire::{Wire, corrupt, decode_stream, wire};
-use crate::{Anchor, Result, Timestamp};
 
 /// A journal may grow by this many bytes, or by the size of its checkpoint if that is more, before a new checkpoint
 /// replaces it. The cost of checkpoints then stays in proportion to what was written between them.
@@ -26,18 +29,21 @@ pub(super) enum JournalEntry {
     UndoFloor(u64),
     /// All the records of displaced work, in place of those before.
     Displaced(Vec<Record>),
+    Reviewer(Reviewer),
+    /// All the confirmed threads, in place of those before.
+    Threads(Vec<Arc<Thread>>),
+    Thread(Arc<Thread>),
+    /// A command for the relay, and whether it takes the place of the last one.
+    Queued(bool, Pending),
+    /// The relay has answered the oldest command.
+    Answered,
 }
 // A checkpoint's tag is also the version of the format.
 wire!(enum JournalEntry {
     1 => Checkpoint1(checkpoint), 2 => Checkpoint(checkpoint), 16 => Profile(profile), 17 => Log(batch),
-    18 => Unsent(update), 19 => UndoFloor(floor), 20 => Displaced(records),
+    18 => Unsent(update), 19 => UndoFloor(floor), 20 => Displaced(records), 21 => Reviewer(reviewer),
+    22 => Threads(all), 23 => Thread(thread), 24 => Queued(replaces_last, pending), 25 => Answered,
 });
-wire!(struct Record { id, text, author, by, element, anchor, work });
-wire!(enum WorkIds { 0 => Hidden(within, parts), 1 => Wrap(step), 2 => Move(step, edge), 3 => Value(lost) });
-wire!(struct LostWrite { edge, attribute, winner, value });
-wire!(struct Anchor { atom, units, in_value });
-wire!(struct InValue { write, byte, is_left });
-wire!(struct Timestamp { clock, site });
 
 /// The whole state of a replica, with which a journal starts.
 pub(super) struct Checkpoint {
@@ -73,9 +79,14 @@ impl Journal {
         }
         let before = self.unwritten.len();
         entry.append_to(&mut self.unwritten);
-        // Displaced work is written again after every checkpoint. If it counted as growth, a lot of it would make
+        // These are written again after every checkpoint. If they counted as growth, a lot of them would make
         // each checkpoint trigger the next.
-        if self.starts_anew && matches!(entry, JournalEntry::Displaced(_)) {
+        if self.starts_anew
+            && matches!(
+                entry,
+                JournalEntry::Displaced(_) | JournalEntry::Threads(_) | JournalEntry::Queued(..)
+            )
+        {
             return;
         }
         self.bytes_left = self.bytes_left.saturating_sub(self.unwritten.len() - before);
@@ -93,7 +104,7 @@ impl Journal {
 }
 
 /// Reads a journal, and returns the client's id with the replica and the profile that the journal leads to.
-pub(super) fn replay(journal: &[u8], site: u64) -> Result<(u64, SyncedDoc, Profile)> {
+pub(super) fn replay(journal: &[u8], site: u64, review: &mut Review) -> Result<(u64, SyncedDoc, Profile)> {
     let mut entries = decode_stream(journal);
     let Some(JournalEntry::Checkpoint(checkpoint) | JournalEntry::Checkpoint1(checkpoint)) =
         entries.next().transpose()?
@@ -113,6 +124,7 @@ pub(super) fn replay(journal: &[u8], site: u64) -> Result<(u64, SyncedDoc, Profi
             JournalEntry::Unsent(update) => replica.adopt(&[&update], &Branch::default())?,
             JournalEntry::Displaced(latest) => records = latest,
             JournalEntry::UndoFloor(floor) => replica.doc.set_undo_floor(floor),
+            other => review.replay(&other),
         }
     }
     // Replaying has detected displaced work again, including what the user dismissed. The stored records replace it.
@@ -137,6 +149,14 @@ impl Client {
         journal.write(&JournalEntry::Profile(self.profile.clone()));
         journal.write(&JournalEntry::UndoFloor(replica.doc.undo_floor()));
         self.stored_displaced_revision = 0;
+        self.journal_review();
+    }
+
+    /// Writes the threads and the pending commands, after a checkpoint.
+    pub(super) fn journal_review(&mut self) {
+        if let Some(journal) = &mut self.journal {
+            self.review.to_entries().iter().for_each(|entry| journal.write(entry));
+        }
     }
 
     /// Writes the records of displaced work to the journal, if they have changed.

@@ -2,19 +2,25 @@
 
 mod adopt;
 mod connection;
+mod displaced;
 mod journal;
 mod receive;
 mod reload;
+mod review;
 mod send;
+mod suggesting;
 mod synced_doc;
 
 use std::collections::{BTreeMap, VecDeque};
 
 use super::message::Profile;
 use super::{Presence, Refusal};
-use crate::{Clash, Doc, Patch, Result};
+use crate::review::Preview;
+use crate::{Clash, Doc, Patch, Result, Version};
 use connection::Connection;
+use displaced::SharedRecords;
 use journal::Journal;
+use review::Review;
 use synced_doc::SyncedDoc;
 
 /// Something that a [`Client`] needs its caller to do or to know.
@@ -106,6 +112,12 @@ pub struct Client {
     presence_changed: bool,
     presence_sent_at: u64,
     others: BTreeMap<u64, Presence>,
+    review: Review,
+    shared: SharedRecords,
+    /// The copy that the person works in while they are suggesting.
+    preview: Option<Preview>,
+    /// The version of the document and the generation of the threads that the copy has caught up with.
+    followed: Option<(Version, u64)>,
 }
 
 impl Client {
@@ -131,6 +143,10 @@ impl Client {
             presence_changed: false,
             presence_sent_at: 0,
             others: BTreeMap::new(),
+            review: Review::default(),
+            shared: SharedRecords::default(),
+            preview: None,
+            followed: None,
         }
     }
 
@@ -142,9 +158,12 @@ impl Client {
         take_over: bool,
     ) -> Result<Self> {
         let mut client = Self::new(random);
-        let (id, replica, profile) = journal::replay(journal, client.new_site())?;
+        let (id, replica, profile) = journal::replay(journal, client.new_site(), &mut client.review)?;
         if take_over {
             client.id = id;
+        } else {
+            // The other client still sends these, and may revise them first.
+            client.review.pending.clear();
         }
         (client.replica, client.profile) = (Some(replica), profile);
         client.configure_doc();
@@ -195,7 +214,7 @@ impl Client {
     /// As [`Doc::take_patches`], but the patches stay continuous when the document is reloaded.
     pub fn take_patches(&mut self) -> Vec<Patch> {
         let mut patches = self.patches.as_mut().map(std::mem::take).unwrap_or_default();
-        patches.extend(self.doc_mut().map(Doc::take_patches).unwrap_or_default());
+        patches.extend(self.take_shown_patches());
         patches
     }
 
@@ -231,6 +250,9 @@ impl Client {
         if let Some(doc) = self.doc_mut() {
             doc.merge_values(can_edit);
             doc.set_author(&author);
+        }
+        if let Some(preview) = &mut self.preview {
+            preview.doc.set_author(&author);
         }
     }
 

@@ -32,6 +32,7 @@ impl Client {
                 self.recover(Recovery::Reload, error.to_string(), now);
             }
         }
+        self.settle_review();
     }
 
     fn handle(&mut self, response: Response, now: u64) -> Result<()> {
@@ -53,6 +54,10 @@ impl Client {
                 self.others.remove(&id);
                 self.announce_presence();
             }
+            (Response::Reviewer(reviewer), ..) => self.on_reviewer(reviewer),
+            (Response::Thread(thread), ..) => self.on_thread(thread),
+            (Response::ThreadsComplete, ..) => self.on_threads_complete(),
+            (Response::Reviewed(denial), ..) => self.on_reviewed(denial),
             (Response::Renamed(name), Some(backlog), _) => backlog.welcome.profile.name = name,
             (Response::Renamed(name), _, Phase::Live) => {
                 self.profile.name = name;

@@ -11,7 +11,7 @@ use super::{Action, Client, Recovery};
 use crate::displaced::Delivery;
 use crate::merge::Outcome;
 use crate::sync::message::{Batch, LogPosition};
-use crate::{Clash, Doc, Patch, Result};
+use crate::{Clash, Doc, Result};
 
 impl Client {
     /// `missed` is the log after the snapshot. `stored` has the last stored clock of each site with unsent updates.
@@ -46,12 +46,15 @@ impl Client {
 
         match (self.replica.take(), &mut self.patches) {
             (None, _) => self.actions.push_back(Action::Loaded),
-            (Some(old), Some(patches)) => patches.extend(old.into_patches_towards(fresh.doc.to_xml())),
-            (Some(_), None) => {}
+            (Some(old), Some(patches)) if self.preview.is_none() => {
+                patches.extend(old.doc.into_patches_towards(fresh.doc.to_xml()))
+            }
+            _ => {}
         }
         fresh.doc.record_patches(self.patches.is_some());
         let is_as_stored = fresh.unsent.is_empty();
         (self.replica, self.stored_displaced_revision) = (Some(fresh), 0);
+        self.shared.forget_revision();
         self.queue_edits();
         if is_as_stored {
             // The relay's snapshot serves as the checkpoint, which avoids saving a large document just as it opens.
@@ -59,6 +62,7 @@ impl Client {
             self.write_journal(|| {
                 JournalEntry::Checkpoint(Checkpoint { id, position, snapshot, unsent: Vec::new() })
             });
+            self.journal_review();
             missed.into_iter().for_each(|batch| self.write_journal(|| JournalEntry::Log(batch)));
         } else {
             self.checkpoint();
@@ -132,15 +136,5 @@ impl SyncedDoc {
         let updates: Vec<_> = self.unsent.iter().map(|unsent| &unsent.update[..]).collect();
         both.receive(&updates, &both.unknown_to(base), Delivery::AnyOrder)?;
         Ok(both)
-    }
-
-    /// The patches that have not been taken, and then those that lead to `text`.
-    fn into_patches_towards(mut self, text: String) -> Vec<Patch> {
-        let failed = self.doc.rewrite(&text).is_err();
-        let mut patches = self.doc.take_patches();
-        if failed {
-            patches.push(Patch { from: 0, to: self.doc.len_utf16(), text });
-        }
-        patches
     }
 }

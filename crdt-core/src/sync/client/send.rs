@@ -23,7 +23,9 @@ impl Client {
     /// The next thing to do. A write to the journal is asked for before the edit is sent, though the caller need
     /// not wait for it to finish.
     pub fn poll(&mut self, now: u64) -> Option<Action> {
+        self.review.now = now / 1000;
         self.queue_edits();
+        self.settle_review();
         if self.journal.as_ref().is_some_and(Journal::needs_checkpoint) {
             self.checkpoint();
         }
@@ -38,7 +40,7 @@ impl Client {
                     return Some(Action::Connect);
                 }
                 Connection::Open(socket) if socket.deadline() <= now => self.back_off(None, now),
-                _ => self.send(now),
+                _ => self.send(now, false),
             }
         }
         let action = self.actions.pop_front();
@@ -49,7 +51,7 @@ impl Client {
     }
 
     /// Queues [`Action::Send`] for everything that is ready to go out.
-    pub(super) fn send(&mut self, now: u64) {
+    pub(super) fn send(&mut self, now: u64, is_leaving: bool) {
         let presence_due = self.presence_due().is_some_and(|due| due <= now);
         let author = presence_due.then(|| self.author().to_owned());
         let Connection::Open(socket) = &mut self.connection else { return };
@@ -59,6 +61,8 @@ impl Client {
                 Request::Update(unsent.update.clone()).append_to(&mut socket.outbox);
                 unsent.in_flight = true;
             }
+            // Commands follow the updates, since they may be about their text.
+            self.review.send(is_leaving, &mut socket.outbox);
             // The answer must follow the updates, because it promises that no older ones are still to come.
             if std::mem::take(&mut socket.owes_answer) && self.profile.can_edit {
                 Request::Seen(replica.position.sequence).append_to(&mut socket.outbox);
@@ -80,6 +84,7 @@ impl Client {
 
     /// Takes the document's local edits as one update, which is then journalled and kept until it is acknowledged.
     pub(super) fn queue_edits(&mut self) {
+        self.queue_suggestion();
         let Some(replica) = &mut self.replica else { return };
         let Some(update) = replica.doc.take_update() else { return };
         if let Err(error) = replica.queue(update.clone()) {

@@ -46,6 +46,7 @@ impl Relay {
         let (span, _) = UpdateSpan::of(&update)?;
         self.doc.apply_in_order(&update)?;
         self.stage_update(Sender::default(), span, update, now);
+        self.threads.follow_words(&self.doc, false);
         Ok(true)
     }
 

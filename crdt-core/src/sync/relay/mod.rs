@@ -15,6 +15,7 @@ mod cost;
 mod feed;
 mod fork;
 mod record;
+mod review;
 mod roster;
 mod session;
 mod timeline;
@@ -26,6 +27,7 @@ pub use cost::{Cost, Size};
 pub use feed::Feed;
 pub use fork::Fork;
 pub use record::{Record, Snapshot};
+pub use review::ThreadFeed;
 pub use roster::{News, Roster};
 pub use session::{Rights, Session, check_shape, is_large_update};
 
@@ -35,6 +37,7 @@ pub use super::wire::Inbox;
 use super::message::{LogPosition, UpdateSpan};
 use super::wire::wire;
 use crate::Doc;
+use crate::review::Threads;
 use collector::{Collector, CollectorEvent};
 use record::Event;
 use timeline::Timeline;
@@ -48,6 +51,9 @@ pub struct Relay {
     staged: Vec<(u64, Event)>,
     /// Why a collection failed, until the server has asked.
     collection_failure: Option<crate::Error>,
+    threads: Threads,
+    /// The revision of the threads up to which they have been handed over for storing.
+    stored_revision: u64,
 }
 
 /// The state that the log leads to, apart from the document itself.
@@ -85,11 +91,17 @@ impl Relay {
         doc.take_update();
         let head = LogPosition { sequence: 0, digest: doc.generation() & u64::from(u32::MAX) };
         let sites = [(doc.site(), Site { sender: Sender::default(), clock: doc.clock() })].into();
+        Self::with(doc, Metadata { head, client_head: head, sites, ..Metadata::default() })
+    }
+
+    fn with(doc: Doc, metadata: Metadata) -> Self {
         Self {
             doc,
-            metadata: Metadata { head, client_head: head, sites, ..Metadata::default() },
+            metadata,
             staged: Vec::new(),
             collection_failure: None,
+            threads: Threads::default(),
+            stored_revision: 0,
         }
     }
 
@@ -111,6 +123,7 @@ impl Relay {
         if let Some(update) = self.doc.take_update() {
             let (span, _) = UpdateSpan::of(&update).expect("a replica can read its own update");
             self.stage_update(Sender::default(), span, update, now);
+            self.threads.follow_words(&self.doc, false);
         }
         outcome
     }
@@ -128,6 +141,9 @@ impl Relay {
 
     /// Applies an event and stages it.
     fn stage(&mut self, event: CollectorEvent, now: u64) {
+        if let CollectorEvent::Collect(_) = event {
+            self.threads.follow_words(&self.doc, true);
+        }
         self.apply_collector_event(event, now);
         self.staged.push((now, Event::Collector(event)));
     }

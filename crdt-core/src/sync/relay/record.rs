@@ -76,7 +76,7 @@ impl Relay {
     /// Starts from a snapshot. The relay's own edits will be those of `site`, which must be new.
     pub fn load(snapshot: &Snapshot, site: u64) -> Result<Self> {
         let doc = Doc::load(&snapshot.doc, site)?;
-        Ok(Self { doc, metadata: snapshot.metadata.clone(), staged: Vec::new(), collection_failure: None })
+        Ok(Self::with(doc, snapshot.metadata.clone()))
     }
 
     /// Applies the next stored record. After an error the relay is of no further use.

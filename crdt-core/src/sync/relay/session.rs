@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::collector::CollectorEvent;
 use super::{Feed, Hello, LogPosition, Relay, Request, Response, Sender, Welcome};
-use crate::sync::message::{HOLDS_FRAGMENTS, PROTOCOL, Profile, UpdateSpan};
+use crate::sync::message::{PROTOCOL, Profile, Reviewer, UpdateSpan};
 use crate::sync::{Presence, Refusal, RefusalKind};
 use crate::{Doc, Error};
 
@@ -24,6 +24,10 @@ pub struct Rights {
     pub member: u64,
     /// Whether its updates are accepted.
     pub can_edit: bool,
+    /// Whether it may comment and suggest.
+    pub can_comment: bool,
+    /// Identifies the person in threads. It is derived from the credential and [`Hello::reviewer_key`].
+    pub owner: u64,
     /// The only name that this client may sign with, if there is one.
     pub author: Option<String>,
     /// The most UTF-16 units to which this client may grow the document.
@@ -36,7 +40,8 @@ pub struct Rights {
 
 /// A client that has said hello.
 pub struct Session {
-    rights: Rights,
+    pub(super) rights: Rights,
+    pub(super) is_version_2: bool,
     /// The sequence number of the record in which it joined.
     joined_in: u64,
     /// Where it asked to resume, if collection allows that.
@@ -58,7 +63,7 @@ impl Session {
 
     /// Why this client must not be sent a fragment, if it is too old to hold one. It would repair the text.
     pub fn refusal_of_fragment(&self) -> Option<Refusal> {
-        refusal_of_fragment(&self.sites)
+        refusal_of_fragment(self.is_version_2)
     }
 
     /// What others are shown of a [`Request::Presence`].
@@ -74,7 +79,8 @@ impl Relay {
         if hello.protocol != PROTOCOL {
             return Err(rejected("this client and the server speak different versions of the protocol"));
         }
-        if let Some(refusal) = refusal_of_fragment(&hello.sites).filter(|_| self.doc.is_fragment()) {
+        let is_version_2 = hello.reviewer_key().is_some();
+        if let Some(refusal) = refusal_of_fragment(is_version_2).filter(|_| self.doc.is_fragment()) {
             return Err(refusal);
         }
         let collector = &self.metadata.collector;
@@ -88,7 +94,7 @@ impl Relay {
             }
             self.stage(CollectorEvent::Join(rights.member), now);
         }
-        Ok(Session { rights, joined_in: self.sequence(), resume, sites: hello.sites })
+        Ok(Session { rights, is_version_2, joined_in: self.sequence(), resume, sites: hello.sites })
     }
 
     /// The first messages for a client, and the point from which it is then to [pull](Feed::pull).
@@ -100,7 +106,7 @@ impl Relay {
         name: &str,
         heartbeat: u64,
     ) -> (Vec<Arc<[u8]>>, LogPosition) {
-        let Rights { can_edit, author, .. } = session.rights.clone();
+        let Rights { can_edit, can_comment, owner, author, .. } = session.rights.clone();
         let resume = session.resume.filter(|&position| feed.find(position).is_some());
         let stored =
             session.sites.iter().filter_map(|&site| Some((site, self.metadata.sites.get(&site)?.clock)));
@@ -113,9 +119,14 @@ impl Relay {
             head: feed.head().sequence,
             resumes: resume.is_some(),
         });
+        let mut first = Vec::new();
+        if session.is_version_2 {
+            Response::Reviewer(Reviewer { owner, can_comment }).write(&mut first);
+        }
+        welcome.write(&mut first);
         match resume {
-            Some(start) => (vec![welcome.shared()], start),
-            None => (vec![welcome.shared(), feed.snapshot.clone()], feed.snapshot_at),
+            Some(start) => (vec![first.into()], start),
+            None => (vec![first.into(), feed.snapshot.clone()], feed.snapshot_at),
         }
     }
 
@@ -159,7 +170,11 @@ impl Relay {
 
     fn accept_update(&mut self, rights: &Rights, update: Vec<u8>, now: u64) -> Result<(), Refusal> {
         if !rights.can_edit {
-            return Err(Refusal::new(RefusalKind::ReadOnly, "you may view this document but not edit it"));
+            let may = if rights.can_comment { "comment on" } else { "view" };
+            return Err(Refusal::new(
+                RefusalKind::ReadOnly,
+                format!("you may {may} this document but not edit it"),
+            ));
         }
         if !self.metadata.collector.members.contains_key(&rights.member) {
             return Err(Refusal::new(RefusalKind::Behind, "this replica was away for too long"));
@@ -228,10 +243,10 @@ fn apply(doc: &mut Doc, update: &[u8]) -> Result<(), Refusal> {
     }
 }
 
-fn refusal_of_fragment(sites: &[u64]) -> Option<Refusal> {
+fn refusal_of_fragment(is_version_2: bool) -> Option<Refusal> {
     let reason =
         "this document uses entities or prefixes that another file declares, which needs a newer coxml";
-    (!sites.contains(&HOLDS_FRAGMENTS)).then(|| rejected(reason))
+    (!is_version_2).then(|| rejected(reason))
 }
 
 fn rejected(reason: impl ToString) -> Refusal {

@@ -7,6 +7,7 @@ use std::fs::{self, File};
 use std::io::Write;
 
 use super::network::{DAY, Network};
+use crate::review::Command;
 use crate::sync::{Client, Peer};
 use crate::{Doc, Position};
 
@@ -36,6 +37,32 @@ fn manual_write_fixture() {
     net.converge();
     net.replace(ada, "</r>", "unsent</r>");
     File::create_new(fixture("journal-2")).unwrap().write_all(&net.sites[ada].journal).unwrap();
+}
+
+#[test]
+#[ignore = "only for a new format version"]
+fn manual_write_fixture_with_threads() {
+    let mut net = Network::new(1, "<p>one two</p>", DAY, DAY);
+    let ada = net.join();
+    let client = &mut net.sites[ada].client;
+    client.words(3..6).and_then(|words| client.review(Command::Start(1, words, "Sent".into()))).unwrap();
+    net.converge();
+    net.set_reachable(ada, false);
+    let client = &mut net.sites[ada].client;
+    client.review(Command::Write(1, 2, "Unsent".into())).unwrap();
+    client.set_suggesting(true).unwrap();
+    client.shown_doc_mut().unwrap().edit(7..10, "2").unwrap();
+    net.poll(ada);
+    File::create_new(fixture("journal-2-threads")).unwrap().write_all(&net.sites[ada].journal).unwrap();
+}
+
+#[test]
+fn a_journal_of_format_2_gives_its_threads_and_its_unsent_commands() {
+    let mut client = Client::restore(|| 9, &fs::read(fixture("journal-2-threads")).unwrap(), true).unwrap();
+    client.set_suggesting(true).unwrap();
+    assert_eq!(client.shown_doc().unwrap().to_xml(), "<p>one 2</p>");
+    let comments = client.threads().find(1).unwrap().comments.iter().map(|comment| &*comment.text);
+    assert!(comments.eq(["Sent", "Unsent"]) && client.has_unsent_commands());
 }
 
 #[test]

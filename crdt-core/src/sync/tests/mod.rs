@@ -1,6 +1,6 @@
 //! Tests of the protocol, which run whole networks on a virtual clock.
 //!
-//! `outages`, `people` and `peers` are seeded simulations. `COXML_STEPS` makes them run longer, and
+//! `outages`, `people`, `peers` and `review` are seeded simulations. `COXML_STEPS` makes them run longer, and
 //! `simulation/runner.rs` lists the other variables that they obey.
 
 mod clients;
@@ -11,4 +11,5 @@ mod peers;
 mod people;
 mod person;
 mod random_edit;
+mod review;
 mod values;

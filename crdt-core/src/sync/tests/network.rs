@@ -5,7 +5,7 @@ use fastrand::Rng;
 use crate::simulation::{describe, undescribed};
 use crate::sync::message::Entry;
 use crate::sync::relay::{
-    Feed, Inbox, Position, Relay, Request, Response, Retention, Rights, Session, Snapshot,
+    Feed, Inbox, Position, Relay, Request, Response, Retention, Rights, Session, Snapshot, ThreadFeed,
 };
 use crate::sync::{Action, Client, Refusal, Status};
 use crate::{Doc, Limits, Patch};
@@ -19,6 +19,7 @@ pub struct Disk {
     pub rows: Vec<Vec<u8>>,
     /// A replica that has every stored update and never collects, to compare the others with.
     pub reference: Doc,
+    pub threads: Vec<Vec<u8>>,
 }
 
 /// One client, with what its caller would keep for it and the rights that the server would give it.
@@ -51,6 +52,7 @@ struct Pipe {
     inbox: Inbox,
     session: Option<Session>,
     sent_to: Position,
+    threads: Option<ThreadFeed>,
     refused: bool,
 }
 
@@ -77,7 +79,11 @@ pub struct Network {
 impl Network {
     pub fn new(seed: u64, xml: &str, undo_window: u64, offline_limit: u64) -> Self {
         let relay = Relay::new(Doc::from_xml(xml, 1).unwrap());
-        let disk = Disk { rows: vec![relay.snapshot().to_bytes()], reference: relay.doc().fork(2) };
+        let disk = Disk {
+            rows: vec![relay.snapshot().to_bytes()],
+            reference: relay.doc().fork(2),
+            threads: Vec::new(),
+        };
         let (feed, retention) =
             (Feed::new(relay.snapshot()), Retention { undo_window, offline_limit, pause: 0 });
         Self {
@@ -144,6 +150,7 @@ impl Network {
         self.add(client);
         let old = self.sites.swap_remove(site);
         (self.sites[site].reachable, self.sites[site].rewrites) = (old.reachable, old.rewrites);
+        self.sites[site].can_edit = old.can_edit;
         self.poll(site);
     }
 
@@ -248,6 +255,8 @@ impl Network {
                     credential,
                     member,
                     can_edit,
+                    can_comment: true,
+                    owner: hello.reviewer_key().unwrap(),
                     author,
                     max_len: 1 << 20,
                     max_history: usize::MAX,
@@ -256,7 +265,14 @@ impl Network {
                 let session = self.relay.join(hello, rights, self.now)?;
                 self.commit();
                 let (welcome, start) = self.relay.welcome(&session, &self.feed, "test.xml", 100 * DAY * 1000);
+                pipe.threads = ThreadFeed::for_session(&session);
                 (pipe.down, pipe.session, pipe.sent_to) = (welcome.concat(), Some(session), start);
+                Ok(())
+            }
+            (Request::Review(name, command), Some(session)) => {
+                let outcome =
+                    session.actor(name, self.now).and_then(|actor| self.relay.review(&actor, &[command]));
+                pipe.threads.as_mut().unwrap().answer(outcome);
                 Ok(())
             }
             (request, session) => self.relay.handle(session.as_ref().unwrap(), request, self.now),
@@ -271,6 +287,9 @@ impl Network {
             match self.feed.pull(&mut pipe.sent_to) {
                 Ok(messages) => pipe.down.extend_from_slice(&messages),
                 Err(refusal) => pipe.refuse(refusal),
+            }
+            if pipe.sent_to == self.feed.head() {
+                pipe.threads.as_mut().unwrap().pull(self.relay.threads(), &mut pipe.down);
             }
         }
         let bytes: Vec<u8> = pipe.down.drain(..limit.min(pipe.down.len())).collect();
@@ -314,6 +333,7 @@ impl Network {
 
     /// Stores the relay's next record and publishes it, as the server does.
     pub fn commit(&mut self) {
+        self.disk.threads.extend(self.relay.take_changed_threads().iter().map(|thread| thread.to_bytes()));
         let Some(record) = self.relay.take_record() else { return };
         for entry in record.batch.iter().flat_map(|batch| &batch.entries) {
             if let Entry::Update(update) = entry {
@@ -339,6 +359,7 @@ impl Network {
         }
         let snapshot = Snapshot::from_bytes(&self.disk.rows[0]).unwrap();
         self.relay = Relay::load(&snapshot, self.rng.u64(..)).unwrap();
+        self.relay.replay_threads(&self.disk.threads).unwrap();
         self.feed = Feed::new(snapshot);
         for row in &self.disk.rows[1..] {
             self.feed.push(self.relay.replay(row.clone()).unwrap());
@@ -363,7 +384,7 @@ impl Network {
             assert_eq!(self.text(site), text);
             assert_eq!(
                 String::from_utf16(&self.sites[site].patched_text).unwrap(),
-                text,
+                self.sites[site].client.shown_doc().unwrap().to_xml(),
                 "the patches went wrong"
             );
         }

@@ -11,7 +11,7 @@ use crate::simulation::{Run, Step, assert_reached, describe, setting, shrink_fir
 const STEPS_PER_ROUND: usize = 13;
 
 /// One random thing happens that is not an edit.
-fn network_event(net: &mut Network) {
+pub fn network_event(net: &mut Network) {
     let (site, limit) = (net.rng.usize(..net.sites.len()), net.rng.usize(1..=400));
     match net.rng.usize(..400) {
         0 => net.restart(),

@@ -34,6 +34,7 @@ async fn purge_and_collect(store: &Store, rooms: &Arc<Rooms>, keep_deleted: u64)
     let Settings { heartbeat, retention } = rooms.settings();
     let ago = |seconds| system::now().saturating_sub(seconds);
     store.purge_deleted_before(ago(keep_deleted)).await?;
+    store.purge_threads_deleted_before(ago(retention.offline_limit.max(keep_deleted))).await?;
     for ids in store.collectable(ago(retention.undo_window)).await?.chunks(DOCUMENTS_PER_HEARTBEAT) {
         for &id in ids {
             // A room logs its own failure.

@@ -58,10 +58,11 @@ pub async fn serve(mut options: Options) -> Result<()> {
     let server = Server::new(services, options.limits, options.access.allow_origin.clone());
 
     print_url(&store, &options.access_settings(), listener.local_addr()?).await?;
-    // It blocks while it validates, so it must not share a task with accepting connections.
-    tokio::spawn(last_valid::keep_up_to_date(validation.clone(), rooms.clone()));
-    let mirrors: Vec<_> =
-        checkouts.iter().map(|checkout| tokio::spawn(checkout.clone().keep_in_step())).collect();
+    system::background().spawn(last_valid::keep_up_to_date(validation.clone(), rooms.clone()));
+    let mirrors: Vec<_> = checkouts
+        .iter()
+        .map(|checkout| system::background().spawn(checkout.clone().keep_in_step()))
+        .collect();
     tokio::select! {
         () = server.accept(listener) => {}
         () = housekeeping::run(&store, &rooms, &server, options.keep_deleted) => {}

@@ -10,9 +10,9 @@ use serde::Deserialize;
 use serde_json::{Value, json};
 use tokio::task::block_in_place;
 
-use super::{AppState, parse_id};
+use super::{AppState, parse_id, review};
 use crate::access::{Grant, Role};
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::http::preconditions::Preconditions;
 use crate::http::work::{Answer, turn_for};
 use crate::room::{Reserved, Room};
@@ -22,6 +22,8 @@ pub struct FileQuery {
     pub version: Option<String>,
     /// Asks for the decoded text in place of the bytes.
     pub text: Option<String>,
+    /// Asks for the threads to be written into the file, in this format.
+    review: Option<String>,
 }
 
 /// Writes the document with `export`, as it is or as it was at `version`. It also returns the version that was read.
@@ -61,6 +63,12 @@ pub async fn get(
     uri: Uri,
 ) -> Result<Response> {
     let (room, is_text) = (app.open(&grant, Role::View, &name).await?, query.text.is_some());
+    if let Some(format) = &query.review {
+        if is_text || query.version.is_some() {
+            return Err(Error::bad_input("review cannot be combined with text or version"));
+        }
+        return review::files::with_marks(&app, &grant, &room, format, &uri).await;
+    }
     let (state, etag) = (room.state().await?, |version| [(header::ETAG, format!("\"{version}\""))]);
     if query.version.is_none() {
         preconditions.check_read(state.version)?;

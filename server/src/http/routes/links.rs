@@ -92,7 +92,7 @@ async fn list_links(app: &App, scope: LinkScope) -> JsonResult {
 
 async fn create_link(app: &App, scope: LinkScope, NewLink { role, expires_in, author }: NewLink) -> Created {
     if role == Role::Admin {
-        return Err(Error::bad_input("a link's role is view or edit"));
+        return Err(Error::bad_input("a link's role is view, comment or edit"));
     }
     names::check_text("author", author.as_deref().unwrap_or_default())?;
     if app.store.links(scope).await?.len() >= MAX_LINKS {

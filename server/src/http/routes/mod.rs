@@ -2,7 +2,6 @@
 //!
 //! `../openapi.json` describes every route. The tests fail if it lacks one, or if any answer differs from it.
 
-mod conflicts;
 mod documents;
 mod entries;
 mod files;
@@ -14,6 +13,7 @@ mod paging;
 mod project_files;
 mod projects;
 mod put;
+mod review;
 mod schemas;
 mod search;
 mod status;
@@ -24,7 +24,7 @@ use std::str::FromStr;
 use std::sync::Arc;
 use std::time::Duration;
 
-use axum::extract::State;
+use axum::extract::{DefaultBodyLimit, State};
 use axum::http::{StatusCode, Uri, header};
 use axum::routing::{MethodRouter, delete, get, post, put};
 use axum::{Json, Router};
@@ -32,6 +32,7 @@ use serde::Deserialize;
 use serde_json::Value;
 use tower_http::timeout::TimeoutLayer;
 
+use self::review::{accept, threads};
 use super::app::App;
 use super::socket;
 use crate::error::{Error, Result};
@@ -40,6 +41,9 @@ const OPENAPI: &str = include_str!("../openapi.json");
 
 /// A load balancer has to learn within seconds that the database hangs.
 const HEALTH_TIMEOUT: Duration = Duration::from_secs(4);
+
+/// A comment or a suggestion is longer than other JSON, the more so if its characters are escaped.
+const REVIEW_BODY: DefaultBodyLimit = DefaultBodyLimit::max(1 << 20);
 
 fn routes() -> Vec<(&'static str, MethodRouter<Arc<App>>)> {
     vec![
@@ -71,8 +75,20 @@ fn routes() -> Vec<(&'static str, MethodRouter<Arc<App>>)> {
         ("/api/docs/{name}/clash", get(validity::causes)),
         ("/api/docs/{name}/valid", get(validity::last_valid)),
         ("/api/docs/{name}/grammar", get(validity::grammar)),
-        ("/api/docs/{name}/conflicts", get(conflicts::list)),
-        ("/api/docs/{name}/conflicts/{id}", delete(conflicts::dismiss)),
+        ("/api/docs/{name}/threads", get(threads::list).post(threads::start).layer(REVIEW_BODY)),
+        ("/api/docs/{name}/threads/accept", post(accept::accept_many).layer(REVIEW_BODY)),
+        ("/api/docs/{name}/threads/reject", post(accept::reject_many).layer(REVIEW_BODY)),
+        ("/api/docs/{name}/threads/preview", post(accept::preview).layer(REVIEW_BODY)),
+        ("/api/docs/{name}/threads/{id}", get(threads::show).delete(threads::withdraw)),
+        ("/api/docs/{name}/threads/{id}/accept", post(accept::accept)),
+        ("/api/docs/{name}/threads/{id}/reject", post(threads::reject)),
+        ("/api/docs/{name}/threads/{id}/resolve", post(threads::resolve)),
+        ("/api/docs/{name}/threads/{id}/reopen", post(threads::reopen)),
+        ("/api/docs/{name}/threads/{id}/comments", post(threads::add_comment).layer(REVIEW_BODY)),
+        (
+            "/api/docs/{name}/threads/{id}/comments/{comment}",
+            put(threads::edit_comment).delete(threads::delete_comment).layer(REVIEW_BODY),
+        ),
         ("/api/mend", post(mend::diagnose)),
         ("/api/projects", get(projects::list)),
         ("/api/projects/{project}", get(projects::show).put(projects::create).delete(projects::delete)),
@@ -91,6 +107,7 @@ fn routes() -> Vec<(&'static str, MethodRouter<Arc<App>>)> {
         ("/api/projects/{project}/trash/{id}/restore", post(entries::restore)),
         ("/api/projects/{project}/search", get(search::search)),
         ("/api/projects/{project}/changes", get(search::changes)),
+        ("/api/projects/{project}/news", get(threads::news)),
         ("/api/projects/{project}/validity", get(validity::of_project)),
         ("/api/projects/{project}/links", get(links::list_in_project).post(links::create_in_project)),
         ("/api/projects/{project}/links/{id}", delete(links::revoke_in_project)),

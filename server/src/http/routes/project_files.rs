@@ -14,7 +14,7 @@ use tokio::task::block_in_place;
 
 use super::files::{self, FileQuery};
 use super::put::{self, PutQuery, PutRequest, PutResult};
-use super::{AppState, AuthorQuery, JsonResult, reply};
+use super::{AppState, AuthorQuery, JsonResult, reply, review};
 use crate::access::{Grant, Role};
 use crate::error::{Error, ErrorKind, Result};
 use crate::http::app::App;
@@ -86,6 +86,9 @@ pub async fn put(
     let (body, grant, name) = (UploadBody::from(body), grant?, names::in_project(&project, &path));
     let author = grant.author(query.author)?;
     let request = PutRequest { grant, name, author, preconditions, headers, allows_fragment: true };
+    if query.suggest.is_some() {
+        return review::files::suggest(&app, request, body).await;
+    }
     let mut document = app.find_optional(&request.grant, Role::Edit, &request.name).await?;
     if document.is_none() {
         request.grant.require_project(Role::Edit, &project)?;

@@ -10,7 +10,7 @@ use super::{AppState, JsonResult, parse_id, reply};
 use crate::access::{Grant, Role};
 use crate::error::{Error, ErrorKind, Result};
 use crate::http::app::App;
-use crate::store::Project;
+use crate::store::{OpenThreads, Project};
 
 #[derive(Deserialize)]
 pub struct NewName {
@@ -43,14 +43,13 @@ pub async fn list(State(app): AppState, grant: Grant) -> JsonResult {
 /// All that a project's page asks for again and again.
 pub async fn show(State(app): AppState, grant: Grant, Path(name): Path<String>) -> JsonResult {
     let project = app.project(&grant, Role::View, &name).await?;
-    let (people, conflicts) =
-        (app.projects.people(&project).await?, app.store.conflict_counts(project.id).await?);
+    let (people, open) = (app.projects.people(&project).await?, app.store.open_threads(project.id).await?);
     let mut json = to_json(&project);
     json["revision"] = app.store.revision(project.id).await?.into();
     json["checkout"] = app.checkout(&project).is_some().into();
     json["people"] = people.iter().map(|(path, name)| json!({ "path": path, "name": name })).collect();
-    json["conflicts"] =
-        conflicts.iter().map(|(path, count)| json!({ "path": path, "count": count })).collect();
+    let counts = |OpenThreads { path, count, conflicts }| json!({ "path": path, "count": count, "conflicts": conflicts });
+    json["threads"] = open.into_iter().map(counts).collect();
     reply(json)
 }
 

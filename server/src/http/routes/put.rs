@@ -13,7 +13,7 @@ use serde_json::{Value, json};
 use tokio::task::block_in_place;
 
 use super::files::write_result;
-use super::{AppState, parse_id, validity};
+use super::{AppState, parse_id, review, validity};
 use crate::access::{Grant, Role};
 use crate::error::{Error, ErrorKind, Result};
 use crate::http::app::App;
@@ -35,6 +35,8 @@ pub struct PutQuery {
     pub author: Option<String>,
     /// Asks for a fragment to be accepted.
     fragment: Option<String>,
+    /// Asks for the differences to be suggested, and not made.
+    pub suggest: Option<String>,
 }
 
 /// What a request to write a file says, besides the file.
@@ -93,6 +95,9 @@ pub async fn put(
     let grant = grant?;
     let (author, allows_fragment) = (grant.author(query.author)?, query.fragment.is_some());
     let request = PutRequest { grant, name, author, preconditions, headers, allows_fragment };
+    if query.suggest.is_some() {
+        return review::files::suggest(&app, request, body).await;
+    }
     let may_create = request.base()?.is_none() && !request.preconditions.need_document();
     let id = app.find_optional(&request.grant, Role::Edit, &request.name).await?.map(|document| document.id);
     let (content, validation) = read(&app, &request, id, Arc::new(body.receive(&app).await?)).await?;

@@ -32,7 +32,7 @@ pub struct Binding {
     in_project: bool,
 }
 
-async fn context(app: &App, grant: &Grant, name: &str, id: Option<u64>) -> Result<ValidationContext> {
+pub async fn context(app: &App, grant: &Grant, name: &str, id: Option<u64>) -> Result<ValidationContext> {
     let opens_project = names::split_project(name)
         .is_some_and(|(project, _)| grant.require_project(Role::View, project).is_ok());
     app.validation.context(Subject { name, id, opens_project }).await
@@ -200,6 +200,16 @@ pub async fn grammar(
     Ok(answer(&app, &grant, &name, &uri, make).await?.into_json_response())
 }
 
+/// Whether the request has `Coxml-Require: valid`.
+pub fn is_required(headers: &HeaderMap) -> Result<bool> {
+    match headers.get("coxml-require") {
+        Some(value) if value != "valid" => {
+            Err(Error::bad_input("the only value of Coxml-Require is `valid`"))
+        }
+        value => Ok(value.is_some()),
+    }
+}
+
 /// If the request has `Coxml-Require: valid`, this refuses an invalid upload, and returns a context for checking
 /// the result of a merge.
 pub async fn check_if_required(
@@ -210,10 +220,8 @@ pub async fn check_if_required(
     document: Option<u64>,
     content: &Content,
 ) -> Result<Option<ValidationContext>> {
-    match headers.get("coxml-require") {
-        None => return Ok(None),
-        Some(value) if value == "valid" => {}
-        Some(_) => return Err(Error::bad_input("the only value of Coxml-Require is `valid`")),
+    if !is_required(headers)? {
+        return Ok(None);
     }
     let context = context(app, grant, name, document).await?;
     let _turn = app.validation.turn(grant.credential()).await;

@@ -61,20 +61,4 @@ CREATE TABLE coxml_project_links (
     created BIGINT NOT NULL,
     expires BIGINT,
     hash    BYTEA NOT NULL UNIQUE
-);
-
--- The conflicts of pulls and saves that nobody has dealt with yet.
-CREATE TABLE coxml_conflicts (
-    id           BIGINT PRIMARY KEY,
-    document     BIGINT NOT NULL REFERENCES documents ON DELETE CASCADE,
-    time         BIGINT NOT NULL,
-    author       TEXT NOT NULL,
-    kind         TEXT NOT NULL,
-    start_anchor TEXT NOT NULL,
-    end_anchor   TEXT NOT NULL,
-    ours         TEXT NOT NULL,
-    theirs       TEXT NOT NULL,
-    stands       TEXT NOT NULL
-);
-
-CREATE INDEX coxml_document_conflicts ON coxml_conflicts (document)
+)

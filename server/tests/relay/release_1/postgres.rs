@@ -139,6 +139,15 @@ async fn beside_release_1_a_database_is_migrated_while_people_type() {
     typists.progress().await;
     typists.finish(&[&old, &new]).await;
     old.put("b.xml", TEXT).await.json();
+    // To release 1, a comment link is a view link, and threads are not there.
+    let token = new.post("b.xml/links", json!({ "role": "comment" })).await.field("token");
+    let suggestion = json!({ "from": 8, "to": 11, "replacement": "1" });
+    let id = new.with_token(&token).post("b.xml/threads", suggestion).await.field("id");
+    assert_eq!(old.with_token(&token).get("/api/session").await.field("role"), "view");
+    old.put("b.xml", TEXT.replace("<doc>", "<doc><new/>")).await.json();
+    new.post(&format!("b.xml/threads/{id}/accept"), json!({})).await.json();
+    assert_eq!(old.get("b.xml").await.text(), "<doc><new/><p>1 two three</p><p>four</p></doc>");
+    old.put("b.xml", TEXT).await.json();
     old.put("b.xml/versions/first", "").await.json();
     assert_eq!(new.get("b.xml/versions/first").await.text(), TEXT);
 }

@@ -44,10 +44,10 @@ export async function viewVersion(
     { className: "actions" },
     button("Download", () => editor.attempt(download)),
     "version" in which &&
-      !editor.session.readOnly &&
+      editor.session.isEditor &&
       button("Name it…", () => editor.attempt(() => nameVersion(editor, which.version))),
   );
-  const accept = editor.session.readOnly ? undefined : "Restore this version";
+  const accept = editor.session.isEditor ? "Restore this version" : undefined;
   const top = editor.view.lineBlockAtHeight(editor.view.scrollDOM.scrollTop).from;
   const line = view.state.doc.line(Math.min(editor.view.state.doc.lineAt(top).number, view.state.doc.lines));
   view.dispatch({
@@ -89,7 +89,7 @@ export function versionList(editor: Editor, parent: HTMLElement): void {
         h("strong", { dir: "auto" }, label),
         about,
       ),
-      !editor.session.readOnly && iconButton(`Remove ${label}`, icons.close, thenReload(remove)),
+      editor.session.isEditor && iconButton(`Remove ${label}`, icons.close, thenReload(remove)),
     );
   }
 
@@ -108,7 +108,7 @@ export function versionList(editor: Editor, parent: HTMLElement): void {
   }
 
   const name =
-    !editor.session.readOnly &&
+    editor.session.isEditor &&
     button(
       "Name the current version…",
       thenReload(() => nameVersion(editor)),

@@ -64,7 +64,7 @@ export class SchemaPicker {
         (path) => new Option(path || "The schema that the document names", path, false, path === chosen),
       ),
     );
-    this.choice.disabled = this.editor.session.readOnly;
+    this.choice.disabled = !this.editor.session.isEditor;
 
     const topLevel = [...new Set(this.paths.map((path) => path.replace(/\/.*/, "/")))];
     this.stored.hidden = topLevel.length === 0;

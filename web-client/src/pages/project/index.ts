@@ -19,6 +19,7 @@ import { findToken } from "../tokens.js";
 import { sendUnsentWork } from "../unsent.js";
 import { changesTab } from "./changes.js";
 import { gitTab } from "./git.js";
+import { reviewTab } from "./review.js";
 import { searchTab } from "./search.js";
 import { showStoredFile } from "./stored-file.js";
 import { errorLine, type Page, type Tab } from "./tab.js";
@@ -36,6 +37,8 @@ const project = new Project(api, name);
 const query = new URLSearchParams(location.search);
 const messages = find("#messages");
 const tree = new FileTree(project);
+
+let showThreads: (summary: Summary) => void = () => {};
 
 const page: Page = {
   project,
@@ -148,7 +151,10 @@ async function followValidity(show: (validity: Validity) => void): Promise<void>
 
 /** Sets up all that depends on the person's rights. */
 function start(access: Access, { checkout }: Summary): void {
-  Object.assign(page, { isAdmin: access.role === "admin", canEdit: access.role !== "view" });
+  Object.assign(page, {
+    isAdmin: access.role === "admin",
+    canEdit: access.role === "admin" || access.role === "edit",
+  });
   if (page.canEdit) offerEditing();
   find("#actions").append(
     iconButton("Download as a zip", icons.download, () => page.attempt(downloadZip)),
@@ -160,10 +166,16 @@ function start(access: Access, { checkout }: Summary): void {
   );
   const validity = validityTab(page);
   void followValidity(validity.show);
+  const review = reviewTab(page, (news) => {
+    const own = [...find("#tabs").children].find(({ textContent }) => textContent === review.title);
+    if (own instanceof HTMLElement) own.dataset.news = news > 0 ? `${news} new` : "";
+  });
+  showThreads = review.show;
   const tabs = [
     changesTab,
     searchTab,
     () => validity,
+    () => review,
     page.isAdmin && checkout && gitTab,
     page.canEdit && trashTab,
   ];
@@ -205,6 +217,7 @@ async function refresh(): Promise<void> {
     refill(find("#connection"), "", () => []);
     tree.update(summary);
     showPeople(summary.people);
+    showThreads(summary);
   } catch (error) {
     isOnline = false;
     refill(find("#connection"), describe(error), () => [

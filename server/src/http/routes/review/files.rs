@@ -1,0 +1,63 @@
+//! Whole files in review: an upload that becomes suggestions, and a download with Oxygen's marks.
+
+use std::sync::Arc;
+use std::time::{Duration, UNIX_EPOCH};
+
+use axum::Json;
+use axum::http::{StatusCode, Uri};
+use axum::response::Response;
+use crdt_core::Doc;
+use crdt_core::review::{self, Command, Threads};
+use crdt_core::sync::relay::Cost;
+use tokio::task::block_in_place;
+
+use super::{actor, read_copy};
+use crate::access::{Grant, Role};
+use crate::error::{Error, Result};
+use crate::http::app::App;
+use crate::http::routes::files::file_response;
+use crate::http::routes::put::{self, PutRequest, PutResult};
+use crate::http::upload::UploadBody;
+use crate::http::work::turn_for;
+use crate::room::Room;
+use crate::system;
+
+/// Makes suggestions of all in which the upload differs from the document, or with `Coxml-Base`, from that version.
+pub async fn suggest(app: &App, request: PutRequest, body: UploadBody) -> PutResult {
+    let PutRequest { grant, name, author, preconditions, .. } = &request;
+    let (room, base) = (app.open(grant, Role::Comment, name).await?, request.base()?);
+    let (content, _) = put::read(app, &request, Some(room.id()), Arc::new(body.receive(app).await?)).await?;
+    let actor = actor(app, grant, room.id(), author.clone()).await?;
+    // It changes no text, so it waits with the reads, and holds up no editor.
+    let _turn = turn_for(&app.reads, grant, room.state().await?.size + content.size()).await;
+    let _memory = room.reserve_to_compare(Cost::MERGE, content.text()).await?;
+    let copy = room.copy(Cost::READ).await?;
+    let compare = |doc: Doc| {
+        preconditions.check_write(name, doc.version())?;
+        crdt_core::sync::relay::check_shape(app.limits.shape(), content.text(), &doc)?;
+        let edit = |copy: &mut Doc| content.merge_into(copy, base.unwrap_or(doc.version()));
+        Ok((review::suggestions_for(&doc, system::random(), edit)?, doc.version()))
+    };
+    let ((subjects, merged), version) = block_in_place(|| copy.try_map(compare))?.value;
+    let start = |subject| Command::Start(system::random(), subject, String::new());
+    let commands: Vec<_> = subjects.into_iter().map(start).collect();
+    let mut answer = put::put_result(None, version, &merged.clashes);
+    answer["threads"] = commands.iter().map(|command| command.thread().to_string()).collect();
+    room.review(None, move |relay| Ok(relay.review(&actor, &commands)?)).await?;
+    Ok((StatusCode::OK, Json(answer)))
+}
+
+/// It has no ETag, since it is not the document at any version.
+pub async fn with_marks(app: &App, grant: &Grant, room: &Room, format: &str, uri: &Uri) -> Result<Response> {
+    if format != "oxygen" {
+        return Err(Error::bad_input("the only value of review is `oxygen`"));
+    }
+    let format_time = |time| {
+        let utc = humantime::format_rfc3339_seconds(UNIX_EPOCH + Duration::from_secs(time));
+        utc.to_string().replace(['-', ':'], "").replace('Z', "+0000")
+    };
+    let write = |doc: &Doc, threads: &Threads| {
+        Ok(review::with_oxygen_marks(doc, threads, system::random(), &format_time)?)
+    };
+    Ok(file_response(read_copy(app, grant, room, uri, Cost::REPLACE, write).await?.body, false))
+}
