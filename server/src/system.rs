@@ -119,6 +119,17 @@ pub fn background() -> &'static Runtime {
     &RUNTIME
 }
 
+/// Runs `work` at the priority of the [`background`], and blocks until it is done.
+pub fn run_in_background<T: Send>(work: impl FnOnce() -> T + Send) -> T {
+    let run = || {
+        let _runtime = background().enter();
+        give_way();
+        work()
+    };
+    std::thread::scope(|scope| scope.spawn(run).join())
+        .unwrap_or_else(|panic| std::panic::resume_unwind(panic))
+}
+
 /// Lowers this thread's priority, where threads have one of their own.
 fn give_way() {
     #[cfg(target_os = "linux")]
@@ -126,8 +137,9 @@ fn give_way() {
         use std::sync::OnceLock;
 
         use rustix::process::{getpid, getpriority_process, setpriority_process};
-        /// A thread then gets a tenth of a processor that it shares with a busy one of the usual priority.
-        const NICENESS: i32 = 10;
+        /// A thread then gets a quarter of a processor that it shares with a busy one of the usual priority. With much
+        /// less, it would keep the others waiting for too long whenever it is stopped while it holds the allocator's lock.
+        const NICENESS: i32 = 5;
         // A thread inherits the priority of the one that started it, so this counts from the main thread's.
         static USUAL: OnceLock<i32> = OnceLock::new();
         let usual = USUAL.get_or_init(|| getpriority_process(Some(getpid())).unwrap_or(0));

@@ -24,6 +24,8 @@ pub struct Place {
     /// The document's clock when the place was made. The same words in older text are others, and not its own.
     pub(crate) clock: u64,
     pub(crate) len: u64,
+    /// Whether it is one whole element, which it then stays however that grows or shrinks.
+    pub(crate) is_element: bool,
     /// Its words. If they are many, `head` has the first and `tail` the last.
     pub(crate) head: String,
     pub(crate) tail: String,
@@ -79,6 +81,10 @@ fn within(doc: &Doc, range: Range<usize>) -> Range<usize> {
     floor(range.start.min(doc.len_utf16()))..floor(range.end.min(doc.len_utf16()))
 }
 
+fn element_at(doc: &Doc, offset: usize) -> Option<Range<usize>> {
+    doc.range(doc.edge_at(offset)?)
+}
+
 fn anchors(doc: &Doc, range: &Range<usize>) -> Result<[Anchor; 2]> {
     let [first, last] = if range.is_empty() { [Bias::Left, Bias::Right] } else { [Bias::Right, Bias::Left] };
     Ok([
@@ -96,7 +102,17 @@ impl Place {
         let [head, tail, before, after] =
             [head, tail, start.saturating_sub(CONTEXT)..start, end..end + CONTEXT]
                 .map(|part| text_within(doc, part));
-        Ok(Self { from, to, clock: doc.clock(), len: (end - start) as u64, head, tail, before, after })
+        Ok(Self {
+            from,
+            to,
+            clock: doc.clock(),
+            len: (end - start) as u64,
+            is_element: element_at(doc, start) == Some(start..end),
+            head,
+            tail,
+            before,
+            after,
+        })
     }
 
     /// The words that it was made on, with the middle left out if they are many.
@@ -180,7 +196,9 @@ impl<'a> Locator<'a> {
             (from.filter(|_| self.is_shown(&place.from)), to.filter(|_| self.is_shown(&place.to)));
         let anchored = match from.zip(to) {
             _ if place.len == 0 => self.point(place, first, last).map(|at| at..at),
-            Some((from, to)) if from < to && !self.is_torn(place, from..to) => Some(from..to),
+            _ if place.is_element && first.is_some() => first.and_then(|at| element_at(self.doc, at)),
+            // If it has grown that much, one end has been moved away from the other.
+            Some((from, to)) if from < to && (to - from) / 4 <= place.len() + KEPT => Some(from..to),
             _ => None,
         };
         if let Some(range) =
@@ -211,7 +229,7 @@ impl<'a> Locator<'a> {
             (Some(at), _) => (at, at..at + place.len()),
             (_, at) => at.map(|at| (at.saturating_sub(1), at.saturating_sub(place.len())..at))?,
         };
-        let element = self.doc.range(self.doc.edge_at(at)?)?;
+        let element = element_at(self.doc, at)?;
         Some(within(self.doc, wanted.start.max(element.start)..wanted.end.min(element.end)))
     }
 
@@ -227,12 +245,6 @@ impl<'a> Locator<'a> {
         let engine = self.doc.engine();
         anchor.atom == Timestamp::START
             || engine.locate(anchor.atom).is_some_and(|slot| engine.item(slot).width > 0)
-    }
-
-    /// Whether one end seems to have been moved far from the other. An element's tags always move together.
-    fn is_torn(&self, place: &Place, range: Range<usize>) -> bool {
-        range.len() / 4 > place.len() + KEPT
-            && self.doc.edge_at(range.start).and_then(|edge| self.doc.range(edge)) != Some(range)
     }
 
     /// Where an empty place is, given those of its neighbours that are left. It belongs to a word that it touches.

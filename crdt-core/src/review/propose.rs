@@ -59,8 +59,16 @@ pub fn suggestions_for<T, E: From<Error>>(
         is_near
     });
     let (mut groups, mut group) = (Vec::new(), Vec::new());
-    for (old, new) in hunks {
-        group.extend(trimmed(doc, Patch { from: old.start, to: old.end, text: copy.slice(new)? }));
+    let patches = hunks
+        .into_iter()
+        .map(|(old, new)| Ok(Patch { from: old.start, to: old.end, text: copy.slice(new)? }));
+    let patches: Vec<_> = patches.collect::<Result<_>>()?;
+    for patch in patches
+        .into_iter()
+        .filter_map(|patch| trimmed(doc, patch))
+        .flat_map(|patch| split_after_tag(doc, patch))
+    {
+        group.extend(trimmed(doc, patch));
         if group.len() > MAX_GROUP {
             return Err(Error::Refused(
                 "a change of the structure spans too many edits to be one suggestion".into(),
@@ -82,6 +90,20 @@ pub fn suggestions_for<T, E: From<Error>>(
     join_moves(doc, &mut groups);
     let subjects = groups.iter().filter(|group| !group.is_empty()).map(|group| replacements(doc, group));
     Ok((subjects.collect::<Result<_>>()?, outcome))
+}
+
+/// Makes two patches of one that changes a tag and also the text after it.
+fn split_after_tag(doc: &Doc, Patch { from, to, text }: Patch) -> Vec<Patch> {
+    match doc.token_around(from).filter(|tag| tag.end < to).zip(text.find('>')) {
+        Some((tag, end)) => {
+            let (own, rest) = text.split_at(end + 1);
+            vec![
+                Patch { from, to: tag.end, text: own.into() },
+                Patch { from: tag.end, to, text: rest.into() },
+            ]
+        }
+        None => vec![Patch { from, to, text }],
+    }
 }
 
 /// More replacements than this cannot be within the limit on a suggestion's size.

@@ -10,12 +10,12 @@ use crate::query::{Anchor, Bias};
 use crate::xml::is_space;
 use crate::xml::text::width;
 
-/// Words with fewer bytes than this are too common, so the text on both sides must match too.
+/// Words with fewer bytes than this are too common, so this many of the text around them must match too.
 const DISTINCTIVE: usize = 12;
-/// How many bytes on each side that takes.
-const PADDING: usize = 8;
+/// At least this many of those must be on each side.
+const PADDING: usize = 3;
 /// Only this many matches are compared, which bounds the time in a repetitive text.
-const MAX_CANDIDATES: usize = 500;
+const MAX_CANDIDATES: usize = 2000;
 /// At how many points a match is asked whether it is newer than the place.
 const SAMPLES: usize = 8;
 
@@ -65,6 +65,9 @@ impl Words {
             end += memmem::find(&text[end..reach], tail.as_bytes())? + tail.len();
             let context = same_len(&mut text[..start].iter().rev(), &mut before.as_bytes().iter().rev())
                 + same_len(&mut text[end..].iter(), &mut after.as_bytes().iter());
+            if padding > 0 && context < DISTINCTIVE.min(before.len() + after.len()) {
+                return None;
+            }
             let matched = self.offset(found, true)..self.offset(end + right.len(), false);
             let is_near = matched.start < near.end && near.start < matched.end;
             (is_near || is_newer(doc, matched, place.clock)).then_some((context, is_near, start, end))

@@ -132,13 +132,17 @@ fn a_suggestion_applies_only_to_the_words_that_it_was_made_for() {
 #[test]
 fn a_file_becomes_suggestions_that_can_each_be_accepted_alone_and_together_give_that_file() {
     const OLD: &str = "<r>\n<p n='1'>one two three four five</p>\n<q>six seven</q>\n<s>a rather long element to move</s>\n<t/><u/></r>";
+    const MOVED: &str = "\n<s>a rather long element to move</s>";
     const NEW: &str = "<r>\n<p n='2'>ONE TWO three <b>four</b> five</p>\n<q>six</q><q> seven</q>\n<t/><u/>\n<s>a rather long element to move</s></r>";
     let (doc, mut threads) = (Doc::from_xml(OLD, 1).unwrap(), Threads::default());
     let (subjects, _) = suggestions_for(&doc, 2, |copy| copy.set_xml(NEW)).unwrap();
     let summary = |subject: &Subject| {
         subject.replacements().iter().map(|it| format!("[{}|{}]", it.old, it.text)).collect()
     };
-    assert_eq!(subjects.iter().map(summary).collect::<Vec<String>>(), [""]);
+    assert_eq!(
+        subjects.iter().map(summary).collect::<Vec<String>>(),
+        ["[1|2]", "[one two|ONE TWO]", "[|<b>][|</b>]", "[|</q><q>]", &format!("[{MOVED}|][|{MOVED}]")]
+    );
     let ids: Vec<_> = subjects.into_iter().map(|subject| start(&mut threads, &doc, subject, "")).collect();
     for &id in &ids {
         let alone = Acceptance::of(&threads, &doc, &[id], None).text(&doc);

@@ -18,7 +18,7 @@ wire!(struct Signature { name, is_verified, owner, time });
 wire!(struct Comment { id, by, text, is_edited });
 wire!(enum Subject { 0 => Words(place), 1 => Suggestion(all), 2 => Displaced(work), 3 => Conflict(conflict) });
 wire!(enum State { 0 => Open, 1 => Resolved, 2 => Accepted(change, places), 3 => Rejected, 4 => Deleted });
-wire!(struct Place { from, to, clock, len, head, tail, before, after });
+wire!(struct Place { from, to, clock, len, is_element, head, tail, before, after });
 wire!(struct Replacement { place, old, text });
 wire!(struct Conflict { place, ours, theirs, stands });
 wire!(struct DisplacedWork { record });

@@ -205,8 +205,10 @@ impl RoomTask {
             self.catch_up(tail).await?;
         }
 
+        // The room itself has one receiver. With no other, nobody who is typing waits for this batch.
+        let is_deserted = self.published.receiver_count() <= 1;
         let (now, retention) = (system::now(), self.context.settings.retention);
-        let (finishes, record) = block_if(is_slow, || {
+        let apply = || {
             if is_slow {
                 self.relay.apply_undo_window(retention, now);
             }
@@ -219,7 +221,11 @@ impl RoomTask {
                 self.relay.advance(retention, now);
             }
             (finishes, self.relay.take_record())
-        });
+        };
+        let (finishes, record) = match is_slow && is_deserted {
+            true => block_in_place(|| system::run_in_background(apply)),
+            false => block_if(is_slow, apply),
+        };
 
         if let Some(error) = self.relay.take_collection_failure() {
             tracing::error!(%error, "kept the history, since it could not be collected");

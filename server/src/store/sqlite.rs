@@ -25,8 +25,9 @@ const CHECKPOINT_PAUSE: Duration = Duration::from_millis(25);
 
 /// A checkpoint waits this long for unused space to be given back.
 const MAX_TIDYING: Duration = Duration::from_secs(2);
-/// Gives back 1 MiB, which takes a few milliseconds.
-const VACUUM_STEP: &str = "PRAGMA incremental_vacuum(256)";
+/// Gives back 256 KiB, which takes about as long as a commit.
+const VACUUM_STEP: &str = "PRAGMA incremental_vacuum(64)";
+const CHECKPOINT_STEP: &str = "PRAGMA wal_checkpoint(PASSIVE)";
 
 /// The statements of one write, and the channel for its result.
 type Write = (Vec<Statement>, oneshot::Sender<Result<Vec<Row>>>);
@@ -135,7 +136,7 @@ fn connect(path: &Path) -> Result<Connection> {
 fn write_until_closed(mut writer: Connection, purpose: Purpose, queue: &mpsc::Receiver<Write>) {
     // The writes whose large values are still to be written, oldest first.
     let mut large: VecDeque<(Write, Vec<LargeValue>)> = VecDeque::new();
-    let mut has_steps = false;
+    let (mut has_steps, mut has_stepped) = (false, false);
     loop {
         let first = if has_steps { None } else { queue.recv().ok() };
         if first.is_none() && !has_steps {
@@ -152,25 +153,33 @@ fn write_until_closed(mut writer: Connection, purpose: Purpose, queue: &mpsc::Re
             commit_group(&mut writer, group);
         }
         if purpose == Purpose::Serving {
-            write_a_part(&mut writer, &mut large);
-            let being_written = large.front().map_or(&[][..], |(_, values)| values);
-            let removed = sqlite_parts::remove_unused_parts(&writer, being_written).unwrap_or(false);
-            // Free pages are left for the next large value, which would otherwise have to lengthen the file again.
-            has_steps = removed || !large.is_empty() || vacuum_a_little(&writer).unwrap_or(false);
+            // SQLite's own checkpoint would come after 4 MiB of steps, and take as long as all of them.
+            let has_checkpointed =
+                std::mem::take(&mut has_stepped) && writer.execute_batch(CHECKPOINT_STEP).is_ok();
+            has_stepped = !has_checkpointed && take_a_step(&mut writer, &mut large);
+            has_steps = has_checkpointed || has_stepped;
         }
     }
 }
 
-/// Writes the next part of the oldest large write, or after the last part, its statements.
-fn write_a_part(writer: &mut Connection, large: &mut VecDeque<(Write, Vec<LargeValue>)>) {
-    let Some((write, mut values)) = large.pop_front() else { return };
-    let Some(part) = values.iter_mut().find_map(LargeValue::next_part) else {
-        return commit_group(writer, vec![write]);
-    };
-    match commit(writer, [&part[..]]) {
-        Ok(_) => large.push_front((write, values)),
-        Err(error) => _ = write.1.send(Err(error)),
+/// Does a little of the long work, and returns whether there was any.
+fn take_a_step(writer: &mut Connection, large: &mut VecDeque<(Write, Vec<LargeValue>)>) -> bool {
+    let being_written = large.front().map_or(&[][..], |(_, values)| values);
+    // Free pages are left for the next large value, which would otherwise have to lengthen the file again.
+    sqlite_parts::remove_unused_parts(writer, being_written).unwrap_or(false)
+        || write_a_part(writer, large)
+        || vacuum_a_little(writer).unwrap_or(false)
+}
+
+/// Writes the next part of the oldest large write, or after the last part, its statements. Returns whether there was one.
+fn write_a_part(writer: &mut Connection, large: &mut VecDeque<(Write, Vec<LargeValue>)>) -> bool {
+    let Some((write, mut values)) = large.pop_front() else { return false };
+    match values.iter_mut().find_map(LargeValue::next_part).map(|part| commit(writer, [&part[..]])) {
+        None => commit_group(writer, vec![write]),
+        Some(Ok(_)) => large.push_front((write, values)),
+        Some(Err(error)) => _ = write.1.send(Err(error)),
     }
+    true
 }
 
 /// Returns whether there were any free pages to give back.

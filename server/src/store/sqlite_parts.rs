@@ -11,7 +11,7 @@ use super::sql::{Statement, Value, sql};
 use crate::system;
 
 /// A smaller value is written whole, which takes a few milliseconds.
-const MIN_LEN: usize = 2 << 20;
+const MIN_LEN: usize = 512 * 1024;
 const PART_LEN: usize = 256 * 1024;
 const LENGTH_MASK: i64 = (1 << 31) - 1;
 /// The tables with a column `bytes`.
@@ -81,7 +81,7 @@ pub fn remove_unused_parts(writer: &Connection, being_written: &[LargeValue]) ->
         return Ok(false);
     };
     let delete =
-        "DELETE FROM coxml_parts WHERE rowid IN (SELECT rowid FROM coxml_parts WHERE reference = ? LIMIT 4)";
+        "DELETE FROM coxml_parts WHERE rowid IN (SELECT rowid FROM coxml_parts WHERE reference = ? LIMIT 2)";
     if writer.execute(delete, [reference])? == 0 {
         writer.execute("DELETE FROM coxml_unused_parts WHERE reference = ?", [reference])?;
     }

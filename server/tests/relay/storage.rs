@@ -34,7 +34,7 @@ async fn release_1s_databases_get_each_migration_once_and_keep_their_format() {
     server.restart();
     server.restart();
     let state: String = Connection::open(file).unwrap().query_row(STATE, [], |row| row.get(0)).unwrap();
-    assert_eq!(state, "4 1");
+    assert_eq!(state, "5 1");
 
     let postgres = Postgres::start();
     psql(&postgres, &fs::read_to_string(format!("{FIXTURES}/postgres-1.sql")).unwrap());

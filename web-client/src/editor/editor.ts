@@ -103,6 +103,7 @@ export class Editor {
     title: h("div", { className: "slot title" }),
     people: h("div", { className: "slot" }),
     views: h("div", { className: "slot" }),
+    review: h("div", { className: "slot" }),
     tools: h("div", { className: "slot tools" }),
     actions: h("div", { className: "slot" }),
     path: h("div", { className: "slot path" }),
@@ -132,12 +133,12 @@ export class Editor {
       focus: () => this.focus(),
       keepCursorInSight: (relayout) => this.keepCursorInSight(relayout),
     });
-    const { title, people, views, tools, actions, path, details } = this.slots;
+    const { title, people, views, review, tools, actions, path, details } = this.slots;
     this.dom = h(
       "div",
       // A click on anything that takes no focus gives it to the frame, so that shortcuts go on working.
       { className: "coxml editor", tabIndex: -1, onkeydown: (event) => this.runKey(event) },
-      h("header", { className: "bar" }, title, people, views, tools, this.panels.switches, actions),
+      h("header", { className: "bar" }, title, people, views, review, tools, this.panels.switches, actions),
       this.notices.banners,
       h(
         host.standalone ? "main" : "div",

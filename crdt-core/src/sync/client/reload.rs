@@ -54,6 +54,8 @@ impl Client {
         fresh.doc.record_patches(self.patches.is_some());
         let is_as_stored = fresh.unsent.is_empty();
         (self.replica, self.stored_displaced_revision) = (Some(fresh), 0);
+        // The new document may be at the same version and have another text, if both end with the same unsent edit.
+        self.followed = None;
         self.shared.forget_revision();
         self.queue_edits();
         if is_as_stored {

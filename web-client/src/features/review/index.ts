@@ -5,7 +5,7 @@ import { baseName } from "../../api.js";
 import { offerUnplacedText } from "../../codemirror/unplaced-text.js";
 import type { Editor, Feature } from "../../editor/editor.js";
 import { isConnected } from "../../status.js";
-import { saveFile } from "../../ui/dom.js";
+import { iconButton, saveFile } from "../../ui/dom.js";
 import { sentence } from "../../ui/format.js";
 import { throttle } from "../../ui/timing.js";
 import { reviewMarks } from "./marks.js";
@@ -19,16 +19,26 @@ const AFTER_SELECTION_MS = 80;
 
 function addCommands(editor: Editor, review: Review): void {
   const { live, notices } = editor;
-  editor.addCommand({
+  const comment = {
     title: "Add a comment",
     key: "Mod-Alt-m",
-    icon: COMMENT_ICON,
     isOffered: () => live.canComment,
     run: () =>
       live.canComment
         ? review.compose()
         : notices.toast("You can view this document, but not comment on it."),
-  });
+  };
+  editor.addCommand(comment);
+  const button = editor.slots.review.appendChild(
+    iconButton(comment.title, COMMENT_ICON, () => editor.run(comment)),
+  );
+  // The selection stays as it is.
+  button.onmousedown = (event) => event.preventDefault();
+  const showIfAllowed = () => {
+    editor.slots.review.hidden = !live.canComment;
+  };
+  live.on("status", showIfAllowed);
+  showIfAllowed();
   editor.addCommand({ title: "Go to the next thread", key: "F9", run: () => review.step(1) });
   editor.addCommand({ title: "Go to the previous thread", key: "Shift-F9", run: () => review.step(-1) });
   editor.addCommand({

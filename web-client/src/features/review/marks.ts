@@ -87,7 +87,14 @@ function showInSource({ view, binding }: Editor, highlights: Highlight[]): void 
 /** The styled view does not show what is inside a tag, so a change there marks the tag's element. */
 function forStyledView({ doc }: Editor, highlight: Highlight): Highlight {
   const markup = markupAround(doc, highlight);
-  if (!markup) return { ...highlight };
+  if (!markup) {
+    // New tags may not show at all, so they get the same signs as when they are only proposed.
+    const source = highlight.className.includes("suggested") ? doc.slice(highlight.from, highlight.to) : "";
+    const isOnlyTags = source.includes("<") && !source.replace(/<[^>]*>/g, "").trim();
+    return isOnlyTags
+      ? { ...highlight, to: highlight.from, added: oneLine(source, MAX_PROPOSAL_LENGTH) }
+      : { ...highlight };
+  }
   const className = highlight.className.replace(/suggested|struck/, "retagged");
   return { ...highlight, ...markup, className, removed: undefined, added: undefined };
 }

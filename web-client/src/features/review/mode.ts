@@ -31,12 +31,12 @@ export function addModeSwitch(editor: Editor): void {
     h("span", { className: "wide" }, "Suggesting"),
   );
   toggle.title = "Suggest changes, and leave the document as it is";
-  editor.slots.tools.prepend(toggle);
+  editor.slots.review.append(toggle);
 
   function show(): void {
     // A stored copy may have been opened with another link than the one that it was stored with.
     if (live.canComment ? !live.canEdit && !live.suggesting : live.suggesting) restoreMode(live);
-    Object.assign(toggle, { hidden: !live.canComment, ariaPressed: `${live.suggesting}` });
+    toggle.ariaPressed = `${live.suggesting}`;
   }
 
   live.on("status", show);

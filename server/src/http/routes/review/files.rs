@@ -4,8 +4,8 @@ use std::sync::Arc;
 use std::time::{Duration, UNIX_EPOCH};
 
 use axum::Json;
-use axum::http::{StatusCode, Uri};
-use axum::response::Response;
+use axum::http::{StatusCode, Uri, header};
+use axum::response::{IntoResponse, Response};
 use crdt_core::Doc;
 use crdt_core::review::{self, Command, Threads};
 use crdt_core::sync::relay::Cost;
@@ -19,6 +19,7 @@ use crate::http::routes::files::file_response;
 use crate::http::routes::put::{self, PutRequest, PutResult};
 use crate::http::upload::UploadBody;
 use crate::http::work::turn_for;
+use crate::project::checksum;
 use crate::room::Room;
 use crate::system;
 
@@ -47,7 +48,7 @@ pub async fn suggest(app: &App, request: PutRequest, body: UploadBody) -> PutRes
     Ok((StatusCode::OK, Json(answer)))
 }
 
-/// It has no ETag, since it is not the document at any version.
+/// Its ETag is no version, so that nobody takes this file for a base of their next upload.
 pub async fn with_marks(app: &App, grant: &Grant, room: &Room, format: &str, uri: &Uri) -> Result<Response> {
     if format != "oxygen" {
         return Err(Error::bad_input("the only value of review is `oxygen`"));
@@ -59,5 +60,7 @@ pub async fn with_marks(app: &App, grant: &Grant, room: &Room, format: &str, uri
     let write = |doc: &Doc, threads: &Threads| {
         Ok(review::with_oxygen_marks(doc, threads, system::random(), &format_time)?)
     };
-    Ok(file_response(read_copy(app, grant, room, uri, Cost::REPLACE, write).await?.body, false))
+    let file = read_copy(app, grant, room, uri, Cost::REPLACE, write).await?.body;
+    let etag = format!("\"review.{:x}\"", block_in_place(|| checksum(&file)));
+    Ok(([(header::ETAG, etag)], file_response(file, false)).into_response())
 }
