@@ -8,12 +8,12 @@ import type { AddressInfo } from "node:net";
 import { extname, join } from "node:path";
 import { type TestContext, test } from "node:test";
 import { promisify } from "node:util";
-import { gzipSync } from "node:zlib";
+import { bytesToImport } from "./support/chromium.js";
 import { eventually } from "./support/eventually.js";
 import { ROOT, Server, scratch } from "./support/server.js";
 import { User } from "./support/user.js";
 
-const SIZE_CEILING = 445_000;
+const SIZE_CEILING = 400_000;
 const POEM = "<lg><l>one</l><l>two</l></lg>";
 const TYPES: Record<string, string> = {
   ".html": "text/html",
@@ -174,19 +174,13 @@ test("a Node script edits a document that a browser has open, and then exits", a
 });
 
 // A guard against growth. The aim of 250 kB is missed, as the browser benchmark reports.
-test("coxml.js with all that it loads has not grown past its ceiling, compressed", async (t) => {
+test("coxml.js with all that it loads has not grown past its ceiling, as it is sent", async (t) => {
   const folder = scratch(t);
   writeFileSync(join(folder, "index.html"), "<!doctype html>");
   const { site, server } = await host(t, folder);
   const { page } = await User.arrive(t, "Ada");
   await page.goto(site);
-  const bodies: Promise<Buffer>[] = [];
-  page.on("response", (response) => response.ok() && bodies.push(response.body()));
-  await page.evaluate(`import("${server.url}/coxml.js").then(() => {})`);
-  const size = (await Promise.all(bodies)).reduce(
-    (sum, body) => sum + gzipSync(body, { level: 9 }).length,
-    0,
-  );
+  const size = await bytesToImport(page, `${server.url}/coxml.js`);
   t.diagnostic(`${size} bytes`);
   assert.ok(size > 50_000 && size <= SIZE_CEILING, `${size} bytes`);
 });

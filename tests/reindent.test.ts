@@ -3,7 +3,7 @@ import assert from "node:assert/strict";
 import { type TestContext, test } from "node:test";
 import { eventually } from "./support/eventually.js";
 import { corpusFile, Server } from "./support/server.js";
-import { User } from "./support/user.js";
+import { together, User } from "./support/user.js";
 
 /** Each file as it should be after re-indenting. Before, it lacks each line break that is written `¶`. */
 const CASES: Record<string, string> = {
@@ -139,4 +139,47 @@ test("a real chapter, minified, is laid out and reads the same in a browser", as
     return page.locator("body").innerText();
   };
   assert.equal(await read(laidOut), await read(minified));
+});
+
+const ROWS = 10_000;
+const table = (row: (number: number) => string, end: string) =>
+  `<rows>${Array.from({ length: ROWS }, (_, number) => row(number)).join("")}${end}</rows>`;
+const FLAT = table((number) => `<row><id>${number}</id></row>`, "");
+const LAID_OUT = table((number) => `\n  <row>\n    <id>${number}</id>\n  </row>`, "\n");
+
+test("a large file is re-indented with progress, as one change, while a colleague types", async (t) => {
+  const { ada, ben, agreeOn } = await together(t, FLAT);
+  await ben.select("<id>7", "after");
+  await ada.command("re-indent");
+  const bar = ada.page.locator("progress");
+  await bar.waitFor();
+  await ben.type(" and typed", 50);
+  await bar.waitFor({ state: "detached" });
+  await agreeOn(LAID_OUT.replace("<id>7", "$& and typed"));
+  await ada.press("Control+z");
+  await agreeOn(FLAT.replace("<id>7", "$& and typed"));
+});
+
+test("re-indenting can be stopped, and what it had done is one step to undo", async (t) => {
+  const { ada, server, agreeOn } = await together(t, FLAT);
+  await ada.command("re-indent");
+  await ada.page.waitForFunction(() => {
+    if (!document.querySelector("progress")?.value) return false;
+    document.querySelector<HTMLElement>("dialog button")?.click();
+    return true;
+  });
+  await eventually(async () => (await server.get("doc.xml")).startsWith("<rows>\n  <row>"), true);
+  await ada.expectStatus("Saved");
+  await ada.expectText(/<\/row><\/rows>$/);
+  await ada.press("Control+z");
+  await agreeOn(FLAT);
+});
+
+test("an upload that lays out a long line arrives whole, and the cursor stays in its word", async (t) => {
+  const { ada, server, agreeOn } = await together(t, FLAT);
+  await ada.select("<id>9876", "after");
+  await server.put("doc.xml", LAID_OUT);
+  await agreeOn(LAID_OUT);
+  await ada.type("!");
+  await agreeOn(LAID_OUT.replace("<id>9876", "$&!"));
 });

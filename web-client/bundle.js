@@ -1,7 +1,7 @@
 // Bundles the npm package into dist/, and what the server serves into site/NAME. Run by `cargo xtask web`.
 import { createHash } from "node:crypto";
 import { cpSync, readdirSync, readFileSync, rmSync, statSync, writeFileSync } from "node:fs";
-import { gzipSync } from "node:zlib";
+import { brotliCompressSync, constants, gzipSync } from "node:zlib";
 import { build } from "esbuild";
 
 const site = `site/${process.argv[2]}`;
@@ -65,6 +65,7 @@ async function bundleSite() {
   rmSync(site, { recursive: true, force: true });
   // The editor's page is bundled by itself, because shared chunks would cost it several more requests.
   const editor = await bundleAssets({ "editor-page": "src/pages/editor.ts" });
+  await bundleAssets({ "first-text": "src/pages/first-text.ts" });
   await bundleAssets({
     "start-page": "src/pages/start/index.ts",
     "project-page": "src/pages/project/index.ts",
@@ -94,8 +95,17 @@ async function bundleSite() {
   await bundleAssets({ index: "src/index.ts", element: "src/element.ts" });
   writeFileSync(`${site}/coxml.js`, `export * from "./${versioned}/index.js";\n`);
   writeFileSync(`${site}/coxml-editor.js`, `export * from "./${versioned}/element.js";\n`);
-  for (const name of listAssets())
-    writeFileSync(`${site}/${name}.gz`, gzipSync(readFileSync(`${site}/${name}`), { level: 9 }));
+  for (const name of listAssets()) compress(`${site}/${name}`);
+}
+
+/** Only the unoptimised module of a development build is larger, and Brotli's best would take a minute for it. */
+const MAX_BYTES_FOR_BEST = 2 << 20;
+
+function compress(path) {
+  const bytes = readFileSync(path);
+  const params = { [constants.BROTLI_PARAM_QUALITY]: bytes.length > MAX_BYTES_FOR_BEST ? 4 : 11 };
+  writeFileSync(`${path}.br`, brotliCompressSync(bytes, { params }));
+  writeFileSync(`${path}.gz`, gzipSync(bytes, { level: 9 }));
 }
 
 function writePage(name, head) {

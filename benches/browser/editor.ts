@@ -3,6 +3,7 @@ import assert from "node:assert/strict";
 import { setTimeout as sleep } from "node:timers/promises";
 import type { Page } from "playwright-core";
 import { eventually } from "../../tests/support/eventually.js";
+import { LinkProxy } from "../../tests/support/proxy.js";
 import type { Environment } from "./environment.js";
 
 export type Contender = "coxml" | "peer";
@@ -39,6 +40,58 @@ export function opening(environment: Environment, who: Contender, xml: string): 
     const ms = await open(environment, page, who, "large.xml");
     await expectText(page, xml);
     return ms;
+  });
+}
+
+/** A slow mobile link: 1.6 Mbit/s each way, and 150 ms for a round trip. */
+const SLOW_LINK = { delayMs: 75, bytesPerSecond: 200_000 };
+
+/** A script that resolves `window.firstText` to the time just after the first frame with any of the document. */
+const WATCH_TEXT = `window.firstText = new Promise(function look(done) {
+  if (document.querySelector("#first-text pre, ${HIGHLIGHTED}")) setTimeout(() => done(performance.now()));
+  else requestAnimationFrame(() => look(done));
+})`;
+
+/** Milliseconds from the start of a first visit over a slow link, until there is text and until it can be edited. */
+export async function firstVisit(environment: Environment, name: string, xml: string) {
+  const { server, lifetime } = environment;
+  const link = await LinkProxy.start(lifetime, server.url, SLOW_LINK.delayMs, SLOW_LINK.bytesPerSecond);
+  return environment.inPage(async (page) => {
+    await page.addInitScript(`${WATCH}; ${WATCH_TEXT}`);
+    await page.goto(`${server.link(name)}?view=source`.replace(server.url, link.url), {
+      waitUntil: "commit",
+    });
+    const [text, typing] = await page.evaluate<[number, number]>("Promise.all([firstText, shown])");
+    await expectText(page, xml);
+    return { text, typing };
+  });
+}
+
+/** Re-indents a file in the editor, and returns how long that took and its longest task, in milliseconds. */
+export async function reindenting(environment: Environment, xml: string, name: string) {
+  await environment.server.put(name, xml);
+  return environment.inPage(async (page) => {
+    await open(environment, page, "coxml", name);
+    const untilIdle = await cpuMeter(page);
+    await untilIdle();
+    await page.evaluate(`tasks = [];
+      new PerformanceObserver((list) => tasks.push(...list.getEntries())).observe({ type: "longtask" })`);
+    const start = performance.now();
+    await page.keyboard.press("Control+Shift+l");
+    await page.locator("progress").waitFor();
+    await page.locator("progress").waitFor({ state: "detached" });
+    const total = performance.now() - start;
+    await untilIdle();
+    const result = await environment.server.get(name);
+    assert.ok(
+      result !== xml && result.replace(/\s/g, "") === xml.replace(/\s/g, ""),
+      "it changed the wrong text",
+    );
+    await expectText(page, result);
+    return {
+      total,
+      longest: await page.evaluate<number>("Math.max(50, ...tasks.map((task) => task.duration))"),
+    };
   });
 }
 

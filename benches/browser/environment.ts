@@ -38,6 +38,7 @@ async function peerFiles(): Promise<[string, string][]> {
 
 export class Environment {
   private constructor(
+    readonly lifetime: Lifetime,
     readonly server: Server,
     readonly site: string,
     readonly browser: Browser,
@@ -60,7 +61,7 @@ export class Environment {
     await server.put("large.xml", xml);
     const browser = await launchChromium();
     lifetime.after(() => browser.close());
-    return new Environment(server, site, browser);
+    return new Environment(lifetime, server, site, browser);
   }
 
   /** Works in a new browser profile, which has nothing cached. */

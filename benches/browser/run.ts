@@ -2,14 +2,27 @@
 // the arguments name the parts to run.
 import assert from "node:assert/strict";
 import { readFileSync } from "node:fs";
-import { gzipSync } from "node:zlib";
-import { type Contender, KEY_MS, KEYS, keyInView, keystrokes, opening } from "./editor.js";
+import { brotliCompressSync } from "node:zlib";
+import { bytesToImport } from "../../tests/support/chromium.js";
+import {
+  type Contender,
+  firstVisit,
+  KEY_MS,
+  KEYS,
+  keyInView,
+  keystrokes,
+  opening,
+  reindenting,
+} from "./editor.js";
 import { Environment } from "./environment.js";
 import { largeFile, proseFiles, type Trace, traces } from "./inputs.js";
 
 const RUNS = 5;
 const KEYSTROKE_RUNS = 3;
 const THREADS = 2000;
+/** Release 1 took this long to show Faust on the slow link, which and not the machine decides that time. */
+const FIRST_VISIT_OF_RELEASE_1_MS = 4600;
+const MAX_TASK_MS = 200;
 const MAX_BYTES = 250_000;
 
 const figure = (value: number) => value.toLocaleString("en", { maximumSignificantDigits: 3 });
@@ -43,15 +56,15 @@ function reportRatio(
   );
 }
 
-function replay(environment: Environment, who: Contender, { edits, end }: Trace): Promise<number> {
+function replay(environment: Environment, who: Contender, { edits, end }: Trace) {
   return environment.inPage(async (page) => {
     await page.goto(`${environment.site}/blank.html`);
     const call = `${who === "coxml" ? "coxml" : "yjs"}(JSON.parse(${JSON.stringify(JSON.stringify(edits))}), "${environment.server.url}")`;
-    const { ms, text } = await page.evaluate<{ ms: number; text: string }>(
+    const { text, ...times } = await page.evaluate<{ typing: number; loading: number; text: string }>(
       `import("/typing.js").then((page) => page.${call})`,
     );
     assert.ok(text === end, `${who} ended with the wrong text`);
-    return ms;
+    return times;
   });
 }
 
@@ -61,7 +74,9 @@ const PARTS: Record<string, (environment: Environment) => Promise<void>> = {
   async typing(environment) {
     for (const trace of traces()) {
       const { coxml, peer } = await measureBoth(RUNS, (who) => replay(environment, who, trace));
-      const [ours, theirs] = [Math.min(...coxml), Math.min(...peer)];
+      const best = (work: "typing" | "loading") =>
+        [coxml, peer].map((runs) => Math.min(...runs.map((run) => run[work]))) as [number, number];
+      const [ours, theirs] = best("typing");
       const work = `\`Doc.edit\`: ${trace.name}, ${trace.edits.length.toLocaleString("en")} edits`;
       const ratio = theirs / ours;
       row(
@@ -72,12 +87,47 @@ const PARTS: Record<string, (environment: Environment) => Promise<void>> = {
         "At least 3",
         verdict(ratio >= 3),
       );
+      const [ourLoad, theirLoad] = best("loading");
+      const loadRatio = `${(ourLoad / theirLoad).toFixed(2)} times its time`;
+      row("Loading it", `${figure(ourLoad)} ms`, `Yjs ${figure(theirLoad)} ms`, loadRatio, "", "");
     }
   },
 
   async opening(environment) {
     const { coxml, peer } = await measureBoth(RUNS, (who) => opening(environment, who, file.xml));
     reportRatio(`Opening ${file.name} in the editor`, 2, coxml, peer);
+  },
+
+  async visit(environment) {
+    const [{ name, xml }] = proseFiles() as [ReturnType<typeof largeFile>];
+    await environment.server.put("visited.xml", xml);
+    const visits = [];
+    for (let run = 0; run < RUNS; run++) visits.push(await firstVisit(environment, "visited.xml", xml));
+    const [text, typing] = [visits.map(({ text }) => text), visits.map(({ typing }) => typing)];
+    const before = [FIRST_VISIT_OF_RELEASE_1_MS];
+    reportRatio(
+      `A first visit to ${name} on a slow link, until its text shows`,
+      0.5,
+      text,
+      before,
+      "Release 1",
+    );
+    reportRatio("The same, until it can be edited", 1, typing, before, "Release 1");
+  },
+
+  async reindent(environment) {
+    const runs = [];
+    for (let run = 0; run < KEYSTROKE_RUNS; run++)
+      runs.push(await reindenting(environment, file.xml, `indented-${run}.xml`));
+    const [{ total, longest }] = runs.sort((a, b) => a.longest - b.longest) as [(typeof runs)[0]];
+    row(
+      `Re-indenting ${file.name}: the longest task`,
+      `${figure(longest)} ms`,
+      `All of it ${figure(total)} ms`,
+      `${(longest / total).toFixed(2)} of its time`,
+      `At most ${MAX_TASK_MS} ms`,
+      verdict(longest <= MAX_TASK_MS),
+    );
   },
 
   async keystrokes(environment) {
@@ -121,18 +171,12 @@ const PARTS: Record<string, (environment: Environment) => Promise<void>> = {
   size: (environment) =>
     environment.inPage(async (page) => {
       await page.goto(`${environment.site}/blank.html`);
-      const bodies: Promise<Buffer>[] = [];
-      page.on(
-        "response",
-        (response) => response.url().startsWith(environment.server.url) && bodies.push(response.body()),
-      );
-      const made = `import("${environment.server.url}/coxml.js").then(({ Doc }) => Doc.fromXml("<a/>").toXml())`;
-      assert.equal(await page.evaluate(made), "<a/>");
-      const gzipped = (bytes: Buffer) => gzipSync(bytes, { level: 9 }).length;
-      const ours = (await Promise.all(bodies)).reduce((sum, body) => sum + gzipped(body), 0);
-      const theirs = gzipped(Buffer.from(await (await fetch(`${environment.site}/typing.js`)).arrayBuffer()));
+      const ours = await bytesToImport(page, `${environment.server.url}/coxml.js`);
+      const theirs = brotliCompressSync(
+        await (await fetch(`${environment.site}/typing.js`)).arrayBuffer(),
+      ).length;
       row(
-        "`coxml.js` with its WASM, gzip",
+        "`coxml.js` with its WASM, as sent with Brotli",
         `${figure(ours / 1000)} KB`,
         `Yjs ${figure(theirs / 1000)} KB`,
         `${(ours / theirs).toFixed(2)} times its size`,

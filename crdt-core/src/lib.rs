@@ -18,6 +18,7 @@
 //! ```
 //!
 //! The crate has no I/O, clock or randomness: callers bring the time, and a random site id for each replica.
+//! Only what this documentation shows is stable. The hidden items are for coxml's own server and editor.
 
 #![forbid(unsafe_code)]
 #![warn(missing_docs)]
@@ -58,7 +59,10 @@ pub use history::{Blame, Change, ChangeQuery, LostValue, Mark, Preview, Value};
 pub use id::{ChangeId, Edge, Identity, Timestamp, Version};
 #[doc(hidden)]
 pub use mend::{Diagnosis, Mend, diagnose, encode_like};
-pub use merge::{Clash, ClashKind, merge, merge_fragments};
+#[doc(hidden)]
+pub use merge::merge_fragments;
+pub use merge::{Clash, ClashKind, merge};
+#[doc(hidden)]
 pub use merge_files::{MergedFile, SideError, merge_files};
 pub use oplog::vector::Vector;
 pub use query::{Anchor, Bias, Child};
@@ -67,4 +71,6 @@ pub use reconcile::diff;
 pub use replica::{UpdateInfo, inspect};
 pub use xml::piece::NodeKind;
 pub use xml::text::Patch;
-pub use xml::{Limits, LineEnd, XmlError, check_whole, is_fragment};
+pub use xml::{Limits, XmlError};
+#[doc(hidden)]
+pub use xml::{LineEnd, check_whole, is_fragment};

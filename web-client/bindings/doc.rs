@@ -32,6 +32,12 @@ impl Replica {
         Ok(self.shared()?.fork(random()).into())
     }
 
+    /// As `fork`, with the text that this person sees, which has their suggestions while they are suggesting.
+    #[wasm_bindgen(js_name = forkShown)]
+    pub fn fork_shown(&self) -> Result<Replica> {
+        Ok(self.doc()?.fork(random()).into())
+    }
+
     pub fn merge(&mut self, other: &Replica) -> Result<()> {
         match &mut self.0 {
             Inner::Alone(doc) => Ok(doc.merge(other.shared()?)?),

@@ -37,7 +37,7 @@ pub fn build_module(sh: &Shell, profile: Profile) -> Result<()> {
         .generate(sh.current_dir().join(GENERATED))?;
     if profile == Profile::Optimised {
         let module = format!("{GENERATED}/core_bg.wasm");
-        // The module is sent gzipped. It compresses better with similar functions next to each other, and without
+        // The module is sent compressed. It compresses better with similar functions next to each other, and without
         // inlining.
         let passes = "--reorder-functions-by-name -O2 -ocimfs 0 -aimfs 2 -fimfs 0 --strip-debug".split(' ');
         cmd!(sh, "node node_modules/binaryen/bin/wasm-opt {passes...} {module} -o {module}").run()?;

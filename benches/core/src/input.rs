@@ -80,8 +80,16 @@ pub fn large_file() -> (&'static str, String) {
     }
 }
 
+pub fn play() -> (&'static str, String) {
+    match corpus("real/tei-dracor-kraus-letzte-tage.xml") {
+        Some(path) => ("Kraus's play", fs::read_to_string(path).unwrap()),
+        None => ("a made-up file", made_up_file(2_000_000)),
+    }
+}
+
 pub fn made_up_file(bytes: usize) -> String {
-    let (mut rng, mut xml) = (Rng::with_seed(2), String::from("<book>\n"));
+    let (mut rng, mut xml) =
+        (Rng::with_seed(2), String::from("<book xmlns=\"urn:book\" xmlns:dc=\"urn:dc\">\n"));
     while xml.len() < bytes {
         xml += &format!("<section id=\"s{}\">\n<head>{}</head>\n", xml.len(), words(&mut rng, 3));
         for _ in 0..10 {

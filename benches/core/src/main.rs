@@ -6,6 +6,7 @@ mod file;
 mod growth;
 mod history;
 mod input;
+mod markup;
 mod measure;
 mod plot;
 mod typing;
@@ -15,8 +16,12 @@ fn main() {
     match args.iter().map(String::as_str).collect::<Vec<_>>()[..] {
         ["growth", folder] => growth::run(folder.as_ref()),
         ref parts => {
-            let all: [(&str, fn()); 3] =
-                [("typing", typing::run), ("file", file::run), ("history", history::run)];
+            let all: [(&str, fn()); 4] = [
+                ("typing", typing::run),
+                ("file", file::run),
+                ("markup", markup::run),
+                ("history", history::run),
+            ];
             println!("| Work | coxml | Beside | Ratio | Goal | Met |\n|---|--:|--:|--:|--:|---|");
             all.iter()
                 .filter(|(name, _)| parts.is_empty() || parts.contains(name))

@@ -98,10 +98,11 @@ pub fn run() {
                 && list.branch.content() == end
                 && loro_doc.get_text("text").to_string() == *end
         );
-        row(&format!("Typing {name}"), ours, "diamond-types", diamond, Some(2.0));
+        row(&format!("Typing {name}"), ours, "diamond-types", diamond, Some(1.2));
         row("", ours, "Loro", loro, Some(0.1));
     }
     saved(&traces[0], &empty);
+    loaded(&traces[0], &empty);
     remote(&traces[0], &empty);
 }
 
@@ -139,6 +140,21 @@ fn saved(Trace { name, edits, end }: &Trace, empty: &Doc) {
     row("Its heap then", heap(|| Doc::load(&bytes, 3).unwrap()), "a fresh import", heap(fresh), None);
 }
 
+/// Each library loads its own full save and gives the text. Loro reads its history only when that is asked for.
+fn loaded(Trace { name, edits, end }: &Trace, empty: &Doc) {
+    let saved = type_coxml(empty.fork(2), edits, |_| {}).save();
+    let loro_saved = [type_loro(LoroDoc::new(), edits).export(ExportMode::Snapshot).unwrap()];
+    let yrs_author = new_yrs();
+    type_yrs(&yrs_author, edits);
+    let yrs_saved = [yrs_author.transact().encode_state_as_update_v1(&StateVector::default())];
+    let (ours, text) = time(|| Doc::load(&saved, 3).unwrap().to_xml());
+    let ((yrs, yrs_text), (loro, loro_text)) =
+        (time(|| apply_yrs(new_yrs(), &yrs_saved)), time(|| apply_loro(LoroDoc::new(), &loro_saved)));
+    assert!(text == in_root(end) && yrs_text == *end && loro_text == *end);
+    row(&format!("Loading {name} with its history"), ours, "yrs", yrs, None);
+    row("", ours, "Loro", loro, None);
+}
+
 fn remote(Trace { name, edits, end }: &Trace, empty: &Doc) {
     let mut updates = Vec::new();
     let author = type_coxml(empty.fork(2), edits, |doc| updates.extend(doc.take_update()));
@@ -154,7 +170,7 @@ fn remote(Trace { name, edits, end }: &Trace, empty: &Doc) {
     let ((yrs, yrs_text), (loro, loro_text)) =
         (time(|| apply_yrs(new_yrs(), &yrs_updates)), time(|| apply_loro(LoroDoc::new(), &loro_updates)));
     assert!(text == in_root(end) && yrs_text == *end && loro_text == *end);
-    row(&format!("Applying {name} as remote updates"), ours, "yrs", yrs, Some(1.0));
+    row(&format!("Applying {name} as remote updates"), ours, "yrs", yrs, Some(0.33));
     row("", ours, "Loro", loro, Some(1.0));
 
     // The whole trace is the offline branch. Meanwhile the other side has typed its first half.

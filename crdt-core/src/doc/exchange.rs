@@ -82,11 +82,13 @@ impl Doc {
     /// Whether an anchor has lost its surroundings: it is in an element that has been deleted, a tag that has
     /// been taken away, or a value that has lost. Text typed where it [resolves](Self::resolve) to would land
     /// somewhere that its author did not mean.
+    #[doc(hidden)]
     pub fn is_hidden(&self, anchor: &Anchor) -> bool {
         displaced::is_hidden(&self.editor, anchor)
     }
 
     /// Brings back, as one change, the surroundings of an anchor that [is hidden](Self::is_hidden).
+    #[doc(hidden)]
     pub fn reveal(&mut self, anchor: &Anchor) -> Result<Option<ChangeId>> {
         displaced::reveal(&mut self.editor, &mut self.displaced, anchor)
     }

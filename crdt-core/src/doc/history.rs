@@ -61,6 +61,7 @@ impl Doc {
     }
 
     /// Whether this is the change that created the document.
+    #[doc(hidden)]
     pub fn is_creation(&self, change: ChangeId) -> bool {
         change.clock == crate::replica::CREATION_CLOCK
     }
@@ -72,11 +73,13 @@ impl Doc {
 
     /// Everyone who has changed the document since `version`, as far as the history goes back. Creating it does not
     /// count.
+    #[doc(hidden)]
     pub fn authors_since(&self, version: Version) -> Vec<String> {
         self.history().authors_since(version)
     }
 
     /// The last version that has no edit made at `time` or later, or else the oldest that can be checked out.
+    #[doc(hidden)]
     pub fn version_before(&self, time: u64) -> Version {
         self.replica().version_before(time)
     }

@@ -40,7 +40,7 @@ impl Doc {
         Editor::from_bytes(bytes, identity.into()).map(Self::new)
     }
 
-    /// As [`from_bytes`](Self::from_bytes), but the file may also be a [fragment](crate::is_fragment).
+    /// As [`from_bytes`](Self::from_bytes), but the file may also be a [fragment](Self::is_fragment).
     pub fn from_bytes_or_fragment(bytes: &[u8], identity: impl Into<Identity>) -> Result<Self> {
         Editor::from_bytes_or_fragment(bytes, identity.into()).map(Self::new)
     }
@@ -51,6 +51,7 @@ impl Doc {
     }
 
     /// Makes it a fragment, as a change. Replicas of the first release cannot hold it from then on.
+    #[doc(hidden)]
     pub fn allow_fragment(&mut self) -> Option<ChangeId> {
         self.editor.allow_fragment()
     }

@@ -15,6 +15,7 @@ impl Drafts {
     ///
     /// A character is escaped when the newest edit has put something after it that fits no reference or tag. If its
     /// draft ends before that is clear, it is escaped when the draft was pasted or `caret` has left the draft.
+    #[doc(hidden)]
     pub fn escapes(&self, doc: &Doc, caret: usize) -> Vec<Patch> {
         let mut patches = Vec::new();
         for draft in &self.list {

@@ -97,6 +97,7 @@ impl Drafts {
 
     /// The length of the attribute value that the newest edit is in, or 0. A commit sends each value whole, so an
     /// editor should gather several keystrokes in a long value before it commits.
+    #[doc(hidden)]
     pub fn value_len(&self, doc: &Doc) -> usize {
         let len = |Draft { replaces, .. }: &Draft| {
             let token = doc.token_around(replaces.start)?;

@@ -5,9 +5,9 @@ use std::ops::Range;
 use super::file::{check_declared_encoding, check_encoding};
 use crate::Patch;
 use crate::state::engine::Engine;
-use crate::state::sequence::{EdgeIndex, Slot};
+use crate::state::sequence::{EdgeIndex, Role, Slot};
 use crate::xml::piece::Pieces;
-use crate::xml::tag::{declarations, is_single_token};
+use crate::xml::tag::is_single_token;
 use crate::xml::text::width;
 use crate::xml::{self, Fault, Kind};
 
@@ -18,8 +18,8 @@ const FIRST_LOOKAHEAD: usize = 64;
 pub(super) enum Plan {
     /// Each patch replaces characters by characters.
     Typing,
-    /// One start tag is rewritten to this text. The start tag of `<a/>` is `<a/`.
-    Tag(EdgeIndex, String),
+    /// One element's start and end tag are rewritten to these texts. Those of `<a/>` are `<a/` and `>`.
+    Tags(EdgeIndex, [String; 2]),
     /// This range of balanced content is replaced by this balanced text, or the whole document by a document.
     Content(Range<usize>, String, Pieces),
 }
@@ -91,6 +91,9 @@ impl Planner<'_> {
         if self.engine.has_repairs() {
             return self.plan_document(patches);
         }
+        if let Some(plan) = self.plan_both_tags(patches) {
+            return Ok(plan);
+        }
         let (range, text, new) = self.edited_tokens(patches)?;
         let old_text = self.engine.text(range.clone());
         let old = Unmatched::of(&old_text).unwrap_or_default();
@@ -99,13 +102,14 @@ impl Planner<'_> {
         if is_single_token(kind, &old_text)
             && is_single_token(kind, &text)
             && xml::tag_name(&old_text) == xml::tag_name(&text)
-            && declarations(&old_text).eq(declarations(&text))
+            && self.engine.leaves_content_well_formed(&old_text, &text)
             && let Some((slot, _)) = self.engine.seek(range.start)
             && let Some(edge) = self.engine.opened_at(slot)
         {
             let open = &text[..text.len() - 1];
             self.check_content(&[open.trim_end_matches('/'), "/>"].concat(), range.start, slot)?;
-            return Ok(Plan::Tag(edge, if kind == Kind::Empty { open.into() } else { text }));
+            let close = self.engine.render_tag(Role::End(edge)).into();
+            return Ok(Plan::Tags(edge, [if kind == Kind::Empty { open.into() } else { text }, close]));
         }
         // Emptying an element that is written `<a/>` when empty must give `<a></a>`, as asked. That takes a write
         // to its tag, so the range is widened to the whole element.
@@ -128,6 +132,27 @@ impl Planner<'_> {
         self.check_content(&text, start, slot)?;
         let pieces = Pieces::of_content(&text).map_err(|fault| edit_fault(start, &text, fault))?;
         Ok(Plan::Content(start..end, text, pieces))
+    }
+
+    /// Plans an edit of nothing but one element's two tags, such as a rename, without reading its content. Returns
+    /// `None` for any other edit, and for one that may be ill-formed.
+    fn plan_both_tags(&self, patches: &[Patch]) -> Option<Plan> {
+        let engine = self.engine;
+        let (slot, start) = engine.seek(patches[0].from)?;
+        let edge =
+            engine.opened_at(slot).filter(|&edge| !engine.item(slot).raw && !engine.edge(edge).folded)?;
+        let end = engine.span(engine.tag_slots(edge)?.1);
+        let (in_start, in_end) = patches.split_at(patches.partition_point(|patch| patch.to <= start.end));
+        if in_end.first()?.from < end.start || in_end.last()?.to > end.end {
+            return None;
+        }
+        let (open, close) =
+            (engine.text_with_patches(start.clone(), in_start), engine.text_with_patches(end, in_end));
+        let is_well_formed = is_single_token(Kind::Start, &open)
+            && is_single_token(Kind::End, &close)
+            && engine.leaves_content_well_formed(engine.start_tag(slot), &open)
+            && self.check_content(&[&*open, &close].concat(), start.start, slot).is_ok();
+        is_well_formed.then_some(Plan::Tags(edge, [open, close]))
     }
 
     /// Widens the patches' range until it holds whole tokens both before and after the edit. Returns that range, its

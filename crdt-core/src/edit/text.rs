@@ -40,7 +40,7 @@ impl Editor {
             Plan::Typing => {
                 patches.iter().rev().for_each(|patch| editor.type_over(patch.from..patch.to, &patch.text))
             }
-            Plan::Tag(edge, open) => editor.rewrite_start_tag(edge, &open, patches),
+            Plan::Tags(edge, tags) => editor.rewrite_tags(edge, &tags, patches),
             Plan::Content(range, text, pieces) => {
                 let paste = editor.find_paste(gesture, patches, range.start, &text);
                 deleted = editor.reconcile(range, &text, &pieces, paste.as_ref());
@@ -125,11 +125,10 @@ impl Editor {
         }
     }
 
-    fn rewrite_start_tag(&mut self, edge: EdgeIndex, open: &str, patches: &[Patch]) {
+    fn rewrite_tags(&mut self, edge: EdgeIndex, [open, close]: &[String; 2], patches: &[Patch]) {
         let engine = self.engine();
-        let (old, close) = (engine.render_tag(Role::Start(edge)), engine.render_tag(Role::End(edge)));
-        let mut edits =
-            Tag::parse(&old, &close).edits_to(&Tag::parse(open, &close), engine.edge(edge).folded);
+        let old = Tag::parse(&engine.render_tag(Role::Start(edge)), &engine.render_tag(Role::End(edge)));
+        let mut edits = old.edits_to(&Tag::parse(open, close), engine.edge(edge).folded);
         edits.iter_mut().for_each(|edit| self.mark_typing(edge, edit, patches));
         let edge = engine.edge_id(edge);
         edits.into_iter().for_each(|edit| self.push_tag_edit(edge, edit));

@@ -65,12 +65,14 @@ impl Sites {
 }
 
 /// Converts between timestamps and atoms in both directions: `sites` finds the run that has a timestamp, and a
-/// binary search over `runs` finds the one that has an atom.
+/// binary search over `starts` finds the one that has an atom.
 #[derive(Clone)]
 pub(crate) struct Log {
     /// The text of all runs, one after the other. An [`Atom`] is an index into it.
     text: String,
     runs: Vec<Run>,
+    /// The first atom of each run. Searching these is much faster than searching the runs, which are large.
+    starts: Vec<Atom>,
     /// The number of placeholder runs that collection left at the front. They are not operations: they only give
     /// the atoms that survived their timestamps.
     placeholders: usize,
@@ -84,7 +86,7 @@ impl Log {
     /// An empty log. Its text has one byte, atom 0, which stands for [`Timestamp::START`].
     pub fn new() -> Self {
         let (text, runs, sites) = (SEPARATOR.into(), Vec::new(), Sites::default());
-        Self { text, runs, placeholders: 0, horizon: 0, clock: 0, ticks: 0, sites }
+        Self { text, runs, starts: Vec::new(), placeholders: 0, horizon: 0, clock: 0, ticks: 0, sites }
     }
 
     pub fn text(&self) -> &str {
@@ -136,11 +138,14 @@ impl Log {
             self.text.push(SEPARATOR);
         }
         let at = self.text.len() as Atom;
-        self.text.push_str(text);
-
+        match text.as_bytes() {
+            // Copying a string of unknown length costs more than the rest of a keystroke's push.
+            &[key] => self.text.push(key.into()),
+            _ => self.text.push_str(text),
+        }
         if !absorbed {
             run.at = at;
-
+            self.starts.push(at);
             site.runs.push(self.runs.len() as u32);
             self.runs.push(run);
         }
@@ -220,7 +225,10 @@ impl Log {
 
     /// The index of the run that wrote `atom`, which is not atom 0.
     pub fn writer(&self, atom: Atom) -> usize {
-        partition_from_end(&self.runs, |run| run.at <= atom) - 1
+        match self.starts.last() {
+            Some(&last) if last <= atom => self.starts.len() - 1,
+            _ => self.starts.partition_point(|&start| start <= atom) - 1,
+        }
     }
 
     /// The timestamp of an atom.

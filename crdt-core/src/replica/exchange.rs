@@ -112,6 +112,9 @@ impl Replica {
             Err(rejection) => return Err(rejection.into()),
         }
         let mut ready = Vec::new();
+        if self.waiting.updates.is_empty() {
+            return Ok(ready);
+        }
         for &(site, _) in &update.previous {
             let arrived = self
                 .waiting
@@ -143,10 +146,12 @@ impl Replica {
 
     /// Adds the runs that [`Self::check_update`] returned for `update`.
     pub(super) fn integrate_checked(&mut self, update: &Update, runs: Vec<(Run, Pieces)>) {
-        let mut authors = vec![None; update.authors.len()];
+        // The last run's author, as the update and as this replica number them.
+        let mut author = None;
         for (mut run, pieces) in runs {
             let name = run.author as usize;
-            run.author = *authors[name].get_or_insert_with(|| self.author_number(update.authors[name]));
+            author.take_if(|(last, _)| *last != name);
+            run.author = author.get_or_insert_with(|| (name, self.author_number(update.authors[name]))).1;
             let text = run.text(update.text);
             self.integrate(run, text, &pieces);
         }

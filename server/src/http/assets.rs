@@ -21,6 +21,9 @@ const PAGE_POLICY: &str = "default-src 'none'; script-src 'self' 'wasm-unsafe-ev
     style-src 'self' 'nonce-{nonce}'; img-src 'self' blob: data:; connect-src 'self'; worker-src 'self'; \
     base-uri 'none'; form-action 'none'; frame-ancestors 'self'";
 
+/// The codings in which the build stores each file, smallest first, with the extensions of those copies.
+const CODINGS: [(&str, &str); 2] = [("br", "br"), ("gzip", "gz")];
+
 pub fn routes<S: Clone + Send + Sync + 'static>() -> Router<S> {
     let module = get(async |uri: Uri, headers: HeaderMap| file(&uri.path()[1..], &headers));
     let [editor, project] =
@@ -62,14 +65,17 @@ fn page(name: &str, uri: &Uri) -> Response {
     (headers, Html(page)).into_response()
 }
 
-/// Serves a file, or the copy that the build compressed if the client takes gzip.
+/// Serves a file, or the copy that the build compressed if the client takes one.
 fn file(name: &str, request: &HeaderMap) -> Response {
     // A debug build reads the file from disk.
     if name.split(['/', '\\']).any(|segment| segment == "..") {
         return StatusCode::NOT_FOUND.into_response();
     }
-    let compressed = accepts_gzip(request).then(|| Site::get(&format!("{name}.gz"))).flatten();
-    let encoding = compressed.is_some().then_some([(header::CONTENT_ENCODING, "gzip")]);
+    let copy = |(coding, extension)| {
+        Some(([(header::CONTENT_ENCODING, coding)], Site::get(&format!("{name}.{extension}"))?))
+    };
+    let accepted = CODINGS.into_iter().filter(|(coding, _)| accepts(request, coding));
+    let (encoding, compressed) = accepted.filter_map(copy).next().unzip();
     let Some(file) = compressed.or_else(|| Site::get(name)) else {
         return StatusCode::NOT_FOUND.into_response();
     };
@@ -91,15 +97,15 @@ fn file(name: &str, request: &HeaderMap) -> Response {
     (headers, encoding, file.data).into_response()
 }
 
-/// Whether `Accept-Encoding` lists gzip, or else `*`, with a weight above 0.
-fn accepts_gzip(request: &HeaderMap) -> bool {
+/// Whether `Accept-Encoding` lists `coding`, or else `*`, with a weight above 0.
+fn accepts(request: &HeaderMap, coding: &str) -> bool {
     let lines = request.get_all(header::ACCEPT_ENCODING).into_iter().filter_map(|line| line.to_str().ok());
     let list = lines.collect::<Vec<_>>().join(",").to_ascii_lowercase().replace([' ', '\t'], "");
     let weight_of = |coding: &str| {
         let mut entries = list.split(',').map(|entry| entry.split_once(";q=").unwrap_or((entry, "1")));
         entries.find(|entry| entry.0 == coding)?.1.parse::<f32>().ok()
     };
-    weight_of("gzip").or_else(|| weight_of("*")).is_some_and(|weight| weight > 0.0)
+    weight_of(coding).or_else(|| weight_of("*")).is_some_and(|weight| weight > 0.0)
 }
 
 fn media_type(name: &str) -> &'static str {
@@ -114,7 +120,7 @@ fn media_type(name: &str) -> &'static str {
 
 #[test]
 fn gzip_is_sent_only_if_its_weight_is_above_zero() {
-    for (list, accepts) in [
+    for (list, expected) in [
         ("gzip", true),
         ("br, GZIP ; q=0.5", true),
         ("*", true),
@@ -124,6 +130,6 @@ fn gzip_is_sent_only_if_its_weight_is_above_zero() {
         ("notgzip, identity", false),
     ] {
         let request = HeaderMap::from_iter([(header::ACCEPT_ENCODING, list.parse().unwrap())]);
-        assert_eq!(accepts_gzip(&request), accepts, "{list}");
+        assert_eq!(accepts(&request, "gzip"), expected, "{list}");
     }
 }

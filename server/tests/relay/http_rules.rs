@@ -96,6 +96,16 @@ async fn a_document_is_compressed_for_those_who_take_gzip() {
 }
 
 #[tokio::test]
+async fn the_start_of_a_text_ends_between_characters() {
+    let server = Server::start("");
+    server.put("a.xml", "<p>é😀</p>").await.json();
+    for (units, start) in [(0, ""), (4, "<p>é"), (5, "<p>é"), (6, "<p>é😀"), (65_535, "<p>é😀</p>")] {
+        assert_eq!(server.get(&format!("a.xml?first={units}")).await.text(), start);
+    }
+    server.get("a.xml?first=1&review=oxygen").await.refused(400, "combined");
+}
+
+#[tokio::test]
 async fn a_compressed_upload_is_read_under_the_same_limit() {
     let server = Server::start("--max-file 10KiB");
     let compressed = server.with("Content-Encoding", "gzip");

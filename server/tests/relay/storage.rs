@@ -41,7 +41,7 @@ async fn release_1s_databases_get_each_migration_once_and_keep_their_format() {
     server.flags = vec!["--database".into(), postgres.url()];
     server.restart();
     server.restart();
-    assert_eq!(psql(&postgres, STATE), "4 1");
+    assert_eq!(psql(&postgres, STATE), "5 1");
 }
 
 #[tokio::test]

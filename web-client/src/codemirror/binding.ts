@@ -1,7 +1,7 @@
 // Keeps a CodeMirror view and a live document in sync, in both directions.
 import {
   Annotation,
-  ChangeSet,
+  type ChangeSet,
   EditorSelection,
   type Extension,
   Facet,
@@ -326,13 +326,16 @@ export class Binding {
     if (!lines || patches.length === 0) return;
     const unplaced: string[] = [];
     const textAtCursor = this.savedDrafts.length > 0 ? this.draftAtCursor()?.text : undefined;
-    const steps = patches.map((patch) => {
+    const shown = patches.map((patch) => {
       const followed = this.draftSet.follow(patch);
       unplaced.push(...followed.unplaced);
-      const { length } = lines.view;
-      return ChangeSet.of(lines.follow(followed.shown), length);
+      return followed.shown;
     });
-    const [changes, head, savedDrafts] = [compose(steps), this.session.cursor?.head, this.savedDrafts];
+    const [changes, head, savedDrafts] = [
+      compose(lines.follow(shown)),
+      this.session.cursor?.head,
+      this.savedDrafts,
+    ];
     view.dispatch({
       changes,
       selection: this.selectionIfMoved(changes),

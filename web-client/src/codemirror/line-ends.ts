@@ -1,6 +1,12 @@
 // Converts between text with its own line ends and CodeMirror's text, which has no CRLF.
-import { type ChangeSet, Text } from "@codemirror/state";
+import { ChangeSet, Text } from "@codemirror/state";
 import type { Patch } from "../types.js";
+
+/**
+ * Each patch copies its line, and the lines that it cuts off keep that copy alive. Patches that would copy more units
+ * than this are joined, or laying out a file that is all on one line would use up the page's memory.
+ */
+const MAX_COPIED = 1 << 22;
 
 /**
  * Keeps the text twice, line for line. `shown` has the line ends of the file, and `view` is CodeMirror's
@@ -41,8 +47,48 @@ export class LineEnds {
     return patches;
   }
 
-  /** Applies a patch to the shown text, and returns it as a change for the view. */
-  follow(patch: Patch): { from: number; to: number; insert: Text } {
+  /** Applies patches to the shown text, one after the other, and returns them as steps for the view. */
+  follow(patches: readonly Patch[]): ChangeSet[] {
+    const steps: ChangeSet[] = [];
+    for (let next = 0; next < patches.length; ) {
+      const { run, length } = this.runInLine(patches, next);
+      next += run.length;
+      for (const patch of run.length > 1 && run.length * length > MAX_COPIED ? [this.joined(run)] : run) {
+        const { length } = this.view;
+        steps.push(ChangeSet.of(this.followOne(patch), length));
+      }
+    }
+    return steps;
+  }
+
+  /** The patches from `first` on that begin further and further along one line, and that line's length. */
+  private runInLine(patches: readonly Patch[], first: number): { run: Patch[]; length: number } {
+    const line = this.shown.lineAt((patches[first] as Patch).from);
+    let [end, reached, lineEnd] = [first, line.from, line.to];
+    for (
+      let patch = patches[end];
+      patch && reached <= patch.from && patch.from <= lineEnd;
+      patch = patches[++end]
+    ) {
+      reached = patch.from + patch.text.length;
+      lineEnd += reached - patch.to;
+    }
+    return { run: patches.slice(first, end), length: line.length };
+  }
+
+  /** One patch that does all that a run of them does. */
+  private joined(run: Patch[]): Patch {
+    const { from } = run[0] as Patch;
+    let [to, text] = [from, ""];
+    for (const patch of run) {
+      const kept = patch.from - (from + text.length);
+      text += this.shown.sliceString(to, to + kept) + patch.text;
+      to += kept + patch.to - patch.from;
+    }
+    return { from, to, text };
+  }
+
+  private followOne(patch: Patch): { from: number; to: number; insert: Text } {
     let { from, to, text } = patch;
     const at = (offset: number) => (offset < 0 ? "" : this.shown.sliceString(offset, offset + 1));
     // The patch may complete or split a CRLF at either end, so it is widened to include the whole line end.

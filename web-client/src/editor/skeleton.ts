@@ -21,6 +21,12 @@ export function writeSkeleton(skeleton: Skeleton, lineStart: string, indentUnit:
 
 /** Where in a written skeleton the person will type first: its first empty value or element, or else its end. */
 export function firstGap(written: string): number {
-  const found = /="(?=")/.exec(written) ?? /<[^/](?:[^>]*[^/>])?>(?=<\/)/.exec(written);
-  return found ? found.index + found[0].length : written.length;
+  const value = written.indexOf('=""');
+  return value < 0 ? firstEmptyIn(written) : value + '="'.length;
+}
+
+/** The offset inside the first element of some source that is written `<a></a>`, or else its end. */
+export function firstEmptyIn(source: string): number {
+  const found = /<[^/](?:[^>]*[^/>])?>(?=<\/)/.exec(source);
+  return found ? found.index + found[0].length : source.length;
 }

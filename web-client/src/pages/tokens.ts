@@ -27,6 +27,11 @@ export function storedToken(scope: string): string | undefined {
   return scopes.map((scope) => loadPreference(PREFIX + scope)).find(Boolean);
 }
 
+/** The token that `findToken` gives, without moving it. */
+export function peekToken(scope: string): string | undefined {
+  return tokenIn(new URL(location.href)) ?? history.state?.token ?? storedToken(scope);
+}
+
 /**
  * The token for this page. One in the address bar is moved to storage, so that it is not copied by mistake,
  * and this tab goes on using it.
@@ -37,5 +42,5 @@ export function findToken(scope = ""): string | undefined {
     saveToken(scope, given);
     history.replaceState({ token: given }, "", location.pathname + location.search);
   }
-  return history.state?.token ?? storedToken(scope);
+  return peekToken(scope);
 }

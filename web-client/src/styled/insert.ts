@@ -1,5 +1,5 @@
 // The insert menu, which offers what the schema allows at the caret or after the blocks around it.
-import { firstGap, writeSkeleton } from "../editor/skeleton.js";
+import { firstEmptyIn, firstGap, writeSkeleton } from "../editor/skeleton.js";
 import { nameIn } from "../editor/tags.js";
 import { newTag } from "../editor/vocabulary.js";
 import { hasWords, showChooser } from "../ui/chooser.js";
@@ -11,7 +11,6 @@ import { newTable } from "./gestures/tables.js";
 import {
   type Block,
   caretAt,
-  firstEmptyIn,
   insertBeside,
   insertSource,
   localTag,

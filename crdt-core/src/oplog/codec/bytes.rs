@@ -95,13 +95,18 @@ impl<'a> Reader<'a> {
         Ok(self.take(1)?[0])
     }
 
+    #[inline]
     pub fn number<T: TryFrom<u64>>(&mut self) -> Result<T> {
+        self.varint()?.try_into().or(corrupt("a number is too large"))
+    }
+
+    fn varint(&mut self) -> Result<u64> {
         let mut number = 0;
         for shift in (0..64).step_by(7) {
             let byte = self.byte()?;
             number |= u64::from(byte & 0x7F) << shift;
             if byte < 0x80 {
-                return number.try_into().or(corrupt("a number is too large"));
+                return Ok(number);
             }
         }
         corrupt("a number is too large")
@@ -129,6 +134,10 @@ impl<'a> Reader<'a> {
     /// Reads a count and then that many items. `read` must consume at least one byte, so that a forged count
     /// fails at the end of the input instead of filling memory.
     pub fn list<T>(&mut self, mut read: impl FnMut(&mut Self) -> Result<T>) -> Result<Vec<T>> {
-        (0..self.number::<usize>()?).map(|_| read(self)).collect()
+        let mut items = Vec::new();
+        for _ in 0..self.number::<usize>()? {
+            items.push(read(self)?);
+        }
+        Ok(items)
     }
 }

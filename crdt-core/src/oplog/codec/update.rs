@@ -194,6 +194,18 @@ fn is_plausible(run: &Run) -> bool {
         && targets_fit
 }
 
+/// Whether each site is listed once in `previous`, and its runs follow that clock and each other.
+fn is_in_order(previous: &[(u64, u64)], runs: &[Run]) -> bool {
+    let follows = |last: &mut u64, run: &Run| std::mem::replace(last, run.last().clock) < run.stamp.clock;
+    // Nearly every update has one site, and then needs no map.
+    if let &[(site, mut last)] = previous {
+        return runs.iter().all(|run| run.stamp.site == site && follows(&mut last, run));
+    }
+    let mut last: BTreeMap<u64, u64> = previous.iter().copied().gather();
+    last.len() == previous.len()
+        && runs.iter().all(|run| last.get_mut(&run.stamp.site).is_some_and(|last| follows(last, run)))
+}
+
 impl<'a> Update<'a> {
     pub fn encode(&self) -> Vec<u8> {
         let mut out = Writer::framed(LETTER, VERSION);
@@ -234,13 +246,7 @@ impl<'a> Update<'a> {
             if at as usize > MAX_TEXT_BYTES { corrupt("it holds too much text") } else { Ok(run) }
         })?;
         let text = input.str()?;
-        let mut last: BTreeMap<u64, u64> = previous.iter().copied().gather();
-        let listed_once = last.len() == previous.len();
-        let chained = |run: &Run| {
-            last.get_mut(&run.stamp.site)
-                .is_some_and(|last| std::mem::replace(last, run.last().clock) < run.stamp.clock)
-        };
-        if !listed_once || !runs.iter().all(chained) {
+        if !is_in_order(&previous, &runs) {
             return corrupt("a site's operations are out of order");
         }
         let fits =

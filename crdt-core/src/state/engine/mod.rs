@@ -12,6 +12,7 @@
 mod edges;
 mod footprint;
 mod hiding;
+mod namespaces;
 mod place;
 mod read;
 mod rendering;
@@ -21,10 +22,9 @@ mod structure;
 mod survivors;
 mod tokens;
 
-use std::collections::BTreeMap;
-
 use edges::Edges;
 pub(crate) use hiding::{Hider, Hiders};
+use namespaces::Namespaces;
 use rendering::Rendering;
 use replay::Replay;
 use structure::Structure;
@@ -49,9 +49,7 @@ pub(crate) struct Engine {
     dtd: Dtd,
     structure: Structure,
     replay: Replay,
-    /// The newest declaration of each namespace prefix, even if it is hidden or undone. A repair uses it when a
-    /// merge has separated a prefix from its declaration.
-    prefixes: BTreeMap<String, (Timestamp, String)>,
+    namespaces: Namespaces,
     /// The file format that the collected operations left.
     collected_format: Box<[u8]>,
     /// The indices of the runs that have set the file format since.
@@ -69,7 +67,7 @@ impl Engine {
             dtd: Dtd::default(),
             structure: Structure::default(),
             replay: Replay::default(),
-            prefixes: BTreeMap::new(),
+            namespaces: Namespaces::default(),
             collected_format: Box::default(),
             format_runs: Vec::new(),
         }

@@ -131,21 +131,21 @@ impl Engine {
             (edge, at..middle, middle..end)
         };
         let markers = match *op {
-            Op::Move { after, .. } => vec![(after, at..end)],
+            Op::Move { after, .. } => [Some((after, at..end)), None],
             Op::Wrap { after, last } => {
                 let (_, open, close) = new_edge();
-                vec![(last, close), (after, open)]
+                [Some((last, close)), Some((after, open))]
             }
             Op::Split { after, edge } => {
                 let (second, open, close) = new_edge();
                 if let Some(first) = self.element_index(edge) {
                     self.edges[second].origin = self.edges[first].origin;
                 }
-                vec![(after, open), (after, close)]
+                [Some((after, open)), Some((after, close))]
             }
-            _ => Vec::new(),
+            _ => [None, None],
         };
-        for (after, atoms) in markers {
+        for (after, atoms) in markers.into_iter().flatten() {
             let slot = self.insertion_point(after, turn);
             self.sequence.insert_after(slot, Item::new(atoms, Role::Inert, self.sequence[slot].raw));
         }

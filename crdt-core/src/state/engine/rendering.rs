@@ -6,7 +6,7 @@ use std::borrow::Cow;
 use std::collections::BTreeMap;
 
 use super::Engine;
-use super::repair::PendingChecks;
+use super::repair::{Context, PendingChecks};
 use crate::Patch;
 use crate::oplog::log::Log;
 use crate::oplog::op::Atom;
@@ -186,11 +186,9 @@ impl Engine {
 
     /// Renders all dirty items, and returns the elements that may have become empty or stopped being so.
     fn show_dirty(&mut self) -> Folds {
-        let Self { log, counters, sequence, edges, rendering, dtd, .. } = self;
+        let Self { log, counters, sequence, edges, rendering, dtd, namespaces, .. } = self;
         let (mut hunk, mut folds) = (Hunk::default(), Folds::default());
-        // The last item that this pass showed, and where it ends.
-        let mut previous = (Role::Inert, 0);
-        while sequence.clean_next(|item, before| {
+        while sequence.clean_next(|item, before, last_shown| {
             if let Role::Start(edge) | Role::End(edge) = item.role
                 && edges.replay_writes(edge, log, counters)
             {
@@ -204,13 +202,24 @@ impl Engine {
             if item.width == 0 && new.is_empty() {
                 return rendering.checks.note_hidden(item, before);
             }
-            folds.offsets.extend((previous.1 != before.width).then_some(before.width));
+            match last_shown {
+                Some(Role::Start(edge)) if edges[edge].foldable || edges[edge].folded => {
+                    folds.edges.push(edge)
+                }
+                Some(_) => {}
+                None => folds.offsets.push(before.width),
+            }
             match item.role {
                 Role::Start(edge) if edges[edge].foldable => folds.edges.push(edge),
                 // It is already written as `<a/>` and is empty, so there is nothing to fold. That spares an import
                 // a search for each such element.
-                Role::End(edge) if edges[edge].folded && previous == (Role::Start(edge), before.width) => {
-                    folds.edges.pop_if(|last| *last == edge);
+                Role::End(edge)
+                    if edges[edge].folded
+                        && edges[edge].foldable
+                        && last_shown == Some(Role::Start(edge))
+                        && !new.is_empty() =>
+                {
+                    while folds.edges.pop_if(|last| *last == edge).is_some() {}
                 }
                 _ => {}
             }
@@ -221,7 +230,8 @@ impl Engine {
             let mut checks = std::mem::take(&mut rendering.checks);
             let old = rendering.shown(item, log);
             if old != new {
-                checks.note(item, before, old, &new, dtd, !rendering.repairs.is_empty());
+                let context = Context { dtd, namespaces, repaired: !rendering.repairs.is_empty() };
+                checks.note(item, before, old, &new, context);
             }
             if rendering.value_edits.iter().any(|(marker, ..)| *marker == item.at) {
                 hunk.push_tag(item.at, &String::from(old), &new, rendering);
@@ -233,9 +243,6 @@ impl Engine {
             rendering.checks = checks;
             rendering.show(item, new, log);
             hunk.end = before.width + item.width;
-            if item.width > 0 {
-                previous = (item.role, hunk.end);
-            }
         }) {}
         hunk.flush(rendering);
         folds

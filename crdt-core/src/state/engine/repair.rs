@@ -9,10 +9,10 @@
 use std::ops::Range;
 
 use super::Engine;
+use super::namespaces::Namespaces;
 use crate::oplog::op::Atom;
 use crate::state::sequence::{EdgeIndex, Item, Role, Sequence, Slot, Summary};
-use crate::xml::piece::{Piece, Pieces};
-use crate::xml::tag::{declarations, is_single_token};
+use crate::xml::tag::is_single_token;
 use crate::xml::text::width;
 use crate::xml::{self, Dtd, Fix, Kind, Token};
 use crate::{NodeKind, Patch, Timestamp};
@@ -34,6 +34,15 @@ pub(super) struct PendingChecks {
     boundaries: Vec<Atom>,
 }
 
+/// What a check has to know of the whole document.
+#[derive(Clone, Copy)]
+pub(super) struct Context<'a> {
+    pub dtd: &'a Dtd,
+    pub namespaces: &'a Namespaces,
+    /// Whether the document has any repairs.
+    pub repaired: bool,
+}
+
 fn holds_either(text: &str, a: u8, b: u8) -> bool {
     memchr::memchr2(a, b, text.as_bytes()).is_some()
 }
@@ -49,20 +58,21 @@ impl PendingChecks {
         self.all |= item.is_hidden_tag && is_outermost(item, before);
     }
 
-    /// Notes that an item showed `old` and now shows `new`. `repaired` says whether the document has any repairs.
-    pub fn note(&mut self, item: &Item, before: Summary, old: &str, new: &str, dtd: &Dtd, repaired: bool) {
+    /// Notes that an item showed `old` and now shows `new`.
+    pub fn note(&mut self, item: &Item, before: Summary, old: &str, new: &str, context: Context) {
         if self.all {
             return;
         }
+        let Context { dtd, namespaces, repaired } = context;
         let is_start = matches!(item.role, Role::Start(_));
-        let is_rewritten = is_start && !old.is_empty() && !new.is_empty();
+        let is_rewritten = (is_start || old.starts_with("</")) && !old.is_empty() && !new.is_empty();
         let is_plain = item.is_text() && !item.raw;
         self.all = self.items.len() + self.boundaries.len() > MAX_PENDING_CHECKS
             || is_outermost(item, before) && !is_rewritten
             || repaired && !is_plain
             || item.is_marker() && dtd.affects_namespaces()
             || item.is_marker() && !is_start && old.contains("xmlns")
-            || is_start && !declarations(old).eq(declarations(new))
+            || is_start && !namespaces.leave_content_well_formed(old, new)
             || is_plain && holds_either(new, b'<', b'&');
         let has_prefix = || new.match_indices(':').any(|(at, _)| !new[..at].ends_with(" xml"));
         if item.raw || !is_plain && new.contains('&') || is_start && has_prefix() {
@@ -75,35 +85,12 @@ impl PendingChecks {
 }
 
 impl Engine {
-    /// Remembers the namespace declarations in new markup.
-    pub(super) fn note_prefixes(&mut self, turn: Timestamp, text: &str, pieces: &Pieces) {
-        let mut tags: Vec<_> =
-            memchr::memmem::find_iter(text.as_bytes(), "xmlns:").map(|at| pieces.index_at(at)).collect();
-        tags.dedup();
-        for (piece, range) in tags.into_iter().map(|index| pieces.get(index)) {
-            if piece == Piece::Open(NodeKind::Element) {
-                declarations(&text[range]).for_each(|(name, value)| self.note_prefix(turn, name, value));
-            }
-        }
-    }
-
-    pub(super) fn note_prefix(&mut self, turn: Timestamp, attribute: &str, value: &str) {
-        if let Some(prefix) = attribute.strip_prefix("xmlns:")
-            && self.prefixes.get(prefix).is_none_or(|&(newest, _)| newest <= turn)
-        {
-            let uri = xml::unescape(&value[1..value.len() - 1], true, &Dtd::default());
-            self.prefixes.insert(prefix.into(), (turn, uri));
-            // Even a hidden declaration may change a repair.
-            self.rendering.checks.all |= self.has_repairs();
-        }
-    }
-
     /// Notes that an element ends elsewhere now. Its namespace declarations end with it, so a prefix may have
     /// become unbound.
     pub(super) fn note_new_extent(&mut self, edge: EdgeIndex) {
         let needs_check = self.dtd.affects_namespaces() || self.has_repairs();
         self.rendering.checks.all |=
-            needs_check || self.edges.render_tag(Role::Start(edge), &self.log).contains("xmlns");
+            needs_check || self.edges.render_tag(Role::Start(edge), &self.log).contains("xmlns:");
     }
 
     /// Makes the pending checks, and returns whether the whole document has to be read.
@@ -194,8 +181,9 @@ impl Engine {
         self.drop_repairs();
         self.rendering.checks = PendingChecks::default();
         let (text, tokens) = (self.render(), self.tokens());
-        let (fixes, dtd) =
-            xml::repair(self.kind(), &text, &tokens, |prefix| Some(self.prefixes.get(prefix)?.1.clone()));
+        let (fixes, dtd) = xml::repair(self.kind(), &text, &tokens, |prefix| {
+            Some(self.namespaces.newest.get(prefix)?.1.clone())
+        });
         self.dtd = dtd;
         let mut offsets = Vec::with_capacity(fixes.len());
         fixes.iter().fold((0, 0), |(byte, offset), fix| {

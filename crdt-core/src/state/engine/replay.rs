@@ -45,6 +45,13 @@ pub(super) struct Replay {
     searched: usize,
 }
 
+impl Replay {
+    /// Whether all applied steps are older than `stamp`, as they nearly always are. It needs no search.
+    fn is_newest(&self, stamp: Timestamp) -> bool {
+        self.applied.last_key_value().is_none_or(|(&last, _)| last < stamp)
+    }
+}
+
 impl Engine {
     /// Notes that the structural operation in run `index` has arrived, or has gained or lost its effect.
     pub(super) fn schedule(&mut self, index: usize) {
@@ -54,7 +61,7 @@ impl Engine {
     /// Applies the pending operations, oldest first.
     pub(super) fn replay(&mut self) {
         while let Some((&stamp, &run)) = self.replay.pending.first_key_value() {
-            if self.replay.applied.contains_key(&stamp) {
+            if !self.replay.is_newest(stamp) && self.replay.applied.contains_key(&stamp) {
                 self.roll_back_with_dependants(vec![stamp]);
             }
             if self.counters.has_effect(stamp) {
@@ -139,6 +146,9 @@ impl Engine {
     /// The applied steps after `turn` that depend on `footprint`, oldest first. It may return only some of them,
     /// but at least one if there are any.
     fn dependants(&mut self, turn: Timestamp, footprint: Footprint) -> Vec<Timestamp> {
+        if self.replay.is_newest(turn) {
+            return Vec::new();
+        }
         let Replay { applied, users, unbounded, searched, .. } = &self.replay;
         let after = (Excluded(turn), Unbounded);
         let later = || applied.range(after).map(|(&stamp, _)| stamp);

@@ -53,7 +53,7 @@ impl Engine {
 
     pub(super) fn revert(&mut self, effect: Effect) {
         match effect {
-            Effect::RoleChanged { marker, was } => drop(self.set_role(marker, was)),
+            Effect::RoleChanged { marker, was } => drop(self.set_roles([(marker, was)])),
             Effect::HidEdge(edge) => self.hide_edge(edge, false),
             Effect::HidText(atoms) => self.hide_text(atoms, false),
             Effect::Moved { start, old_end, new_end } => self.relocate(start, new_end, old_end),
@@ -124,16 +124,13 @@ impl Engine {
 
     fn wrap(&mut self, edge: EdgeIndex) -> Option<()> {
         let (open, close) = (self.edges[edge].open.start, self.edges[edge].close.start);
-        self.are_siblings(self.sequence.find(open), self.sequence.find(close)).then(|| {
-            self.change_role(open, Role::Start(edge));
-            self.change_role(close, Role::End(edge));
-        })
+        self.are_siblings(self.sequence.find(open), self.sequence.find(close))
+            .then(|| self.change_roles([(open, Role::Start(edge)), (close, Role::End(edge))]))
     }
 
     fn unwrap(&mut self, edge: EdgeIndex) -> Option<()> {
         let (start, end) = self.live_markers(edge)?;
-        self.change_role(start, Role::Inert);
-        self.change_role(end, Role::Inert);
+        self.change_roles([(start, Role::Inert), (end, Role::Inert)]);
         Some(())
     }
 
@@ -142,18 +139,18 @@ impl Engine {
         let first = self.parent(self.sequence.find(close))?;
         let (_, end) = self.live_markers(first)?;
         (self.edges[first].origin == self.edges[second].origin).then(|| {
-            self.change_role(end, Role::End(second));
-            self.change_role(close, Role::End(first));
-            self.change_role(open, Role::Start(second));
+            self.change_roles([
+                (end, Role::End(second)),
+                (close, Role::End(first)),
+                (open, Role::Start(second)),
+            ]);
         })
     }
 
     fn join(&mut self, first: EdgeIndex, second: EdgeIndex) -> Option<()> {
         let (head, tail) = (self.live_markers(first)?, self.live_markers(second)?);
         self.are_siblings(self.sequence.find(head.0), self.sequence.find(tail.0)).then(|| {
-            self.change_role(head.1, Role::Inert);
-            self.change_role(tail.0, Role::Inert);
-            self.change_role(tail.1, Role::End(first));
+            self.change_roles([(head.1, Role::Inert), (tail.0, Role::Inert), (tail.1, Role::End(first))]);
         })
     }
 
@@ -166,8 +163,7 @@ impl Engine {
             self.structure.is_unbounded = self.has_hidden_ancestor(first);
             let (start, old_end) = (self.sequence[first].at, self.sequence[last].at);
             self.perform(Effect::Moved { start, old_end, new_end });
-            self.change_role(old_end, Role::Inert);
-            self.change_role(new_end, Role::End(edge));
+            self.change_roles([(old_end, Role::Inert), (new_end, Role::End(edge))]);
         })
     }
 
@@ -185,10 +181,10 @@ impl Engine {
             && parent.is_none_or(|parent| self.edges[parent].kind == NodeKind::Element)
     }
 
-    /// Gives a marker another role, and notes that as an effect.
-    fn change_role(&mut self, marker: Atom, role: Role) {
-        let was = self.set_role(marker, role);
-        self.structure.effects.push(Effect::RoleChanged { marker, was });
+    /// Gives different markers other roles, and notes each as an effect.
+    fn change_roles<const N: usize>(&mut self, roles: [(Atom, Role); N]) {
+        let effects = roles.into_iter().zip(self.set_roles(roles));
+        self.structure.effects.extend(effects.map(|((marker, _), was)| Effect::RoleChanged { marker, was }));
     }
 
     fn perform(&mut self, effect: Effect) {
@@ -201,8 +197,16 @@ impl Engine {
         self.structure.effects.push(effect);
     }
 
-    /// Returns the role that the marker had.
-    fn set_role(&mut self, marker: Atom, role: Role) -> Role {
+    /// Returns the roles that the markers had.
+    fn set_roles<const N: usize>(&mut self, roles: [(Atom, Role); N]) -> [Role; N] {
+        let items = roles.map(|(marker, role)| self.prepare_role(marker, role));
+        let were = items.map(|(slot, _)| self.sequence[slot].role);
+        self.sequence.replace(&items);
+        were
+    }
+
+    /// Tells the edges that a marker gets another role, and returns its slot and its new item.
+    fn prepare_role(&mut self, marker: Atom, role: Role) -> (Slot, Item) {
         let slot = self.sequence.find(marker);
         let was = self.sequence[slot].role;
         if let Role::End(edge) = was {
@@ -214,8 +218,7 @@ impl Engine {
             self.note_new_extent(edge);
         }
         let is_hidden_tag = matches!(role, Role::Start(edge) | Role::End(edge) if self.edges[edge].hides > 0);
-        self.sequence.update(slot, |item| *item = Item { role, is_hidden_tag, dirty: true, ..*item });
-        was
+        (slot, Item { role, is_hidden_tag, dirty: true, ..self.sequence[slot] })
     }
 
     /// Moves the items from `start` up to before `from`, so that they stand right before `to`.

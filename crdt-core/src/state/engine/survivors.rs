@@ -44,7 +44,12 @@ impl Engine {
         let mut out = Survivors {
             horizon,
             format: self.format().into(),
-            prefixes: self.prefixes.iter().map(|(prefix, (_, uri))| (prefix.clone(), uri.clone())).collect(),
+            prefixes: self
+                .namespaces
+                .newest
+                .iter()
+                .map(|(prefix, (_, uri))| (prefix.clone(), uri.clone()))
+                .collect(),
             last_clocks: self.log.last_clocks().filter(|&(_, last)| last > horizon).collect(),
             ..Survivors::default()
         };
@@ -163,6 +168,7 @@ impl Engine {
                         let edge = engine.edges.create(kind, atoms.clone());
                         (engine.edges[edge].hides, raw) = (hides, kind != NodeKind::Element);
                         open.push(edge);
+                        engine.namespaces.add_survivor(engine.log.slice(atoms.clone()));
                         (Role::Start(edge), survivor.hidden)
                     }
                     SurvivorRole::End => {
@@ -195,7 +201,7 @@ impl Engine {
             engine.edges.set_initial_tag(*edge, tag);
         }
         let prefixes = survivors.prefixes.iter().cloned();
-        engine.prefixes = prefixes.map(|(prefix, uri)| (prefix, (Timestamp::START, uri))).collect();
+        engine.namespaces.newest = prefixes.map(|(prefix, uri)| (prefix, (Timestamp::START, uri))).collect();
         engine.collected_format.clone_from(&survivors.format);
         // If no visible text survives, no item would trigger the repair that gives the document a root.
         engine.rendering.checks.all = true;

@@ -16,7 +16,7 @@ use crate::oplog::op::Atom;
 
 type NodeIndex = u32;
 
-// Tests shrink the nodes, so that small documents footprint deep splits.
+// Tests shrink the nodes, so that small documents reach deep splits.
 const MAX_ITEMS: usize = if cfg!(test) { 4 } else { 32 };
 const MAX_CHILDREN: usize = if cfg!(test) { 4 } else { 16 };
 
@@ -108,6 +108,15 @@ impl Sequence {
         }
     }
 
+    /// Replaces items by others with the same atoms. A start and an end tag that are replaced together cancel out,
+    /// so that few sums change.
+    pub fn replace(&mut self, items: &[(Slot, Item)]) {
+        items.iter().for_each(|&(slot, item)| self.node_mut(slot.leaf).items[slot.index] = item);
+        for group in items.chunk_by(|a, b| a.0.leaf == b.0.leaf) {
+            self.recompute_sums_from(group[0].0.leaf);
+        }
+    }
+
     /// Lengthens a shown run of text by atoms that were just written.
     pub fn extend(&mut self, slot: Slot, len: u32, width: u32) {
         let item = &mut self.node_mut(slot.leaf).items[slot.index];
@@ -130,19 +139,38 @@ impl Sequence {
         }
     }
 
-    /// Calls `clean` on each dirty item of the first leaf that has any, with the sum of all items before it.
+    /// Calls `clean` on each dirty item of the first leaf that has any, with the sum of all items before it, and the
+    /// role of the last shown one of those if that is in this leaf. `clean` may change only what the item shows.
     /// Returns false if nothing was dirty.
-    pub fn clean_next(&mut self, mut clean: impl FnMut(&mut Item, Summary)) -> bool {
+    pub fn clean_next(&mut self, mut clean: impl FnMut(&mut Item, Summary, Option<Role>)) -> bool {
         let Some((leaf, mut before)) = self.first_dirty() else { return false };
         let items = &mut self.node_mut(leaf).items;
-        for item in items.iter_mut() {
+        let end = items.iter().rposition(|item| item.dirty).map_or(0, |last| last + 1);
+        let (mut first, mut growth, mut last_shown) = (end, 0u32, None);
+        for (index, item) in items[..end].iter_mut().enumerate() {
             if std::mem::take(&mut item.dirty) {
-                clean(item, before);
+                let width = item.width;
+                clean(item, before, last_shown);
+                (first, growth) = (first.min(index), growth.wrapping_add(item.width).wrapping_sub(width));
             }
             before += item.summary();
+            last_shown = if item.width > 0 { Some(item.role) } else { last_shown };
         }
-        items.dedup_by(|next, item| absorb(item, next));
-        self.recompute_sums_from(leaf);
+        for next in (first.max(1)..items.len().min(end + 1)).rev() {
+            if let [item, following] = &mut items[next - 1..=next]
+                && absorb(item, following)
+            {
+                items.remove(next);
+            }
+        }
+        self.cached = None;
+        let (mut next, mut is_dirty) = (Some(leaf), false);
+        while let Some(node) = next {
+            is_dirty = is_dirty || self.node(node).children.iter().any(|&child| self.node(child).sum.dirty);
+            let node = self.node_mut(node);
+            (node.sum.width, node.sum.dirty) = (node.sum.width.wrapping_add(growth), is_dirty);
+            next = node.parent;
+        }
         true
     }
 
@@ -193,7 +221,7 @@ impl Sequence {
         let tail = self.node_mut(slot.leaf).items.split_off(slot.index + 1);
         self.recompute_sums_from(slot.leaf);
         let leaves = items.chunks(MAX_ITEMS - 2).chain(tail.chunks(MAX_ITEMS));
-        leaves.fold(slot.leaf, |leaf, items| self.add_leaf_after(leaf, items.to_vec()));
+        leaves.fold(slot.leaf, |leaf, items| self.add_leaf_after(leaf, full_size(items)));
     }
 
     /// Takes out the items from `first` up to before the one that holds `end`.
@@ -232,7 +260,9 @@ impl Sequence {
             return slot;
         }
         self.cached = None;
-        let tail = self.node_mut(slot.leaf).items.split_off(HALF);
+        let items = &mut self.node_mut(slot.leaf).items;
+        let tail = full_size(&items[HALF..]);
+        items.truncate(HALF);
         self.recompute_sum(slot.leaf);
         let leaf = self.add_leaf_after(slot.leaf, tail);
         slot.index.checked_sub(HALF).map_or(slot, |index| Slot { leaf, index })
@@ -284,13 +314,14 @@ impl Sequence {
         self.node_mut(index).sum = sum;
     }
 
-    /// Recomputes the sums of `node` and of its ancestors.
+    /// Recomputes the sums of `node` and of its ancestors, as far as they change.
     fn recompute_sums_from(&mut self, node: NodeIndex) {
         self.cached = None;
         let mut next = Some(node);
         while let Some(node) = next {
+            let old = self.node(node).sum;
             self.recompute_sum(node);
-            next = self.node(node).parent;
+            next = self.node(node).parent.filter(|_| self.node(node).sum != old);
         }
     }
 
@@ -311,6 +342,13 @@ impl Sequence {
             next = node.parent;
         }
     }
+}
+
+/// A leaf's items, with room for as many as it can have, so that it is never reallocated.
+fn full_size(items: &[Item]) -> Vec<Item> {
+    let mut leaf = Vec::with_capacity(MAX_ITEMS);
+    leaf.extend_from_slice(items);
+    leaf
 }
 
 fn absorb(item: &mut Item, next: &Item) -> bool {

@@ -2,7 +2,7 @@
 
 use axum::body::Bytes;
 use axum::extract::{Path, Query, State};
-use axum::http::{StatusCode, Uri, header};
+use axum::http::{HeaderName, StatusCode, Uri, header};
 use axum::response::{IntoResponse, Response};
 use crdt_core::sync::relay::Cost;
 use crdt_core::{ChangeId, Doc, Version};
@@ -22,6 +22,8 @@ pub struct FileQuery {
     pub version: Option<String>,
     /// Asks for the decoded text in place of the bytes.
     pub text: Option<String>,
+    /// Asks for only this many UTF-16 units from the start of the decoded text.
+    first: Option<u16>,
     /// Asks for the threads to be written into the file, in this format.
     review: Option<String>,
 }
@@ -44,6 +46,10 @@ pub async fn export_at(
     block_in_place(|| copy.try_map(file))
 }
 
+fn etag(version: Version) -> [(HeaderName, String); 1] {
+    [(header::ETAG, format!("\"{version}\""))]
+}
+
 pub fn file_response(bytes: Bytes, is_text: bool) -> Response {
     let kind = if is_text { "text/plain; charset=utf-8" } else { "application/xml" };
     ([(header::CONTENT_TYPE, kind)], bytes).into_response()
@@ -63,13 +69,19 @@ pub async fn get(
     uri: Uri,
 ) -> Result<Response> {
     let (room, is_text) = (app.open(&grant, Role::View, &name).await?, query.text.is_some());
+    if let Some(units) = query.first {
+        if query.review.is_some() || query.version.is_some() {
+            return Err(Error::bad_input("first cannot be combined with review or version"));
+        }
+        return first_text(&room, units.into()).await;
+    }
     if let Some(format) = &query.review {
         if is_text || query.version.is_some() {
             return Err(Error::bad_input("review cannot be combined with text or version"));
         }
         return review::files::with_marks(&app, &grant, &room, format, &uri).await;
     }
-    let (state, etag) = (room.state().await?, |version| [(header::ETAG, format!("\"{version}\""))]);
+    let state = room.state().await?;
     if query.version.is_none() {
         preconditions.check_read(state.version)?;
         if preconditions.excludes(state.version) {
@@ -85,6 +97,16 @@ pub async fn get(
     let Answer { body, version } = app.answers.get(state, &uri.to_string(), turn, make).await?;
     preconditions.check_read(version)?;
     Ok((etag(version), file_response(body, is_text)).into_response())
+}
+
+/// The start of the text. It is one unit shorter if it would end inside a character.
+async fn first_text(room: &Room, units: usize) -> Result<Response> {
+    let read = move |doc: &Doc| {
+        let end = units.min(doc.len_utf16());
+        Ok((doc.slice(0..end).or_else(|_| doc.slice(0..end - 1))?, doc.version()))
+    };
+    let (text, version) = room.read(read).await?;
+    Ok((etag(version), file_response(text.into(), true)).into_response())
 }
 
 pub async fn snapshot(

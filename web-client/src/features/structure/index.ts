@@ -4,6 +4,7 @@ import type { Command, Editor, Feature } from "../../editor/editor.js";
 import { newTag } from "../../editor/vocabulary.js";
 import type { XmlNode } from "../../tree.js";
 import { askText } from "../../ui/dialog.js";
+import { withProgress } from "../../ui/progress.js";
 import { toggleComment } from "./comments.js";
 import {
   addElement,
@@ -60,15 +61,15 @@ function move(step: 1 | -1) {
   };
 }
 
-function indent({ doc, session, view, notices }: Editor): void {
+async function indent({ doc, dom, session, view, notices }: Editor): Promise<void> {
   const { selection, element } = session;
-  const patches = reindent(
-    doc,
-    selection.from < selection.to ? element : doc.root,
-    view.state.facet(indentUnit),
+  const top = selection.from < selection.to ? element : doc.root;
+  const hasChanged = await withProgress(
+    dom,
+    "Re-indenting…",
+    reindent(doc, top, view.state.facet(indentUnit)),
   );
-  if (patches.length > 0) doc.editAll(patches);
-  else notices.toast("There is nothing to re-indent.");
+  if (hasChanged === false) notices.toast("There is nothing to re-indent.");
 }
 
 type Action = Pick<Command, "title" | "key"> & { run(editor: Editor): unknown };

@@ -1,14 +1,76 @@
-// Computes the patches of the Re-indent command.
-import type { Doc } from "../../doc.js";
-import type { XmlNode } from "../../tree.js";
-import type { Patch } from "../../types.js";
+// The Re-indent command, in steps, since a large file takes seconds.
+import { Doc } from "../../doc.js";
+import { mapSpan } from "../../editor/patches.js";
+import { XmlNode } from "../../tree.js";
+import type { ChangeId, Patch } from "../../types.js";
+import type { Steps } from "../../ui/progress.js";
 import { layoutGaps } from "./whitespace.js";
 
+/** The editor shows this many patches in a few hundredths of a second. */
+const PATCHES_PER_STEP = 500;
+
+/**
+ * Indents everything inside `top` as one change, and returns whether there was anything to do. Colleagues may edit
+ * between the steps, and white space that they touch is left as it is.
+ */
+export function* reindent(doc: Doc, top: XmlNode, unit: string): Steps<boolean> {
+  const copy = new Doc(doc.replica.forkShown());
+  let [since, isOwn] = [[] as Shift[], false];
+  const stopListening = doc.on("change", ({ patches }) => {
+    if (!isOwn) since = since.concat(patches);
+    isOwn = false;
+  });
+  try {
+    yield;
+    const patches = yield* indentation(copy, XmlNode.of(copy, top.id), unit);
+    let change: ChangeId | undefined;
+    const steps = Math.ceil(patches.length / PATCHES_PER_STEP);
+    for (let done = 0; done < steps; done++) {
+      yield done / steps;
+      // The first step lays out the top, which is in sight. The rest go backwards, so that a file on one line is cut
+      // from its end and not copied each time.
+      const start = ((steps - done) % steps) * PATCHES_PER_STEP;
+      const step = patches.slice(start, start + PATCHES_PER_STEP).flatMap((patch) => follow(patch, since));
+      if (step.length === 0) continue;
+      if (change) doc.replica.continueChange(change);
+      if (done === 0) since.push(growthOf(step));
+      isOwn = true;
+      change = doc.editAll(step);
+    }
+    return patches.length > 0;
+  } finally {
+    stopListening();
+    copy.replica.free();
+  }
+}
+
+/** A colleague's patch, or how much the first step has lengthened the text before the patches that are left. */
+type Shift = Patch | number;
+
+function growthOf(patches: readonly Patch[]): number {
+  return patches.reduce((sum, { from, to, text }) => sum + text.length - (to - from), 0);
+}
+
+/** The patch as it applies after `shifts`, or none if a colleague has touched its white space. */
+function follow(patch: Patch, shifts: Shift[]): Patch[] {
+  let span = { from: patch.from, to: patch.to };
+  for (const other of shifts) {
+    if (typeof other === "number") {
+      span = { from: span.from + other, to: span.to + other };
+      continue;
+    }
+    if (other.from <= span.to && span.from <= other.to) return [];
+    span = mapSpan(span, [other]);
+  }
+  return [{ ...span, text: patch.text }];
+}
+
 /** The patches that indent everything inside `top`. They change white space only where it cannot be text. */
-export function reindent(doc: Doc, top: XmlNode, unit: string): Patch[] {
+function* indentation(doc: Doc, top: XmlNode, unit: string): Steps<Patch[]> {
   const xml = doc.toXml();
   const lineEnd = /\r?\n/.exec(xml)?.[0] ?? "\n";
-  const layout = layoutGaps(doc, xml);
+  yield;
+  const layout = yield* layoutGaps(doc, xml);
 
   const patches: Patch[] = [];
   const start = top.range.from;
@@ -17,6 +79,7 @@ export function reindent(doc: Doc, top: XmlNode, unit: string): Patch[] {
   for (const [element, indent] of waiting) {
     const gaps = layout.get(element);
     if (!gaps) continue;
+    yield;
     const end = element.content.to;
     for (const { from, to } of gaps) {
       const old = xml.slice(from, to);

@@ -2,6 +2,7 @@
 import type { Doc } from "../../doc.js";
 import type { XmlNode } from "../../tree.js";
 import type { Span } from "../../types.js";
+import type { Steps } from "../../ui/progress.js";
 import { gapsOf } from "./layout.js";
 import { type Role, roleOf } from "./text-names.js";
 
@@ -53,14 +54,15 @@ const isInline = ({ role, name }: Element, { inline }: NameUsage) => role === "p
  * A gap that already has a line break qualifies, unless it is beside a phrase. An empty gap qualifies in
  * data, but in prose only beside a block.
  */
-export function layoutGaps(doc: Doc, xml: string): Map<XmlNode, Span[]> {
-  const elements = readElements(doc, xml);
-  const usage = usageOf(elements, xml.slice(0, doc.root.range.from));
+export function* layoutGaps(doc: Doc, xml: string): Steps<Map<XmlNode, Span[]>> {
+  const elements = yield* readElements(doc, xml);
+  const usage = yield* usageOf(elements, xml.slice(0, doc.root.range.from));
   const sections = sectionsOf(elements, usage);
   const layout = new Map<XmlNode, Span[]>();
   // An element stands apart if a line may begin both before it and after it.
   const waiting = elements.slice(0, 1).map((element) => ({ element, standsApart: true }));
   for (const { element, standsApart } of waiting) {
+    yield;
     if (element.children.length === 0 || isText(element, usage)) continue;
     const mayBeLine = !standsApart || readsAsOneLine(element);
     const isData = !mayBeLine && !usage.prose.has(element.namespace);
@@ -83,7 +85,7 @@ export function layoutGaps(doc: Doc, xml: string): Map<XmlNode, Span[]> {
 }
 
 /** Every element, each before those inside it. */
-function readElements(doc: Doc, xml: string): Element[] {
+function* readElements(doc: Doc, xml: string): Steps<Element[]> {
   const read = (node: XmlNode, parent?: Element): Element => {
     const { name, namespace } = node;
     const role = roleOf(node);
@@ -95,6 +97,7 @@ function readElements(doc: Doc, xml: string): Element[] {
     const nodes = element.node.children;
     const sinceLast: Gap[] = [];
     for (const [index, span] of gapsOf(element.node, nodes).entries()) {
+      yield;
       const text = xml.slice(span.from, span.to);
       const gap: Gap = { ...span, text, sides: [element.children.at(-1), undefined] };
       element.gaps.push(gap);
@@ -112,7 +115,7 @@ function readElements(doc: Doc, xml: string): Element[] {
   return elements;
 }
 
-function usageOf(elements: Element[], prolog: string): NameUsage {
+function* usageOf(elements: Element[], prolog: string): Steps<NameUsage> {
   const usage: NameUsage = {
     holdText: new Set(),
     inline: new Set(),
@@ -125,6 +128,7 @@ function usageOf(elements: Element[], prolog: string): NameUsage {
     usage.holdText.add(`${mixed ?? preserved}`);
 
   for (const { name, namespace, role, inLabel, children, gaps, ownText } of elements) {
+    yield;
     const isMixed = children.length > 0 && hasNonSpace(ownText);
     // A lone space between two elements is a space between two words.
     const isSpaced = children.length > 0 && gaps.some(({ text }) => text && !hasBreak(text));

@@ -1,5 +1,7 @@
 // Splitting, joining and adding blocks.
+
 import type { Doc } from "../../doc.js";
+import { firstEmptyIn } from "../../editor/skeleton.js";
 import { nameIn } from "../../editor/tags.js";
 import type { XmlNode } from "../../tree.js";
 import { shorten } from "../../ui/format.js";
@@ -9,7 +11,6 @@ import type { StyledDocument } from "../styled-document.js";
 import { isSpace } from "../syntax.js";
 import {
   type Block,
-  firstEmptyIn,
   insertBeside,
   localTag,
   Refusal,

@@ -1,5 +1,6 @@
 // Making a list, and changing the level of an item.
 
+import { firstEmptyIn } from "../../editor/skeleton.js";
 import { nameIn, wrapIn } from "../../editor/tags.js";
 import type { XmlNode } from "../../tree.js";
 import type { Part } from "../part.js";
@@ -7,7 +8,6 @@ import type { StyledDocument } from "../styled-document.js";
 import { blockAt, newParagraph, placeAfter } from "./blocks.js";
 import {
   type Block,
-  firstEmptyIn,
   insertBeside,
   localTag,
   Refusal,

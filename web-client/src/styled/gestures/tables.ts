@@ -1,18 +1,11 @@
 // The rows and columns of a table, in CALS, HTML, TEI and DITA's simple form.
+import { firstEmptyIn } from "../../editor/skeleton.js";
 import type { Patch, Span } from "../../types.js";
 import type { Part } from "../part.js";
 import { attributeOf } from "../profiles/profile.js";
 import { columnsOf, spansOf } from "../projection.js";
 import type { StyledDocument } from "../styled-document.js";
-import {
-  type Block,
-  firstEmptyIn,
-  localTag,
-  Refusal,
-  tagLike,
-  withLineStart,
-  writeInline,
-} from "./writing.js";
+import { type Block, localTag, Refusal, tagLike, withLineStart, writeInline } from "./writing.js";
 
 const SPAN_ATTRIBUTES = [
   "colspan",

@@ -77,9 +77,3 @@ export function insertBeside(
 export function withLineStart(styled: StyledDocument, { from, to }: Span): Span {
   return { from: from - styled.lineStartAt(from).length, to };
 }
-
-/** The offset inside the first element of some source that is written `<a></a>`, or else its end. */
-export function firstEmptyIn(source: string): number {
-  const found = /<[^/](?:[^>]*[^/>])?>(?=<\/)/.exec(source);
-  return found ? found.index + found[0].length : source.length;
-}
