@@ -75,7 +75,7 @@ test("a commenter suggests in the styled view, partly offline, while an editor r
   const restructured = await server.get("doc.xml");
 
   await cam.reload(/^Offline/);
-  await eventually(() => cam.styled.innerText(), /slow & steady brown fox jumps over the lazy dog/);
+  await eventually(() => cam.styled.innerText(), /slow & steady brown ‹hi›fox‹\/hi› jumps over the lazy dog/);
   camsLink.setOnline(true);
   await cam.page.evaluate(() => dispatchEvent(new Event("online")));
   await cam.expectStatus("Saved");
@@ -268,4 +268,84 @@ test("a script proposes its edits through the package", async (t) => {
   assert.equal(answers.filter(({ change }) => change).length, 1);
   await eventually(async () => editor.doc.toXml(), '<p n="1">one 2 3</p>');
   assert.deepEqual(editor.threads.get(comment)?.spans, [{ from: 9, to: 12 }]);
+});
+
+test("Ctrl-Z takes back the last thing typed, across a change of mode and a reload", async (t) => {
+  const { server, ada } = await apart(t, "<doc><p>one</p><p>two</p></doc>");
+  const expect = async (first: string, suggestions: string[]) => {
+    await eventually(() => server.get("doc.xml"), `<doc><p>${first}</p><p>two</p></doc>`);
+    await eventually(suggested(server), suggestions);
+  };
+  await ada.typeAfter("one", " real");
+  await ada.press("Control+Alt+s");
+  await ada.typeAfter("two", " maybe");
+  await expect("one real", ["| maybe"]);
+  await ada.press("Control+Alt+s");
+  await ada.press("Control+z");
+  await expect("one real", []);
+  await ada.press("Control+Shift+z");
+  await expect("one real", ["| maybe"]);
+
+  await ada.press("Control+Alt+s");
+  await ada.reload();
+  await ada.press("Control+z");
+  await expect("one real", []);
+  await ada.press("Control+z");
+  await expect("one", []);
+  await ada.typeAfter("two", " still");
+  await expect("one", ["| still"]);
+});
+
+test("an open tab sends the suggestions of one that was closed offline", async (t) => {
+  const { server, cam, camsLink } = await withCommenter(t, "<doc><p>one</p></doc>");
+  const other = await (await cam.newTab()).open(`${camsLink.url}/d/doc.xml`);
+  camsLink.setOnline(false);
+  await other.expectStatus(/^Offline/);
+  await other.typeAfter("one", " more");
+  await other.page.evaluate(() => new Promise((done) => setTimeout(done, 200)));
+  await other.page.close();
+  camsLink.setOnline(true);
+  await eventually(suggested(server), ["| more"]);
+  await cam.expectText("<doc><p>one more</p></doc>");
+});
+
+test("a card's buttons stay while its author types, so that no click is lost", async (t) => {
+  const { ed, cam } = await withCommenter(t, "<doc><p>one</p></doc>");
+  await cam.typeAfter("one", " two");
+  const button = await card(ed, "two").getByRole("button", { name: "Accept" }).elementHandle();
+  await cam.type(" three");
+  await card(ed, "two three").waitFor();
+  assert.ok(await button?.evaluate(({ isConnected }) => isConnected));
+});
+
+test("a cut and its paste are one suggestion, and an upload that is repeated suggests nothing twice", async (t) => {
+  const server = await Server.start(t);
+  await server.put("doc.xml", "<list><i>apple</i><i>pear</i><i>plum</i></list>");
+  const live = await connect(server.link("doc.xml"), { author: "Ann" });
+  t.after(() => live.close());
+  const upload = () => live.threads.suggestXml("<list><i>apple</i><i>pear</i><i>plum jam</i></list>");
+  const [first, second] = [await upload(), await upload()];
+  assert.deepEqual(second, first);
+  assert.deepEqual(await suggested(server)(), ["| jam"]);
+
+  live.suggesting = true;
+  live.doc.cut(6, 18);
+  await live.saved();
+  live.doc.paste(17, 17, "<i>apple</i>");
+  await eventually(async () => (await suggested(server)()).sort(), ["<i>apple</i>| |<i>apple</i>", "| jam"]);
+});
+
+test("the styled view shows words that are suggested for an empty target, and Oxygen's marks only as signs", async (t) => {
+  const unit = (content: string) => `<trans-unit id="1"><source>one</source>${content}</trans-unit>`;
+  const mark = '<?oxy_comment_start author="Ann" comment="Why?"?>note<?oxy_comment_end?>';
+  const xml = `<xliff><file><body>${unit("<target/>")}${unit(`<target>${mark}</target>`)}</body></file></xliff>`;
+  const { ed, cam } = await withCommenter(t, xml);
+  await Promise.all([ed.show("Styled"), cam.show("Styled")]);
+  await cam.selectStyled("one");
+  await cam.press("Control+Enter");
+  await cam.type("eins");
+  const view = ed.editor.getByRole("textbox", { name: "Styled view" });
+  await eventually(() => view.locator("ins.proposal").innerText(), "eins");
+  await card(ed, "Add eins").waitFor();
+  assert.doesNotMatch(await view.innerText(), /oxy_|Why/);
 });

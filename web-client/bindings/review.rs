@@ -75,7 +75,7 @@ impl Replica {
     ) -> Result<String> {
         let client = self.live()?;
         let (id, subject) = (client.new_id(), subject(client)?);
-        client.review(Command::Start(id, subject, text))?;
+        client.review(Command::Start(id, Box::new(subject), text))?;
         Ok(id.to_string())
     }
 }

@@ -6,7 +6,7 @@ use super::{Signature, Subject};
 #[derive(Clone)]
 pub enum Command {
     /// Starts a thread, with a first comment unless the text is empty. For a thread that exists, it revises the subject.
-    Start(u64, Subject, String),
+    Start(u64, Box<Subject>, String),
     /// Adds a comment to a thread, or edits the comment with that id.
     Write(u64, u64, String),
     /// Deletes a comment from a thread.

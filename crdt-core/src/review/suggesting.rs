@@ -7,6 +7,7 @@ use std::ops::Range;
 
 use super::place::{patches, text_within};
 use super::propose::trimmed;
+use super::search::without_space;
 use super::{Command, Locator, PlacementKind, Replacement, Subject, Threads};
 use crate::sort::Order;
 use crate::xml::text::{compose, width};
@@ -14,6 +15,9 @@ use crate::{Doc, Patch};
 
 /// This many units on each side of an edit are compared, to see that a merge has left it in the right place.
 const NEIGHBOURS: usize = 64;
+
+/// The shortest text that is taken for a paste when it is inserted at once. It is that of `<a/>`.
+const MIN_MOVED_BYTES: usize = 4;
 
 /// One replacement that the copy shows. The patch is in the offsets of the document itself.
 #[derive(Clone)]
@@ -145,6 +149,7 @@ impl Preview {
         });
         let (touched, all) =
             (compose(&new), compose(&earlier.chain(new.iter().cloned()).collect::<Vec<_>>()));
+        let is_paste = new.iter().any(|patch| patch.text.len() >= MIN_MOVED_BYTES);
         self.patches.extend(new);
         let (mut joined, mut fresh) = (Vec::new(), Vec::new());
         for (old, shown) in all {
@@ -154,6 +159,9 @@ impl Preview {
                 let text = self.doc.slice(shown).unwrap_or_default();
                 fresh.extend(trimmed(doc, Patch { from: old.start, to: old.end, text }));
             }
+        }
+        if is_paste {
+            joined.extend(self.removal_of(doc, &fresh));
         }
         let is_discussed = |id: u64| threads.get(id).is_some_and(|thread| !thread.comments.is_empty());
         let id = joined
@@ -172,8 +180,19 @@ impl Preview {
         let ended: Vec<_> = ended
             .map(|id| if is_discussed(id) { Command::Resolve(id) } else { Command::Withdraw(id) })
             .collect();
-        let start = (!own.is_empty()).then(|| Command::Start(id, Subject::Suggestion(own), String::new()));
+        let start =
+            (!own.is_empty()).then(|| Command::Start(id, Box::new(Subject::Suggestion(own)), String::new()));
         start.into_iter().chain(ended).collect()
+    }
+
+    /// The suggestion that removes what one of `patches` inserts. The two are a move, and half of it must not be accepted.
+    fn removal_of(&self, doc: &Doc, patches: &[Patch]) -> Option<u64> {
+        let inserted: Vec<_> = patches.iter().map(|patch| without_space(&patch.text)).collect();
+        let is_inserted = |old: String| !old.trim().is_empty() && inserted.contains(&without_space(&old));
+        let mut removals = self.edits.iter().filter(|edit| edit.patch.text.trim().is_empty());
+        removals
+            .find(|edit| doc.slice(edit.patch.from..edit.patch.to).is_ok_and(is_inserted))
+            .map(|edit| edit.thread)
     }
 
     /// Catches up with the document and the threads. Others' edits are merged into the copy, which costs little. If that

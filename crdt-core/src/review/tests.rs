@@ -25,7 +25,7 @@ fn marked(text: &str) -> (String, Range<usize>) {
 
 fn start(threads: &mut Threads, doc: &Doc, subject: Subject, text: &str) -> u64 {
     let id = threads.revision() * 10;
-    threads.apply(doc, &actor("Ann"), &Command::Start(id, subject, text.into())).unwrap();
+    threads.apply(doc, &actor("Ann"), &Command::Start(id, Box::new(subject), text.into())).unwrap();
     id
 }
 
@@ -239,7 +239,8 @@ fn any_threads_give_a_well_formed_file_with_all_their_comments() {
                 true => Place::new(&doc, from..to).map(Subject::Words),
                 false => replacements(&doc, &[Patch { from, to, text: text.into() }]),
             };
-            let command = subject.map(|subject| Command::Start(rng.u64(..), subject, "said".into()));
+            let command =
+                subject.map(|subject| Command::Start(rng.u64(..), Box::new(subject), "said".into()));
             count += usize::from(
                 command.is_ok_and(|command| threads.apply(&doc, &actor("Ann"), &command).is_ok()),
             );

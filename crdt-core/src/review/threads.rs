@@ -5,9 +5,11 @@ use std::sync::Arc;
 
 use super::DenialKind::{BadInput, Forbidden, Full, NotFound, TooLarge, WrongState};
 use super::accept::remainder;
-use super::{Actor, Command, Comment, Denial, Locator, Place, Signature, State, Subject, Thread};
+use super::{
+    Actor, Command, Comment, Denial, Locator, Place, Replacement, Signature, State, Subject, Thread,
+};
 use crate::Doc;
-use crate::sort::Order;
+use crate::sort::{Gather, Order};
 
 // The messages below, and docs/review.md, give these numbers too.
 const MAX_COMMENT_CHARS: usize = 10_000;
@@ -87,7 +89,9 @@ impl Threads {
     pub fn apply(&mut self, doc: &Doc, actor: &Actor, command: &Command) -> Result<(), Denial> {
         let by = self.signature_of(actor);
         let changed = match command {
-            Command::Start(id, subject, text) => self.start(doc, actor, by, (*id, subject.clone(), text))?,
+            Command::Start(id, subject, text) => {
+                self.start(doc, actor, by, (*id, (**subject).clone(), text))?
+            }
             _ => change(self.get(command.thread()).ok_or_else(no_thread)?, doc, actor, by, command)?,
         };
         let Some(thread) = changed else { return Ok(()) };
@@ -154,6 +158,18 @@ impl Threads {
             },
             _ => Ok(None),
         }
+    }
+
+    /// For each subject, the open suggestion of `owner` that makes the same replacements, if there is one.
+    pub fn twins_of(&self, owner: u64, subjects: &[Subject]) -> Vec<Option<u64>> {
+        let key = |subject: &Subject| -> Vec<_> {
+            let key =
+                |it: &Replacement| [it.place.from.to_string(), it.place.to.to_string(), it.text.clone()];
+            subject.replacements().iter().map(key).collect()
+        };
+        let own = self.all().filter(|thread| thread.is_open() && thread.started.owner == owner);
+        let ids: BTreeMap<_, _> = own.map(|thread| (key(&thread.subject), thread.id)).gather();
+        subjects.iter().map(|subject| ids.get(&key(subject)).copied()).collect()
     }
 
     /// Anchors each thread anew whose words have been written again elsewhere, as an upload may do. Before a collection,

@@ -44,16 +44,6 @@ impl Wire for Arc<Thread> {
     }
 }
 
-impl Wire for Box<Record> {
-    fn encode(&self, out: &mut Writer) {
-        Record::encode(self, out);
-    }
-
-    fn decode(input: &mut Reader) -> Option<Self> {
-        Record::decode(input).map(Self::new)
-    }
-}
-
 impl Thread {
     /// What a server stores: the format, the thread and a checksum.
     pub fn to_bytes(&self) -> Vec<u8> {

@@ -132,6 +132,16 @@ impl Wire for String {
     }
 }
 
+impl<T: Wire> Wire for Box<T> {
+    fn encode(&self, out: &mut Writer) {
+        T::encode(self, out);
+    }
+
+    fn decode(input: &mut Reader) -> Option<Self> {
+        T::decode(input).map(Box::new)
+    }
+}
+
 impl<T: Wire> Wire for Option<T> {
     fn encode(&self, out: &mut Writer) {
         self.is_some().encode(out);

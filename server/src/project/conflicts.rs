@@ -16,7 +16,7 @@ impl Projects {
         let start_all = |doc: &Doc| {
             let text = doc.to_xml();
             let start = |conflict| {
-                Ok(Command::Start(system::random(), subject(doc, &text, conflict)?, String::new()))
+                Ok(Command::Start(system::random(), Box::new(subject(doc, &text, conflict)?), String::new()))
             };
             conflicts.iter().map(start).collect::<Result<Vec<_>>>()
         };

@@ -194,7 +194,7 @@ async fn threads_reach_every_relay_and_many_who_accept_at_once_apply_it_once() {
         user.wait_for_text(&TEXT.replace("four", &format!("four{}", "!".repeat(round)))).await;
     }
     let words = user.client.words(8..11).unwrap();
-    user.client.review(Command::Start(7, words, "From the other relay".into())).unwrap();
+    user.client.review(Command::Start(7, Box::new(words), "From the other relay".into())).unwrap();
     user.save().await;
     assert_eq!(threads(&one).await[0]["text"], "From the other relay");
 }

@@ -75,7 +75,7 @@ export function isTypingInPanel(view: EditorView): boolean {
   return textareaOf(view)?.matches(":focus") ?? false;
 }
 
-function createPanel(view: EditorView, { doc }: Live): Panel {
+function createPanel(view: EditorView, { doc, suggesting }: Live): Panel {
   const message = h(
     "span",
     {},
@@ -122,7 +122,8 @@ function createPanel(view: EditorView, { doc }: Live): Panel {
     { className: "cm-orphan cm-hidden-cursor", role: "alert" },
     message,
     box,
-    button("Bring the place back", bringBack),
+    // A suggestion cannot undo a colleague's change.
+    !suggesting && button("Bring the place back", bringBack),
     button("Insert at the cursor", () => close(box.value)),
     button("Discard", () => close("")),
   );

@@ -6,10 +6,10 @@ import { Emitter } from "../emitter.js";
 const VERSION = 1;
 
 /**
- * The editor's state that is stored beside a replica: the undo and redo stacks, the drafts, and unplaced text
+ * The editor's state that is stored beside a replica: the undo and redo stacks, which of their changes were `suggested`, the drafts, and unplaced text
  * (`orphans`). Each value is a list, so that two tabs' notes can be concatenated.
  */
-export type Notes = Partial<Record<"undo" | "redo" | "drafts" | "orphans", unknown[]>>;
+export type Notes = Partial<Record<"undo" | "redo" | "suggested" | "drafts" | "orphans", unknown[]>>;
 
 /**
  * Describes one tab's copy of one document. The content is in its journal: the records that the Rust client

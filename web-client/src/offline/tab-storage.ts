@@ -17,14 +17,17 @@ const LAZY_WRITE_MS = 1000;
 const REOPEN_MS = 200;
 /** How long a reloaded page waits for the page before it to release its copy. */
 const RECLAIM_TIMEOUT_MS = 1000;
+/** How long a closed tab's copy is left alone, in case that tab is only reloading. */
+const TAKE_OVER_MS = 3000;
 const CLEARED = "its storage was cleared";
 
 /**
  * What a tab broadcasts to the others. It is either a new edit, or the updates that it has delivered as one
- * new change together with the ids of displaced work that it has dealt with. Release 1 reads `rewritten` from
+ * new change together with the ids of displaced work that it has dealt with, or the id of its copy once
+ * that has unsent work. Release 1 reads `rewritten` from
  * every message that is not an edit, so that field is always there.
  */
-type TabMessage = { edit: Uint8Array } | { rewritten: Uint8Array[]; dismissed?: string[] };
+type TabMessage = { edit: Uint8Array } | { rewritten: Uint8Array[]; dismissed?: string[]; unsentIn?: string };
 
 /** A stored copy, with its lock if its tab has closed. */
 interface FoundCopy {
@@ -52,6 +55,8 @@ export class TabStorage extends Emitter<{ update: undefined }> {
    * The copies of closed tabs whose work this tab has taken. They are deleted once that work is stored here.
    */
   private absorbed: FoundCopy[] = [];
+  /** The ids of open tabs' copies whose unsent work this tab will send if they close. */
+  private readonly watched = new Set<string>();
 
   private constructor(
     readonly replica: Replica,
@@ -118,6 +123,7 @@ export class TabStorage extends Emitter<{ update: undefined }> {
       }
     }
     tab ??= await start(Replica.client());
+    for (const { copy, lock } of all) if (!lock && copy.hasUnsent) void tab.takeOverOnceClosed(copy.id);
     // An unreadable copy is deleted, unless it has unsent work.
     for (const found of unreadable) {
       if (found.copy.hasUnsent) found.lock?.();
@@ -164,6 +170,7 @@ export class TabStorage extends Emitter<{ update: undefined }> {
     if (!this.dirty || this.state !== "storing" || !this.offlineStore) return;
     const { copy, fresh, records, nextRecord } = this;
     const [hasUnsent, hasDisplaced] = [this.replica.hasUnsent(), this.replica.displaced().length > 0];
+    if (hasUnsent && !copy.hasUnsent) this.broadcast({ rewritten: [], unsentIn: copy.id });
     Object.assign(copy, { written: Date.now(), hasUnsent, hasDisplaced });
     if (hasUnsent) askToPersist();
     [this.records, this.fresh, this.dirty, this.nextRecord] = [[], false, false, nextRecord + records.length];
@@ -222,10 +229,33 @@ export class TabStorage extends Emitter<{ update: undefined }> {
   private receive(message: TabMessage): void {
     // If the edit cannot be applied yet, it will arrive through the server instead.
     if ("edit" in message) this.applyAll([message.edit]);
+    else if (message.unsentIn) return void this.takeOverOnceClosed(message.unsentIn);
     else {
       for (const update of message.rewritten) this.replica.disown(update);
       if (this.replica.isLoaded()) for (const id of message.dismissed ?? []) this.replica.dismiss(id);
     }
+    this.emit("update", undefined);
+  }
+
+  /** Comments and suggestions are not broadcast as edits are, so a closed tab's would wait for the next page load. */
+  private async takeOverOnceClosed(id: string): Promise<void> {
+    const { offlineStore, watched } = this;
+    if (!offlineStore || !navigator.locks || watched.has(id)) return;
+    watched.add(id);
+    let lock: ReleaseLock | undefined;
+    while (!lock && this.state !== "ended") {
+      (await acquireLock(id))();
+      await sleep(TAKE_OVER_MS);
+      lock = await tryLock(id);
+    }
+    watched.delete(id);
+    const copies = await offlineStore.copies(this.copy.link).catch(() => []);
+    const copy = copies.find((copy) => copy.id === id && copy.hasUnsent);
+    const replica = copy && (await restore(offlineStore, { copy, lock }));
+    if (!replica || this.state === "ended" || !this.takeWork(replica, true)) return lock?.();
+    // Drafts can be shown only as a document opens, so a copy that has some stays for the next tab.
+    if (copy.notes.drafts?.length || copy.notes.orphans?.length) lock?.();
+    else this.absorbed.push({ copy, lock });
     this.emit("update", undefined);
   }
 

@@ -50,7 +50,13 @@ export const isReused = (element: Element) =>
 export function atomLook(source: Syntax, role: Role | undefined, tag: string): Look {
   if (source.kind !== "element") {
     const text = source.text.replace(/^<(!--|\?|!)|(--|\?)?>$/g, "").trim();
-    return { tag, kind: source.kind as Look["kind"], text: shorten(text, MAX_ATOM_LENGTH) };
+    // Oxygen's marks are shown as threads.
+    const isReviewMark = /^<\?oxy_(comment|insert|delete|attributes)/.test(source.text);
+    return {
+      tag,
+      kind: source.kind as Look["kind"],
+      text: isReviewMark ? "✎" : shorten(text, MAX_ATOM_LENGTH),
+    };
   }
   const { name, start } = source;
   if (role !== "image" && !isPhraseRole(role) && (isReused(source) || (tag === "div" && addressIn(start))))

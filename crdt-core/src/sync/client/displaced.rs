@@ -77,7 +77,7 @@ impl Client {
                     let record = Box::new(Record { text: record.text[..len].into(), ..record.clone() });
                     commands.push(Command::Start(
                         id,
-                        Subject::Displaced(DisplacedWork { record }),
+                        Box::new(Subject::Displaced(DisplacedWork { record })),
                         String::new(),
                     ));
                 }

@@ -45,7 +45,10 @@ fn manual_write_fixture_with_threads() {
     let mut net = Network::new(1, "<p>one two</p>", DAY, DAY);
     let ada = net.join();
     let client = &mut net.sites[ada].client;
-    client.words(3..6).and_then(|words| client.review(Command::Start(1, words, "Sent".into()))).unwrap();
+    client
+        .words(3..6)
+        .and_then(|words| client.review(Command::Start(1, Box::new(words), "Sent".into())))
+        .unwrap();
     net.converge();
     net.set_reachable(ada, false);
     let client = &mut net.sites[ada].client;

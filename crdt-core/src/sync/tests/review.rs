@@ -136,7 +136,7 @@ fn what_is_suggested_offline_outlasts_a_reload_and_a_restructuring() {
     net.set_reachable(cam, false);
     net.type_after(cam, "two", " or so");
     let words = net.sites[cam].client.words(14..17).unwrap();
-    net.sites[cam].client.review(Command::Start(7, words, "Why?".into())).unwrap();
+    net.sites[cam].client.review(Command::Start(7, Box::new(words), "Why?".into())).unwrap();
     net.reopen(cam);
     net.sites[cam].client.set_author("Cam");
     net.replace(
@@ -215,7 +215,7 @@ fn review_at_random(net: &mut Network, site: usize, changes: &mut Vec<ChangeId>)
             let at = rng.usize(..client.shown_doc().unwrap().len_utf16());
             _ = client
                 .words(at..at + rng.usize(..5))
-                .and_then(|words| client.review(Command::Start(rng.u64(..), words, "?".into())));
+                .and_then(|words| client.review(Command::Start(rng.u64(..), Box::new(words), "?".into())));
         }
         2 | 3 => {
             describe!("client {site} acts on thread {thread}");
@@ -315,7 +315,8 @@ fn damaged_commands_cause_no_panic() {
     net.converge();
     let (doc, mut tried) = (net.relay.doc(), 0);
     for _ in 0..30_000 {
-        let mut bytes = Command::Start(1, rng.choice(&subjects).unwrap().clone(), String::new()).to_wire();
+        let mut bytes =
+            Command::Start(1, Box::new(rng.choice(&subjects).unwrap().clone()), String::new()).to_wire();
         for _ in 0..rng.usize(1..4) {
             let at = rng.usize(..bytes.len());
             bytes[at] = if rng.bool() { rng.u8(..) } else { rng.u8(..24) };
@@ -390,7 +391,7 @@ fn threads_keep_their_words_across_real_histories() {
                 if is_unique(&quote) {
                     let subject =
                         client.words(width(&text[..range.start])..width(&text[..range.end])).unwrap();
-                    client.review(Command::Start(id, subject, "?".into())).unwrap();
+                    client.review(Command::Start(id, Box::new(subject), "?".into())).unwrap();
                     quotes.push((id, quote));
                 }
             }

@@ -26,7 +26,9 @@ function byline({ author, verified, time }: Signature, note = ""): HTMLElement {
 /** It lasts as long as the editor, so that nothing that is typed in it is lost when it is hidden. */
 export class Card {
   readonly dom = h("div", { className: "review-card", role: "group", tabIndex: -1 });
-  private readonly head = h("div");
+  /** It is drawn apart from the subject, or a click would be lost whenever the author typed during it. */
+  private readonly head = h("div", { className: "card-head" });
+  private readonly subject = h("div");
   private readonly comments = h("div", { className: "comments" });
   private readonly rows = new Map<string, HTMLElement>();
   private readonly reply: CommentBox;
@@ -44,7 +46,7 @@ export class Card {
       submit: (text) => editor.live.threads.reply(item.id, text),
       cancel: () => editor.focus(),
     });
-    this.dom.append(this.head, this.comments, this.reply.dom);
+    this.dom.append(h("div", {}, this.head, this.subject), this.comments, this.reply.dom);
     this.dom.onclick = ({ target }) => {
       if (!(target as Element).closest("button, textarea")) review.goTo(item.id, false);
     };
@@ -80,8 +82,8 @@ export class Card {
       relativeTime(item.time),
       item.author,
     ];
-    refill(this.head, JSON.stringify([shown, lines.map(({ textContent }) => textContent)]), () => [
-      h("div", { className: "card-head" }, byline(item), ...this.buttons(item)),
+    refill(this.head, JSON.stringify(shown), () => [byline(item), ...this.buttons(item)]);
+    refill(this.subject, JSON.stringify([shown, lines.map(({ textContent }) => textContent)]), () => [
       ...lines,
       conditionOf(item) &&
         h("p", { className: item.state === "open" && !item.mark ? "warn" : "muted" }, conditionOf(item)),

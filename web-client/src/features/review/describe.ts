@@ -27,11 +27,23 @@ export function markupAround(doc: Doc, { from, to }: Span): Span | undefined {
   return tokens.find((token) => token.from < from && to < token.to);
 }
 
+/** The content that a replacement of `span` gives to the `<a/>` at `markup`, if that is what it does. */
+export function fillingOf(doc: Doc, markup: Span, span: Span, text: string): string | undefined {
+  const old = doc.slice(markup.from, markup.to);
+  const result = doc.slice(markup.from, span.from) + text + doc.slice(span.to, markup.to);
+  const open = old.replace(/\s*\/>$/, ">");
+  return open !== old && result.startsWith(open)
+    ? /^(.+)<\/[^<>]+>$/s.exec(result.slice(open.length))?.[1]
+    : undefined;
+}
+
 function replacement(doc: Doc, item: Item, index: number): Child[] {
   const [{ old = "", text = "" } = {}, span] = [item.replacements[index], item.spans[index]];
   const markup = span && item.state === "open" && item.words === "intact" && markupAround(doc, span);
   if (markup) {
     const [before, after] = [doc.slice(markup.from, span.from), doc.slice(span.to, markup.to)];
+    const filled = fillingOf(doc, markup, span, text);
+    if (filled) return ["Add ", quoted("ins", filled)];
     const parts = [
       old && h("del", {}, oneLine(old, MAX_QUOTE_LENGTH)),
       text && h("ins", {}, oneLine(text, MAX_QUOTE_LENGTH)),
@@ -44,6 +56,8 @@ function replacement(doc: Doc, item: Item, index: number): Child[] {
   const split =
     !old.trim() && /^\s*(?:<\/[^>]+>)*<\/([^\s>]+)\s*>\s*<\1\b[^>]*>(?:<[^/>][^>]*>)*$/.exec(text);
   if (split) return ["Split ", h("code", {}, `<${split[1]}>`)];
+  const joined = !text.trim() && /^\s*<\/([^\s>]+)\s*>\s*<\1\b[^>]*>\s*$/.exec(old);
+  if (joined) return ["Join ", h("code", {}, `<${joined[1]}>`), " with the next"];
   if (old && text) return ["Replace ", quoted("del", old), " with ", quoted("ins", text)];
   return old ? ["Delete ", quoted("del", old)] : ["Add ", quoted("ins", text)];
 }
@@ -57,6 +71,10 @@ function suggestion(doc: Doc, item: Item): Child[][] {
     const inside = words === "intact" && from < to ? [quoted("q", doc.slice(from, to)), " "] : [];
     return [["Wrap ", ...inside, "in ", quoted("ins", first.text)]];
   }
+  const [removed, added] = [replacements.map(({ old }) => old), replacements.map(({ text }) => text)].map(
+    (all) => all.join("").trim(),
+  );
+  if (replacements.length === 2 && removed && removed === added) return [["Move ", quoted("q", removed)]];
   const lines = replacements.slice(0, MAX_LISTED).map((_, index) => replacement(doc, item, index));
   return replacements.length > MAX_LISTED
     ? [...lines, [`And ${replacements.length - MAX_LISTED} more`]]

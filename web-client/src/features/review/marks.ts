@@ -5,7 +5,7 @@ import type { Editor } from "../../editor/editor.js";
 import { type Highlight, proposal } from "../../editor/highlights.js";
 import { colourOf } from "../../ui/colours.js";
 import { oneLine } from "../../ui/format.js";
-import { markupAround } from "./describe.js";
+import { fillingOf, markupAround } from "./describe.js";
 import type { Item } from "./store.js";
 
 /** Text that is not in the document is shown inside the line, which a long one would fill. */
@@ -95,6 +95,9 @@ function forStyledView({ doc }: Editor, highlight: Highlight): Highlight {
       ? { ...highlight, to: highlight.from, added: oneLine(source, MAX_PROPOSAL_LENGTH) }
       : { ...highlight };
   }
+  const filled = highlight.added && fillingOf(doc, markup, highlight, highlight.added);
+  // The content of `<a/>` is just before its last character.
+  if (filled) return { ...highlight, from: markup.to - 1, to: markup.to - 1, added: filled };
   const className = highlight.className.replace(/suggested|struck/, "retagged");
   return { ...highlight, ...markup, className, removed: undefined, added: undefined };
 }

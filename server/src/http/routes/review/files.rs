@@ -8,7 +8,7 @@ use axum::http::{StatusCode, Uri, header};
 use axum::response::{IntoResponse, Response};
 use crdt_core::Doc;
 use crdt_core::review::{self, Command, Threads};
-use crdt_core::sync::relay::Cost;
+use crdt_core::sync::relay::{Cost, Relay};
 use tokio::task::block_in_place;
 
 use super::{actor, read_copy};
@@ -40,11 +40,20 @@ pub async fn suggest(app: &App, request: PutRequest, body: UploadBody) -> PutRes
         Ok((review::suggestions_for(&doc, system::random(), edit)?, doc.version()))
     };
     let ((subjects, merged), version) = block_in_place(|| copy.try_map(compare))?.value;
-    let start = |subject| Command::Start(system::random(), subject, String::new());
-    let commands: Vec<_> = subjects.into_iter().map(start).collect();
+    // A script that runs again, or a request that is repeated, must not suggest everything twice.
+    let start_new = move |relay: &mut Relay| {
+        let (mut ids, mut commands) = (Vec::new(), Vec::new());
+        let twins = relay.threads().twins_of(actor.signature.owner, &subjects);
+        for (subject, twin) in subjects.into_iter().zip(twins) {
+            let id = twin.unwrap_or_else(system::random);
+            commands.extend(twin.is_none().then(|| Command::Start(id, Box::new(subject), String::new())));
+            ids.push(id.to_string());
+        }
+        relay.review(&actor, &commands)?;
+        Ok(ids)
+    };
     let mut answer = put::put_result(None, version, &merged.clashes);
-    answer["threads"] = commands.iter().map(|command| command.thread().to_string()).collect();
-    room.review(None, move |relay| Ok(relay.review(&actor, &commands)?)).await?;
+    answer["threads"] = room.review(None, start_new).await?.into();
     Ok((StatusCode::OK, Json(answer)))
 }
 

@@ -148,7 +148,7 @@ pub async fn start(
     let (name, text) = (request.path.name, std::mem::take(&mut new.text));
     let start = move |relay: &mut Relay| {
         preconditions.check_write(&name, relay.doc().version())?;
-        relay.review(&actor, &[Command::Start(id, new.subject(relay.doc())?, text)])?;
+        relay.review(&actor, &[Command::Start(id, Box::new(new.subject(relay.doc())?), text)])?;
         Ok(json::thread(relay.threads().find(id)?, &Locator::new(relay.doc())))
     };
     // Checking a suggestion may read the whole document.
