@@ -34,7 +34,7 @@ async function room() {
         ...verdict,
       );
     };
-    compare("CPU for each delivered update", "cpu", "µs", 1 / 3);
+    compare("CPU for each delivered update", "cpu", "µs", rate ? 1 : 1 / 3);
     compare("p99 delay", "p99", "ms", 1);
     if (!rate) compare("keys typed", "rate", "a second");
   }

@@ -31,7 +31,7 @@ export interface Piece {
 export const hasContent = ({ kind }: Piece) =>
   kind === "container" || kind === "textblock" || kind === "inline";
 /** Whether text can be typed among its children. */
-export const isTextual = ({ kind }: Piece) => kind === "textblock" || kind === "inline";
+const isTextual = ({ kind }: Piece) => kind === "textblock" || kind === "inline";
 
 /**
  * The offset of a position. Where source that is not shown lies there, `side` says which end of that is meant. By

@@ -3,7 +3,6 @@ import { EditorView } from "@codemirror/view";
 import styles from "../../../../static/styles/history.css";
 import type { Editor, Feature } from "../../editor/editor.js";
 import type { Panel } from "../../editor/panels.js";
-import type { ChangeId } from "../../types.js";
 import { button, h } from "../../ui/dom.js";
 import { icons } from "../../ui/icons.js";
 import { ChangeList } from "./changes.js";
@@ -29,7 +28,7 @@ class HistoryPanel implements Panel {
     return () => this.showTab(undefined);
   }
 
-  showTab(tab: 0 | 1 | undefined): void {
+  private showTab(tab: 0 | 1 | undefined): void {
     for (const [index, other] of this.tabs.entries()) other.ariaPressed = `${index === tab}`;
     this.changes?.close();
     this.changes = tab === 0 ? new ChangeList(this.editor, this.page) : undefined;
@@ -37,22 +36,10 @@ class HistoryPanel implements Panel {
   }
 }
 
-const panels = new WeakMap<Editor, HistoryPanel>();
-
-/** Opens the history at a recent change. */
-export function showChange(editor: Editor, change: ChangeId): void {
-  const panel = panels.get(editor);
-  if (!panel) return;
-  editor.panels.show(panel);
-  panel.showTab(0);
-  panel.changes?.select(change);
-}
-
 export const history: Feature = {
   styles,
   setup(editor) {
     const panel = new HistoryPanel(editor);
-    panels.set(editor, panel);
     const viewChanged = () => panel.changes?.followsView && panel.changes.refreshSoon();
     editor.session.on("select", viewChanged);
     editor.views.addEventListener("scroll", viewChanged, { capture: true, passive: true });
