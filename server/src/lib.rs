@@ -41,4 +41,4 @@ mod cli;
 
 pub use cli::{Admin, Check, Connection, FileSync, Merge, Options, run, serve};
 pub use schema::run_if_worker;
-pub use system::{main_runtime, tune_allocator};
+pub use system::tune_allocator;

@@ -5,5 +5,5 @@ fn main() -> std::process::ExitCode {
     if let Some(exit_code) = coxml::run_if_worker() {
         return exit_code;
     }
-    coxml::main_runtime().block_on(coxml::run())
+    tokio::runtime::Runtime::new().expect("the system lets threads start").block_on(coxml::run())
 }

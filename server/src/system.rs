@@ -108,15 +108,7 @@ pub fn confine(bytes: usize) {
 #[cfg(not(target_os = "linux"))]
 pub fn confine(_bytes: usize) {}
 
-/// The runtime for commands, WebSockets and rooms. It has a thread for every second processor, since its tasks are so
-/// short that more threads would spend their time waking each other.
-pub fn main_runtime() -> Runtime {
-    let threads = std::thread::available_parallelism().map_or(1, |processors| processors.get().div_ceil(2));
-    let mut builder = Builder::new_multi_thread();
-    builder.enable_all().worker_threads(threads).build().expect("the system lets threads start")
-}
-
-/// The runtime for HTTP requests and all other work that nobody who is typing waits for. The main runtime then
+/// The runtime for HTTP requests and all other work that nobody who is typing waits for. The process's own runtime then
 /// has only WebSockets and rooms, so that a keystroke queues behind no large file, for a thread or for the processor.
 pub fn background() -> &'static Runtime {
     static RUNTIME: LazyLock<Runtime> = LazyLock::new(|| {

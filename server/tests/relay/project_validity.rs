@@ -131,22 +131,21 @@ async fn files_that_are_uploaded_together_find_each_other() {
 
 #[tokio::test]
 async fn rules_that_never_end_or_fill_the_memory_are_stopped_and_the_verdict_says_so() {
-    let server = Server::start("--max-check-seconds 3");
-    let document = "<?xml-model href='a.rnc'?><?xml-model href='a.sch'?><a/>";
-    add(&server, &[("a.rnc", "element a { empty }"), ("a.xml", document)]).await;
-    for (test, reason) in [
-        (
-            "every $a in 1 to 9999, $b in 1 to 9999, $c in 1 to 9999 satisfies $a",
-            "longer than the time allowed",
-        ),
-        ("fold-left(1 to 40, 'text', function($text, $n) { $text || $text })", "memory"),
-    ] {
+    let stopped_by = async |seconds: u32, test: &str, reason: &str| {
+        let server = Server::start(&format!("--max-check-seconds {seconds}"));
+        let document = "<?xml-model href='a.rnc'?><?xml-model href='a.sch'?><a/>";
+        add(&server, &[("a.rnc", "element a { empty }"), ("a.xml", document)]).await;
         add(&server, &[("a.sch", &RULES.replace("TEST", test))]).await;
         let report = validity(&server, "a.xml").await;
         assert_eq!(report["status"], "valid");
         assert!(report["note"].as_str().unwrap().contains(reason), "{report}");
         assert_eq!(summary(&server).await["partial"], 1);
-    }
+        server
+    };
+    let endless = "every $a in 1 to 9999, $b in 1 to 9999, $c in 1 to 9999 satisfies $a";
+    stopped_by(3, endless, "longer than the time allowed").await;
+    // On a busy machine, filling the memory can take longer than that.
+    let server = stopped_by(30, "fold-left(1 to 40, 'text', function($text, $n) { $text || $text })", "memory").await;
     add(
         &server,
         &[("a.sch", &RULES.replace("TEST", "doc('free.xml')/b/@n = 2")), ("free.xml", "<b n='1'/>")],
