@@ -145,7 +145,8 @@ async fn rules_that_never_end_or_fill_the_memory_are_stopped_and_the_verdict_say
     let endless = "every $a in 1 to 9999, $b in 1 to 9999, $c in 1 to 9999 satisfies $a";
     stopped_by(3, endless, "longer than the time allowed").await;
     // On a busy machine, filling the memory can take longer than that.
-    let server = stopped_by(30, "fold-left(1 to 40, 'text', function($text, $n) { $text || $text })", "memory").await;
+    let server =
+        stopped_by(30, "fold-left(1 to 40, 'text', function($text, $n) { $text || $text })", "memory").await;
     add(
         &server,
         &[("a.sch", &RULES.replace("TEST", "doc('free.xml')/b/@n = 2")), ("free.xml", "<b n='1'/>")],

@@ -56,7 +56,10 @@ function itemsOf(marks: FileMark[]): Item[] {
 export class ThreadStore extends Emitter<{ change: undefined }> {
   private readonly items = new Map<string, Item>();
   /** All the spans, since going through one list at each key costs least. It is made again when it is needed. */
-  private spans: Span[] | undefined;
+  private spans: { span: Span; item: Item }[] | undefined;
+  /** The ids of the threads that keys have touched, and whether all have to be placed again. */
+  private readonly touched = new Set<string>();
+  private areAllDue = true;
   private hasMarks = false;
   private mayHaveNewMarks = true;
   private readonly relocateSoon = throttle(RELOCATE_MS, () => this.relocate());
@@ -73,8 +76,9 @@ export class ThreadStore extends Emitter<{ change: undefined }> {
     });
     let { suggesting } = live;
     live.on("status", () => {
-      if (suggesting !== live.suggesting) this.relocate();
-      suggesting = live.suggesting;
+      if (suggesting === live.suggesting) return;
+      [suggesting, this.areAllDue] = [live.suggesting, true];
+      this.relocate();
     });
   }
 
@@ -92,29 +96,34 @@ export class ThreadStore extends Emitter<{ change: undefined }> {
 
   private follow(patches: readonly Patch[]): void {
     this.mayHaveNewMarks ||= patches.some(({ text }) => text.includes("oxy_"));
-    this.spans ??= this.all.flatMap(({ spans }) => spans);
+    this.spans ??= this.all.flatMap((item) => item.spans.map((span) => ({ span, item })));
     // A key that is typed elsewhere only shifts the threads. Anything longer may bring back words that were cut.
-    let isDue = this.mayHaveNewMarks;
     for (const patch of patches) {
       const [one, growth] = [[patch], patch.text.length - (patch.to - patch.from)];
-      isDue ||= patch.text.length > 1 || (this.hasMarks && growth < -1);
-      for (const span of this.spans) {
+      this.areAllDue ||= patch.text.length > 1 || (this.hasMarks && growth < -1);
+      for (const { span, item } of this.spans) {
         if (span.to < patch.from) continue;
         if (span.from > patch.to) {
           span.from += growth;
           span.to += growth;
         } else {
           const to = mapOffset(span.to, one, -1);
-          [span.from, span.to, isDue] = [Math.min(to, mapOffset(span.from, one, 1)), to, true];
+          [span.from, span.to] = [Math.min(to, mapOffset(span.from, one, 1)), to];
+          if (item.mark) this.areAllDue = true;
+          else this.touched.add(item.id);
         }
       }
     }
-    if (isDue && (this.items.size > 0 || this.mayHaveNewMarks)) this.relocateSoon();
+    const isDue = this.areAllDue || this.touched.size > 0;
+    if (this.mayHaveNewMarks || (isDue && this.items.size > 0)) this.relocateSoon();
   }
 
   private relocate(): void {
     this.relocateSoon.cancel();
-    for (const place of this.live.doc.replica.threads(undefined, true)) {
+    const ids = this.areAllDue ? undefined : [...this.touched];
+    this.areAllDue = false;
+    this.touched.clear();
+    for (const place of this.live.doc.replica.threads(ids, true)) {
       const item = this.items.get(place.id);
       if (item) Object.assign(item, place);
     }
