@@ -14,7 +14,7 @@ import { Review } from "./review.js";
 
 const COMMENT_ICON = "M4 5h16v11h-9l-4 3.5V16H4zM12 8v5M9.5 10.5h5";
 /** While people type, the cards follow the text this often. The marks in it follow at once. */
-const AFTER_EDIT_MS = 400;
+const AFTER_EDIT_MS = 1000;
 const AFTER_SELECTION_MS = 80;
 
 function addCommands(editor: Editor, review: Review): void {

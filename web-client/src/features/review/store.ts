@@ -123,7 +123,13 @@ export class ThreadStore extends Emitter<{ change: undefined }> {
     const ids = this.areAllDue ? undefined : [...this.touched];
     this.areAllDue = false;
     this.touched.clear();
-    for (const place of this.live.doc.replica.threads(ids, true)) {
+    const places = this.live.doc.replica.threads(ids, true);
+    // Typing beside a thread leaves it where the keys have shifted it, and then nothing has to be drawn again.
+    const summary = (thread?: Thread) =>
+      `${thread?.words} ${thread?.spans.map(({ from, to }) => [from, to])}`;
+    const isAsShown = (place: Thread) => summary(place) === summary(this.items.get(place.id));
+    if (ids && !this.hasMarks && !this.mayHaveNewMarks && places.every(isAsShown)) return;
+    for (const place of places) {
       const item = this.items.get(place.id);
       if (item) Object.assign(item, place);
     }
