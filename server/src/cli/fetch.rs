@@ -38,9 +38,9 @@ impl Fetch {
         if let Some(store) = store {
             // The server's own limit is not known here.
             schema::store_schemas(&store, files, usize::MAX).await?;
-        } else {
+        } else if let Some(folder) = self.to {
             for (path, file) in files {
-                let path = self.to.iter().collect::<PathBuf>().join(path);
+                let path = folder.join(path);
                 let written =
                     path.parent().map_or(Ok(()), fs::create_dir_all).and_then(|()| fs::write(&path, file));
                 written.with_context(|| format!("cannot write {}", path.display()))?;

@@ -12,11 +12,13 @@ use std::process::ExitCode;
 
 use clap::{Parser, Subcommand};
 
-pub use admin::Admin;
-pub use check::Check;
-pub use merge::Merge;
-pub use serve::{Options, serve};
-pub use sync::{Connection, FileSync};
+use admin::Admin;
+use check::Check;
+use fetch::Fetch;
+use merge::Merge;
+use serve::{Options, serve};
+pub use sync::Connection;
+use sync::FileSync;
 
 /// Edit XML files together.
 #[derive(Parser)]
@@ -39,7 +41,7 @@ enum Command {
     /// Check that files are well-formed, and valid against their schema
     Check(Check),
     /// Fetch a schema and all that it imports
-    Fetch(fetch::Fetch),
+    Fetch(Fetch),
     #[command(flatten)]
     Admin(Admin),
 }

@@ -3,15 +3,16 @@
 use super::base_candidates::BaseCandidates;
 
 /// The last save, if it was stale. It is remembered, since the meaning of the same save a second time depends on it.
-#[derive(Default)]
 pub enum StaleSave {
-    #[default]
     None,
     /// It had edits of its own, so it came from a buffer that is behind. The same save again means nothing new.
     Edited(String),
     /// It had no edits of its own, so the user may have meant to remove what others added. The same save again
     /// confirms that, and is then taken as an edit of `seen`, the text with their additions.
-    Unedited { text: String, seen: String },
+    Unedited {
+        text: String,
+        seen: String,
+    },
 }
 
 impl StaleSave {

@@ -26,7 +26,7 @@ const FALLBACK_MEMORY: usize = 2 << 30;
 pub struct Limits {
     /// Memory for loaded documents and all work on them [default: half of what the system allows]
     #[arg(long, env = "COXML_MAX_MEMORY", value_name = "SIZE", value_parser = size)]
-    pub max_memory: Option<usize>,
+    max_memory: Option<usize>,
 
     /// Size of a file
     #[arg(long, env = "COXML_MAX_FILE", default_value = "64MiB", value_name = "SIZE", value_parser = size)]
@@ -46,11 +46,11 @@ pub struct Limits {
 
     /// Depth of elements
     #[arg(long, env = "COXML_MAX_DEPTH", default_value_t = crdt_core::Limits::default().depth, value_name = "N")]
-    pub max_depth: usize,
+    max_depth: usize,
 
     /// Attributes of an element
     #[arg(long, env = "COXML_MAX_ATTRIBUTES", default_value_t = crdt_core::Limits::default().attributes, value_name = "N")]
-    pub max_attributes: usize,
+    max_attributes: usize,
 
     /// Requests a second for each token, and messages a second for each WebSocket, in bursts of ten seconds' worth
     #[arg(long, env = "COXML_MAX_RATE", default_value_t = 2000, value_name = "N", value_parser = clap::value_parser!(u32).range(1..))]

@@ -46,15 +46,15 @@ impl Allowance {
 
     /// Fails with the server's own [`Error`](crate::error::Error) if it is only short of memory for now.
     pub fn resize(&self, reservation: &mut Reservation, bytes: usize) -> Result<()> {
-        ensure!(bytes <= self.max_memory, self.out_of_memory());
+        ensure!(
+            bytes <= self.max_memory,
+            "it needs more than the {} MiB of memory allowed",
+            self.max_memory >> 20
+        );
         if reservation.try_resize(bytes).is_err() {
             // Only a server has a budget, and it checks where blocking is allowed.
             Handle::current().block_on(reservation.resize(bytes))?;
         }
         Ok(())
-    }
-
-    pub fn out_of_memory(&self) -> String {
-        format!("it needs more than the {} MiB of memory allowed", self.max_memory >> 20)
     }
 }

@@ -13,14 +13,6 @@ pub struct WorkTree {
     branch: Branch,
 }
 
-/// What made HEAD move.
-#[derive(PartialEq)]
-enum HeadMove {
-    Commit,
-    /// A checkout, a reset, a merge or the like, which writes files.
-    Other,
-}
-
 fn modified(path: &Path) -> Option<SystemTime> {
     fs::metadata(path).and_then(|metadata| metadata.modified()).ok()
 }
@@ -82,18 +74,18 @@ impl WorkTree {
     /// saved the file at `time`, and then added or committed it.
     fn is_from_history(&self, blob: &str, time: Option<SystemTime>) -> bool {
         if self.blob("HEAD").as_deref() == Some(blob) {
-            let last_move = self.last_head_move();
             let is_later = modified(&self.git.dir.join("logs/HEAD")) >= time;
-            return !(is_later && last_move == Some(HeadMove::Commit));
+            return !(is_later && self.was_head_moved_by_commit());
         }
         let Some(name) = self.name() else { return false };
         let search = ["log", "--all", "-1", "--format=%H", &format!("--find-object={blob}"), "--", &name];
-        self.git.text(&search).ok().is_some_and(|commit| !commit.is_empty())
+        self.git.text(&search).is_ok_and(|commit| !commit.is_empty())
     }
 
-    /// Git has no code for this, so it is read from the subject of the latest entry in the reflog.
-    fn last_head_move(&self) -> Option<HeadMove> {
-        let subject = self.git.text(&["log", "--walk-reflogs", "-1", "--format=%gs", "HEAD"]).ok()?;
-        Some(if subject.starts_with("commit") { HeadMove::Commit } else { HeadMove::Other })
+    /// Whether HEAD last moved by a commit, and not by a checkout, a reset or the like, which write files. Git says
+    /// this only in the subject of the latest entry in the reflog.
+    fn was_head_moved_by_commit(&self) -> bool {
+        let subject = self.git.text(&["log", "--walk-reflogs", "-1", "--format=%gs", "HEAD"]);
+        subject.is_ok_and(|subject| subject.starts_with("commit"))
     }
 }

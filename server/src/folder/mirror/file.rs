@@ -42,7 +42,7 @@ impl LocalFile {
 }
 
 /// Whether two files are the same. A document's line ends do not count, since each side keeps its own kind.
-pub(super) fn are_alike(entry: &Entry, a: &[u8], b: &[u8]) -> bool {
+fn are_alike(entry: &Entry, a: &[u8], b: &[u8]) -> bool {
     a == b || entry.is_document() && LineEnd::Lf.convert_file(a) == LineEnd::Lf.convert_file(b)
 }
 

@@ -17,7 +17,7 @@ use crate::http::preconditions::Preconditions;
 use crate::http::routes::paging::PageSize;
 use crate::http::routes::{AppState, JsonResult, parse_id, reply};
 use crate::store::ThreadNews;
-use crate::{names, system};
+use crate::system;
 
 /// A thread is news for this long after the last thing that was done in it.
 const NEWS_SECONDS: u64 = 90 * 86_400;
@@ -113,7 +113,6 @@ pub async fn news(
     Query(query): Query<NewsQuery>,
 ) -> JsonResult {
     let (project, name) = (app.project(&grant, Role::View, &project).await?, grant.author(query.author)?);
-    names::check_text("author", &name)?;
     let since = system::now().saturating_sub(NEWS_SECONDS);
     let news = app.store.thread_news(project.id, &name, since, query.limit.items() as u64).await?;
     let to_json = |ThreadNews { path, id, revision, kind, state, time, author, excerpt }| {
