@@ -7,7 +7,8 @@ use axum::http::{HeaderMap, StatusCode, Uri, header};
 use axum::response::{Html, IntoResponse, Response};
 use axum::routing::get;
 use base64::prelude::{BASE64_STANDARD, Engine};
-use ring::rand::{self, SystemRandom};
+
+use crate::system;
 
 /// The built editor. A release build has it inside the binary, and a debug build reads it from disk.
 #[derive(rust_embed::Embed)]
@@ -49,10 +50,7 @@ fn page(name: &str, uri: &Uri) -> Response {
     let Some(template) = Site::get(name) else {
         return (StatusCode::NOT_FOUND, "This server was built without the editor.").into_response();
     };
-    let Ok(random) = rand::generate::<[u8; 18]>(&SystemRandom::new()) else {
-        return StatusCode::INTERNAL_SERVER_ERROR.into_response();
-    };
-    let nonce = BASE64_STANDARD.encode(random.expose());
+    let nonce = BASE64_STANDARD.encode(system::random_bytes::<18>());
     let policy = PAGE_POLICY.replace("{nonce}", &nonce);
     let headers = [
         (header::CONTENT_SECURITY_POLICY, policy.as_str()),

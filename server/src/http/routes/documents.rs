@@ -9,7 +9,7 @@ use serde::Deserialize;
 use serde_json::{Value, json};
 
 use super::paging::{PageQuery, PageSize};
-use super::{AppState, AuthorQuery, JsonResult, parse_id, reply};
+use super::{AppState, AuthorQuery, JsonResult, StatusResult, parse_id, reply};
 use crate::access::{Grant, Role};
 use crate::error::{Error, Result};
 use crate::http::app::App;
@@ -29,7 +29,7 @@ pub struct ListQuery {
 
 #[derive(Deserialize)]
 pub struct NewName<T> {
-    name: T,
+    pub name: T,
 }
 
 fn to_json(document: &Document) -> Value {
@@ -91,7 +91,7 @@ pub async fn duplicate(
     Path(original): Path<String>,
     Query(requested): Query<AuthorQuery>,
     Json(NewName { name }): Json<NewName<String>>,
-) -> Result<(StatusCode, Json<Value>)> {
+) -> StatusResult {
     let project = match names::split_project(&original) {
         Some((project, _)) => Some(app.project(&grant, Role::Edit, project).await?),
         None => grant.require_everywhere(Role::Edit).map(|()| None)?,

@@ -7,7 +7,7 @@ use serde::Deserialize;
 use serde_json::{Value, json};
 
 use super::paging::PageQuery;
-use super::{AppState, AuthorQuery, JsonResult, parse_id, reply};
+use super::{AppState, AuthorQuery, JsonResult, StatusResult, parse_id, reply};
 use crate::access::{Grant, Role};
 use crate::error::{Error, Result};
 use crate::names;
@@ -96,7 +96,7 @@ pub async fn add_folder(
     Path(name): Path<String>,
     Query(requested): Query<AuthorQuery>,
     Json(WithPath { path }): Json<WithPath<String>>,
-) -> Result<(StatusCode, Json<Value>)> {
+) -> StatusResult {
     let project = app.project(&grant, Role::Edit, &name).await?;
     app.projects.add_folder(&project, &path, &grant.author(requested.author)?).await?;
     Ok((StatusCode::CREATED, Json(json!({ "path": path }))))

@@ -1,5 +1,7 @@
 //! The routes that read a document as a whole file.
 
+use std::fmt::Display;
+
 use axum::body::Bytes;
 use axum::extract::{Path, Query, State};
 use axum::http::{HeaderName, StatusCode, Uri, header};
@@ -46,7 +48,7 @@ pub async fn export_at(
     block_in_place(|| copy.try_map(file))
 }
 
-fn etag(version: Version) -> [(HeaderName, String); 1] {
+pub fn etag(version: impl Display) -> [(HeaderName, String); 1] {
     [(header::ETAG, format!("\"{version}\""))]
 }
 

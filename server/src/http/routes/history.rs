@@ -5,7 +5,7 @@ use axum::extract::{Path, Query, State};
 use axum::http::Uri;
 use axum::response::Response;
 use crdt_core::sync::relay::Cost;
-use crdt_core::{Change, ChangeId, ChangeQuery, Doc, Preview};
+use crdt_core::{Change, ChangeId, ChangeQuery, Doc, Patch, Preview};
 use serde::Deserialize;
 use serde_json::{Value, json};
 
@@ -51,6 +51,10 @@ fn to_json(change: &Change) -> Value {
         "id": id.to_string(), "author": author, "time": time, "summary": summary,
         "undone": undone, "undoable": undoable, "overridden": overridden, "version": version.to_string(),
     })
+}
+
+pub fn patches_json(patches: &[Patch]) -> Value {
+    patches.iter().map(|Patch { from, to, text }| json!({ "from": from, "to": to, "text": text })).collect()
 }
 
 pub async fn list(
@@ -111,11 +115,7 @@ pub async fn preview(
     let (room, id) = (app.open(&grant, Role::View, &name).await?, parse_id("change", &id)?);
     let preview = move |doc: &Doc| {
         let preview = doc.preview(id, !doc.change(id)?.undone)?;
-        let patches = preview
-            .patches
-            .iter()
-            .map(|patch| json!({ "from": patch.from, "to": patch.to, "text": patch.text }));
-        with_warnings(json!({ "patches": Value::from_iter(patches) }), doc, preview)
+        with_warnings(json!({ "patches": patches_json(&preview.patches) }), doc, preview)
     };
     app.read_json(&grant, &room, &uri, Cost::REBUILD, preview).await
 }

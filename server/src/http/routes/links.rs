@@ -6,7 +6,7 @@ use axum::http::StatusCode;
 use serde::Deserialize;
 use serde_json::{Value, json};
 
-use super::{AppState, JsonResult, parse_id, reply};
+use super::{AppState, JsonResult, StatusResult, parse_id, reply};
 use crate::access::{self, Grant, Role};
 use crate::error::{Error, ErrorKind, Result};
 use crate::http::app::App;
@@ -29,8 +29,6 @@ fn to_json(Link { id, role, author, created, expires, .. }: &Link) -> Value {
     json!({ "id": id.to_string(), "role": role, "author": author, "created": created, "expires": expires })
 }
 
-type Created = Result<(StatusCode, Json<Value>)>;
-
 async fn of_document(app: &App, grant: &Grant, name: &str) -> Result<LinkScope> {
     Ok(LinkScope::Document(app.find(grant, Role::Admin, name).await?.id))
 }
@@ -52,7 +50,7 @@ pub async fn create(
     grant: Grant,
     Path(name): Path<String>,
     Json(new): Json<NewLink>,
-) -> Created {
+) -> StatusResult {
     create_link(&app, of_document(&app, &grant, &name).await?, new).await
 }
 
@@ -61,7 +59,7 @@ pub async fn create_in_project(
     grant: Grant,
     Path(name): Path<String>,
     Json(new): Json<NewLink>,
-) -> Created {
+) -> StatusResult {
     create_link(&app, of_project(&app, &grant, &name).await?, new).await
 }
 
@@ -90,7 +88,11 @@ async fn list_links(app: &App, scope: LinkScope) -> JsonResult {
     reply(json!({ "links": Value::from_iter(app.store.links(scope).await?.iter().map(to_json)) }))
 }
 
-async fn create_link(app: &App, scope: LinkScope, NewLink { role, expires_in, author }: NewLink) -> Created {
+async fn create_link(
+    app: &App,
+    scope: LinkScope,
+    NewLink { role, expires_in, author }: NewLink,
+) -> StatusResult {
     if role == Role::Admin {
         return Err(Error::bad_input("a link's role is view, comment or edit"));
     }

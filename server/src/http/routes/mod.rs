@@ -158,6 +158,8 @@ type AppState = State<Arc<App>>;
 
 /// What most handlers return. Ids go into it as strings, since JavaScript's numbers cannot hold 64 bits.
 type JsonResult = Result<Json<Value>>;
+/// The same, from a handler that may answer 201.
+type StatusResult = Result<(StatusCode, Json<Value>)>;
 
 fn reply(value: Value) -> JsonResult {
     Ok(Json(value))

@@ -13,8 +13,8 @@ use serde_json::json;
 use tokio::task::block_in_place;
 
 use super::files::{self, FileQuery};
-use super::put::{self, PutQuery, PutRequest, PutResult};
-use super::{AppState, AuthorQuery, JsonResult, reply, review};
+use super::put::{self, PutQuery, PutRequest};
+use super::{AppState, AuthorQuery, JsonResult, StatusResult, reply, review};
 use crate::access::{Grant, Role};
 use crate::error::{Error, ErrorKind, Result};
 use crate::http::app::App;
@@ -51,7 +51,7 @@ pub async fn get(
         return files::get(State(app), grant, Path(name), query, preconditions, uri).await;
     }
     let entry = app.projects.file_entry(&app.project(&grant, Role::View, &project).await?, &path).await?;
-    let etag = [(header::ETAG, format!("\"{}\"", entry.id))];
+    let etag = files::etag(entry.id);
     preconditions.check_read(entry.id)?;
     if preconditions.excludes(entry.id) {
         return Ok((etag, StatusCode::NOT_MODIFIED).into_response());
@@ -82,7 +82,7 @@ pub async fn put(
     preconditions: Preconditions,
     headers: HeaderMap,
     body: Body,
-) -> PutResult {
+) -> StatusResult {
     let (body, grant, name) = (UploadBody::from(body), grant?, names::in_project(&project, &path));
     let author = grant.author(query.author)?;
     let request = PutRequest { grant, name, author, preconditions, headers, allows_fragment: true };
@@ -110,7 +110,13 @@ pub async fn put(
 }
 
 /// Adds a file at a path where there is no document.
-async fn add(app: &App, request: &PutRequest, project: &str, path: &str, upload: &Arc<Upload>) -> PutResult {
+async fn add(
+    app: &App,
+    request: &PutRequest,
+    project: &str,
+    path: &str,
+    upload: &Arc<Upload>,
+) -> StatusResult {
     let PutRequest { grant, name, author, preconditions, headers, .. } = request;
     let old = match app.store.find_project(project).await? {
         Some(project) => app.projects.entry(&project, path).await?.filter(|entry| !entry.is_folder()),

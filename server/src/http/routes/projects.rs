@@ -3,19 +3,14 @@
 use axum::Json;
 use axum::extract::{Path, Query, State};
 use axum::http::StatusCode;
-use serde::Deserialize;
 use serde_json::{Value, json};
 
-use super::{AppState, JsonResult, parse_id, reply};
+use super::documents::NewName;
+use super::{AppState, JsonResult, StatusResult, parse_id, reply};
 use crate::access::{Grant, Role};
 use crate::error::{Error, ErrorKind, Result};
 use crate::http::app::App;
 use crate::store::{OpenThreads, Project};
-
-#[derive(Deserialize)]
-pub struct NewName {
-    name: Option<String>,
-}
 
 fn to_json(Project { id, name, created, deleted }: &Project) -> Value {
     let mut json = json!({ "id": id.to_string(), "name": name, "created": created });
@@ -53,11 +48,7 @@ pub async fn show(State(app): AppState, grant: Grant, Path(name): Path<String>) 
     reply(json)
 }
 
-pub async fn create(
-    State(app): AppState,
-    grant: Grant,
-    Path(name): Path<String>,
-) -> Result<(StatusCode, Json<Value>)> {
+pub async fn create(State(app): AppState, grant: Grant, Path(name): Path<String>) -> StatusResult {
     grant.require_project(Role::Edit, &name)?;
     Ok((StatusCode::CREATED, Json(to_json(&app.projects.create(&name).await?))))
 }
@@ -98,7 +89,7 @@ pub async fn restore(
     State(app): AppState,
     grant: Grant,
     Path(id): Path<String>,
-    Query(new): Query<NewName>,
+    Query(new): Query<NewName<Option<String>>>,
 ) -> JsonResult {
     let project = find_in_trash(&app, &grant, &id).await?;
     let name = new.name.unwrap_or_else(|| project.name.clone());

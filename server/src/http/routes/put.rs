@@ -13,7 +13,7 @@ use serde_json::{Value, json};
 use tokio::task::block_in_place;
 
 use super::files::write_result;
-use super::{AppState, parse_id, review, validity};
+use super::{AppState, StatusResult, parse_id, review, validity};
 use crate::access::{Grant, Role};
 use crate::error::{Error, ErrorKind, Result};
 use crate::http::app::App;
@@ -55,8 +55,6 @@ impl PutRequest {
     }
 }
 
-pub type PutResult = Result<(StatusCode, Json<Value>)>;
-
 /// A new text for a document that exists, with all that must be checked when it is made.
 struct Replacement {
     name: String,
@@ -90,7 +88,7 @@ pub async fn put(
     preconditions: Preconditions,
     headers: HeaderMap,
     body: Body,
-) -> PutResult {
+) -> StatusResult {
     let body = UploadBody::from(body);
     let grant = grant?;
     let (author, allows_fragment) = (grant.author(query.author)?, query.fragment.is_some());
@@ -135,7 +133,7 @@ pub async fn replace(
     request: PutRequest,
     content: Content,
     validation: Option<ValidationContext>,
-) -> PutResult {
+) -> StatusResult {
     let base = request.base()?;
     let PutRequest { grant, name, author, preconditions, allows_fragment, .. } = request;
     let room = app.open(&grant, Role::Edit, &name).await?;

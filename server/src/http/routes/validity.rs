@@ -2,7 +2,7 @@
 
 use axum::Json;
 use axum::extract::{Path, Query, State};
-use axum::http::{HeaderMap, Uri, header};
+use axum::http::{HeaderMap, Uri};
 use axum::response::{IntoResponse, Response};
 use crdt_core::sync::relay::Cost;
 use crdt_core::{Bias, Change, Doc, XmlError};
@@ -10,7 +10,7 @@ use serde::Deserialize;
 use serde_json::{Value, json};
 use tokio::task::block_in_place;
 
-use super::files::file_response;
+use super::files::{etag, file_response};
 use super::{AppState, JsonResult, reply, schemas};
 use crate::access::{Grant, Role};
 use crate::error::{Error, Result};
@@ -171,7 +171,7 @@ pub async fn last_valid(
         app.answer(file, version.parse().map_err(|_| Error::damaged("the version of its last valid file"))?)
     };
     let Answer { body, version } = answer(&app, &grant, &name, &uri, make).await?;
-    Ok(([(header::ETAG, format!("\"{version}\""))], file_response(body, false)).into_response())
+    Ok((etag(version), file_response(body, false)).into_response())
 }
 
 #[derive(Deserialize)]

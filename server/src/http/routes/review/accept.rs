@@ -3,9 +3,9 @@
 use axum::Json;
 use axum::extract::Query;
 use axum::http::HeaderMap;
+use crdt_core::Doc;
 use crdt_core::review::{Acceptance, Command, Denial, Threads};
 use crdt_core::sync::relay::{self, Cost, Relay};
-use crdt_core::{Doc, Patch};
 use serde::Deserialize;
 use serde_json::{Value, json};
 use tokio::task::block_in_place;
@@ -15,6 +15,7 @@ use crate::access::Role;
 use crate::error::{Error, Result};
 use crate::http::preconditions::Preconditions;
 use crate::http::routes::files::write_result;
+use crate::http::routes::history::patches_json;
 use crate::http::routes::{JsonResult, parse_id, reply, validity};
 use crate::http::work::turn_for;
 use crate::limits::Limits;
@@ -153,9 +154,7 @@ pub async fn preview(
             _ = errors.iter().position(|error| error.message == message).map(|at| errors.remove(at));
         }
         let mut answer = outcome(&acceptance.accepted, &acceptance.denied);
-        let patches = acceptance.patches().into_iter();
-        answer["patches"] =
-            patches.map(|Patch { from, to, text }| json!({ "from": from, "to": to, "text": text })).collect();
+        answer["patches"] = patches_json(&acceptance.patches());
         answer["errors"] = errors.into_iter().map(|error| error.message).collect();
         Ok(answer)
     };

@@ -4,7 +4,7 @@ use std::sync::Arc;
 use std::time::{Duration, UNIX_EPOCH};
 
 use axum::Json;
-use axum::http::{StatusCode, Uri, header};
+use axum::http::{StatusCode, Uri};
 use axum::response::{IntoResponse, Response};
 use crdt_core::Doc;
 use crdt_core::review::{self, Command, Threads};
@@ -15,8 +15,9 @@ use super::{actor, read_copy};
 use crate::access::{Grant, Role};
 use crate::error::{Error, Result};
 use crate::http::app::App;
-use crate::http::routes::files::file_response;
-use crate::http::routes::put::{self, PutRequest, PutResult};
+use crate::http::routes::StatusResult;
+use crate::http::routes::files::{etag, file_response};
+use crate::http::routes::put::{self, PutRequest};
 use crate::http::upload::UploadBody;
 use crate::http::work::turn_for;
 use crate::project::checksum;
@@ -24,7 +25,7 @@ use crate::room::Room;
 use crate::system;
 
 /// Makes suggestions of all in which the upload differs from the document, or with `Coxml-Base`, from that version.
-pub async fn suggest(app: &App, request: PutRequest, body: UploadBody) -> PutResult {
+pub async fn suggest(app: &App, request: PutRequest, body: UploadBody) -> StatusResult {
     let PutRequest { grant, name, author, preconditions, .. } = &request;
     let (room, base) = (app.open(grant, Role::Comment, name).await?, request.base()?);
     let (content, _) = put::read(app, &request, Some(room.id()), Arc::new(body.receive(app).await?)).await?;
@@ -70,6 +71,6 @@ pub async fn with_marks(app: &App, grant: &Grant, room: &Room, format: &str, uri
         Ok(review::with_oxygen_marks(doc, threads, system::random(), &format_time)?)
     };
     let file = read_copy(app, grant, room, uri, Cost::REPLACE, write).await?.body;
-    let etag = format!("\"review.{:x}\"", block_in_place(|| checksum(&file)));
-    Ok(([(header::ETAG, etag)], file_response(file, false)).into_response())
+    let tag = format!("review.{:x}", block_in_place(|| checksum(&file)));
+    Ok((etag(tag), file_response(file, false)).into_response())
 }

@@ -15,7 +15,7 @@ use crate::access::{Grant, Role};
 use crate::error::{Error, Result};
 use crate::http::preconditions::Preconditions;
 use crate::http::routes::paging::PageSize;
-use crate::http::routes::{AppState, JsonResult, parse_id, reply};
+use crate::http::routes::{AppState, JsonResult, StatusResult, parse_id, reply};
 use crate::store::ThreadNews;
 use crate::system;
 
@@ -59,8 +59,6 @@ pub struct NewThread {
 pub struct NewComment {
     text: String,
 }
-
-type Created = Result<(StatusCode, Json<Value>)>;
 
 /// The threads in the order of the text, with the detached ones last. Their total size is limited, so there are no pages.
 pub async fn list(
@@ -142,7 +140,7 @@ pub async fn start(
     request: ReviewRequest,
     preconditions: Preconditions,
     Json(mut new): Json<NewThread>,
-) -> Created {
+) -> StatusResult {
     let ((room, actor), id) = (request.open(Role::Comment).await?, system::random());
     let (name, text) = (request.path.name, std::mem::take(&mut new.text));
     let start = move |relay: &mut Relay| {
@@ -191,7 +189,10 @@ pub async fn withdraw(request: ReviewRequest) -> JsonResult {
     run(&request, Role::Comment, Command::Withdraw).await
 }
 
-pub async fn add_comment(request: ReviewRequest, Json(NewComment { text }): Json<NewComment>) -> Created {
+pub async fn add_comment(
+    request: ReviewRequest,
+    Json(NewComment { text }): Json<NewComment>,
+) -> StatusResult {
     let comment = system::random();
     _ = run(&request, Role::Comment, |id| Command::Write(id, comment, text)).await?;
     Ok((StatusCode::CREATED, Json(json!({ "id": comment.to_string() }))))
