@@ -83,6 +83,10 @@ impl Error {
         Self::new(ErrorKind::StorageFull, message)
     }
 
+    pub fn busy() -> Self {
+        Self::new(ErrorKind::Busy, "the server is busy with other large files; try again")
+    }
+
     pub fn deleted() -> Self {
         Self::new(ErrorKind::Deleted, "this document was deleted")
     }

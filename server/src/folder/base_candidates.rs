@@ -4,14 +4,14 @@
 //! one.
 
 use std::fs::{self, OpenOptions};
-use std::io::{ErrorKind, Write};
+use std::io::Write;
 use std::ops::Range;
 use std::path::PathBuf;
 use std::time::SystemTime;
 
 use anyhow::{Context, Result, ensure};
 
-use super::disk::write_durably;
+use super::disk::{modified, unless_missing, write_durably};
 use super::distance::distance;
 use crate::diff::differences;
 
@@ -50,10 +50,7 @@ impl BaseCandidates {
 
     /// Returns `None` if there is no such file, or if it belongs to another document.
     pub fn load(path: PathBuf, generation: u64) -> Result<Option<BaseCandidates>> {
-        let stored = match fs::read(&path) {
-            Err(error) if error.kind() == ErrorKind::NotFound => return Ok(None),
-            stored => stored?,
-        };
+        let Some(stored) = unless_missing(fs::read(&path))? else { return Ok(None) };
         let damaged = || format!("{} is damaged, or from a newer coxml", path.display());
         let mut lines = stored.split(|&byte| byte == b'\n');
         let (format, stored_generation, first): (u32, u64, String) =
@@ -78,7 +75,7 @@ impl BaseCandidates {
 
     /// When a text was last added.
     pub fn modified(&self) -> Option<SystemTime> {
-        fs::metadata(&self.path).and_then(|metadata| metadata.modified()).ok()
+        modified(&self.path)
     }
 
     /// Writes the candidates' file again if it has been removed.

@@ -14,6 +14,10 @@ pub fn stamp_of(metadata: &fs::Metadata) -> io::Result<Stamp> {
     Ok((metadata.len(), metadata.modified()?))
 }
 
+pub fn modified(path: &Path) -> Option<SystemTime> {
+    fs::metadata(path).and_then(|metadata| metadata.modified()).ok()
+}
+
 /// Turns the error for a missing file into `None`.
 pub fn unless_missing<T>(result: io::Result<T>) -> io::Result<Option<T>> {
     match result {

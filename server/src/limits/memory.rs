@@ -108,7 +108,7 @@ impl Memory {
     fn refuse(&self) -> Error {
         self.0.refusals.fetch_add(1, SeqCst);
         self.0.refusal.notify_waiters();
-        Error::new(ErrorKind::Busy, "the server is busy with other large files; try again")
+        Error::busy()
     }
 }
 

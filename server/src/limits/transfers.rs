@@ -6,7 +6,7 @@ use bytes::Bytes;
 use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 
 use super::{Memory, Patience, Reservation};
-use crate::error::{Error, ErrorKind, Result};
+use crate::error::{Error, Result};
 
 /// The bytes that one permit stands for. A semaphore gives out at most `u32::MAX` permits at a time.
 const BYTES_PER_PERMIT: usize = 1024;
@@ -76,9 +76,7 @@ impl Transfers {
         u32::try_from(bytes / BYTES_PER_PERMIT)
             .ok()
             .and_then(|permits| self.free.clone().try_acquire_many_owned(permits).ok())
-            .ok_or_else(|| {
-                Error::new(ErrorKind::Busy, "the server is busy with other large files; try again")
-            })
+            .ok_or_else(Error::busy)
     }
 }
 
@@ -98,6 +96,7 @@ mod tests {
     use futures_util::FutureExt;
 
     use super::*;
+    use crate::error::ErrorKind;
 
     #[tokio::test]
     async fn a_part_of_a_response_waits_for_room_where_a_whole_one_is_refused() {

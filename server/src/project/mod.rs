@@ -52,10 +52,7 @@ impl Projects {
         names::check_new_document(name)?;
         let limit = self.limits.max_documents;
         if self.store.count_projects().await? >= limit {
-            return Err(Error::new(
-                ErrorKind::StorageFull,
-                format!("the server holds its limit of {limit} projects"),
-            ));
+            return Err(Error::storage_full(format!("the server holds its limit of {limit} projects")));
         }
         let project =
             Project { id: system::random(), name: name.into(), created: system::now(), deleted: None };

@@ -67,7 +67,7 @@ impl Edit<'_> {
             && self.projects.store.count_entries(self.change.project().id).await? + self.added > limit
         {
             let message = format!("a project can hold {limit} files and folders, deleted ones included");
-            return Err(Error::new(ErrorKind::StorageFull, message));
+            return Err(Error::storage_full(message));
         }
         Ok(self.change.commit().await?)
     }

@@ -4,7 +4,7 @@ use crdt_core::sync::relay::Relay;
 use crdt_core::{ChangeId, Doc, Identity, Version};
 
 use super::log;
-use crate::error::{Error, ErrorKind, Result};
+use crate::error::{Error, Result};
 use crate::limits::Limits;
 use crate::store::{NewDocument, Store};
 use crate::{names, system};
@@ -33,7 +33,7 @@ pub async fn check_document_limit(store: &Store, limits: &Limits, added: u64) ->
     let limit = limits.max_documents;
     if added > 0 && store.count().await? + added > limit {
         let message = format!("the server holds its limit of {limit} documents, deleted ones included");
-        return Err(Error::new(ErrorKind::StorageFull, message));
+        return Err(Error::storage_full(message));
     }
     Ok(())
 }

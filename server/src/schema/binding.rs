@@ -8,7 +8,7 @@ use super::library::Library;
 use super::markup::{self, Scope, Tag, Token, split_name, words};
 use super::relax_ng::RELAX_NG;
 use super::schematron::is_schematron;
-use super::uri::{is_fetchable, join};
+use super::uri::{in_message, is_fetchable, join};
 
 pub const XSD: &str = "http://www.w3.org/2001/XMLSchema";
 const XSI: &str = "http://www.w3.org/2001/XMLSchema-instance";
@@ -31,7 +31,7 @@ pub enum Schema {
 impl Schema {
     /// The schema whose main file is at `path`. The file's content shows its language.
     pub fn at(library: &Library, path: &str) -> Result<Schema> {
-        let name = library.name(path);
+        let name = in_message(path);
         if !library.has(path) {
             bail!("there is no schema at {name}");
         }

@@ -18,7 +18,7 @@ use super::relax_ng::{self, RelaxNg};
 use super::report::{Finding, MAX_PROBLEMS, Place, Problem, Report, Status, one_line};
 use super::schematron::Schematron;
 use super::text_location::TextLocation;
-use super::uri::folder_of;
+use super::uri::{folder_of, in_message};
 use crate::error::Error;
 use crate::limits::{Memory, ValidationLimits};
 
@@ -256,7 +256,7 @@ impl Job<'_> {
                         _ = failure.get_or_insert(reason(error)?)
                     }
                     Err(error) => {
-                        let name = self.library.name(schema.path().unwrap_or_default());
+                        let name = in_message(schema.path().unwrap_or_default());
                         plan.unusable.push(error.context(format!("the rules of {name} were not run")));
                     }
                 }
@@ -269,7 +269,7 @@ impl Job<'_> {
         match failure {
             Some(failure) if report.errors.is_empty() => bail!(failure),
             None if report.errors.is_empty() && !assembled.is_sound => {
-                bail!("{} is not well-formed", self.library.name(&host.path))
+                bail!("{} is not well-formed", in_message(&host.path))
             }
             failure => report.skipped.extend(failure),
         }
@@ -324,7 +324,7 @@ impl Job<'_> {
                     )
                 })?;
                 skipped
-                    .extend(not_run.into_iter().map(|reason| format!("in {}, {reason}", library.name(path))));
+                    .extend(not_run.into_iter().map(|reason| format!("in {}, {reason}", in_message(path))));
                 Ok(found)
             }
         }

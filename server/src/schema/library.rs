@@ -8,7 +8,7 @@ use anyhow::{Result, anyhow};
 
 use super::catalog::{self, Catalog, Space};
 use super::folders::{Disk, Folder};
-use super::uri::{self, file_name, folder_of, is_url, join, to_path};
+use super::uri::{self, file_name, folder_of, in_message, is_url, join, to_path};
 
 /// roxmltree recurses into each element, so a deeper file could overflow the stack.
 const MAX_DEPTH: usize = 200;
@@ -103,18 +103,13 @@ impl Library {
 
     pub fn text(&self, path: &str) -> Result<String> {
         let bytes = self.read(path)?;
-        Ok(crdt_core::decode(&bytes).map_err(|error| anyhow!("{}: {error}", self.name(path)))?.into())
-    }
-
-    /// A path as messages give it.
-    pub fn name<'a>(&self, path: &'a str) -> &'a str {
-        path.strip_prefix(super::PROJECT_ROOT).map_or(path, |rest| rest.trim_start_matches('/'))
+        Ok(crdt_core::decode(&bytes).map_err(|error| anyhow!("{}: {error}", in_message(path)))?.into())
     }
 
     /// Notes that a file is needed and absent, and returns the error that says so.
     pub fn lacks(&self, uri: &str) -> anyhow::Error {
         if !uri::is_fetchable(uri) {
-            return anyhow!("it needs {}, which is not at hand", self.name(uri));
+            return anyhow!("it needs {}, which is not at hand", in_message(uri));
         }
         let missing = &mut self.reads.lock().unwrap().missing;
         missing.extend((missing.len() < MAX_MISSING).then(|| uri.into()));

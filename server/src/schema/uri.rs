@@ -3,6 +3,7 @@
 use percent_encoding::{AsciiSet, CONTROLS, percent_decode_str, utf8_percent_encode};
 
 use super::folders::PROJECT_ROOT;
+pub use crate::names::folder_of;
 
 /// What cannot stand as it is in a URI's path, or in a literal of a DTD.
 const RESERVED: AsciiSet =
@@ -40,10 +41,6 @@ pub fn join(base: &str, reference: &str) -> String {
     format!("{host}{}", parts.join("/"))
 }
 
-pub fn folder_of(path: &str) -> &str {
-    path.rsplit_once('/').map_or("", |(folder, _)| folder)
-}
-
 pub fn file_name(path: &str) -> &str {
     path.rsplit('/').next().unwrap_or_default()
 }
@@ -76,6 +73,12 @@ pub fn fetched_path(url: &str) -> Option<String> {
 /// A path on a server as people know it: from the top of the project, or of the folder of schemas.
 pub fn display_path(path: &str) -> &str {
     path.strip_prefix(PROJECT_ROOT).unwrap_or(path).trim_start_matches('/')
+}
+
+/// A path as messages give it. Unlike [`display_path`], this keeps a path outside a project whole, since it may be one
+/// on the disk.
+pub fn in_message(path: &str) -> &str {
+    path.strip_prefix(PROJECT_ROOT).map_or(path, |rest| rest.trim_start_matches('/'))
 }
 
 #[test]

@@ -45,7 +45,7 @@ impl From<StoreError> for Error {
         // The details may name hosts and paths, so they go to the log and not to the user.
         tracing::error!(%error, "storage failed");
         match error {
-            StoreError::Full => Self::new(ErrorKind::StorageFull, "the server's disk is full"),
+            StoreError::Full => Self::storage_full("the server's disk is full"),
             StoreError::Damaged(what) => Self::damaged(what),
             _ => Self::unavailable("the server cannot reach or write its storage"),
         }

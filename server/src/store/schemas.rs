@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, HashMap};
 use super::Store;
 use super::error::Result;
 use super::sql::{Row, sql};
-use super::versions::checked_file;
+use super::versions::{checked_file, crc};
 use crate::system;
 
 impl Store {
@@ -15,7 +15,7 @@ impl Store {
                       DO UPDATE SET stamp = excluded.stamp, checksum = excluded.checksum, bytes = excluded.bytes";
         let statement = |(path, file): (String, Vec<u8>)| {
             // A stamp has 40 bits, so that the sum of all stamps cannot overflow.
-            let (stamp, checksum) = (system::random() >> 24, u64::from(crc32fast::hash(&file)));
+            let (stamp, checksum) = (system::random() >> 24, crc(&file));
             sql!(upsert, &*path, stamp, checksum, file)
         };
         self.write(files.map(statement).collect()).await.map(drop)
@@ -87,9 +87,7 @@ impl Store {
         let upsert = "INSERT INTO valid_files VALUES ($1, $2, $3, $4, $5) ON CONFLICT (document) DO UPDATE
                       SET clock = excluded.clock, version = excluded.version, checksum = excluded.checksum, bytes = excluded.bytes
                       WHERE valid_files.clock <= excluded.clock AND valid_files.version <> excluded.version";
-        self.write(vec![sql!(upsert, document, clock, version, u64::from(crc32fast::hash(&file)), file)])
-            .await
-            .map(drop)
+        self.write(vec![sql!(upsert, document, clock, version, crc(&file), file)]).await.map(drop)
     }
 
     /// The version and the bytes of a document's last valid file.

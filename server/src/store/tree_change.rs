@@ -6,6 +6,7 @@ use super::error::Result;
 use super::postgres::Transaction;
 use super::projects::update_documents;
 use super::sql::{Statement, sql};
+use super::versions::crc;
 use super::{Action, Backend, Document, Entry, EntryKind, NewDocument, Project, Store};
 use crate::{names, system};
 
@@ -110,9 +111,14 @@ impl TreeChange<'_> {
                 id
             }
             NewContent::Stored(kind, bytes) => {
-                let (id, crc) = (system::random(), u64::from(crc32fast::hash(&bytes)));
+                let id = system::random();
                 self.insert_entry(id, &path, kind, size, checksum);
-                self.statements.push(sql!("INSERT INTO coxml_files VALUES ($1, $2, $3)", id, crc, bytes));
+                self.statements.push(sql!(
+                    "INSERT INTO coxml_files VALUES ($1, $2, $3)",
+                    id,
+                    crc(&bytes),
+                    bytes
+                ));
                 id
             }
         }

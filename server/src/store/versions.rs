@@ -16,10 +16,15 @@ fn named_version(mut row: Row) -> Result<NamedVersion> {
     Ok(NamedVersion { label: row.get()?, version: row.get()?, author: row.get()?, time: row.get()? })
 }
 
+/// The checksum that is stored beside a whole file.
+pub(super) fn crc(file: &[u8]) -> u64 {
+    crc32fast::hash(file).into()
+}
+
 /// Reads a checksum and a file from the next two columns, and fails if they do not match.
 pub(super) fn checked_file(mut row: Row) -> Result<Vec<u8>> {
     let (checksum, bytes): (u64, Vec<u8>) = (row.get()?, row.get()?);
-    let is_intact = checksum == u64::from(crc32fast::hash(&bytes));
+    let is_intact = checksum == crc(&bytes);
     is_intact.then_some(bytes).ok_or(StoreError::Damaged("a stored file whose checksum is wrong"))
 }
 
@@ -27,9 +32,8 @@ impl Store {
     /// Fails with `Taken` if the document has a version with this label.
     pub async fn add_version(&self, document: u64, named: &NamedVersion, file: Vec<u8>) -> Result<()> {
         let NamedVersion { label, version, author, time } = named;
-        let checksum = u64::from(crc32fast::hash(&file));
         let insert = "INSERT INTO versions VALUES ($1, $2, $3, $4, $5, $6, $7)";
-        self.write(vec![sql!(insert, document, &**label, &**version, &**author, *time, checksum, file)])
+        self.write(vec![sql!(insert, document, &**label, &**version, &**author, *time, crc(&file), file)])
             .await
             .map(drop)
     }

@@ -1,9 +1,9 @@
 //! Telling what git does to a synced file from what a person does.
 
-use std::fs;
 use std::path::{Path, PathBuf};
 use std::time::{Duration, SystemTime};
 
+use crate::folder::disk::modified;
 use crate::folder::git::{Branch, Git};
 
 /// The git work tree that a file is in.
@@ -11,10 +11,6 @@ pub struct WorkTree {
     file: PathBuf,
     git: Git,
     branch: Branch,
-}
-
-fn modified(path: &Path) -> Option<SystemTime> {
-    fs::metadata(path).and_then(|metadata| metadata.modified()).ok()
 }
 
 impl WorkTree {

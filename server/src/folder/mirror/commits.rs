@@ -8,7 +8,7 @@ use std::collections::BTreeMap;
 use anyhow::Result;
 
 use super::Mirror;
-use crate::folder::disk::Stamp;
+use crate::folder::disk::{self, Stamp};
 use crate::folder::state::Record;
 use crate::project::checksum;
 
@@ -85,7 +85,7 @@ impl Mirror {
     pub(super) fn git_base(&self, path: &str, bytes: &[u8], (_, modified): Stamp) -> Option<GitBase> {
         let git = self.folder.git.as_ref()?;
         // Git records each file that it writes in the index, just afterwards.
-        let is_indexed = git.dir.join("index").metadata().ok()?.modified().ok()? >= modified;
+        let is_indexed = disk::modified(&git.dir.join("index"))? >= modified;
         if !is_indexed || git.file_in(self.head_move.head.as_ref()?, path)? != bytes {
             return None;
         }

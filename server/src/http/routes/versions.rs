@@ -13,7 +13,7 @@ use super::files::{self, FileQuery};
 use super::paging::PageQuery;
 use super::{AppState, AuthorQuery, JsonResult, reply};
 use crate::access::{Grant, Role};
-use crate::error::{Error, ErrorKind, Result};
+use crate::error::{Error, Result};
 use crate::http::app::App;
 use crate::http::charset::DECODING_FACTOR;
 use crate::http::preconditions::Preconditions;
@@ -99,7 +99,7 @@ pub async fn create(
     let limit = app.limits.max_versions;
     if app.store.count_versions(room.id()).await? >= limit {
         let error = format!("this document has its limit of {limit} named versions");
-        return Err(Error::new(ErrorKind::StorageFull, error));
+        return Err(Error::storage_full(error));
     }
     let _turn = turn_for(&app.writes, &grant, room.state().await?.size).await;
     let exported = files::export_at(&room, query.version.as_deref(), Doc::to_bytes).await?;

@@ -8,7 +8,7 @@ use quick_xml::escape::escape;
 
 use super::{Assembler, Mapped, Origin, pointer, range_of};
 use crate::schema::markup::{self, Scope, Tag, Token, split_name};
-use crate::schema::uri::{is_fetchable, is_url, join};
+use crate::schema::uri::{in_message, is_fetchable, is_url, join};
 
 const XINCLUDE: &str = "http://www.w3.org/2001/XInclude";
 /// Each inclusion may read all of its file, so their number is bounded as well as their size.
@@ -144,7 +144,7 @@ impl Inclusion<'_, '_> {
         }
         let pointer = tag.attribute("xpointer").unwrap_or_default().into_owned();
         if self.open.contains(&(file, pointer.clone())) {
-            let name = self.assembler.library.name(path);
+            let name = in_message(path);
             self.assembler.fault(origin.clone(), format!("{name} includes itself"));
             return Ok(true);
         }

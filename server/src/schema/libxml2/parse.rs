@@ -4,9 +4,9 @@ use anyhow::{Result, bail};
 
 use super::locate::{self, StartTags};
 use super::sandbox::{Message, NONDETERMINISTIC, Sandbox};
-use crate::schema::PROJECT_ROOT;
 use crate::schema::allowance::Allowance;
 use crate::schema::report::Finding;
+use crate::schema::uri::in_message;
 
 // Flags of libxml2's `xmlParserOption`.
 const SUBSTITUTE_ENTITIES: u32 = 1 << 1;
@@ -94,10 +94,7 @@ pub fn check(
 pub fn with_source(message: &Message) -> String {
     match &*message.file {
         "" => tidy(&message.text),
-        file => {
-            let name = file.strip_prefix(PROJECT_ROOT).map_or(file, |rest| rest.trim_start_matches('/'));
-            format!("{name}:{}: {}", message.line, tidy(&message.text))
-        }
+        file => format!("{}:{}: {}", in_message(file), message.line, tidy(&message.text)),
     }
 }
 

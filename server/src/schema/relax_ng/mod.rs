@@ -21,6 +21,7 @@ pub use syntax::{Declaration, NameClass, Node, Syntax};
 pub use validate::RelaxNg;
 
 use super::library::Library;
+use super::uri::in_message;
 
 pub const RELAX_NG: &str = "http://relaxng.org/ns/structure/1.0";
 const ANNOTATIONS: &str = "http://relaxng.org/ns/compatibility/annotations/1.0";
@@ -28,5 +29,5 @@ const ANNOTATIONS: &str = "http://relaxng.org/ns/compatibility/annotations/1.0";
 /// The text of a schema file, which is translated if it is in the compact syntax.
 pub fn xml_text(library: &Library, path: &str) -> Result<String> {
     let text = library.text(path)?;
-    if text.trim_start().starts_with('<') { Ok(text) } else { to_xml_syntax(library.name(path), &text) }
+    if text.trim_start().starts_with('<') { Ok(text) } else { to_xml_syntax(in_message(path), &text) }
 }

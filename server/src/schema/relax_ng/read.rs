@@ -13,7 +13,7 @@ use crate::schema::allowance::Allowance;
 use crate::schema::grammar::documentation_in;
 use crate::schema::library::{Library, parse};
 use crate::schema::markup::split_name;
-use crate::schema::uri::join;
+use crate::schema::uri::{in_message, join};
 
 /// How deeply a schema's elements may nest, through all its files. It bounds the recursion, and ends a cycle of
 /// includes.
@@ -139,7 +139,7 @@ impl Reader<'_> {
         context: Context,
         read: fn(&mut Self, Xml, Context) -> Result<T>,
     ) -> Result<T> {
-        let (text, name) = (xml_text(self.library, path)?, self.library.name(path));
+        let (text, name) = (xml_text(self.library, path)?, in_message(path));
         self.spend(MEMORY_PER_BYTE * text.len())?;
         let tree = parse(&text).with_context(|| name.to_owned())?;
         let root = tree.root_element();

@@ -13,6 +13,7 @@ use crate::schema::allowance::Allowance;
 use crate::schema::binding::XSD;
 use crate::schema::library::{Library, parse};
 use crate::schema::relax_ng::{RELAX_NG, xml_text};
+use crate::schema::uri::in_message;
 
 const XSLT: &str = "http://www.w3.org/1999/XSL/Transform";
 /// How deeply elements, includes and `extends` may nest, which bounds the recursion and ends a cycle.
@@ -78,7 +79,7 @@ pub fn read(library: &Library, allowance: &Allowance, path: &str, phase: Option<
 impl Gatherer<'_> {
     /// Adds the outermost Schematron elements of a file, or of its element with this id, to `found`.
     fn file(&mut self, path: &str, id: Option<&str>, found: &mut Vec<Element>, depth: usize) -> Result<()> {
-        let (text, name) = (xml_text(self.library, path)?, self.library.name(path));
+        let (text, name) = (xml_text(self.library, path)?, in_message(path));
         if !["schematron", "include", "externalRef", "import"].iter().any(|word| text.contains(word)) {
             return Ok(());
         }
