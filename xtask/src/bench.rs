@@ -9,12 +9,12 @@ const PAGE: &str = "docs/performance.md";
 
 type Part = fn(&Shell) -> Result<String>;
 const PARTS: [(&str, Part); 6] = [
-    ("native", native),
-    ("growth", growth),
-    ("browser", browser),
-    ("relay", relay),
-    ("projects", projects),
-    ("validation", validation),
+    ("native", |sh| core(sh, &[])),
+    ("growth", |sh| core(sh, &["growth", "docs"])),
+    ("browser", |sh| against_server(sh, "benches/browser", &["chromium"])),
+    ("relay", |sh| against_server(sh, "benches/relay", &["initdb"])),
+    ("projects", |sh| against_server(sh, "benches/projects", &["chromium", "git"])),
+    ("validation", |sh| against_server(sh, "benches/validation", &["jing", "xmllint"])),
 ];
 
 pub fn run(sh: &Shell, chosen: &[&str]) -> Result<()> {
@@ -37,14 +37,6 @@ fn core(sh: &Shell, args: &[&str]) -> Result<String> {
         .read()?)
 }
 
-fn native(sh: &Shell) -> Result<String> {
-    core(sh, &[])
-}
-
-fn growth(sh: &Shell) -> Result<String> {
-    core(sh, &["growth", "docs"])
-}
-
 fn against_server(sh: &Shell, folder: &str, programs: &[&str]) -> Result<String> {
     install::programs(sh, programs)?;
     cmd!(sh, "cargo build --locked --release --package coxml").run()?;
@@ -52,20 +44,4 @@ fn against_server(sh: &Shell, folder: &str, programs: &[&str]) -> Result<String>
         cmd!(sh, "npm ci --prefix {folder}").run()?;
     }
     Ok(cmd!(sh, "node --import tsx {folder}/run.ts").env("COXML_BINARY", server_binary("release")).read()?)
-}
-
-fn browser(sh: &Shell) -> Result<String> {
-    against_server(sh, "benches/browser", &["chromium"])
-}
-
-fn relay(sh: &Shell) -> Result<String> {
-    against_server(sh, "benches/relay", &["initdb"])
-}
-
-fn projects(sh: &Shell) -> Result<String> {
-    against_server(sh, "benches/projects", &["chromium", "git"])
-}
-
-fn validation(sh: &Shell) -> Result<String> {
-    against_server(sh, "benches/validation", &["jing", "xmllint"])
 }

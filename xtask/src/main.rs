@@ -20,7 +20,7 @@ const USAGE: &str = "usage: cargo xtask TASK
 
   test [lint|rust|accept|browser]...      Install what these stages need and run them (default: all)
   soak [SEEDS] [FIRST]                    Simulate a million operations for each seed (default: 4, from 0)
-  bench [PART]...                         Measure native, growth, browser, relay or projects (default: all)
+  bench [PART]...                         Measure native, growth, browser, relay, projects or validation (default: all)
   web [--release]                         Build the client, as the server's build script does
   dist                                    Package the binary and the npm module in target/dist";
 

@@ -20,7 +20,7 @@ impl Relay {
         let process = Command::new(server_binary("debug"))
             .args(["serve", "--listen", "127.0.0.1:0", "--data"])
             .arg(data.path())
-            .env("RUST_LOG", "warn")
+            .env("COXML_LOG_LEVEL", "warn")
             .stdout(Stdio::piped())
             .spawn()?;
         let mut relay = Self { url: String::new(), process, _data: data };
