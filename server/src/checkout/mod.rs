@@ -35,7 +35,7 @@ pub struct Checkout {
     remote: Arc<Mutex<()>>,
 }
 
-/// All that only one thread at a time may use. Its methods block.
+/// The state of the work tree, which only one thread may use at a time. Its methods block.
 struct WorkTree {
     mirror: Mirror,
     git: Git,

@@ -51,7 +51,8 @@ struct Run {
     /// The catalogs that the environment names, and the folder of schemas.
     catalogs: Vec<String>,
     schemas: Option<Arc<Disk>>,
-    /// It has no files, and gives each document's library the catalogs that have been read.
+    /// A library with no files. Each document's library is made from it, so that they share the catalogs that have
+    /// been read.
     empty: Library,
     /// The paths of the files that were checked as parts of others.
     included: HashSet<String>,
@@ -93,7 +94,8 @@ impl Check {
     }
 }
 
-/// A folder's files, as a place to find schemas and by their relative paths. Those with a dot in front are left out.
+/// Scans a folder, and returns it as a place to find schemas, and the relative paths of its files. Names that start
+/// with a dot are left out, and with `heeds_git`, so is what git ignores.
 fn tree(path: &Path, heeds_git: bool) -> Result<(Arc<Disk>, Vec<String>)> {
     let mut folder = Folder::open(path, None).with_context(|| path.display().to_string())?;
     folder.git.take_if(|_| !heeds_git);

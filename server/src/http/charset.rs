@@ -39,7 +39,7 @@ impl Content {
             let text = transcoded.map_or_else(|| crdt_core::decode(&upload.bytes), |text| Ok(text.into()))?;
             let size = Size::of_text(text.as_bytes());
             let decoded = (text.as_bytes() != upload.bytes).then(|| text.into_owned());
-            memory.settle(decoded.as_ref().map_or(0, String::capacity));
+            memory.force_resize(decoded.as_ref().map_or(0, String::capacity));
             Ok(Self { upload, decoded, is_transcoded, size, _memory: memory })
         })
     }

@@ -129,7 +129,7 @@ impl Reservation {
     /// Like [`Self::resize`], without waiting. Idle documents are still unloaded, for the next try.
     pub fn try_resize(&mut self, bytes: usize) -> Result<()> {
         if bytes <= self.bytes {
-            self.settle(bytes);
+            self.force_resize(bytes);
             return Ok(());
         }
         self.memory.check_fits(bytes)?;
@@ -144,7 +144,7 @@ impl Reservation {
     }
 
     /// Changes the size whether or not there is room, for memory that is in use already.
-    pub fn settle(&mut self, bytes: usize) {
+    pub fn force_resize(&mut self, bytes: usize) {
         let old = std::mem::replace(&mut self.bytes, bytes);
         if bytes > old {
             self.memory.0.reserved.fetch_add(bytes - old, SeqCst);
@@ -156,6 +156,6 @@ impl Reservation {
 
 impl Drop for Reservation {
     fn drop(&mut self) {
-        self.settle(0);
+        self.force_resize(0);
     }
 }

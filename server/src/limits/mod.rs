@@ -1,17 +1,17 @@
 //! The limits that an operator can set, with their flags, and the means to enforce those on rate, memory and work.
 
 mod memory;
-mod patience;
 mod queue;
 mod rate;
+mod retry;
 mod transfers;
 
 use bytesize::ByteSize;
 
 pub use memory::{Memory, Reservation};
-pub use patience::Patience;
 pub use queue::{Turn, WorkQueue};
 pub use rate::{RateLimiter, TokenBucket};
+pub use retry::Retry;
 pub use transfers::{Transfer, Transfers};
 
 use crate::error::Result;

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use bytes::Bytes;
 use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 
-use super::{Memory, Patience, Reservation};
+use super::{Memory, Reservation, Retry};
 use crate::error::{Error, Result};
 
 /// The bytes that one permit stands for. A semaphore gives out at most `u32::MAX` permits at a time.
@@ -52,11 +52,11 @@ impl Transfers {
 
     /// As [`Self::track`], for a part of a response that has begun. It waits for room.
     pub async fn track_part(&self, bytes: Vec<u8>) -> Result<Bytes> {
-        let patience = Patience::default();
+        let retry = Retry::default();
         loop {
             match self.take_for_response(&bytes) {
                 Ok(permits) => return Ok(self.hold(permits, bytes)),
-                Err(error) => patience.wait_after(error).await?,
+                Err(error) => retry.wait_after(error).await?,
             }
         }
     }
@@ -68,7 +68,7 @@ impl Transfers {
     fn hold(&self, permits: Option<OwnedSemaphorePermit>, bytes: Vec<u8>) -> Bytes {
         let Some(permits) = permits else { return bytes.into() };
         let mut transfer = Transfer { permits, memory: self.memory.empty() };
-        transfer.memory.settle(bytes.capacity());
+        transfer.memory.force_resize(bytes.capacity());
         Bytes::from_owner(TrackedBytes { bytes, _transfer: transfer })
     }
 

@@ -9,7 +9,7 @@ use zip::{DateTime, ZipWriter};
 
 use super::Projects;
 use crate::error::{Error, ErrorKind, Result};
-use crate::limits::Patience;
+use crate::limits::Retry;
 use crate::store::{Entry, Project};
 
 pub struct Archive {
@@ -59,11 +59,11 @@ impl Archive {
             if entry.is_folder() {
                 writer.add_directory(&name, options).map_err(failed)?;
             } else {
-                let patience = Patience::default();
+                let retry = Retry::default();
                 while let Err(error) = projects.read_file(&entry, |bytes| add(writer, bytes)).await {
                     match error.kind() {
                         ErrorKind::Deleted | ErrorKind::NotFound => break,
-                        _ => patience.wait_after(error).await?,
+                        _ => retry.wait_after(error).await?,
                     }
                 }
             }

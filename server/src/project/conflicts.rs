@@ -27,7 +27,8 @@ impl Projects {
     }
 }
 
-/// People may have typed since the merge, so this takes the nearest place that has what the merge left.
+/// Finds a conflict in the document. People may have typed since the merge, so this looks for the merged text that is
+/// nearest to the conflict's line and column.
 fn subject(
     doc: &Doc,
     text: &str,
@@ -41,7 +42,8 @@ fn subject(
     let found = before.into_iter().chain(after).min_by_key(|at| at.abs_diff(expected));
     let (start, end) = found.map_or((expected, expected), |at| (at, at + stands.len()));
     let [start, end] = [start, end].map(|at| text[..at].encode_utf16().count());
-    // If a text is cut, what stands is marked too, so that no editor offers to write a part in place of the whole.
+    // If any text is cut, all three get an ellipsis. `stands` then no longer matches the document, so the editor does
+    // not offer to replace it with a text that is incomplete.
     let is_cut = [ours, theirs, stands].iter().any(|text| text.len() > MAX_TEXT_BYTES);
     let [ours, theirs, stands] = [ours, theirs, stands].map(|text| {
         if is_cut {

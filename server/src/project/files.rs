@@ -87,7 +87,7 @@ impl Projects {
                 }
                 _ => (NewContent::Stored(EntryKind::File, bytes.into()), None, None),
             };
-            memory.settle(cost.min(COPIES_OF_FILE * bytes.len()));
+            memory.force_resize(cost.min(COPIES_OF_FILE * bytes.len()));
             let file =
                 NewFile { path: path.into(), size: bytes.len() as u64, checksum: checksum(bytes), content };
             Ok(PreparedFile { file, creation, fault, memory })
@@ -137,6 +137,7 @@ impl Projects {
             relay::check_shape(self.limits.shape(), &text, doc)?;
             doc.set_author(author);
             doc.set_time(system::now());
+            // Allowing a fragment is a change, so this must be compared first.
             let is_current = base == doc.version();
             if crdt_core::is_fragment(&text) {
                 doc.allow_fragment();

@@ -96,7 +96,7 @@ impl Projects {
         files: Vec<NewFile>,
         author: &str,
     ) -> Result<Vec<(String, Error)>> {
-        self.check_room_for(&files).await?;
+        self.check_document_limit(&files).await?;
         let (mut edit, mut refused) = (self.edit(project, author).await?, Vec::new());
         for file in files {
             match edit.take_path(&file.path).await {
@@ -122,7 +122,7 @@ impl Projects {
         replaces: Option<u64>,
         author: &str,
     ) -> Result<u64> {
-        self.check_room_for(std::slice::from_ref(&file)).await?;
+        self.check_document_limit(std::slice::from_ref(&file)).await?;
         let mut edit = self.edit(project, author).await?;
         let old = self.entry(project, &file.path).await?;
         match old.filter(|old| Some(old.id) == replaces && !old.is_document() && !old.is_folder()) {
@@ -142,7 +142,7 @@ impl Projects {
         edit.commit().await.map(|()| id)
     }
 
-    async fn check_room_for(&self, files: &[NewFile]) -> Result<()> {
+    async fn check_document_limit(&self, files: &[NewFile]) -> Result<()> {
         let documents = files.iter().filter(|file| matches!(file.content, NewContent::Document(_))).count();
         check_document_limit(&self.store, &self.limits, documents as u64).await
     }

@@ -79,7 +79,7 @@ pub async fn load(store: &Store, budget: &Memory, id: u64) -> Result<Loaded> {
         if relay.head() != document.head && relay.head().sequence <= document.head.sequence {
             return Err(Error::damaged("the end of its log is missing"));
         }
-        memory.settle(memory_held(&relay, &feed));
+        memory.force_resize(memory_held(&relay, &feed));
         Ok(Loaded { name: document.name, relay, feed, growth, memory })
     };
     system::background().spawn_blocking(replay).await?
@@ -92,7 +92,7 @@ pub async fn load_with_threads(store: &Store, budget: &Memory, id: u64) -> Resul
     let threads = store.threads_after(id, 0).await?;
     let mut loaded = load(store, budget, id).await?;
     loaded.relay.replay_threads(&threads).map_err(Error::damaged)?;
-    loaded.memory.settle(memory_held(&loaded.relay, &loaded.feed));
+    loaded.memory.force_resize(memory_held(&loaded.relay, &loaded.feed));
     Ok(loaded)
 }
 

@@ -308,7 +308,7 @@ impl RoomTask {
             }
             published.is_fragment = self.relay.doc().is_fragment();
             published.compacting |= self.growth.needs_snapshot(&published.feed);
-            self.memory.settle(log::memory_held(&self.relay, &published.feed));
+            self.memory.force_resize(log::memory_held(&self.relay, &published.feed));
             finishes.into_iter().for_each(|finish| finish(&self.relay, published));
             for news in published.outgoing_presence.drain(..) {
                 self.context.store.signal(self.id, &Signal::Presence(news));
@@ -360,7 +360,7 @@ impl RoomTask {
                 Ok(snapshot) => published.feed.compact(snapshot),
                 Err(failure) => tracing::error!(%failure, "kept the log, since it could not be compacted"),
             }
-            self.memory.settle(log::memory_held(&self.relay, &published.feed));
+            self.memory.force_resize(log::memory_held(&self.relay, &published.feed));
         });
     }
 }

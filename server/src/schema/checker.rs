@@ -233,7 +233,7 @@ impl Job<'_> {
             .map(|(origin, message)| (origin.clone(), one_line(message), false))
             .collect();
         let mut failure = None;
-        for schema in plan.schemas.iter().filter(|_| assembled.is_sound) {
+        for schema in plan.schemas.iter().filter(|_| assembled.is_well_formed) {
             let text = &assembled.whole.text;
             let mut results =
                 vec![(schema.is_grammar(), self.check_against(schema, &host, text, &mut report.skipped))];
@@ -268,7 +268,7 @@ impl Job<'_> {
         place(found, &assembled, &given.path, report);
         match failure {
             Some(failure) if report.errors.is_empty() => bail!(failure),
-            None if report.errors.is_empty() && !assembled.is_sound => {
+            None if report.errors.is_empty() && !assembled.is_well_formed => {
                 bail!("{} is not well-formed", in_message(&host.path))
             }
             failure => report.skipped.extend(failure),
@@ -331,8 +331,8 @@ impl Job<'_> {
     }
 }
 
-/// Adds to the report what was found, as seen from the file at `path`. Each has its message, and says whether it is a
-/// warning. If another file includes that one, only what is in that one counts.
+/// Adds the findings to the report on the file at `path`. Each is an origin, a message, and whether it is a warning.
+/// If that file was checked as a part of another, the findings outside it are dropped.
 fn place(mut found: Vec<(Origin, String, bool)>, assembled: &Assembled, path: &str, report: &mut Report) {
     let own = assembled.files.iter().position(|file| file.path == path).unwrap_or(0);
     found.retain(|(origin, ..)| own == 0 || origin.file == own);

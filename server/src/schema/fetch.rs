@@ -84,7 +84,7 @@ pub fn fetch(url: &str, max_bytes: usize) -> Result<Fetched> {
     ));
     let agent =
         Agent::with_parts(crate::http_client::config(TIMEOUT_PER_FILE), DefaultConnector::new(), resolver);
-    let (mut files, mut room, start, mut requests) = (Fetched::new(), max_bytes, Instant::now(), 0);
+    let (mut files, mut bytes_left, start, mut requests) = (Fetched::new(), max_bytes, Instant::now(), 0);
     // Each has the URL that it is known by, which gives its path, and the URL to ask. They differ after a redirect.
     let mut waiting = vec![(url.to_owned(), url.to_owned(), true)];
     while let Some((known_as, url, is_needed)) = waiting.pop() {
@@ -96,11 +96,11 @@ pub fn fetch(url: &str, max_bytes: usize) -> Result<Fetched> {
             "fetching takes longer than the limit of {} seconds",
             TIMEOUT.as_secs()
         );
-        let (file, location) = match get(&agent, &url, room) {
+        let (file, location) = match get(&agent, &url, bytes_left) {
             Err(_) if !is_needed => continue,
             fetched => fetched.with_context(|| format!("{url} could not be fetched"))?,
         };
-        room -= file.len();
+        bytes_left -= file.len();
         let text = crdt_core::decode(&file).unwrap_or_else(|_| String::from_utf8_lossy(&file));
         ensure!(!files.is_empty() || Schema::of_text(&path, &text).is_some(), "{url} is not a schema");
         for (reference, is_needed) in references(&path, &text) {

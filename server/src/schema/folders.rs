@@ -33,7 +33,8 @@ pub trait Folder: Send + Sync {
         Vec::new()
     }
 
-    /// A number that identifies a file as it is now. There is none if the library's layout changes with the file.
+    /// A number that changes whenever the file does. It is `None` for a folder whose files never change, or in which
+    /// any change gives the library a new layout.
     fn stamp(&self, _path: &str) -> Option<u64> {
         None
     }

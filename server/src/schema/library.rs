@@ -127,7 +127,8 @@ impl Library {
             return catalog.clone();
         }
         let Some(Ok(text)) = self.has(path).then(|| self.text(path)) else {
-            // It may be readable the next time, so no result that was made without it stays current.
+            // The catalog may be readable next time. So this notes a stamp that no file has, which keeps the result
+            // from being reused.
             self.reads.lock().unwrap().stamps.extend(stamp.map(|stamp| !stamp));
             return Arc::default();
         };

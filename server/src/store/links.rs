@@ -55,6 +55,8 @@ impl Store {
         let Link { scope, id, role, ref author, created, expires } = *link;
         let (table, _, owner) = scope.row();
         let insert = format!("INSERT INTO {table} VALUES ($1, $2, $3, $4, $5, $6, $7)");
+        // Release 1 reads the table `links` and knows no role `comment`. So such a link is stored there as a view link,
+        // and its real role is noted in another table.
         let is_noted_apart = role == Role::Comment && table == "links";
         let stored_role = if is_noted_apart { Role::View } else { role };
         let mut inserts =

@@ -43,7 +43,7 @@ impl Signals {
         let (sender, mut queue) = mpsc::channel(QUEUE_LEN);
         tokio::spawn(async move {
             while let Err(error) = exchange(&config, tls.clone(), &mut queue, &on_signal).await {
-                tracing::warn!(error = format!("{error:#}"), "lost the line to the other relays");
+                tracing::warn!(error = format!("{error:#}"), "lost the connection to the other relays");
                 tokio::time::sleep(Duration::from_secs(1)).await;
             }
         });

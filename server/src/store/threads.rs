@@ -81,7 +81,8 @@ pub(super) fn upsert(document: u64, thread: &Thread) -> Statement {
     )
 }
 
-/// With a space for each sign, so that a mention of Ann ends the same before a comma, and is not one of Anna.
+/// Turns punctuation into spaces, and letters into lower case. A search for `@ann ` then finds "@Ann," but not
+/// "@Anna".
 fn words(text: &str) -> String {
     text.replace(|c: char| !c.is_alphanumeric(), " ").to_lowercase()
 }
@@ -149,8 +150,8 @@ impl Store {
         self.read_all(sql!(query, project, name, &*took_part, &*mentioned, time, limit), decode).await
     }
 
-    /// Removes what is left of the threads that were deleted before `time`. A document's latest stays, since its revisions
-    /// count on from there.
+    /// Removes the rows of the threads that were deleted before `time`. The row with a document's highest revision
+    /// stays, since the next revision is counted from it.
     pub async fn purge_threads_deleted_before(&self, time: u64) -> Result<()> {
         let delete = "DELETE FROM coxml_threads WHERE state = 'deleted' AND time < $1 AND revision <
                       (SELECT max(revision) FROM coxml_threads t WHERE t.document = coxml_threads.document)";

@@ -14,7 +14,7 @@ use crate::system;
 
 /// The time between rounds, each of which asks the server for news.
 const INTERVAL: Duration = Duration::from_millis(500);
-/// The server has its own limit. No replica can hold more than this.
+/// A larger file is not read. The server applies its own `--max-file`, which is not known here.
 const MAX_FILE: u64 = 1 << 30;
 
 pub async fn run(folder: PathBuf, link: Link, author: String) -> Result<()> {
@@ -44,7 +44,7 @@ fn keep_in_step(path: PathBuf, mut project: RemoteProject, wait: impl Fn() -> bo
     let offline = |error: &Error| format!("offline ({error}); saves will be merged when the server is back");
     let id = loop {
         match project.connect() {
-            Err(error) if is_passing(&error) => say(offline(&error)),
+            Err(error) if is_temporary(&error) => say(offline(&error)),
             connected => break connected?,
         }
         if !wait() {
@@ -62,7 +62,7 @@ fn keep_in_step(path: PathBuf, mut project: RemoteProject, wait: impl Fn() -> bo
             Ok(()) => say(mirror
                 .pause_reason()
                 .map_or("in step with the project".into(), |reason| format!("paused: {reason}"))),
-            Err(Ok(error)) if is_passing(&error) => say(offline(&error)),
+            Err(Ok(error)) if is_temporary(&error) => say(offline(&error)),
             Err(Ok(refusal)) if refusal.kind() != ErrorKind::WrongState => return Err(refusal.into()),
             Err(Ok(error)) => say(format!("{error}. Trying again")),
             Err(Err(error)) => say(format!("{error:#}. Trying again")),
@@ -74,6 +74,6 @@ fn keep_in_step(path: PathBuf, mut project: RemoteProject, wait: impl Fn() -> bo
     }
 }
 
-fn is_passing(error: &Error) -> bool {
+fn is_temporary(error: &Error) -> bool {
     matches!(error.kind(), ErrorKind::Unavailable | ErrorKind::Busy | ErrorKind::RateLimited)
 }

@@ -57,7 +57,8 @@ impl Mirror {
         self.state_folder.join(format!("{id:016x}"))
     }
 
-    /// Its texts have the kind of line end of `shared`, the document's file.
+    /// A document's history, which is loaded or created if it is not in memory. `shared` is the document's file, and
+    /// the history's texts have the same line ends as that.
     fn history(&mut self, id: u64, shared: &[u8]) -> Result<&mut SaveHistory> {
         if !self.histories.contains_key(&id) {
             let candidates = match BaseCandidates::load(self.candidates_file(id), id)? {

@@ -6,7 +6,7 @@ use std::sync::{Arc, Mutex};
 
 use notify::{RecommendedWatcher, RecursiveMode, Watcher as _};
 
-/// Past this many paths, one that no file has stands for all the others.
+/// Past this many paths, further ones are noted as the empty path. No file has that, so it causes a scan.
 const MAX_PATHS: usize = 1000;
 
 pub struct Watcher {

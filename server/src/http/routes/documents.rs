@@ -83,8 +83,8 @@ async fn rename_or_restore(app: &App, id: u64, name: &str) -> JsonResult {
     reply(json!({ "name": name }))
 }
 
-/// The copy gets the file and the bound schema, but no history and no links. That of a project's document is in
-/// the same project.
+/// The copy gets the file and the bound schema, but no history and no links. A project's document is copied within
+/// its project.
 pub async fn duplicate(
     State(app): AppState,
     grant: Grant,

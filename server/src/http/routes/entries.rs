@@ -39,7 +39,7 @@ pub struct Adoption {
 
 #[derive(Deserialize)]
 pub struct Since {
-    /// Like every stored time, it has to fit a signed number.
+    /// In Unix seconds. It is not a `u64`, since the databases would take a very large one for a negative number.
     #[serde(default)]
     pub since: u32,
 }
@@ -55,7 +55,8 @@ fn event_json(Event { number, time, author, action, path, former_path }: &Event)
     json!({ "id": number.to_string(), "time": time, "author": author, "action": action.name(), "path": path, "from": former_path })
 }
 
-/// It has no pages, since a file that moved between two would seem to be deleted.
+/// Lists the whole tree. It is not split into pages, since a file that moved between two pages would seem to be
+/// deleted.
 pub async fn list(
     State(app): AppState,
     grant: Grant,

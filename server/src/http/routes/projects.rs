@@ -35,7 +35,7 @@ pub async fn list(State(app): AppState, grant: Grant) -> JsonResult {
     reply(json!({ "projects": Value::from_iter(projects.map(to_json)) }))
 }
 
-/// All that a project's page asks for again and again.
+/// Describes a project. Its page polls this, so one answer has all that the page must keep up to date.
 pub async fn show(State(app): AppState, grant: Grant, Path(name): Path<String>) -> JsonResult {
     let project = app.project(&grant, Role::View, &name).await?;
     let (people, open) = (app.projects.people(&project).await?, app.store.open_threads(project.id).await?);

@@ -150,7 +150,7 @@ pub async fn restore(
     let text = tokio::task::block_in_place(|| crdt_core::decode(&file))?;
     let memory = room.reserve_to_compare(Cost::REPLACE, &text).await?;
     drop(text);
-    held.settle(file.len());
+    held.force_resize(file.len());
     room.edit(grant.author(requested.author)?, app.limits.max_history, memory, move |doc| {
         preconditions.check_write(&name, doc.version())?;
         reply(files::write_result(doc.set_bytes(&file)?, doc.version()))

@@ -26,7 +26,7 @@ struct Expansion<'a, 'b> {
     /// The entities that are being expanded, outermost first.
     open: Vec<String>,
     /// The bytes that entities may still add.
-    room: usize,
+    bytes_left: usize,
     has_entities: bool,
     output: Mapped,
 }
@@ -60,10 +60,17 @@ impl Assembler<'_> {
             Err(error) => (Arc::default(), Some(error)),
             Ok(read) => read,
         };
-        let room = MAX_AMPLIFICATION * text.len().max(10_000);
+        let bytes_left = MAX_AMPLIFICATION * text.len().max(10_000);
         let (open, output) = (Vec::new(), Mapped::default());
-        let mut expansion =
-            Expansion { assembler: self, declarations, unread, open, room, has_entities: false, output };
+        let mut expansion = Expansion {
+            assembler: self,
+            declarations,
+            unread,
+            open,
+            bytes_left,
+            has_entities: false,
+            output,
+        };
         expansion.read(Input {
             text: &text,
             origin: Origin { file, range: 0..0, via: None },
@@ -170,10 +177,10 @@ impl Expansion<'_, '_> {
         self.has_entities = true;
         let entity = all.entities.get(name);
         let length = if let Some(Entity::Internal(text)) = entity { text.len() } else { 0 };
-        let Some(room) = self.room.checked_sub(length.max(MIN_REFERENCE_COST)) else {
+        let Some(bytes_left) = self.bytes_left.checked_sub(length.max(MIN_REFERENCE_COST)) else {
             bail!("its entities' amplification is past the limit of {MAX_AMPLIFICATION} times its size");
         };
-        self.room = room;
+        self.bytes_left = bytes_left;
         self.assembler.check_depth(self.open.len())?;
         let fault = match entity {
             Some(_) if self.open.iter().any(|open| open == name) => {
@@ -202,8 +209,8 @@ impl Expansion<'_, '_> {
                 let known_files = self.assembler.files.len();
                 let file = self.assembler.open(path)?;
                 let text = self.assembler.files[file].text.clone();
-                self.room += if file == known_files { MAX_AMPLIFICATION * text.len() } else { 0 };
-                self.room = self.room.saturating_sub(text.len());
+                self.bytes_left += if file == known_files { MAX_AMPLIFICATION * text.len() } else { 0 };
+                self.bytes_left = self.bytes_left.saturating_sub(text.len());
                 let origin = Origin { file, range: 0..0, via: reference.in_document() };
                 self.read(Input { text: &text, origin, is_file: true })?;
             }

@@ -43,8 +43,8 @@ pub struct Assembled {
     pub files: Vec<SourceFile>,
     /// Entities and inclusions that are at fault. The text goes on without them.
     pub faults: Vec<(Origin, String)>,
-    /// Whether it is well-formed, so that it can be validated.
-    pub is_sound: bool,
+    /// If not, it cannot be validated.
+    pub is_well_formed: bool,
     _memory: Reservation,
 }
 
@@ -79,11 +79,11 @@ pub fn assemble(
     let Assembler { files, mut faults, memory, .. } = assembler;
     let is_unchanged = files.len() == 1 && !has_entities && path == given.path;
     let fault = if is_unchanged { None } else { crdt_core::check_whole(&whole.text).err() };
-    let is_sound = fault.is_none();
+    let is_well_formed = fault.is_none();
     if let Some(fault) = fault.filter(|_| faults.is_empty()) {
         faults.push((whole.origin(range_of(&whole.text, &fault)), fault.cause));
     }
-    Ok(Assembled { whole, files, faults, is_sound, _memory: memory })
+    Ok(Assembled { whole, files, faults, is_well_formed, _memory: memory })
 }
 
 fn range_of(text: &str, error: &XmlError) -> Range<usize> {

@@ -220,7 +220,8 @@ fn missing_declarations(tag: &Tag, scope: &Scope, host: &Scope) -> Option<String
         let is_own = tag.attributes().any(|attribute| attribute.declared_prefix() == Some(prefix));
         let namespace = scope.resolve(prefix).filter(|&it| !is_own && host.resolve(prefix) != Some(it));
         let colon = if prefix.is_empty() { "" } else { ":" };
-        // Its own namespace is of no use once it is done, and a DTD would not allow it.
+        // XInclude's namespace is left out, since nothing uses it after the inclusion, and a DTD would not allow its
+        // declaration.
         Some(format!(" xmlns{colon}{prefix}=\"{}\"", escape(namespace.filter(|&it| it != XINCLUDE)?)))
     };
     Some(prefixes.into_iter().filter_map(declaration).collect::<String>()).filter(|all| !all.is_empty())

@@ -44,7 +44,7 @@ impl Dtd {
         let mut faults = Vec::new();
         for message in std::mem::take(&mut sandbox.host().messages) {
             match sandbox.heap().word(message.node, TYPE) {
-                // That is about the stand-in for a root element.
+                // This error is about the `<a/>` above, and not about the DTD.
                 ELEMENT => {}
                 _ if message.file == uri => faults.push(parse::tidy(&message.text)),
                 _ => bail!("{}", parse::with_source(&message)),

@@ -62,7 +62,8 @@ impl Loader {
         if let Some(ExternalId { base, public, system, is_in_document }) = self.declared.get(&to_path(uri)) {
             return match is_in_document {
                 true => library.resolve_from_document(base, public.as_deref(), system),
-                // The file that stands beside it is of the same version, whatever a catalog knows.
+                // A file beside the DTD is preferred to a catalog's, since it belongs to the same version of that
+                // DTD.
                 false => (library.at(&join(base, system)).filter(|_| !is_url(system)))
                     .or_else(|| library.look_up(public.as_deref(), system))
                     .or_else(|| library.resolve(base, system)),

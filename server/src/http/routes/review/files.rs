@@ -58,7 +58,8 @@ pub async fn suggest(app: &App, request: PutRequest, body: UploadBody) -> Status
     Ok((StatusCode::OK, Json(answer)))
 }
 
-/// Its ETag is no version, so that nobody takes this file for a base of their next upload.
+/// The file with its threads written as Oxygen's marks. Its ETag is not a version, so that nobody can give it as the
+/// base of their next upload.
 pub async fn with_marks(app: &App, grant: &Grant, room: &Room, format: &str, uri: &Uri) -> Result<Response> {
     if format != "oxygen" {
         return Err(Error::bad_input("the only value of review is `oxygen`"));
