@@ -142,7 +142,8 @@ impl Projects {
         edit.commit().await.map(|()| id)
     }
 
-    async fn check_document_limit(&self, files: &[NewFile]) -> Result<()> {
+    /// Fails unless the server may hold the documents among these files.
+    pub async fn check_document_limit(&self, files: &[NewFile]) -> Result<()> {
         let documents = files.iter().filter(|file| matches!(file.content, NewContent::Document(_))).count();
         check_document_limit(&self.store, &self.limits, documents as u64).await
     }

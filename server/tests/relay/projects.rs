@@ -263,3 +263,11 @@ async fn a_project_has_a_limit_of_entries() {
     server.put(&file("a/b.xml"), TEXT).await.json();
     server.put(&file("c.xml"), TEXT).await.refused(507, "2 files and folders");
 }
+
+#[tokio::test]
+async fn an_upload_that_is_past_the_limit_on_documents_makes_no_project() {
+    let server = Server::start("--max-documents 1");
+    server.put("/api/docs/a.xml", TEXT).await.json();
+    server.put(&file("b.xml"), TEXT).await.refused(507, "limit of 1 documents");
+    assert_eq!(server.get("/api/projects").await.json()["projects"], json!([]));
+}

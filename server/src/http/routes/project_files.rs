@@ -147,6 +147,8 @@ async fn add(
     let bytes = block_in_place(|| content.as_ref().map_or(upload.bytes[..].into(), |content| content.file()));
     let PreparedFile { file, creation, fault, memory: _memory } =
         app.projects.prepare(path, &bytes, author).await?;
+    // This is checked before the project is made, so that a refused file leaves no empty project behind.
+    app.projects.check_document_limit(std::slice::from_ref(&file)).await?;
     let (project, kind) = (app.projects.find_or_create(project).await?, file.kind());
     let id = app.projects.put_file(&project, file, old.as_ref().map(|old| old.id), author).await?;
     let mut answer = match creation {
