@@ -138,7 +138,9 @@ impl ValidationService {
         };
         let (project, path) = match names::split_project(name) {
             Some((project, path)) => {
-                (Some(self.projects.find(project).await?.id), format!("{PROJECT_ROOT}/{path}"))
+                // The project does not exist yet if this is the upload that makes it.
+                let project = self.store.find_project(project).await?;
+                (project.map(|project| project.id), format!("{PROJECT_ROOT}/{path}"))
             }
             None => (None, DOCUMENT_PATH.into()),
         };

@@ -218,3 +218,13 @@ async fn a_fetch_stores_all_or_nothing_and_is_not_led_to_another_private_address
         (0, json!({ "files": [] }))
     );
 }
+
+#[tokio::test]
+async fn an_upload_that_must_be_valid_makes_its_project_only_if_it_is() {
+    let server = Server::start("");
+    server.put("/api/schemas/a.dtd", "<!ELEMENT a EMPTY>").await.json();
+    let strict = server.with("Coxml-Require", "valid");
+    strict.put(&file("a.xml"), "<!DOCTYPE a SYSTEM 'a.dtd'><a>text</a>").await.refused(422, "invalid");
+    assert_eq!(server.get("/api/projects").await.json()["projects"], json!([]));
+    assert_eq!(strict.put(&file("a.xml"), "<!DOCTYPE a SYSTEM 'a.dtd'><a/>").await.status, 201);
+}
