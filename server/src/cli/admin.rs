@@ -167,12 +167,19 @@ async fn export(store: &Store, folder: &Path) -> anyhow::Result<()> {
         tally.record(&document.name, write.await);
     }
     for project in projects(store).await?.iter().filter(|project| project.deleted.is_none()) {
-        let make_folder =
-            || Ok(names::check(&project.name).map(|()| fs::create_dir(folder.join(&project.name)))??);
+        // A document outside any project may have the same name.
+        let mut top = project.name.clone();
+        while folder.join(&top).exists() {
+            top += ".project";
+        }
+        if top != project.name {
+            println!("The project {} is in {top}, since its name is taken", project.name);
+        }
+        let make_folder = || Ok(names::check(&project.name).map(|()| fs::create_dir(folder.join(&top)))??);
         tally.record_failure(&project.name, make_folder());
         for entry in store.entries(project.id).await? {
             let name = names::in_project(&project.name, &entry.path);
-            let outcome = export_entry(store, &entry, &name, folder).await;
+            let outcome = export_entry(store, &entry, &name, &folder.join(&top).join(&entry.path)).await;
             if entry.is_document() {
                 tally.record(&name, outcome)
             } else {
@@ -183,13 +190,12 @@ async fn export(store: &Store, folder: &Path) -> anyhow::Result<()> {
     tally.report("Exported")
 }
 
-async fn export_entry(store: &Store, entry: &Entry, name: &str, folder: &Path) -> anyhow::Result<()> {
+async fn export_entry(store: &Store, entry: &Entry, name: &str, path: &Path) -> anyhow::Result<()> {
     names::check_document(name)?;
-    let path = folder.join(name);
     match entry.kind {
         EntryKind::Folder => Ok(fs::create_dir_all(path)?),
-        EntryKind::Document => write_new(&path, &load(store, entry.id).await?.doc().to_bytes()),
-        _ => write_new(&path, &store.stored_file(entry.id).await?.context("it has just been deleted")?),
+        EntryKind::Document => write_new(path, &load(store, entry.id).await?.doc().to_bytes()),
+        _ => write_new(path, &store.stored_file(entry.id).await?.context("it has just been deleted")?),
     }
 }
 

@@ -271,3 +271,14 @@ async fn an_upload_that_is_past_the_limit_on_documents_makes_no_project() {
     server.put(&file("b.xml"), TEXT).await.refused(507, "limit of 1 documents");
     assert_eq!(server.get("/api/projects").await.json()["projects"], json!([]));
 }
+
+#[tokio::test]
+async fn a_project_is_exported_beside_a_document_of_the_same_name() {
+    let server = Server::start("");
+    fill(&server).await;
+    server.put("/api/docs/book", TEXT).await.json();
+    let output = server.run("export out");
+    assert!(output.status.success(), "{output:?}");
+    assert_eq!(std::fs::read_to_string(server.path("out/book")).unwrap(), TEXT);
+    assert_eq!(read_files(&server.path("out/book.project")), all_files());
+}
