@@ -3,7 +3,8 @@
 use std::ops::Range;
 
 use super::DenialKind::WrongState;
-use super::place::patches;
+use super::indentation::follow_indentation;
+use super::place::patches_as_listed;
 use super::propose::trimmed;
 use super::{Actor, Denial, Locator, Place, PlacementKind, Replacement, State, Subject, Thread, Threads};
 use crate::sort::Order;
@@ -37,7 +38,7 @@ impl Acceptance {
             Self { accepted: Vec::new(), denied: Vec::new(), edits: Vec::new(), authors: Vec::new() };
         let locator = Locator::new(doc);
         for &id in ids {
-            match threads.find(id).and_then(|thread| all.add(thread, &locator, seen)) {
+            match threads.find(id).and_then(|thread| all.add(thread, doc, &locator, seen)) {
                 Ok(()) => all.accepted.push(id),
                 Err(denial) => all.denied.push((id, denial)),
             }
@@ -46,7 +47,13 @@ impl Acceptance {
         all
     }
 
-    fn add(&mut self, thread: &Thread, locator: &Locator, seen: Option<u64>) -> Result<(), Denial> {
+    fn add(
+        &mut self,
+        thread: &Thread,
+        doc: &Doc,
+        locator: &Locator,
+        seen: Option<u64>,
+    ) -> Result<(), Denial> {
         WrongState
             .unless(matches!(thread.subject, Subject::Suggestion(_)), "this thread is not a suggestion")?;
         match &thread.state {
@@ -62,7 +69,8 @@ impl Acceptance {
             placement.kind == PlacementKind::Intact,
             "the text has changed since this was suggested",
         )?;
-        let own = patches(thread, &placement);
+        let mut own = patches_as_listed(thread, &placement);
+        follow_indentation(doc, thread.subject.replacements(), &mut own);
         let overlaps = |a: &Patch| self.edits.iter().any(|(_, b)| a.from < b.to && b.from < a.to);
         WrongState
             .unless(!own.iter().any(overlaps), "another of these suggestions changes the same words")?;

@@ -7,6 +7,7 @@
 
 mod accept;
 mod command;
+mod indentation;
 mod oxygen;
 mod place;
 mod propose;

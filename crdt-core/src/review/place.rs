@@ -293,15 +293,19 @@ impl<'a> Locator<'a> {
     }
 }
 
-/// A suggestion's edits at its present place, in order.
+/// A suggestion's edits at its present place, in the order of the text.
 pub(super) fn patches(thread: &Thread, placement: &Placement) -> Vec<Patch> {
+    let mut patches = patches_as_listed(thread, placement);
+    patches.order_by_key(|patch| patch.from);
+    patches
+}
+
+/// The same, in the order of its replacements.
+pub(super) fn patches_as_listed(thread: &Thread, placement: &Placement) -> Vec<Patch> {
     let patch = |(it, range): (&Replacement, &Range<usize>)| Patch {
         from: range.start,
         to: range.end,
         text: it.text.clone(),
     };
-    let mut patches: Vec<_> =
-        thread.subject.replacements().iter().zip(&placement.ranges).map(patch).collect();
-    patches.order_by_key(|patch| patch.from);
-    patches
+    thread.subject.replacements().iter().zip(&placement.ranges).map(patch).collect()
 }

@@ -130,6 +130,28 @@ fn a_suggestion_applies_only_to_the_words_that_it_was_made_for() {
 }
 
 #[test]
+fn an_accepted_suggestion_keeps_the_indentation_that_the_text_has_got_since() {
+    let (flat, indented) = ("<r>\n<a>\n<b/>\n</a>\n<c/>\n</r>", "<r>\n  <a>\n    <b/>\n  </a>\n  <c/>\n</r>");
+    assert_eq!(
+        accept_after(flat, "[<a>\n<b/>\n</a>\n<c/>]", "<c/>\n<a>\n<b/> new\n</a>", indented),
+        "<r>\n  <c/>\n  <a>\n    <b/> new\n  </a>\n</r>"
+    );
+    assert_eq!(
+        accept_after(flat, "<b/>\n</a>[]", "\n<d/>", indented),
+        "<r>\n  <a>\n    <b/>\n  </a>\n  <d/>\n  <c/>\n</r>"
+    );
+    assert_eq!(
+        accept_after(
+            "<p>one\n two three</p>",
+            "[one\n two three]",
+            "<i>one\n two</i> 3",
+            "<p>one\n\t\ttwo three</p>"
+        ),
+        "<p><i>one\n\t\ttwo</i> 3</p>"
+    );
+}
+
+#[test]
 fn a_file_becomes_suggestions_that_can_each_be_accepted_alone_and_together_give_that_file() {
     const OLD: &str = "<r>\n<p n='1'>one two three four five</p>\n<q>six seven</q>\n<s>a rather long element to move</s>\n<t/><u/></r>";
     const MOVED: &str = "\n<s>a rather long element to move</s>";

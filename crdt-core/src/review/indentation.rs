@@ -1,0 +1,79 @@
+//! Keeps a suggestion from bringing back the indentation that its words had when it was made.
+
+use super::Replacement;
+use super::place::text_within;
+use crate::xml::is_space;
+use crate::{Doc, Patch};
+
+/// Bounds the time that a long suggestion takes.
+const MAX_GAPS_SEARCHED: usize = 256;
+/// How many units of white space are read on each side of the replaced text.
+const MAX_INDENTATION: usize = 256;
+
+fn leading_space(text: &str) -> &str {
+    &text[..text.len() - text.trim_ascii_start().len()]
+}
+
+fn trailing_space(text: &str) -> &str {
+    &text[text.trim_ascii_end().len()..]
+}
+
+/// Each word of a text, with the white space before it. White space at the end comes with an empty word.
+fn spaced_words(mut text: &str) -> impl Iterator<Item = (&str, &str)> {
+    std::iter::from_fn(move || {
+        let (space, rest) = text.split_at(leading_space(text).len());
+        let (word, after) = rest.split_at(rest.find(is_space).unwrap_or(rest.len()));
+        (!std::mem::replace(&mut text, after).is_empty()).then_some((space, word))
+    })
+}
+
+/// A stretch of white space in or beside the replaced text: how it was, how it is now, and the word after it.
+struct Gap<'a> {
+    was: &'a str,
+    now: String,
+    word: &'a str,
+}
+
+fn gaps_of<'a>(doc: &Doc, Replacement { place, old, .. }: &'a Replacement, patch: &Patch) -> Vec<Gap<'a>> {
+    let [before, now, after] = [
+        patch.from.saturating_sub(MAX_INDENTATION)..patch.from,
+        patch.from..patch.to,
+        patch.to..patch.to + MAX_INDENTATION,
+    ]
+    .map(|range| text_within(doc, range));
+    let beside = |was: &'a str, now: &str, word| {
+        (was.contains('\n') && now.contains('\n')).then(|| Gap { was, now: now.into(), word })
+    };
+    let first_word = spaced_words(old).next().map_or("", |(_, word)| word);
+    let inside = spaced_words(old).zip(spaced_words(&now));
+    let inside = inside.map(|((was, word), (now, _))| Gap { was, now: now.into(), word });
+    beside(trailing_space(&place.before), trailing_space(&before), first_word)
+        .into_iter()
+        .chain(inside)
+        .chain(beside(leading_space(&place.after), leading_space(&after), ""))
+        .collect()
+}
+
+/// Gives the new text of `patches` the white space that the replaced text has now, wherever it repeats what that had.
+/// The replaced text must differ from that of `replacements` only in white space.
+pub(super) fn follow_indentation(doc: &Doc, replacements: &[Replacement], patches: &mut [Patch]) {
+    let gaps: Vec<_> =
+        replacements.iter().zip(&*patches).flat_map(|(it, patch)| gaps_of(doc, it, patch)).collect();
+    if gaps.iter().all(|gap| gap.was == gap.now) {
+        return;
+    }
+    // The new text mostly has the old words in their order, so each search starts where the last one ended.
+    let mut next = 0;
+    for patch in patches {
+        let mut text = String::new();
+        for (space, word) in spaced_words(&patch.text) {
+            let nearby = || (next..gaps.len()).chain(0..next).take(MAX_GAPS_SEARCHED);
+            let same = nearby().find(|&at| (gaps[at].was, gaps[at].word) == (space, word));
+            let alike = || nearby().find(|&at| space.contains('\n') && gaps[at].was == space);
+            let gap = same.or_else(alike).filter(|_| !space.is_empty());
+            text.extend([gap.map_or(space, |at| &gaps[at].now), word]);
+            next = same.map_or(next, |at| at + 1);
+        }
+        patch.text = text;
+    }
+}
