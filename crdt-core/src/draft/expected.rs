@@ -1,6 +1,5 @@
 //! Detects when committing a draft changed the document in other ways than what was typed.
 
-use crate::xml::text::{common_prefix, common_suffix, width};
 use crate::{Doc, Patch};
 
 /// The text that the document should have after an edit. It is the whole text, because a paste that restores deleted
@@ -19,10 +18,6 @@ impl ExpectedText {
 
     /// The patch from the expected text to the document's.
     pub fn difference(self, doc: &Doc) -> Option<Patch> {
-        let (expected, actual) = (self.0, doc.to_xml());
-        let head = common_prefix(&expected, &actual);
-        let tail = common_suffix(&expected[head..], &actual[head..]);
-        let (from, to) = (width(&expected[..head]), width(&expected[..expected.len() - tail]));
-        (actual != expected).then(|| Patch { from, to, text: actual[head..actual.len() - tail].into() })
+        Patch::between(0, &self.0, &doc.to_xml())
     }
 }

@@ -12,11 +12,13 @@ impl Drafts {
     }
 
     /// As [`edit`](Self::edit), for a cut to the clipboard. See [`Doc::cut`](crate::Doc::cut).
+    #[doc(hidden)]
     pub fn cut(&mut self, patches: &[Patch]) {
         self.record(Gesture::Cut, patches);
     }
 
     /// As [`edit`](Self::edit), for a paste from the clipboard. See [`Doc::paste`](crate::Doc::paste).
+    #[doc(hidden)]
     pub fn paste(&mut self, patches: &[Patch]) {
         self.record(Gesture::Paste, patches);
     }

@@ -25,8 +25,8 @@ impl Outcome {
     pub fn with_markers(&self, size: usize) -> (String, Vec<Clash>) {
         let text = &*self.text;
         let mut conflicts: Vec<_> = self.conflicts.iter().collect();
+        // At the same start an empty span comes first, and then the longest.
         conflicts
-            // Sort by start. At the same start an empty span comes first, and then the longest.
             .order_by_key(|conflict| (conflict.span.start, !conflict.span.is_empty(), !conflict.span.end));
         // Markers cannot nest, so only the outer of two nested conflicts is shown, unless its two choices are
         // equal.
