@@ -53,12 +53,15 @@ impl Sites {
         self.number(id).map(|number| &self.all[number])
     }
 
+    fn add(&mut self, id: u64) -> usize {
+        self.numbers.insert(id, self.all.len());
+        self.all.push(Site::default());
+        self.all.len() - 1
+    }
+
+    #[inline]
     fn get_or_add(&mut self, id: u64) -> &mut Site {
-        let number = self.number(id).unwrap_or_else(|| {
-            self.numbers.insert(id, self.all.len());
-            self.all.push(Site::default());
-            self.all.len() - 1
-        });
+        let number = self.number(id).unwrap_or_else(|| self.add(id));
         self.latest = Some((id, number));
         &mut self.all[number]
     }
@@ -128,6 +131,7 @@ impl Log {
     }
 
     /// Appends `run`, and returns the atom at which its text starts.
+    #[inline]
     pub fn push(&mut self, mut run: Run, text: &str) -> Atom {
         let site = self.sites.get_or_add(run.stamp.site);
         site.last = site.last.max(run.last().clock);
@@ -211,7 +215,13 @@ impl Log {
         if stamp == Timestamp::START {
             return Some(0);
         }
-        self.atoms(stamp, 1).next().map(|atoms| atoms.start)
+        // Typing refers to the key before it, which is in the last run.
+        let last = self
+            .runs
+            .last()
+            .filter(|run| run.stamp.site == stamp.site && run.clocks().contains(&stamp.clock));
+        let run = last.or_else(|| self.run_at(stamp)).filter(|run| run.op.writes_text())?;
+        Some(run.at + (stamp.clock - run.stamp.clock) as u32)
     }
 
     /// The atoms that were written on `len` ticks from `first`.
@@ -232,6 +242,7 @@ impl Log {
     }
 
     /// The timestamp of an atom.
+    #[inline]
     pub fn stamp(&self, atom: Atom) -> Timestamp {
         if atom == 0 {
             return Timestamp::START;

@@ -144,6 +144,9 @@ impl Run {
         if !self.op.is_divisible() {
             return clocks.contains(&self.stamp.clock).then(|| self.clone());
         }
+        if clocks.start <= self.stamp.clock && self.clocks().end <= clocks.end {
+            return Some(self.clone());
+        }
         let offset = |clock: u64| {
             let ticks = clock.saturating_sub(self.stamp.clock).min(self.len.into()) as usize;
             (if self.op.writes_text() { self.text(all).ceil_char_boundary(ticks) } else { ticks }) as u32
@@ -168,6 +171,7 @@ impl Run {
     }
 
     /// Appends `next` if that continues this typing or erasing, and returns whether it did.
+    #[inline]
     pub fn absorb(&mut self, next: &Run) -> bool {
         let each = |run: &Run| run.begins == Begins::Each || run.begins == Begins::First && run.len == 1;
         let begins = match next.begins {

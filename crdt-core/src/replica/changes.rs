@@ -22,8 +22,11 @@ pub(super) struct Changes {
 }
 
 impl Changes {
+    pub fn indexed_runs(&self) -> usize {
+        self.continued.len()
+    }
+
     /// Extends `continued` to the runs that have been added to `log` since the last call.
-    #[inline]
     pub fn index_new_runs(&mut self, log: &Log) {
         while let Some(run) = log.runs().get(self.continued.len()) {
             let continues = run.begins == Begins::None && self.continued.len() >= log.placeholders().len();

@@ -72,7 +72,8 @@ impl<'a> LogWithUpdate<'a> {
 
     /// Checks that everything that `run` refers to is there.
     pub fn check(&self, run: &Run) -> Result<(), Rejection> {
-        run.op.atoms().try_for_each(|atom| self.check_atoms(atom, 1))?;
+        let mut new_atoms = run.op.atoms().filter(|&atom| self.log.atom(atom).is_none());
+        new_atoms.try_for_each(|atom| self.check_atoms(atom, 1))?;
         match run.op {
             Op::Count { first, last, .. } => self.check_known(first.at(last)),
             _ => run.erased().map_or(Ok(()), |first| self.check_atoms(first, run.len)),

@@ -153,7 +153,11 @@ impl Replica {
             author.take_if(|(last, _)| *last != name);
             run.author = author.get_or_insert_with(|| (name, self.author_number(update.authors[name]))).1;
             let text = run.text(update.text);
-            self.integrate(run, text, &pieces);
+            self.append(|engine| {
+                if engine.receive_typing(&run, text).is_none() {
+                    engine.integrate(run, text, &pieces);
+                }
+            });
         }
     }
 }

@@ -97,7 +97,9 @@ impl Replica {
     /// Lets `add` give the engine operations that are known to be valid.
     pub fn append(&mut self, add: impl FnOnce(&mut Engine)) {
         add(&mut self.engine);
-        self.changes.index_new_runs(self.engine.log());
+        if self.changes.indexed_runs() < self.engine.log().runs().len() {
+            self.changes.index_new_runs(self.engine.log());
+        }
     }
 
     /// Adds one run that is known to be valid, as [`Engine::integrate`] does.

@@ -77,14 +77,15 @@ fn a_delete_or_an_undone_add_hides_nothing_that_its_author_saw_outside_it() {
 }
 
 #[test]
-fn the_keystroke_path_makes_the_operations_of_the_general_one() {
+fn the_fast_paths_for_typing_do_what_the_general_one_does() {
     const KEYS: [&str; 12] = ["", "", "a", " ", "\n", "é", "😎", "]", "]]", "-", "some words", "\r"];
     let taken = Cell::new(0);
     simulate(100, |run| {
         let (mut group, mut rng) = (Group::new(Settings::EVERYTHING), setup_rng(run));
         group.run(run, rng.usize(..80));
         let [mut fast, mut general] = [(); 2].map(|()| group.reference.fork(u64::MAX));
-        [&mut fast, &mut general].into_iter().for_each(|doc| doc.record_patches(true));
+        let mut remote = fast.fork(u64::MAX - 1);
+        [&mut fast, &mut general, &mut remote].into_iter().for_each(|doc| doc.record_patches(true));
         for _ in 0..60 {
             let (range, text) = (random_range(&mut rng, fast.len_utf16(), 3), rng.choice(KEYS).unwrap());
             let (before, case) = (fast.to_xml(), format!("{text:?} at {range:?}"));
@@ -92,13 +93,17 @@ fn the_keystroke_path_makes_the_operations_of_the_general_one() {
             taken.set(taken.get() + 1);
             let patch = Patch { from: range.start, to: range.end, text: text.into() };
             assert_eq!(general.edit_all(&[patch]), Ok(Some(change)), "{case} in {before:?}");
-            assert_eq!(fast.to_xml(), general.to_xml(), "{case} in {before:?}");
-            assert_eq!(fast.take_update(), general.take_update(), "{case} in {before:?}");
-            let mut mirror: Vec<_> = before.encode_utf16().collect();
-            for Patch { from, to, text } in fast.take_patches() {
-                mirror.splice(from..to, text.encode_utf16());
+            let update = fast.take_update();
+            assert_eq!(update, general.take_update(), "{case} in {before:?}");
+            remote.apply(&update.unwrap()).unwrap();
+            for doc in [&mut fast, &mut remote] {
+                let mut mirror: Vec<_> = before.encode_utf16().collect();
+                for Patch { from, to, text } in doc.take_patches() {
+                    mirror.splice(from..to, text.encode_utf16());
+                }
+                assert_eq!(String::from_utf16(&mirror).unwrap(), general.to_xml(), "{case} in {before:?}");
+                assert_eq!(doc.to_xml(), general.to_xml(), "{case} in {before:?}");
             }
-            assert_eq!(String::from_utf16(&mirror).unwrap(), fast.to_xml(), "{case} in {before:?}");
         }
     });
     assert_reached(taken.get() > 0, "the keystroke path");

@@ -33,7 +33,9 @@ pub(crate) fn width(text: &str) -> usize {
         return text.len();
     }
     // Each byte that starts a character counts once, and one that starts a four-byte character counts twice.
-    text.bytes().map(|byte| usize::from(byte & 0xC0 != 0x80) + usize::from(byte >= 0xF0)).sum()
+    // The sum of a chunk fits in a byte, which lets the compiler add many at once.
+    let units = |&byte: &u8| u8::from(byte & 0xC0 != 0x80) + u8::from(byte >= 0xF0);
+    text.as_bytes().chunks(96).map(|chunk| usize::from(chunk.iter().map(units).sum::<u8>())).sum()
 }
 
 /// The byte offset of UTF-16 offset `units`, unless that is inside a character or past the end.

@@ -5,6 +5,8 @@
 
 use crate::{Error, Result};
 
+const MAX_VARINT_BYTES: usize = 10;
+
 /// Appends encoded values to the bytes that it holds.
 #[derive(Default)]
 pub(crate) struct Writer(pub Vec<u8>);
@@ -100,16 +102,17 @@ impl<'a> Reader<'a> {
         self.varint()?.try_into().or(corrupt("a number is too large"))
     }
 
+    #[inline]
     fn varint(&mut self) -> Result<u64> {
         let mut number = 0;
-        for shift in (0..64).step_by(7) {
-            let byte = self.byte()?;
-            number |= u64::from(byte & 0x7F) << shift;
+        for (index, &byte) in self.0.iter().take(MAX_VARINT_BYTES).enumerate() {
+            number |= u64::from(byte & 0x7F) << (7 * index);
             if byte < 0x80 {
+                self.0 = &self.0[index + 1..];
                 return Ok(number);
             }
         }
-        corrupt("a number is too large")
+        corrupt(if self.0.len() < MAX_VARINT_BYTES { "it is cut short" } else { "a number is too large" })
     }
 
     pub fn step(&mut self, previous: &mut u64) -> Result<u64> {
@@ -134,8 +137,9 @@ impl<'a> Reader<'a> {
     /// Reads a count and then that many items. `read` must consume at least one byte, so that a forged count
     /// fails at the end of the input instead of filling memory.
     pub fn list<T>(&mut self, mut read: impl FnMut(&mut Self) -> Result<T>) -> Result<Vec<T>> {
-        let mut items = Vec::new();
-        for _ in 0..self.number::<usize>()? {
+        let count: usize = self.number()?;
+        let mut items = Vec::with_capacity(count.min(4));
+        for _ in 0..count {
             items.push(read(self)?);
         }
         Ok(items)

@@ -6,6 +6,7 @@
 //!   `replay` rolls some back and applies them again when an older one arrives or is undone.
 //! - Both only mark items as dirty. A *flush* (`rendering`) then brings the text up to date, and `repair` keeps it
 //!   well-formed.
+//! - `typing` is a short cut through all that for single keys.
 //!
 //! The engine trusts its input, and knows nothing of changes, authors or bytes on the wire.
 
@@ -21,6 +22,7 @@ mod replay;
 mod structure;
 mod survivors;
 mod tokens;
+mod typing;
 
 use edges::Edges;
 pub(crate) use hiding::{Hider, Hiders};

@@ -6,11 +6,11 @@
 use std::ops::Range;
 
 use super::Engine;
-use crate::oplog::op::{Atom, Op, Run};
+use crate::oplog::op::{Atom, Op};
 use crate::state::sequence::{Item, MAX_TEXT, Role, Slot};
 use crate::xml::piece::{Piece, Pieces};
 use crate::xml::text::width;
-use crate::{NodeKind, Patch, Timestamp};
+use crate::{NodeKind, Timestamp};
 
 /// A large fragment is inserted this many items at a time, so that they stay in the processor's cache.
 const BATCH: usize = if cfg!(test) { 6 } else { 960 };
@@ -38,7 +38,7 @@ impl Engine {
     }
 
     /// Inserts `text` as one item, or as several if it is long.
-    fn insert_text(&mut self, slot: Slot, text: Item) {
+    pub(super) fn insert_text(&mut self, slot: Slot, text: Item) {
         if text.len <= MAX_TEXT {
             self.sequence.insert_after(slot, text);
             return;
@@ -192,32 +192,5 @@ impl Engine {
             }
             at = self.sequence[slot].end();
         }
-    }
-
-    /// The fast path for local typing that has been checked. It inserts `text` at `offset`, after atom `after` of
-    /// the item at `slot`, with the same result as [`Self::integrate`] and [`Self::flush`].
-    pub fn type_in(&mut self, slot: Slot, after: Atom, offset: usize, run: Run, text: &str) {
-        let (len, width) = (run.len, width(text) as u32);
-        let at = self.log.push(run, text);
-        let item = &self.sequence[slot];
-        if at == item.end() && item.width > 0 && item.len + len <= MAX_TEXT {
-            self.sequence.extend(slot, len, width);
-        } else {
-            let (slot, text) =
-                (self.cut(slot, after + 1), Item::new(at..at + len, Role::Text { hides: 0 }, false));
-            self.insert_text(slot, Item { width, dirty: false, ..text });
-        }
-        self.rendering.report(|| Some(Patch { from: offset, to: offset, text: text.into() }));
-    }
-
-    /// The fast path for erasing `atoms`, which stand at `offset`. The erase must not empty an element that is
-    /// written `<a/>` when empty.
-    pub fn erase_in(&mut self, slot: Slot, atoms: Range<Atom>, offset: usize, run: Run) {
-        self.log.push(run, "");
-        let slot = self.isolate(slot, atoms);
-        let to = offset + self.sequence[slot].width as usize;
-        self.sequence.update(slot, |item| (item.role, item.width) = (Role::Text { hides: 1 }, 0));
-        self.sequence.coalesce(slot);
-        self.rendering.report(|| Some(Patch { from: offset, to, text: String::new() }));
     }
 }

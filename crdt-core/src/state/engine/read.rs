@@ -35,6 +35,7 @@ impl Engine {
     }
 
     /// As [`Sequence::seek_cached`], for a run of edits close together.
+    #[inline]
     pub fn seek_cached(&mut self, offset: usize) -> Option<(Slot, usize, i32)> {
         self.sequence.seek_cached(offset)
     }
@@ -62,6 +63,7 @@ impl Engine {
     }
 
     /// The byte at which unit `units` of an item's text starts, unless that is inside a character.
+    #[inline]
     pub fn byte_in(&self, slot: Slot, units: usize) -> Option<usize> {
         let item = &self.sequence[slot];
         if item.width == item.len && !item.is_substituted {

@@ -7,9 +7,9 @@ use std::collections::BTreeMap;
 use std::ops::Range;
 
 use super::Engine;
+use crate::Timestamp;
 use crate::oplog::op::{Atom, Op};
 use crate::state::sequence::{EdgeIndex, Item, Role, Slot};
-use crate::{NodeKind, Timestamp};
 
 /// One thing that an operation did, with what it takes to roll it back.
 #[derive(Clone)]
@@ -175,10 +175,7 @@ impl Engine {
 
     /// Whether `b` follows `a` under one parent that may hold elements.
     fn are_siblings(&self, a: Slot, b: Slot) -> bool {
-        let parent = self.parent(a);
-        self.sequence.compare(a, b).is_lt()
-            && parent == self.parent(b)
-            && parent.is_none_or(|parent| self.edges[parent].kind == NodeKind::Element)
+        !self.sequence[a].raw && self.sequence.are_siblings(a, b)
     }
 
     /// Gives different markers other roles, and notes each as an effect.

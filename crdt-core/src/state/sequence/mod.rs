@@ -118,6 +118,7 @@ impl Sequence {
     }
 
     /// Lengthens a shown run of text by atoms that were just written.
+    #[inline]
     pub fn extend(&mut self, slot: Slot, len: u32, width: u32) {
         let item = &mut self.node_mut(slot.leaf).items[slot.index];
         let atoms = item.end()..item.end() + len;

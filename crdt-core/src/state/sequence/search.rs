@@ -23,8 +23,14 @@ impl Sequence {
 
     /// As [`Self::seek`], and also gives the depth before the item. It starts from the last item that it found, so
     /// it is O(1) while edits stay close together.
+    #[inline]
     pub fn seek_cached(&mut self, offset: usize) -> Option<(Slot, usize, i32)> {
         let offset = u32::try_from(offset).ok()?;
+        if let Some(CachedSlot { slot, start, depth }) = self.cached
+            && offset.wrapping_sub(start) < self[slot].width
+        {
+            return Some((slot, start as usize, depth));
+        }
         let near = self.cached.and_then(|cached| self.slide(cached, offset));
         let cached = near.or_else(|| self.descend(offset))?;
         self.cached = Some(cached);
@@ -109,6 +115,16 @@ impl Sequence {
         }
         let index = self.node(leaf).items.iter().rposition(|item| holds(item.summary()))?;
         Some(Slot { leaf, index })
+    }
+
+    /// Whether `b` follows `a` under the same parent.
+    pub fn are_siblings(&self, a: Slot, b: Slot) -> bool {
+        if a.leaf != b.leaf || a.index >= b.index {
+            return self.compare(a, b).is_lt() && self.parent(a) == self.parent(b);
+        }
+        let mut between = Summary::default();
+        self.node(a.leaf).items[a.index..b.index].iter().for_each(|item| between += item.summary());
+        between.depth == 0 && between.lowest == 0
     }
 
     pub fn next(&self, slot: Slot) -> Option<Slot> {
