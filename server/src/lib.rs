@@ -39,6 +39,6 @@ mod http;
 
 mod cli;
 
-pub use cli::{Connection, run};
+pub use cli::{Admin, Check, Connection, FileSync, Merge, Options, run, serve};
 pub use schema::run_if_worker;
 pub use system::tune_allocator;

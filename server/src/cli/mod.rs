@@ -12,13 +12,12 @@ use std::process::ExitCode;
 
 use clap::{Parser, Subcommand};
 
-use admin::Admin;
-use check::Check;
+pub use admin::Admin;
+pub use check::Check;
 use fetch::Fetch;
-use merge::Merge;
-use serve::{Options, serve};
-pub use sync::Connection;
-use sync::FileSync;
+pub use merge::Merge;
+pub use serve::{Options, serve};
+pub use sync::{Connection, FileSync};
 
 /// Edit XML files together.
 #[derive(Parser)]
