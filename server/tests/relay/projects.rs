@@ -258,6 +258,15 @@ async fn every_file_of_the_real_projects_comes_back_byte_for_byte() {
 }
 
 #[tokio::test]
+async fn a_stored_file_is_not_passed_off_as_an_earlier_version_of_itself() {
+    let server = Server::start("");
+    server.put(&file("notes.txt"), "now").await.json();
+    for query in ["version=1-1", "first=2", "review=oxygen"] {
+        server.get(&format!("{}?{query}", file("notes.txt"))).await.refused(400, "not a document");
+    }
+}
+
+#[tokio::test]
 async fn a_project_has_a_limit_of_entries() {
     let server = Server::start("--max-entries 2");
     server.put(&file("a/b.xml"), TEXT).await.json();

@@ -30,6 +30,13 @@ pub struct FileQuery {
     review: Option<String>,
 }
 
+impl FileQuery {
+    /// Whether it asks for something that a project's stored file does not have.
+    pub fn needs_document(&self) -> bool {
+        self.version.is_some() || self.first.is_some() || self.review.is_some()
+    }
+}
+
 /// Writes the document with `export`, as it is or as it was at `version`. It also returns the version that was read.
 ///
 /// The present document is written in the room's task, since copying it would take as long.

@@ -51,6 +51,11 @@ pub async fn get(
         return files::get(State(app), grant, Path(name), query, preconditions, uri).await;
     }
     let entry = app.projects.file_entry(&app.project(&grant, Role::View, &project).await?, &path).await?;
+    if query.needs_document() {
+        return Err(Error::bad_input(
+            "this file is not a document, so it takes no `version`, `first` or `review`",
+        ));
+    }
     let etag = files::etag(entry.id);
     preconditions.check_read(entry.id)?;
     if preconditions.excludes(entry.id) {
