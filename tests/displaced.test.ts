@@ -157,6 +157,19 @@ test("keys in the outline's field are kept when its element goes, also across a 
   await agreeOn("<doc><q/>and then some more</doc>");
 });
 
+test("a Backspace in the field of an attribute that has just gone does not hide the keys after it", async (t) => {
+  const { ada, ben } = await apart(t, '<p n="one"/>');
+  const field = await ada.editor.getByLabel("Value of n").elementHandle();
+  await ben.select(' n="one"');
+  await ben.press("Delete");
+  await ada.expectText("<p/>");
+  // The field stays for a moment after its attribute. Events are sent to it directly, so as not to race with that.
+  await field?.evaluate((input: HTMLInputElement) => {
+    for (const value of ["on", "only"]) Object.assign(input, { value }).dispatchEvent(new Event("input"));
+  });
+  await eventually(() => ada.editor.locator(".cm-orphan code").allInnerTexts(), ["ly"]);
+});
+
 test("a draft goes along with an element that a colleague moves", async (t) => {
   const { ada, ben, agreeOn } = await apart(t, START);
   await ada.typeAfter("One.", "<lb n=");

@@ -20,7 +20,7 @@ export function restoreDraft(view: EditorView, binding: Binding, draft: SavedDra
     to - from !== draft.length ||
     doc.replica.isHidden(draft.from)
   ) {
-    if (draft.text) view.dispatch({ effects: offerUnplacedText.of([draft.text]) });
+    view.dispatch({ effects: offerUnplacedText.of(draft.text) });
     return;
   }
   const [span, insert] = [binding.toViewSpan({ from, to }), view.state.toText(draft.text)];
@@ -40,7 +40,7 @@ export function relocateDraft(
   if (isAtCursor && view.state.field(hiddenCursor))
     view.dispatch({ effects: holdText.of({ text, focus: view.hasFocus }) });
   else if (draft) restoreDraft(view, binding, draft, isAtCursor);
-  else view.dispatch({ effects: offerUnplacedText.of([text]) });
+  else view.dispatch({ effects: offerUnplacedText.of(text) });
 }
 
 /**

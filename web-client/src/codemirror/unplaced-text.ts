@@ -5,7 +5,7 @@ import type { Live } from "../live.js";
 import { button, h } from "../ui/dom.js";
 import { abandonedText, hiddenCursor } from "./hidden-cursor.js";
 
-export const offerUnplacedText = StateEffect.define<string[]>();
+export const offerUnplacedText = StateEffect.define<string>();
 const dropFirst = StateEffect.define();
 
 function createPanel(view: EditorView, text: string): Panel {
@@ -29,10 +29,11 @@ function createPanel(view: EditorView, text: string): Panel {
  */
 export function unplacedText(live: Live): Extension {
   const texts = StateField.define<string[]>({
-    create: () => (live.storage?.notes.orphans ?? []) as string[],
+    // An empty text has no panel to close, so it would hide those behind it for good.
+    create: () => ((live.storage?.notes.orphans ?? []) as string[]).filter(Boolean),
     update(texts, transaction) {
       const { effects } = transaction;
-      const added = effects.flatMap((effect) => (effect.is(offerUnplacedText) ? effect.value : []));
+      const added = effects.flatMap((effect) => (effect.is(offerUnplacedText) && effect.value) || []);
       const abandoned = abandonedText(transaction);
       if (abandoned) added.push(abandoned);
       const kept = effects.some((effect) => effect.is(dropFirst)) ? texts.slice(1) : texts;

@@ -150,7 +150,7 @@ export class StyledView extends Emitter<{ draw: undefined; typed: Transaction }>
       } catch (error) {
         if (error instanceof Refusal) notices.toast(error.message);
         else void this.editor.attempt(() => Promise.reject(error));
-        if (text && this.hasTyped) source.dispatch({ effects: offerUnplacedText.of([text]) });
+        if (this.hasTyped) source.dispatch({ effects: offerUnplacedText.of(text) });
       } finally {
         stop();
       }

@@ -143,7 +143,7 @@ export class TextField {
     this.syncedText = this.dom.value;
     const isCursorHidden = view.state.field(hiddenCursor) !== undefined;
     view.dispatch({
-      effects: isCursorHidden ? holdText.of({ text, focus: true }) : offerUnplacedText.of([text]),
+      effects: isCursorHidden ? holdText.of({ text, focus: true }) : offerUnplacedText.of(text),
     });
   }
 

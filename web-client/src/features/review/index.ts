@@ -107,7 +107,7 @@ export const review: Feature = {
     followLink(editor, review);
     editor.live.threads.on("denied", ({ reason, text }) => {
       editor.notices.toast(sentence(`That was not taken: ${reason}`));
-      if (text) editor.view.dispatch({ effects: offerUnplacedText.of([text]) });
+      editor.view.dispatch({ effects: offerUnplacedText.of(text) });
     });
   },
 };
