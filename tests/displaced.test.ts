@@ -22,6 +22,13 @@ for (const [way, key] of Object.entries({ deleted: "Delete", "commented out": "C
     await eventually(() => notices(ada), told);
     await eventually(() => notices(ben), /You removed <p> at line 2 at the same time as Ada worked/);
 
+    // The box for further keys is about the same removal, so it stands in for the banner.
+    await ada.type("x");
+    assert.equal(await keptText(ada), "x");
+    assert.equal(await notices(ada), "");
+    await ada.button("Discard").click();
+    await eventually(() => notices(ada), told);
+
     await ada.reload();
     await eventually(() => notices(ada), told);
     await ada.button("Put back").click();

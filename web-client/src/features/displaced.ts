@@ -1,4 +1,6 @@
 // Shows a banner for work that a concurrent change hid or overrode, until it is put back or dismissed.
+import { EditorView } from "@codemirror/view";
+import { hiddenCursor } from "../codemirror/hidden-cursor.js";
 import type { Editor, Feature } from "../editor/editor.js";
 import type { Displaced } from "../types.js";
 import { button, type Child, h } from "../ui/dom.js";
@@ -31,6 +33,17 @@ function describe({ live, view, binding }: Editor, work: Displaced): string {
       return `${by} changed ${what} of ${element} at ${line} at the same time as ${author}, and ${whose} version was dropped:`;
     }
   }
+}
+
+/** Whether the box that keeps this person's keys is open about the same removal, and so stands in for the banner. */
+function hasOpenBox({ doc, live, view }: Editor, { kind, author, offset }: Displaced): boolean {
+  const box = view.state.field(hiddenCursor);
+  return (
+    box?.text !== undefined &&
+    kind === "hidden" &&
+    author === live.author &&
+    doc.resolve(box.anchor) === offset
+  );
 }
 
 export const displaced: Feature = {
@@ -73,7 +86,7 @@ export const displaced: Feature = {
     }
 
     function show(): void {
-      const all = doc.displaced();
+      const all = doc.displaced().filter((work) => !hasOpenBox(editor, work));
       const first = all.slice(0, MAX_BANNERS);
       for (const id of shown) if (!first.some((work) => work.id === id)) notices.banner(`displaced ${id}`);
       for (const work of first) showBanner(work, work === first.at(-1) ? all.length - first.length : 0);
@@ -84,6 +97,11 @@ export const displaced: Feature = {
     const showLater = throttle(REFRESH_MS, show);
     doc.on("change", () => shown.length > 0 && showLater());
     doc.on("displaced", show);
+    editor.addExtension(
+      EditorView.updateListener.of(({ startState, state }) => {
+        if (startState.field(hiddenCursor) !== state.field(hiddenCursor)) show();
+      }),
+    );
     show();
   },
 };
