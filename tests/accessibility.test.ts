@@ -58,7 +58,7 @@ for (const [colorScheme, width] of [
     await audit(ada, "styled view");
     await ada.button("Find and replace").click();
     await ada.type("the");
-    await ada.editor.getByLabel("Tags").selectOption("Tags with names");
+    await ada.editor.getByLabel("Tags").selectOption("Names");
     await ada.button("Attributes").click();
     await audit(ada, "styled view with names, find and attributes");
     const blocks =

@@ -1,6 +1,8 @@
 // Narrow screens, right-to-left text, and what is kept in sight.
+
 import assert from "node:assert/strict";
 import { test } from "node:test";
+import type { Locator } from "playwright-core";
 import { eventually } from "./support/eventually.js";
 import { Server } from "./support/server.js";
 import { together, User } from "./support/user.js";
@@ -40,7 +42,9 @@ test("a right-to-left sentence ends at its left, between tags in their order, an
   await agreeOn("<p>שלום רב עולם. כן</p>");
 });
 
-test("side by side, each view scrolls to the cursor that was moved in the other", async (t) => {
+const TWO_ROWS_PX = 56;
+
+test("side by side, each view scrolls to the cursor that was moved in the other, and the bars fit", async (t) => {
   const { ada } = await together(t, `<TEI>${VERSES}</TEI>`);
   await ada.show("Both");
   await ada.select("verse 250");
@@ -50,6 +54,17 @@ test("side by side, each view scrolls to the cursor that was moved in the other"
   await ada.styled.getByText("verse 20 is").click();
   await ada.editor.getByText("Line 22,").waitFor();
   await eventually(() => ada.source.getByText("verse 20 is").evaluate(isInSight), true);
+
+  const box = async (locator: Locator) => (await locator.boundingBox()) ?? assert.fail("it is not shown");
+  const [toolbar, tags] = [ada.editor.getByLabel("Formatting"), ada.editor.getByLabel("Tags")];
+  const menuWidth = (await box(tags)).width;
+  await ada.page.setViewportSize({ width: 1000, height: 700 });
+  assert.ok((await box(ada.editor.locator("header"))).height < TWO_ROWS_PX, "the top bar is one row");
+  for (const width of [1000, 390]) {
+    await ada.page.setViewportSize({ width, height: 700 });
+    assert.ok((await box(toolbar)).height < TWO_ROWS_PX, `the toolbar is one row at ${width} px`);
+    assert.equal((await box(tags)).width, menuWidth);
+  }
 });
 
 test("a long upload shows how far it is", async (t) => {

@@ -6,7 +6,7 @@ import type { StyledCommand } from "./commands.js";
 import type { StyledView } from "./view.js";
 
 const REFRESH_MS = 120;
-const TAG_MODES = { none: "No tags", markers: "Tags as markers", names: "Tags with names" };
+const TAG_MODES = { none: "No tags", markers: "Markers", names: "Names" };
 
 export function toolbar(own: StyledView, commands: StyledCommand[]): HTMLElement {
   const { editor, scroller } = own;
@@ -33,7 +33,7 @@ export function toolbar(own: StyledView, commands: StyledCommand[]): HTMLElement
 
   const tags = h(
     "select",
-    { ariaLabel: "Tags" },
+    { ariaLabel: "Tags", title: "How tags are shown" },
     ...Object.entries(TAG_MODES).map(([mode, label]) => new Option(label, mode)),
   );
   tags.value = loadPreference("tags") ?? "";
