@@ -15,50 +15,47 @@ const PATCHES_PER_STEP = 500;
  */
 export function* reindent(doc: Doc, top: XmlNode, unit: string): Steps<boolean> {
   const copy = new Doc(doc.replica.forkShown());
-  let [since, isOwn] = [[] as Shift[], false];
+  let [since, isOwn] = [[] as Patch[], false];
   const stopListening = doc.on("change", ({ patches }) => {
     if (!isOwn) since = since.concat(patches);
     isOwn = false;
   });
   try {
     yield;
-    const patches = yield* indentation(copy, XmlNode.of(copy, top.id), unit);
+    let waiting = yield* indentation(copy, XmlNode.of(copy, top.id), unit);
+    const total = waiting.length;
     let change: ChangeId | undefined;
-    const steps = Math.ceil(patches.length / PATCHES_PER_STEP);
-    for (let done = 0; done < steps; done++) {
-      yield done / steps;
+    while (waiting.length > 0) {
+      yield 1 - waiting.length / total;
       // The first step lays out the top, which is in sight. The rest go backwards, so that a file on one line is cut
       // from its end and not copied each time.
-      const start = ((steps - done) % steps) * PATCHES_PER_STEP;
-      const step = patches.slice(start, start + PATCHES_PER_STEP).flatMap((patch) => follow(patch, since));
+      const step = waiting
+        .splice(change ? -PATCHES_PER_STEP : 0, PATCHES_PER_STEP)
+        .flatMap((patch) => follow(patch, since));
       if (step.length === 0) continue;
       if (change) doc.replica.continueChange(change);
-      if (done === 0) since.push(growthOf(step));
+      // Only the first step lies before those that wait. Colleagues' patches are compared with them, so they move too.
+      else [waiting, since] = [shifted(waiting, step), shifted(since, step)];
       isOwn = true;
       change = doc.editAll(step);
     }
-    return patches.length > 0;
+    return total > 0;
   } finally {
     stopListening();
     copy.replica.free();
   }
 }
 
-/** A colleague's patch, or how much the first step has lengthened the text before the patches that are left. */
-type Shift = Patch | number;
-
-function growthOf(patches: readonly Patch[]): number {
-  return patches.reduce((sum, { from, to, text }) => sum + text.length - (to - from), 0);
+/** Moves patches by as much as `step` lengthens the text. */
+function shifted(patches: Patch[], step: Patch[]): Patch[] {
+  const growth = step.reduce((sum, { from, to, text }) => sum + text.length - (to - from), 0);
+  return patches.map(({ from, to, text }) => ({ from: from + growth, to: to + growth, text }));
 }
 
-/** The patch as it applies after `shifts`, or none if a colleague has touched its white space. */
-function follow(patch: Patch, shifts: Shift[]): Patch[] {
+/** The patch as it applies after `others`, or none if one of them has touched its white space. */
+function follow(patch: Patch, others: Patch[]): Patch[] {
   let span = { from: patch.from, to: patch.to };
-  for (const other of shifts) {
-    if (typeof other === "number") {
-      span = { from: span.from + other, to: span.to + other };
-      continue;
-    }
+  for (const other of others) {
     if (other.from <= span.to && span.from <= other.to) return [];
     span = mapSpan(span, [other]);
   }
