@@ -221,6 +221,13 @@ test("Oxygen's marks are shown and left as they are, and a download has ours", a
     /comment="Sure\?".*<\?oxy_comment_start author="Ed" .*comment="Ours"\?>three<\?oxy_comment_end\?>/,
   );
   assert.equal(await server.get("doc.xml"), xml);
+
+  await ed.show("Source");
+  await ed.typeAfter('Sure?"?>one', "s");
+  await card(ed, "Sure?").getByText("ones").waitFor();
+  await ed.select(`<?oxy_comment_start ${by} comment="Sure?"?>`);
+  await ed.press("Delete");
+  await card(ed, "Sure?").waitFor({ state: "detached" });
 });
 
 test("a project's page counts the open threads, and shows a person their news until they have looked", async (t) => {

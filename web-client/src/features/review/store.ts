@@ -1,5 +1,5 @@
 // The threads as the editor shows them, with the marks that are written in the file. Their spans follow every edit.
-import { mapOffset } from "../../editor/patches.js";
+import { mapSpan } from "../../editor/patches.js";
 import { Emitter } from "../../emitter.js";
 import type { Live } from "../../live.js";
 import type { FileMark, Patch, Span, Thread } from "../../types.js";
@@ -25,12 +25,14 @@ export function inOrder(items: Item[]): Item[] {
   return items.sort((a, b) => start(a) - start(b) || a.time - b.time);
 }
 
+const idOfMark = (index: number) => `file-${index}`;
+
 function itemsOf(marks: FileMark[]): Item[] {
   const items = new Map<number, Item>();
   for (const [index, mark] of marks.entries()) {
     const date = mark.timestamp.replace(/^(\d{4})(\d\d)(\d\dT\d\d)(\d\d)(\d\d[+-]\d\d)/, "$1-$2-$3:$4:$5:");
     const by = { author: mark.author, verified: false, time: Date.parse(date) / 1000 || 0, mine: false };
-    const id = `file-${index}`;
+    const id = idOfMark(index);
     const item = items.get(mark.parent ?? -1) ?? {
       ...by,
       id,
@@ -57,11 +59,10 @@ export class ThreadStore extends Emitter<{ change: undefined }> {
   private readonly items = new Map<string, Item>();
   /** All the spans, since going through one list at each key costs least. It is made again when it is needed. */
   private spans: { span: Span; item: Item }[] | undefined;
-  /** The ids of the threads that keys have touched, and whether all have to be placed again. */
-  private readonly touched = new Set<string>();
-  private areAllDue = true;
-  private hasMarks = false;
-  private mayHaveNewMarks = true;
+  /** The ids of the threads that have to be placed again. */
+  private due: Set<string> | "all" = "all";
+  /** Reading Oxygen's marks goes through the whole text, so it waits for an edit that may have changed one. */
+  private areMarksDue = true;
   private readonly relocateSoon = throttle(RELOCATE_MS, () => this.relocate());
 
   constructor(private readonly live: Live) {
@@ -77,7 +78,7 @@ export class ThreadStore extends Emitter<{ change: undefined }> {
     let { suggesting } = live;
     live.on("status", () => {
       if (suggesting === live.suggesting) return;
-      [suggesting, this.areAllDue] = [live.suggesting, true];
+      [suggesting, this.due] = [live.suggesting, "all"];
       this.relocate();
     });
   }
@@ -95,49 +96,47 @@ export class ThreadStore extends Emitter<{ change: undefined }> {
   }
 
   private follow(patches: readonly Patch[]): void {
-    this.mayHaveNewMarks ||= patches.some(({ text }) => text.includes("oxy_"));
     this.spans ??= this.all.flatMap((item) => item.spans.map((span) => ({ span, item })));
-    // A key that is typed elsewhere only shifts the threads. Anything longer may bring back words that were cut.
+    const hasMarks = this.items.has(idOfMark(0));
     for (const patch of patches) {
-      const [one, growth] = [[patch], patch.text.length - (patch.to - patch.from)];
-      this.areAllDue ||= patch.text.length > 1 || (this.hasMarks && growth < -1);
+      const { from, to, text } = patch;
+      const growth = text.length - (to - from);
+      // A key that is typed elsewhere only shifts the threads. Anything longer may bring back words that were cut.
+      if (text.length > 1) this.due = "all";
+      this.areMarksDue ||= hasMarks ? text.length > 1 || to - from > 1 : text.includes("oxy_");
       for (const { span, item } of this.spans) {
-        if (span.to < patch.from) continue;
-        if (span.from > patch.to) {
+        if (span.to < from) continue;
+        if (span.from > to) {
           span.from += growth;
           span.to += growth;
         } else {
-          const to = mapOffset(span.to, one, -1);
-          [span.from, span.to] = [Math.min(to, mapOffset(span.from, one, 1)), to];
-          if (item.mark) this.areAllDue = true;
-          else this.touched.add(item.id);
+          Object.assign(span, mapSpan(span, [patch]));
+          if (item.mark) this.areMarksDue = true;
+          else if (this.due !== "all") this.due.add(item.id);
         }
       }
     }
-    const isDue = this.areAllDue || this.touched.size > 0;
-    if (this.mayHaveNewMarks || (isDue && this.items.size > 0)) this.relocateSoon();
+    if (this.areMarksDue || (this.due === "all" ? !this.isEmpty : this.due.size > 0)) this.relocateSoon();
   }
 
   private relocate(): void {
     this.relocateSoon.cancel();
-    const ids = this.areAllDue ? undefined : [...this.touched];
-    this.areAllDue = false;
-    this.touched.clear();
-    const places = this.live.doc.replica.threads(ids, true);
+    const { due, areMarksDue } = this;
+    [this.due, this.areMarksDue] = [new Set(), false];
+    const { replica } = this.live.doc;
+    const places = replica.threads(due === "all" ? undefined : [...due], true);
     // Typing beside a thread leaves it where the keys have shifted it, and then nothing has to be drawn again.
     const summary = (thread?: Thread) =>
       `${thread?.words} ${thread?.spans.map(({ from, to }) => [from, to])}`;
     const isAsShown = (place: Thread) => summary(place) === summary(this.items.get(place.id));
-    if (ids && !this.hasMarks && !this.mayHaveNewMarks && places.every(isAsShown)) return;
+    if (due !== "all" && !areMarksDue && places.every(isAsShown)) return;
     for (const place of places) {
       const item = this.items.get(place.id);
       if (item) Object.assign(item, place);
     }
-    if (this.hasMarks || this.mayHaveNewMarks) {
+    if (areMarksDue) {
       for (const { id, mark } of this.all) if (mark) this.items.delete(id);
-      const marks = itemsOf(this.live.threads.fileMarks());
-      for (const item of marks) this.items.set(item.id, item);
-      [this.hasMarks, this.mayHaveNewMarks] = [marks.length > 0, false];
+      for (const item of itemsOf(replica.fileMarks())) this.items.set(item.id, item);
     }
     this.changed();
   }
