@@ -15,7 +15,6 @@ export type {
   Comment,
   Denial,
   Displaced,
-  FileMark,
   Mark,
   NodeKind,
   Patch,

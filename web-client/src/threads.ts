@@ -2,7 +2,7 @@
 import { docPath } from "./api.js";
 import { Emitter } from "./emitter.js";
 import type { Live } from "./live.js";
-import type { ChangeId, Denial, FileMark, Patch, Thread } from "./types.js";
+import type { ChangeId, Denial, Patch, Thread } from "./types.js";
 
 interface ThreadEvents {
   /** The ids of the threads that were added, changed or deleted, by anyone. It is not emitted when they only move. */
@@ -39,11 +39,6 @@ export class Threads extends Emitter<ThreadEvents> {
   get(id: string): Thread | undefined {
     this.announce();
     return this.replica.threads([id], false)[0];
-  }
-
-  /** The review marks that Oxygen has written in the file. */
-  fileMarks(): FileMark[] {
-    return this.replica.fileMarks();
   }
 
   /** Starts a thread on a span, and returns its id. */
@@ -107,13 +102,6 @@ export class Threads extends Emitter<ThreadEvents> {
    */
   accept(ids: readonly string[]): Promise<Outcome & { change: ChangeId | null }> {
     return this.acceptAsOf(this.seenRevision(), ids);
-  }
-
-  /** The file with the threads written into it, as Oxygen's instructions. */
-  async toOxygen(): Promise<Uint8Array<ArrayBuffer>> {
-    await this.live.saved();
-    const response = await this.live.api.fetch(docPath(this.live.name), { review: "oxygen" });
-    return new Uint8Array(await response.arrayBuffer());
   }
 
   /** @internal The revision of the threads that this person has now, once their own unsent work is stored. */

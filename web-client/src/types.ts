@@ -149,7 +149,7 @@ export interface Thread extends Signature {
   conflict?: Pick<Clash, "ours" | "theirs" | "stands">;
 }
 
-/** A comment or a tracked change that Oxygen has written in the file. */
+/** @internal A comment or a tracked change that Oxygen has written in the file. */
 export interface FileMark extends Span {
   kind: "comment" | "insertion" | "deletion" | "attribute";
   author: string;

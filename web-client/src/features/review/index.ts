@@ -1,7 +1,7 @@
 // Comments and suggestions: their commands, and when to draw them again.
 import { EditorView, ViewPlugin } from "@codemirror/view";
 import styles from "../../../../static/styles/review.css";
-import { baseName } from "../../api.js";
+import { baseName, docPath } from "../../api.js";
 import { offerUnplacedText } from "../../codemirror/unplaced-text.js";
 import type { Editor, Feature } from "../../editor/editor.js";
 import { isConnected } from "../../status.js";
@@ -49,7 +49,9 @@ function addCommands(editor: Editor, review: Review): void {
     title: "Download with comments and suggestions, for Oxygen",
     async run() {
       if (!isConnected(live)) throw new Error("the server writes that file, and you are offline");
-      saveFile(baseName(live.name), await live.threads.toOxygen());
+      await live.saved();
+      const file = await live.api.fetch(docPath(live.name), { review: "oxygen" });
+      saveFile(baseName(live.name), await file.blob());
     },
   });
 }
