@@ -1,7 +1,7 @@
 // Earlier versions of the document: listing, naming, viewing and restoring them.
 import { EditorState } from "@codemirror/state";
 import { EditorView } from "@codemirror/view";
-import { docPath } from "../../api.js";
+import { baseName, docPath } from "../../api.js";
 import type { Editor } from "../../editor/editor.js";
 import { xmlDisplay } from "../../editor/source.js";
 import { whileSaving } from "../../status.js";
@@ -38,7 +38,7 @@ export async function viewVersion(
   const root = editor.dom.getRootNode() as Document | ShadowRoot;
   const view = new EditorView({ doc, root, extensions: [xmlDisplay, EditorState.readOnly.of(true), label] });
 
-  const download = async () => saveFile(name, await (await api.fetch(path, query)).blob());
+  const download = async () => saveFile(baseName(name), await (await api.fetch(path, query)).blob());
   const actions = h(
     "div",
     { className: "actions" },

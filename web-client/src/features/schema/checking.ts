@@ -1,6 +1,6 @@
 // Shows the validation report in the source, the bottom bar and the panel, and loads the schema's grammar for
 // suggestions. It is a chunk of its own, loaded on demand.
-import { docPath } from "../../api.js";
+import { baseName, docPath } from "../../api.js";
 import { scrollIntoView } from "../../codemirror/scroll.js";
 import type { Editor } from "../../editor/editor.js";
 import { InferredVocabulary } from "../../editor/inferred-vocabulary.js";
@@ -193,6 +193,6 @@ export class SchemaChecking {
 
   private async downloadValid(): Promise<void> {
     const { api, name } = this.editor.live;
-    saveFile(name, await (await api.fetch(docPath(name, "valid"))).blob());
+    saveFile(baseName(name), await (await api.fetch(docPath(name, "valid"))).blob());
   }
 }
