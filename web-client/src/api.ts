@@ -82,7 +82,7 @@ export interface Access {
   author: string | null;
 }
 
-export type Query = Record<string, string | number | null | undefined>;
+type Query = Record<string, string | number | null | undefined>;
 
 /** Makes requests to one server, with one person's token and name. Paths are relative to `api/`. */
 export class Api {

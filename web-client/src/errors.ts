@@ -1,7 +1,7 @@
 // The kinds of error that a document throws. Code tells errors apart by their kind, never by their message.
 
 /** The `kind` of an `Error` from the core. `bindings/error.rs` sets it, and docs/embedding.md explains each. */
-export type ErrorKind =
+type ErrorKind =
   | "ill-formed"
   | "bad-offset"
   | "bad-argument"

@@ -1,4 +1,4 @@
-// Parses an element into the browser's DOM, for XPath and for finding shapes in a drawing.
+// Parses the root element into the browser's DOM, for XPath and for finding shapes in a drawing.
 import type { Doc } from "../doc.js";
 import type { XmlNode } from "../tree.js";
 
@@ -11,24 +11,23 @@ const ENTITY = /&(?!(?:lt|gt|amp|quot|apos);|#)/g;
 const PREFIX = /[<\s](?!xml(?:ns)?:)([^\s<>/=:]+):/g;
 
 /**
- * A DOM copy of an element, which does not follow later edits. Default namespaces are removed, so that `//p`
+ * A DOM copy of the root element, which does not follow later edits. Default namespaces are removed, so that `//p`
  * finds names with no prefix. References to the document's own entities become plain text.
  */
 export class DomSnapshot {
   readonly root: Element;
+  private readonly top: XmlNode;
   private readonly children = new Map<XmlNode, XmlNode[]>();
 
-  constructor(
-    doc: Doc,
-    private readonly top = doc.root,
-  ) {
+  constructor(doc: Doc) {
+    this.top = doc.root;
     const plain = doc
-      .slice(top.range.from, top.range.to)
+      .slice(this.top.range.from, this.top.range.to)
       .replace(new RegExp(`(${OPAQUE})|${TAG}|&[^;]*;`, "gs"), (part, opaque) =>
         opaque ? part : part.replace(ENTITY, "&amp;").replace(/\sxmlns\s*=\s*("[^"]*"|'[^']*')/, ""),
       );
-    // A prefix may be declared further out, or in another file if this one is a fragment.
-    const isWrapped = top.parent !== undefined || doc.replica.isFragment();
+    // A fragment's prefixes may be declared in another file.
+    const isWrapped = doc.replica.isFragment();
     const tags = isWrapped
       ? (plain.replace(new RegExp(OPAQUE, "gs"), "").match(new RegExp(TAG, "g")) ?? [])
       : [];
@@ -49,13 +48,6 @@ export class DomSnapshot {
     const root = isWrapped && parsed.documentElement.firstElementChild;
     if (root) parsed.documentElement.replaceWith(root);
     this.root = parsed.documentElement;
-  }
-
-  /** The copy of a document's element. The document must not have changed since the snapshot. */
-  toDom(element: XmlNode): Element | undefined {
-    if (element === this.top) return this.root;
-    const { parent } = element;
-    return parent && this.toDom(parent)?.children[this.elementsIn(parent).indexOf(element)];
   }
 
   /**

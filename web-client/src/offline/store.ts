@@ -28,7 +28,7 @@ export interface StoredCopy {
   notes: Notes;
 }
 
-export interface Write {
+interface Write {
   copy: StoredCopy;
   /** Whether `records` replace the journal, or are added to it. */
   fresh: boolean;

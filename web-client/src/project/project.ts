@@ -43,7 +43,7 @@ export interface TreeEvent {
 }
 
 /** Where to put the cursor in a file that is opened. */
-export type Place = { id: string } | { thread: string } | { line: number; column?: number; length?: number };
+type Place = { id: string } | { thread: string } | { line: number; column?: number; length?: number };
 
 /** One page of what a search or a comparison has found. */
 export interface FilePage<Found> {

@@ -14,7 +14,7 @@ import { applyPatches, type Element, parse, textOf } from "./syntax.js";
 const MAX_PATCHES = 300;
 
 /** The names of the elements that the schema allows at an offset, or undefined if there is no schema. */
-export type Allowed = (offset: number) => string[] | undefined;
+type Allowed = (offset: number) => string[] | undefined;
 
 export class StyledDocument {
   private tree: Element;

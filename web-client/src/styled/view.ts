@@ -25,7 +25,7 @@ const SCROLL_MARGIN = 24;
 /** Blocks get their true height only once they are near the screen, so a long jump is corrected this often. */
 const SCROLL_ATTEMPTS = 4;
 
-export type Gesture = (styled: StyledDocument, span: Span) => Span | number;
+type Gesture = (styled: StyledDocument, span: Span) => Span | number;
 
 interface GestureOptions {
   kind?: "key" | "enter" | "cut";

@@ -2,7 +2,7 @@
 import { button, type Child, h } from "./dom.js";
 import { optionList } from "./options.js";
 
-export interface Dialog {
+interface Dialog {
   title: string;
   body: Child[];
   /** The label of the main button. Without one, the dialog only informs. */

@@ -54,7 +54,7 @@ export class ChangeList {
     return this.atCursor.checked || this.blame.checked;
   }
 
-  select(id: ChangeId | undefined): void {
+  private select(id: ChangeId | undefined): void {
     this.selected = id;
     this.refresh();
     const first = id && this.editor.doc.diff(id)[0];

@@ -7,7 +7,7 @@ const MARKUP = /<!--.*?-->|<!\[CDATA\[.*?\]\]>|<\?.*?\?>|<([^\s<>/!?]+)(?:[^"'<>
 /** In DITA, any other element is named by its topic's id, a slash, and its own. */
 const DITA_TOPIC = /^(topic|concept|task|reference|glossentry|glossgroup|troubleshooting)$/;
 
-export interface StartTag extends Span {
+interface StartTag extends Span {
   name: string;
   attributes: Map<string, string>;
 }

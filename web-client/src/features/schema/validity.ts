@@ -31,7 +31,7 @@ export interface Report {
   warnings?: Reported[];
 }
 
-export interface Reported {
+interface Reported {
   message: string;
   anchors: [Anchor, Anchor];
   file?: FilePlace | null;

@@ -27,7 +27,7 @@ interface Cell {
   rowspan: number;
 }
 
-export interface Grid {
+interface Grid {
   table: Part;
   rows: Part[];
   cells: Cell[];
@@ -233,7 +233,7 @@ export function deleteColumn(styled: StyledDocument, offset: number): number {
   );
 }
 
-export interface NewCell {
+interface NewCell {
   content: string | Block[];
   colspan?: number;
   rowspan?: number;
