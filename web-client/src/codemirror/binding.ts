@@ -138,6 +138,10 @@ export class Binding {
     return this.lines?.toViewOffset(this.draftSet.toShown(offset)) ?? 0;
   }
 
+  toDocSpan({ from, to }: Span): Span {
+    return { from: this.toDocOffset(from), to: this.toDocOffset(to) };
+  }
+
   toViewSpan({ from, to }: Span): Span {
     return { from: this.toViewOffset(from), to: this.toViewOffset(to) };
   }

@@ -14,11 +14,7 @@ export function sessionView(view: EditorView, binding: Binding): View {
     return binding.drafts.filter(({ edit }) => edit === newest?.edit);
   };
   return {
-    selection() {
-      const { from, to } = view.state.selection.main;
-      return { from: binding.toDocOffset(from), to: binding.toDocOffset(to) };
-    },
-
+    selection: () => binding.toDocSpan(view.state.selection.main),
     select(span, scroll) {
       const { from, to } = binding.toViewSpan(span);
       view.dispatch({ selection: EditorSelection.single(from, to), scrollIntoView: scroll === "nearest" });

@@ -103,10 +103,7 @@ function complete(editor: Editor, context: CompletionContext): CompletionResult 
   if (!found) return null;
   const { typed, inTag, name, attribute, quoted } = found;
   const { vocabulary, doc, binding } = editor;
-  const spanOf = (from: number, to = from) => ({
-    from: binding.toDocOffset(from),
-    to: binding.toDocOffset(to),
-  });
+  const spanOf = (at: number) => binding.toDocSpan({ from: at, to: at });
   const ahead = /^[^<>]*/.exec(state.sliceDoc(pos, pos + SCAN_RADIUS))?.[0] ?? "";
 
   if (!inTag) {

@@ -1,5 +1,5 @@
 // The bar above the styled view, with its commands and the choice of how tags are shown.
-import { h, iconButton } from "../ui/dom.js";
+import { h, iconButton, menu } from "../ui/dom.js";
 import { loadPreference, savePreference } from "../ui/preferences.js";
 import { throttle } from "../ui/timing.js";
 import type { StyledCommand } from "./commands.js";
@@ -31,11 +31,7 @@ export function toolbar(own: StyledView, commands: StyledCommand[]): HTMLElement
   own.on("draw", throttle(REFRESH_MS, refresh));
   refresh();
 
-  const tags = h(
-    "select",
-    { ariaLabel: "Tags", title: "How tags are shown" },
-    ...Object.entries(TAG_MODES).map(([mode, label]) => new Option(label, mode)),
-  );
+  const tags = menu(TAG_MODES, { ariaLabel: "Tags", title: "How tags are shown" });
   tags.value = loadPreference("tags") ?? "";
   tags.value ||= "markers";
   scroller.dataset.tags = tags.value;

@@ -59,6 +59,14 @@ export function button(label: string, onclick: () => void, className = ""): HTML
   return h("button", { type: "button", className, onclick }, label);
 }
 
+/** A `<select>` with a label for each value. */
+export function menu(
+  labels: Record<string, string>,
+  properties: Properties<HTMLSelectElement> = {},
+): HTMLSelectElement {
+  return h("select", properties, ...Object.entries(labels).map(([value, label]) => new Option(label, value)));
+}
+
 /** Makes an icon from an SVG path in a 24 by 24 box. */
 export function icon(outline: string): SVGElement {
   const namespace = "http://www.w3.org/2000/svg";

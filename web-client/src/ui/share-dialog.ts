@@ -1,7 +1,7 @@
 // The dialogs that copy a link, and that make and revoke share links. Their styles are in share.css.
 import type { Api } from "../api.js";
 import { showDialog } from "./dialog.js";
-import { button, fill, h } from "./dom.js";
+import { button, fill, h, menu } from "./dom.js";
 import { fullTime, messageOf, relativeTime } from "./format.js";
 
 /** A document or a project. */
@@ -22,7 +22,7 @@ interface Link {
 
 const RIGHTS = { edit: "Can edit", comment: "Can comment", view: "Can view" };
 const LIFETIMES = {
-  "": "Never",
+  0: "Never",
   3600: "In an hour",
   86400: "In a day",
   604800: "In a week",
@@ -51,11 +51,6 @@ export async function copyLink(parent: Element, link: string, note: string): Pro
   return false;
 }
 
-function choice(options: Record<string, string>): HTMLSelectElement {
-  const entries = Object.entries(options).sort(([a], [b]) => Number(a) - Number(b));
-  return h("select", {}, ...entries.map(([value, label]) => h("option", { value }, label)));
-}
-
 function describe({ author, created, expires }: Link): string {
   const expiry = expires && `${expires * 1000 < Date.now() ? "expired" : "expires"} ${relativeTime(expires)}`;
   return [author && `for ${author}`, `made ${fullTime(created)}`, expiry].filter(Boolean).join(" · ");
@@ -63,7 +58,7 @@ function describe({ author, created, expires }: Link): string {
 
 export async function manageLinks(parent: Element, api: Api, shared: Shared): Promise<void> {
   const path = (...parts: string[]) => [shared.route, "links", ...parts].join("/");
-  const [role, lifetime] = [choice(RIGHTS), choice(LIFETIMES)];
+  const [role, lifetime] = [menu(RIGHTS), menu(LIFETIMES)];
   const person = h("input", { placeholder: "Anyone", maxLength: 100 });
   const outcome = h("div", { className: "share-outcome", ariaLive: "polite" });
   const list = h("ul", { className: "share-links", ariaLabel: "Links" });

@@ -1,6 +1,8 @@
 // Marks in both views what the selected change did, and who wrote what.
-import { type Range, StateEffect, StateField } from "@codemirror/state";
-import { Decoration, type DecorationSet, EditorView, WidgetType } from "@codemirror/view";
+
+import type { Range } from "@codemirror/state";
+import { Decoration, WidgetType } from "@codemirror/view";
+import { markLayer } from "../../codemirror/mark-layer.js";
 import type { Editor } from "../../editor/editor.js";
 import type { Blame, Mark, Span } from "../../types.js";
 import { colourOf } from "../../ui/colours.js";
@@ -24,15 +26,7 @@ class Removed extends WidgetType {
   }
 }
 
-const setMarks = StateEffect.define<DecorationSet>();
-
-/** What the history panel draws over the source. */
-export const historyMarks = StateField.define<DecorationSet>({
-  create: () => Decoration.none,
-  update: (marks, { effects, changes }) =>
-    effects.findLast((effect) => effect.is(setMarks))?.value ?? marks.map(changes),
-  provide: (field) => EditorView.decorations.from(field),
-});
+export const historyMarks = markLayer();
 
 const written = Decoration.mark({ tagName: "ins" });
 
@@ -56,18 +50,13 @@ export function showMarks(editor: Editor, diff: Mark[], showsAuthors: boolean): 
       ranges.push(Decoration.widget({ widget: new Removed(mark.removed), side: -1 }).range(from));
     if (from < to) ranges.push(written.range(from, to));
   }
-  const viewport = {
-    from: binding.toDocOffset(view.viewport.from),
-    to: binding.toDocOffset(view.viewport.to),
-  };
+  const viewport = binding.toDocSpan(view.viewport);
   for (const span of showsAuthors ? writtenIn(editor, viewport) : []) {
     const { from, to } = binding.toViewSpan(span);
     const attributes = { title: describeBlame(span), style: `--person: ${colourOf(span.author)}` };
     if (from < to) ranges.push(Decoration.mark({ class: "blame", attributes }).range(from, to));
   }
-  if (ranges.length > 0 || view.state.field(historyMarks).size > 0) {
-    view.dispatch({ effects: setMarks.of(Decoration.set(ranges, true)) });
-  }
+  historyMarks.show(view, ranges);
   const authors = showsAuthors && pane ? writtenIn(editor, pane.visibleSpan()) : [];
   editor.highlights.set("history", [
     ...diff.map((mark) => ({

@@ -1,8 +1,10 @@
 // Says in words what a thread is about.
+
 import type { Doc } from "../../doc.js";
 import type { Span } from "../../types.js";
 import { type Child, h } from "../../ui/dom.js";
 import { oneLine } from "../../ui/format.js";
+import { isSelfClosing } from "../structure/layout.js";
 import type { Item } from "./store.js";
 
 const MAX_QUOTE_LENGTH = 300;
@@ -17,7 +19,7 @@ export function markupAround(doc: Doc, { from, to }: Span): Span | undefined {
   const node = from < doc.length ? doc.nodeAt(from) : undefined;
   if (!node || node.kind === "cdata") return undefined;
   const { range, content } = node;
-  const isOneToken = node.kind !== "element" || content.to === range.to - 1;
+  const isOneToken = node.kind !== "element" || isSelfClosing(node);
   const tokens = isOneToken
     ? [range]
     : [

@@ -1,6 +1,8 @@
 // Marks threads in the text of both views.
-import { type Range, StateEffect, StateField } from "@codemirror/state";
-import { Decoration, type DecorationSet, EditorView, WidgetType } from "@codemirror/view";
+
+import type { Range } from "@codemirror/state";
+import { Decoration, WidgetType } from "@codemirror/view";
+import { markLayer } from "../../codemirror/mark-layer.js";
 import type { Editor } from "../../editor/editor.js";
 import { type Highlight, proposal } from "../../editor/highlights.js";
 import { colourOf } from "../../ui/colours.js";
@@ -35,14 +37,7 @@ class Proposal extends WidgetType {
   }
 }
 
-const setMarks = StateEffect.define<DecorationSet>();
-
-export const reviewMarks = StateField.define<DecorationSet>({
-  create: () => Decoration.none,
-  update: (marks, { effects, changes }) =>
-    effects.findLast((effect) => effect.is(setMarks))?.value ?? marks.map(changes),
-  provide: (field) => EditorView.decorations.from(field),
-});
+export const reviewMarks = markLayer();
 
 function highlightsOf(item: Item, isActive: boolean): Highlight[] {
   const { id, author, kind, spans, replacements, applied, mark, words } = item;
@@ -80,8 +75,7 @@ function showInSource({ view, binding }: Editor, highlights: Highlight[]): void 
     if (added)
       ranges.push(Decoration.widget({ widget: new Proposal("ins", added, highlight), side: 1 }).range(to));
   }
-  if (ranges.length > 0 || view.state.field(reviewMarks).size > 0)
-    view.dispatch({ effects: setMarks.of(Decoration.set(ranges, true)) });
+  reviewMarks.show(view, ranges);
 }
 
 /** The styled view does not show what is inside a tag, so a change there marks the tag's element. */

@@ -1,5 +1,5 @@
 // The panel that lists all threads, with filters, and accepts or rejects all of one person's suggestions.
-import { arrange, button, fill, h, refill } from "../../ui/dom.js";
+import { arrange, button, fill, h, menu, refill } from "../../ui/dom.js";
 import { count } from "../../ui/format.js";
 import { accept } from "./decisions.js";
 import type { Review } from "./review.js";
@@ -10,13 +10,9 @@ const PAGE = 50;
 const STATES = { open: "Open", closed: "Closed", detached: "Detached", "": "All" };
 const KINDS = { "": "Every kind", comment: "Comments", suggestion: "Suggestions", lost: "Lost work" };
 
-function options(labels: Record<string, string>): HTMLOptionElement[] {
-  return Object.entries(labels).map(([value, label]) => new Option(label, value));
-}
-
 export class ReviewPanel {
-  private readonly state = h("select", { ariaLabel: "State" }, ...options(STATES));
-  private readonly kind = h("select", { ariaLabel: "Kind" }, ...options(KINDS));
+  private readonly state = menu(STATES, { ariaLabel: "State" });
+  private readonly kind = menu(KINDS, { ariaLabel: "Kind" });
   private readonly person = h("select", { ariaLabel: "Person" });
   private readonly summary = h("div", { className: "review-summary" });
   private readonly list = h("div", { className: "review-list" });

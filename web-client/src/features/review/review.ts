@@ -161,9 +161,7 @@ export class Review {
   private near(items: Item[]): Item[] {
     if (items.length === 0) return [];
     const { pane, view, binding, showsSource } = this.editor;
-    const inSource = (showsSource ? view.visibleRanges : []).map(
-      ({ from, to }): Span => ({ from: binding.toDocOffset(from), to: binding.toDocOffset(to) }),
-    );
+    const inSource = showsSource ? view.visibleRanges.map((range) => binding.toDocSpan(range)) : [];
     const visible = pane ? [pane.visibleSpan(), ...inSource] : inSource;
     const isNear = ({ from, to }: Span) =>
       visible.some((span) => from <= span.to + NEARBY && to >= span.from - NEARBY);

@@ -109,8 +109,7 @@ export class SchemaChecking {
     this.editor.highlights.set(
       "errors",
       found.map((problem) => ({
-        from: binding.toDocOffset(problem.from),
-        to: binding.toDocOffset(problem.to),
+        ...binding.toDocSpan(problem),
         className: problem.isWarning ? "doubtful" : "invalid",
         title: describe(problem),
       })),

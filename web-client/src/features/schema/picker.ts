@@ -1,5 +1,5 @@
 // Lets the person choose one of the project's or the server's schemas for the document, and the admin upload and remove them.
-import { docPath } from "../../api.js";
+import { docPath, escapePath } from "../../api.js";
 import type { Editor } from "../../editor/editor.js";
 import { Project } from "../../project/project.js";
 import { button, fill, h, iconButton, refill } from "../../ui/dom.js";
@@ -10,7 +10,7 @@ import type { Report, Validity } from "./validity.js";
 const isSchema = (path: string) => /\.(dtd|xsd|rng|rnc|sch)$/i.test(path);
 /** Marks the value of an option that is a file of the project. No path starts with it. */
 const IN_PROJECT = "./";
-const route = (path: string) => `schemas/${path.split("/").map(encodeURIComponent).join("/")}`;
+const route = (path: string) => `schemas/${escapePath(path)}`;
 
 export class SchemaPicker {
   readonly dom: HTMLElement;

@@ -2,20 +2,14 @@
 import type { Editor } from "../../editor/editor.js";
 import type { Span } from "../../types.js";
 
-/** Each selection, in the order of the document. */
-function selections({ view, binding }: Editor): Span[] {
-  return view.state.selection.ranges.map(({ from, to }) => ({
-    from: binding.toDocOffset(from),
-    to: binding.toDocOffset(to),
-  }));
-}
-
 /** Each selection, or for a cursor, the element at it. One that is inside another is left out. */
 export function targets(
   editor: Editor,
   widen = (cursor: Span) => editor.session.elementAt(cursor).range,
 ): Span[] {
-  const spans = selections(editor).map((span) => (span.from < span.to ? span : widen(span)));
+  const spans = editor.view.state.selection.ranges
+    .map((range) => editor.binding.toDocSpan(range))
+    .map((span) => (span.from < span.to ? span : widen(span)));
   let end = -1;
   return spans
     .sort((a, b) => a.from - b.from || b.to - a.to)
