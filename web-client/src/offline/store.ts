@@ -6,8 +6,8 @@ import { Emitter } from "../emitter.js";
 const VERSION = 1;
 
 /**
- * The editor's state that is stored beside a replica: the undo and redo stacks, which of their changes were `suggested`, the drafts, and unplaced text
- * (`orphans`). Each value is a list, so that two tabs' notes can be concatenated.
+ * The editor's state that is stored beside a replica: the undo and redo stacks, which of their changes were
+ * `suggested`, the drafts, and unplaced text (`orphans`). Each is a list, so that two tabs' notes can be concatenated.
  */
 export type Notes = Partial<Record<"undo" | "redo" | "suggested" | "drafts" | "orphans", unknown[]>>;
 

@@ -22,10 +22,12 @@ const TAKE_OVER_MS = 3000;
 const CLEARED = "its storage was cleared";
 
 /**
- * What a tab broadcasts to the others. It is either a new edit, or the updates that it has delivered as one
- * new change together with the ids of displaced work that it has dealt with, or the id of its copy once
- * that has unsent work. Release 1 reads `rewritten` from
- * every message that is not an edit, so that field is always there.
+ * What a tab broadcasts to the others:
+ * - `edit`: a new edit.
+ * - `rewritten`: the updates that it has delivered as one new change. Release 1 reads this field from every message
+ *   that is not an edit, so it is always there.
+ * - `dismissed`: the ids of displaced work that it has dealt with.
+ * - `unsentIn`: the id of its copy, once that has unsent work.
  */
 type TabMessage = { edit: Uint8Array } | { rewritten: Uint8Array[]; dismissed?: string[]; unsentIn?: string };
 

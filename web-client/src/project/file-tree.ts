@@ -43,7 +43,7 @@ export class FileTree {
     return `folders:${this.project.link}`;
   }
 
-  /** Shows the latest news, which is undefined while offline. */
+  /** Shows the project's latest summary, which is undefined while offline. */
   update(summary: Summary | undefined): void {
     const hasChanged = this.needsLoad || (this.summary && this.summary.revision !== summary?.revision);
     [this.summary, this.needsLoad] = [summary, !summary];

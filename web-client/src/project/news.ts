@@ -16,7 +16,7 @@ function seen(): string[] {
   return loadPreference("seen")?.split(" ") ?? [];
 }
 
-export function remember(id: string, time: number): void {
+export function markSeenAt(id: string, time: number): void {
   const [all, entry] = [seen(), `${id}:${time}`];
   if (all.includes(entry)) return;
   savePreference(
@@ -26,7 +26,7 @@ export function remember(id: string, time: number): void {
 }
 
 export function markAsSeen({ id, time, comments, decided }: Thread): void {
-  remember(id, Math.max(time, decided?.time ?? 0, ...comments.map((comment) => comment.time)));
+  markSeenAt(id, Math.max(time, decided?.time ?? 0, ...comments.map((comment) => comment.time)));
 }
 
 export function unseen(news: News[]): News[] {

@@ -1,4 +1,4 @@
-// A project as the pages see it: its routes, its tree, and news of it.
+// A project as the pages see it: its routes, its tree and its summary.
 import { type Api, ApiError, docPath, splitName } from "../api.js";
 import { storedCopies } from "../offline/store.js";
 import { folderOf } from "./paths.js";

@@ -51,7 +51,7 @@ async function link(own: StyledView): Promise<void> {
   if (own.view.state.selection.empty) return own.editor.notices.toast("Select the text of the link first.");
   const url = await askText(own.editor.dom, { title: "Link", label: "Address", accept: "Link" });
   own.view.focus();
-  own.settle();
+  own.catchUp();
   if (url) own.perform((styled, span) => toggle(styled, span, "link", () => linkTag(styled, url)));
 }
 

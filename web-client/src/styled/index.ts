@@ -91,7 +91,7 @@ class StyledPane implements Pane {
   }
 
   scrollIntoView(offset: number): void {
-    this.own.settle();
+    this.own.catchUp();
     this.own.scrollTo(this.own.styled.locate(offset).position);
   }
 

@@ -36,7 +36,7 @@ function eraseTo(own: StyledView, side: Side, unit: "word" | "lineboundary"): vo
   const [{ $head, empty }, caret] = [view.state.selection, own.selection];
   if (empty && $head.parentOffset !== (side < 0 ? 0 : $head.parent.content.size)) {
     view.dom.ownerDocument.getSelection()?.modify("extend", side < 0 ? "backward" : "forward", unit);
-    own.settle();
+    own.catchUp();
     // The browser passes over what is not text. That has to go by itself, as it does with the plain key.
     const { from, to } = view.state.selection;
     let isText = true;
@@ -169,7 +169,7 @@ function isPlainTyping({ view, pendingFormat }: StyledView, text: string): boole
 /** Returns whether it was handled, so that the browser must do nothing. */
 function beforeInput(own: StyledView, { inputType, data, isComposing }: InputEvent): boolean {
   if (isComposing || /Composition|ReplacementText/.test(inputType)) return false;
-  own.settle();
+  own.catchUp();
   const text = data ?? "";
   if (inputType === "insertText" && isPlainTyping(own, text)) return false;
   if (inputType === "insertText" && /[\r\n]/.test(text))
@@ -188,7 +188,7 @@ function beforeInput(own: StyledView, { inputType, data, isComposing }: InputEve
 let lastCut: string | undefined;
 
 function copySelection(own: StyledView, clipboard: DataTransfer | null, cuts: boolean): boolean {
-  own.settle();
+  own.catchUp();
   const { view, styled } = own;
   if (!clipboard || view.state.selection.empty) return false;
   const [{ dom, text }, copied] = [
@@ -225,7 +225,7 @@ function copiedIn(clipboard: DataTransfer): Copied | undefined {
 }
 
 function paste(own: StyledView, clipboard: DataTransfer): void {
-  own.settle();
+  own.catchUp();
   const [text, html, copied] = [
     clipboard.getData("text/plain"),
     clipboard.getData("text/html"),
@@ -286,7 +286,7 @@ export function inputProps(own: StyledView, commands: Command[], showAttributes:
   let isEscaped = false;
   return {
     handleKeyDown(view, event) {
-      own.settle();
+      own.catchUp();
       // Escape and then Tab always leaves the view, so that a table does not trap the keyboard.
       const leaves = isEscaped && event.key === "Tab";
       if (event.key !== "Shift") isEscaped = event.key === "Escape";
@@ -310,7 +310,7 @@ export function inputProps(own: StyledView, commands: Command[], showAttributes:
       // ProseMirror would type over a selection of several blocks by itself, before `beforeinput` could.
       keypress: () => true,
       compositionstart(view) {
-        own.settle();
+        own.catchUp();
         if (!view.state.selection.empty) own.erase(-1);
       },
       copy: (_, event) => handled(event, copySelection(own, event.clipboardData, false)),

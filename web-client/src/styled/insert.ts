@@ -64,7 +64,7 @@ function commonChoices(own: StyledView): Choice[] {
       label: "Its path, from this file's folder",
       accept: "Insert",
     });
-    own.settle();
+    own.catchUp();
     if (url) add(picture(url));
   };
   const { to } = own.selection;
@@ -135,7 +135,7 @@ export function showInsertMenu(own: StyledView, showAttributes: () => void): voi
     draw: ({ label, detail }) => [h("span", {}, label), h("span", { className: "muted" }, detail)],
     choose({ run }) {
       own.view.focus();
-      own.settle();
+      own.catchUp();
       void own.editor.attempt(run);
     },
   });

@@ -81,7 +81,7 @@ export class StyledView extends Emitter<{ draw: undefined; typed: Transaction }>
     });
     leaveCompositionsAlone(this.view);
     // A composition that was cancelled has typed nothing, and may still have held back a drawing.
-    this.view.dom.addEventListener("compositionend", () => setTimeout(() => this.settle()));
+    this.view.dom.addEventListener("compositionend", () => setTimeout(() => this.catchUp()));
     this.stops = [
       this.styled.close,
       doc.on("change", ({ patches, local }) => {
@@ -118,8 +118,8 @@ export class StyledView extends Emitter<{ draw: undefined; typed: Transaction }>
     return isSame ? own : spanOf(this.styled, selection);
   }
 
-  /** Catches up with the browser and the document, which a gesture has to do first. */
-  settle(): void {
+  /** Takes in what the browser has typed, and draws the document's edits. A gesture has to do this first. */
+  catchUp(): void {
     const { view } = this;
     if (view.isDestroyed) return;
     // The browser reports a moved caret only later, and the next key or a colleague's edit may come first.
@@ -226,8 +226,8 @@ export class StyledView extends Emitter<{ draw: undefined; typed: Transaction }>
     const by = Math.min(0, box.top - top - SCROLL_MARGIN) || Math.max(0, box.bottom - bottom + SCROLL_MARGIN);
     const isFar = Math.abs(by) > height / 4;
     if (by) scroller.scrollTop += isFar ? box.top - top - height / 3 : by;
-    const isSettling = isFar || attempts < SCROLL_ATTEMPTS;
-    if (isSettling && attempts > 0) requestAnimationFrame(() => this.scrollTo(position, attempts - 1));
+    const isCorrecting = isFar || attempts < SCROLL_ATTEMPTS;
+    if (isCorrecting && attempts > 0) requestAnimationFrame(() => this.scrollTo(position, attempts - 1));
   }
 
   destroy(): void {
@@ -288,7 +288,7 @@ export class StyledView extends Emitter<{ draw: undefined; typed: Transaction }>
   }
 
   private drawSoon(): NonNullable<StyledView["scheduled"]> {
-    if (!this.scheduled) queueMicrotask(() => this.scheduled && this.settle());
+    if (!this.scheduled) queueMicrotask(() => this.scheduled && this.catchUp());
     this.scheduled ??= { scrolls: false, hasRemoteEdit: false };
     return this.scheduled;
   }

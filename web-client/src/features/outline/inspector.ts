@@ -15,7 +15,7 @@ const MAX_CHILDREN = 200;
 const MAX_FIELDS = 30;
 const MAX_TEXT_LENGTH = 20_000;
 
-/** Counts them, since each needs an id of its own. */
+/** Counts the inspectors, since the list of suggestions in each needs an id of its own. */
 let inspectors = 0;
 
 /** The field for the element's name. It renames when it is left, so that half-typed names are not shared. */

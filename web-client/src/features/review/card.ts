@@ -23,10 +23,10 @@ function byline({ author, verified, time }: Signature, note = ""): HTMLElement {
   );
 }
 
-/** It lasts as long as the editor, so that nothing that is typed in it is lost when it is hidden. */
+/** A card lasts as long as the editor, so that hiding it loses nothing that was typed in it. */
 export class Card {
   readonly dom = h("div", { className: "review-card", role: "group", tabIndex: -1 });
-  /** It is drawn apart from the subject, or a click would be lost whenever the author typed during it. */
+  /** The buttons are redrawn apart from the subject, or a click would be lost whenever the author typed during it. */
   private readonly head = h("div", { className: "card-head" });
   private readonly subject = h("div");
   private readonly comments = h("div", { className: "comments" });
@@ -110,48 +110,30 @@ export class Card {
     const { editor } = this.review;
     const [{ threads, canComment }, { isEditor }] = [editor.live, editor.session];
     // The button goes with the card, and the focus must not be lost with it.
-    const then = (action: () => unknown) => this.attempt(() => [editor.focus(), action()][1]);
+    const click = (action: () => unknown) =>
+      this.attempt(() => {
+        editor.focus();
+        return action();
+      });
     const mayDecide = isEditor || mine || kind === "comment";
     if (mark || !canComment) return [];
-    if (state !== "open")
-      return [
-        mayDecide &&
-          (state !== "accepted" || undone) &&
-          button(
-            "Reopen",
-            then(() => threads.reopen(id)),
-            "quiet",
-          ),
-      ];
-    if (kind !== "suggestion")
-      return [
-        mayDecide &&
-          iconButton(
-            "Resolve",
-            icons.check,
-            then(() => threads.resolve(id)),
-          ),
-      ];
+    if (state !== "open") {
+      const reopen = click(() => threads.reopen(id));
+      return [mayDecide && (state !== "accepted" || undone) && button("Reopen", reopen, "quiet")];
+    }
+    const decision = (label: string, icon: string, method: "resolve" | "withdraw" | "reject") =>
+      iconButton(
+        label,
+        icon,
+        click(() => threads[method](id)),
+      );
+    if (kind !== "suggestion") return [mayDecide && decision("Resolve", icons.check, "resolve")];
+    const acceptThis = click(() => accept(editor, [id]));
     return [
-      isEditor &&
-        words === "intact" &&
-        iconButton(
-          "Accept",
-          icons.check,
-          then(() => accept(editor, [id])),
-        ),
+      isEditor && words === "intact" && iconButton("Accept", icons.check, acceptThis),
       mine
-        ? iconButton(
-            "Withdraw",
-            icons.trash,
-            then(() => threads.withdraw(id)),
-          )
-        : isEditor &&
-          iconButton(
-            "Reject",
-            icons.close,
-            then(() => threads.reject(id)),
-          ),
+        ? decision("Withdraw", icons.trash, "withdraw")
+        : isEditor && decision("Reject", icons.close, "reject"),
     ];
   }
 

@@ -32,8 +32,8 @@ export class Composer {
     this.dom.style.setProperty("--person", colourOf(editor.live.author));
   }
 
-  /** Makes it about what is selected now. */
-  aim(): void {
+  /** Makes the new thread about what is selected now. */
+  quoteSelection(): void {
     const { doc } = this.editor;
     this.last = targetOf(this.editor);
     this.anchors = [doc.anchor(this.last.from, "right"), doc.anchor(this.last.to)];

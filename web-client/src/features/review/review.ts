@@ -60,7 +60,7 @@ export class Review {
       this.editor.focus();
       this.activate(thread);
     });
-    this.composer.aim();
+    this.composer.quoteSelection();
     this.editor.scrollIntoView(this.composer.span.from);
     this.activate(NEW, true);
     this.composer.box.field.focus({ preventScroll: true });
@@ -157,7 +157,7 @@ export class Review {
     if (looked && !looked.mark) markAsSeen(looked);
   }
 
-  /** Those that are on the screen in either view, or near it. Only they are drawn, so the rest cost a key nothing. */
+  /** The items that are on or near the screen in either view. Only they are drawn, so the rest do not slow typing. */
   private near(items: Item[]): Item[] {
     if (items.length === 0) return [];
     const { pane, view, binding, showsSource } = this.editor;

@@ -40,10 +40,11 @@ export const schema: Feature = {
     validity.on("report", (report) => hasSchema(report) && !loading && void editor.attempt(load));
     void afterPaint().then(() => validity.check());
     // While the person was in another window, a schema may have been bound, or another file of the project edited.
-    const isSettled = () => !validity.report || (hasSchema(validity.report) && !splitName(editor.live.name));
+    const mayBeOutdated = () =>
+      validity.report && (!hasSchema(validity.report) || splitName(editor.live.name));
     editor.addExtension(
       EditorView.domEventObservers({
-        focus: ({ relatedTarget }) => void (relatedTarget || isSettled() || validity.check()),
+        focus: ({ relatedTarget }) => void (!relatedTarget && mayBeOutdated() && validity.check()),
       }),
     );
   },

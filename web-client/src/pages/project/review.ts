@@ -1,5 +1,5 @@
 // The tab that shows where a project has open threads, and which threads have news for this person.
-import { type News, remember, unseen } from "../../project/news.js";
+import { markSeenAt, type News, unseen } from "../../project/news.js";
 import type { Summary } from "../../project/project.js";
 import { button, h, refill } from "../../ui/dom.js";
 import { count, relativeTime } from "../../ui/format.js";
@@ -28,13 +28,13 @@ export function reviewTab(
         {
           className: "hunk news",
           href: project.linkTo(path, { thread: id }),
-          onclick: () => remember(id, time),
+          onclick: () => markSeenAt(id, time),
         },
         h("b", {}, `${author || "Someone"} ${VERBS[state]}, ${relativeTime(time)}:`),
         h("bdi", {}, excerpt),
       );
     const markAll = () => {
-      for (const { id, time } of news) remember(id, time);
+      for (const { id, time } of news) markSeenAt(id, time);
       showNews();
     };
     const byPath = (path: string) =>

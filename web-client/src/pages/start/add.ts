@@ -73,7 +73,7 @@ async function addProject(name: string, content: Picked[], isAlone: boolean): Pr
   );
 }
 
-/** It gets a number if the name is taken. */
+/** Adds a number to the name if that is taken. */
 async function createProject(name: string): Promise<Project> {
   for (let copy = 1; ; copy++) {
     const project = new Project(api, copy === 1 ? name : `${name}-${copy}`);

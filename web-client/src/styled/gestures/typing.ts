@@ -9,7 +9,7 @@ import { isSplittable, joinNodes } from "./blocks.js";
 import { insertSource, localTag, Refusal, withLineStart, writeInline } from "./writing.js";
 
 /** Whether its tags stay when a selection runs through it, so that a table keeps its shape. */
-function isScaffolding(part: Part): boolean {
+function keepsItsTags(part: Part): boolean {
   const isGroup = part.is("table") && part.localName === "tgroup";
   return (
     isGroup ||
@@ -23,7 +23,7 @@ function coveredSpans(styled: StyledDocument, holder: Part, { from, to }: Span):
   return holder.shown.flatMap((child): Span[] => {
     if (child.to <= from || child.from >= to) return [];
     const isCovered = from <= child.from && child.to <= to;
-    if (hasContent(child.piece) && (!isCovered || isScaffolding(child)))
+    if (hasContent(child.piece) && (!isCovered || keepsItsTags(child)))
       return coveredSpans(styled, child, { from, to });
     if (child.isBlock) return isCovered ? [withLineStart(styled, child)] : [];
     return [{ from: Math.max(from, child.from), to: Math.min(to, child.to) }];
