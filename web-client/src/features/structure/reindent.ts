@@ -22,20 +22,24 @@ export function* reindent(doc: Doc, top: XmlNode, unit: string): Steps<boolean> 
   });
   try {
     yield;
-    let waiting = yield* indentation(copy, XmlNode.of(copy, top.id), unit);
+    const waiting = yield* indentation(copy, XmlNode.of(copy, top.id), unit);
     const total = waiting.length;
     let change: ChangeId | undefined;
+    /** How much the first step has lengthened the text. No other step lies before the patches that wait. */
+    let growth = 0;
     while (waiting.length > 0) {
       yield 1 - waiting.length / total;
       // The first step lays out the top, which is in sight. The rest go backwards, so that a file on one line is cut
       // from its end and not copied each time.
       const step = waiting
         .splice(change ? -PATCHES_PER_STEP : 0, PATCHES_PER_STEP)
-        .flatMap((patch) => follow(patch, since));
+        .flatMap((patch) => follow(shifted(patch, growth), since));
       if (step.length === 0) continue;
       if (change) doc.replica.continueChange(change);
-      // Only the first step lies before those that wait. Colleagues' patches are compared with them, so they move too.
-      else [waiting, since] = [shifted(waiting, step), shifted(since, step)];
+      else {
+        growth = step.reduce((sum, { from, to, text }) => sum + text.length - (to - from), 0);
+        since = since.map((patch) => shifted(patch, growth));
+      }
       isOwn = true;
       change = doc.editAll(step);
     }
@@ -46,10 +50,8 @@ export function* reindent(doc: Doc, top: XmlNode, unit: string): Steps<boolean> 
   }
 }
 
-/** Moves patches by as much as `step` lengthens the text. */
-function shifted(patches: Patch[], step: Patch[]): Patch[] {
-  const growth = step.reduce((sum, { from, to, text }) => sum + text.length - (to - from), 0);
-  return patches.map(({ from, to, text }) => ({ from: from + growth, to: to + growth, text }));
+function shifted({ from, to, text }: Patch, by: number): Patch {
+  return { from: from + by, to: to + by, text };
 }
 
 /** The patch as it applies after `others`, or none if one of them has touched its white space. */
