@@ -206,6 +206,13 @@ test("a fragment is edited as it is, and a whole document can become one", async
   await ada.expectStatus("Draft");
   await ada.command("allow entities");
   await eventually(async () => `${await read("main.xml")}`, /Text &product;</);
+
+  await ada.button("History").click();
+  await ada.editor.locator(".history-row").first().click();
+  await ada.button("View this version").click();
+  const button = ada.page.getByRole("dialog").getByRole("button", { name: "Download" });
+  const [download] = await Promise.all([ada.page.waitForEvent("download"), button.click()]);
+  assert.equal(download.suggestedFilename(), "main.xml");
 });
 
 test("offline, the files that were opened can be edited, and all their edits are sent on coming back", async (t) => {
