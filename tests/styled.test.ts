@@ -216,9 +216,8 @@ test("the insert menu offers what the schema allows, and errors and history are 
   await eventually(async () => {
     await ada.press("Escape");
     await ada.button("Insert").click();
-    return (await ada.page.getByRole("option").allInnerTexts())
+    return (await ada.page.getByRole("dialog").getByRole("option").allInnerTexts())
       .map((text) => text.split("\n")[0])
-      .filter((text) => !/tags/i.test(`${text}`))
       .join();
   }, "Paragraph,Bulleted list,term,p,ul");
   await ada.type("term\nword");
