@@ -67,7 +67,7 @@ export class UndoHistory {
     };
     let entry = stack.at(-1);
     while (typeof entry === "string" && isStale(entry)) {
-      stack.pop();
+      this.forget(stack.splice(-1));
       entry = stack.at(-1);
     }
     const { view } = this.owner;
@@ -86,8 +86,9 @@ export class UndoHistory {
     const { stacks } = this;
     // Consecutive keystrokes extend one change, which is already on top.
     if (change === stacks.undo.at(-1) && stacks.redo.length === 0) return;
-    stacks.undo = [...stacks.undo.filter((other) => other !== change).slice(1 - MAX_UNDO_DEPTH), change];
-    stacks.redo = [];
+    stacks.undo = [...stacks.undo.filter((other) => other !== change), change];
+    const tooOld = stacks.undo.splice(0, stacks.undo.length - MAX_UNDO_DEPTH);
+    this.forget([...tooOld, ...stacks.redo.splice(0).filter((other) => other !== change)]);
     this.save();
   }
 
@@ -99,7 +100,7 @@ export class UndoHistory {
     const own = threads.find((thread) => thread?.mine && thread.applied && thread.state === "open");
     if (!own || this.suggested.get(change) === own.id) return;
     this.suggested.set(change, own.id);
-    this.save();
+    this.saveSuggested();
   }
 
   private threadOf(change: ChangeId): Thread | undefined {
@@ -160,9 +161,18 @@ export class UndoHistory {
     }
   }
 
+  /** Call it with the entries that have left both stacks. */
+  private forget(entries: (ChangeId | SavedDraft)[]): void {
+    const { size } = this.suggested;
+    for (const entry of entries) if (typeof entry === "string") this.suggested.delete(entry);
+    if (this.suggested.size < size) this.saveSuggested();
+  }
+
   private save(): void {
-    const kept = new Set(this.suggested.size > 0 ? [...this.stacks.undo, ...this.stacks.redo] : []);
-    for (const change of this.suggested.keys()) if (!kept.has(change)) this.suggested.delete(change);
-    this.live.storage?.saveNotes({ ...this.stacks, suggested: [...this.suggested] });
+    this.live.storage?.saveNotes(this.stacks);
+  }
+
+  private saveSuggested(): void {
+    this.live.storage?.saveNotes({ suggested: [...this.suggested] });
   }
 }
