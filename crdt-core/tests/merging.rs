@@ -139,6 +139,39 @@ fn a_translation_is_not_given_to_another_source() {
     assert!(!merge(&base, &ours, &file("Built for %1", "")).unwrap().1.is_empty());
 }
 
+/// A play in which nothing but its words tells one speech from another. `first` are its first speeches.
+fn play(first: &[&str]) -> String {
+    let rest = (0..30).map(|n| format!("And speech {}.", "o".repeat(n + 1)));
+    let speech = |words: String| format!("<sp><speaker>Man.</speaker><p>{words}</p></sp>");
+    format!(
+        "<div>{}</div>",
+        first.iter().map(|&words| words.into()).chain(rest).map(speech).collect::<String>()
+    )
+}
+
+#[test]
+fn speeches_merge_by_words_although_their_words_tell_them_apart() {
+    let base = play(&["The prince has put out the light.", "Dear God!"]);
+    let ours =
+        play(&["The duke has put out the light.", "Dear God! What is to become of us when winter comes?"]);
+    let theirs = play(&["The prince has put out the candle.", "Dear God!"]);
+    let both = ours.replace("light", "candle");
+    assert_eq!(merge(&base, &ours, &theirs).unwrap(), (both.clone(), Vec::new()));
+    assert_eq!(merge(&base, &theirs, &ours).unwrap(), (both, Vec::new()));
+
+    let (text, clashes) = merge(&base, &ours, &base.replace("prince", "king")).unwrap();
+    assert_eq!(text, ours.replace("duke", "king"));
+    assert_eq!(summaries(&clashes), [(ClashKind::Content, "duke", "king", "king")]);
+}
+
+#[test]
+fn a_conflict_over_one_replaced_record_leaves_its_neighbours_merged() {
+    let [base, ours, theirs] =
+        [["Yes", "No", "Why"], ["Aye", "Nay", "Why"], ["Yea", "No", "How"]].map(|it| play(&it));
+    let (text, clashes) = merge(&base, &ours, &theirs).unwrap();
+    assert_eq!((text, clashes.len()), (play(&["Yea", "Nay", "How"]), 1));
+}
+
 fn marked(files: [&str; 3]) -> String {
     String::from_utf8(merge_files(files.map(str::as_bytes), Some(7)).unwrap().bytes).unwrap()
 }

@@ -124,6 +124,9 @@ impl<'a> Merger<'a> {
         };
         let kind = if choices.contains(&"") { ClashKind::Removal } else { ClashKind::Content };
         if replacements.into_iter().any(is_conflict) || is_outermost && !edited.is_empty() {
+            if !is_outermost && self.is_one_for_one(hunk) {
+                return self.merge_one_for_one(hunk);
+            }
             return self.out.push_conflict(kind, choices, choices[1]);
         }
         if self.shares_half_a_record(&added, &groups) {
@@ -152,6 +155,38 @@ impl<'a> Merger<'a> {
                     Some(old) => self.element(old),
                     None => self.out.push(self.text(shared)),
                 }
+            }
+        }
+    }
+
+    /// Whether each side has, in place of each of the base's elements, that element or a wholly new one of its name.
+    fn is_one_for_one(&self, hunk: &Hunk) -> bool {
+        let stands_for = |(entry, old): (&Entry, &Item)| {
+            let Some((new, old)) = entry.item.element.zip(old.element) else { return false };
+            let pairing = self.pairing(entry.side);
+            let is_replaced = || {
+                let (was, now) = (pairing.base.elements[old].next, pairing.side.elements[new].next);
+                pairing.partner[old..was].iter().chain(&pairing.origin[new..now]).all(Option::is_none)
+            };
+            pairing.side.name(new) == pairing.base.name(old)
+                && (pairing.origin[new] == Some(old) || is_replaced())
+        };
+        let base = hunk.items[BASE];
+        base.len() > 1
+            && hunk.entries.iter().all(|own| own.len() == base.len() && own.iter().zip(base).all(stands_for))
+    }
+
+    /// Merges such a hunk element by element, so that a conflict in one does not take in its neighbours.
+    fn merge_one_for_one(&mut self, hunk: &Hunk) {
+        for index in 0..hunk.items[BASE].len() {
+            let spans = hunk.items.map(|items| extent(&items[index..=index]));
+            let [base, ours, theirs] = [BASE, OURS, THEIRS].map(|file| self.sources[file].at(&spans[file]));
+            if is_same_except_layout(base, ours) || is_same_except_layout(ours, theirs) {
+                self.out.push(theirs);
+            } else if is_same_except_layout(base, theirs) {
+                self.out.push(ours);
+            } else {
+                self.out.push_conflict(ClashKind::Content, [ours, theirs], theirs);
             }
         }
     }

@@ -30,21 +30,24 @@ pub(super) struct Field {
     /// The value has no letters. It may then just number the siblings, and change when one is added.
     pub is_number: bool,
     pub is_xml_id: bool,
-    /// The field is a child's text, not an attribute.
-    is_text: bool,
+    /// The child whose text it is, unless it is an attribute.
+    text_of: Option<usize>,
+    /// It is a text of several words. People edit those, so another value need not mean another element.
+    pub is_prose: bool,
 }
 
 /// The fields of an element, in document order.
 fn fields(source: &Source, element: usize) -> Vec<Field> {
     let mut fields = Vec::new();
-    let mut add = |owner: u64, name: &str, value: &str, is_xml_id| {
+    let mut add = |owner: u64, name: &str, value: &str, is_xml_id, text_of: Option<usize>| {
         let (id, is_number) = (extend_hash(owner, name.as_bytes()), !value.contains(char::is_alphabetic));
         fields.push(Field {
             id,
             value: extend_hash(id.rotate_left(1), value.as_bytes()),
             is_number,
             is_xml_id,
-            is_text: name.is_empty(),
+            text_of,
+            is_prose: text_of.is_some() && value.trim().contains(xml::is_space),
         });
     };
     let own = hash(source.name(element)).rotate_left(1);
@@ -53,14 +56,14 @@ fn fields(source: &Source, element: usize) -> Vec<Field> {
         let owner =
             if is_child { extend_hash(own, source.name(part).as_bytes()).rotate_left(1) } else { own };
         for attribute in xml::attributes(source.tags(part)[0]).filter(|a| !a.name.starts_with("xmlns")) {
-            add(owner, attribute.name, attribute.unquoted(), !is_child && attribute.name == "xml:id");
+            add(owner, attribute.name, attribute.unquoted(), !is_child && attribute.name == "xml:id", None);
         }
         if is_child
             && node.kind == NodeKind::Element
             && node.next == part + 1
             && !source.is_blank(&node.content())
         {
-            add(owner, "", source.at(&node.content()), false);
+            add(owner, "", source.at(&node.content()), false, Some(part));
         }
     }
     fields
@@ -168,15 +171,12 @@ impl Keys {
         id.or(fields.iter().find(|field| Some(field.id) == best)).copied()
     }
 
-    /// The value of the element's key, if that is reliable and is a child's text with letters, and the
-    /// element has no grandchildren.
-    ///
-    /// The rest of such a record is about that text, as a translation is about its source. So a record with a
-    /// different text is a different record, however similar the two are.
-    pub fn key_text(&self, source: &Source, element: usize) -> Option<u64> {
-        let key = self.key(source, element).filter(|key| key.is_text && !key.is_number)?;
+    /// The child whose text is the element's key, if that key is reliable and has letters, and the element has no
+    /// grandchildren. The rest of such a record may be about that text, as a translation is about its source.
+    pub fn key_child(&self, source: &Source, element: usize) -> Option<usize> {
+        let key = self.key(source, element).filter(|key| !key.is_number)?;
         let is_flat = children(source, Some(element)).all(|child| source.elements[child].next == child + 1);
-        (is_flat && self.reliable.binary_search(&key.id).is_ok()).then_some(key.value)
+        key.text_of.filter(|_| is_flat && self.reliable.binary_search(&key.id).is_ok())
     }
 
     /// The values of the element's keys that none of its siblings should have.

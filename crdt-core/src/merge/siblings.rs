@@ -1,6 +1,7 @@
 //! Pairs the children of one element: by key, then by content, then by position.
 
 use super::items::{Item, WordBag, extent, hash};
+use super::keys::Field;
 use super::pairing::{Kept, Pairing};
 use crate::reconcile::{Source, Span, UniqueMatches, extend_hash, gaps, matching};
 use crate::sort::Order;
@@ -182,22 +183,19 @@ impl<'a> Pairing<'a> {
         let (old, new) = (unpaired(old, &self.partner), unpaired(new, &self.origin));
         if (1..=MAX_COMPARISONS).contains(&old.len().saturating_mul(new.len())) {
             let bags: Vec<_> = new.iter().map(|&new| WordBag::of(side, new)).collect();
-            let key =
-                |source, element| keys.key(source, element).filter(|key| !key.is_number).map(|key| key.value);
+            let key = |source, element| keys.key(source, element).filter(|key| !key.is_number);
             let new_keys: Vec<_> = new.iter().map(|&new| key(side, new)).collect();
             let mut candidates = Vec::new();
             for (i, &was) in old.iter().enumerate() {
-                let (bag, key_text) = (WordBag::of(base, was), keys.key_text(base, was));
-                let old_key = key(base, was);
+                let (bag, old_key) = (WordBag::of(base, was), key(base, was));
+                let is_named_by_child = keys.key_child(base, was).is_some();
                 for (j, &now) in new.iter().enumerate() {
                     let similarity = bag.similarity(&bags[j]);
                     let is_candidate = match base.name(was) == side.name(now) {
-                        true => {
-                            let keys_differ = old_key.zip(new_keys[j]).is_some_and(|(a, b)| a != b);
-                            let needed = if keys_differ { MIN_SIMILARITY_IF_RENAMED } else { MIN_SIMILARITY };
-                            similarity >= needed
-                                && (key_text.is_none() || key_text == keys.key_text(side, now))
+                        true if are_distinct(old_key, new_keys[j]) => {
+                            similarity >= MIN_SIMILARITY_IF_RENAMED && !is_named_by_child
                         }
+                        true => similarity >= MIN_SIMILARITY,
                         false => {
                             similarity >= MIN_SIMILARITY_IF_RENAMED
                                 && !has_descendant_named(base, was, side.name(now))
@@ -223,12 +221,21 @@ impl<'a> Pairing<'a> {
         let (old, new) = (unpaired(&old, &self.partner), unpaired(&new, &self.origin));
         if old.iter().map(|&old| base.name(old)).eq(new.iter().map(|&new| side.name(new))) {
             for (old, new) in old.into_iter().zip(new) {
-                if keys.key(base, old).is_none() || keys.key(side, new).is_none() {
+                if !both_identify(keys.key(base, old), keys.key(side, new)) {
                     self.link(old, new);
                 }
             }
         }
     }
+}
+
+/// Whether two elements both have a key that identifies them, which prose does not.
+fn both_identify(a: Option<Field>, b: Option<Field>) -> bool {
+    a.zip(b).is_some_and(|(a, b)| !a.is_prose && !b.is_prose)
+}
+
+fn are_distinct(a: Option<Field>, b: Option<Field>) -> bool {
+    both_identify(a, b) && a.map(|key| key.value) != b.map(|key| key.value)
 }
 
 /// The element's content if it has markup or several words. Another element could have a single word by

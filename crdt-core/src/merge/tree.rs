@@ -2,12 +2,12 @@
 
 use super::diff3::{merge_layout, merge_value};
 use super::hunks::Hunk;
-use super::items::{Item, content, extent, is_same_except_layout, items};
+use super::items::{Item, children, content, extent, is_same_except_layout, items};
 use super::outcome::{ClashKind, Outcome};
 use super::pairing::{MAX_DEPTH, Pairing};
 use super::reorder::conflicting_orders;
 use super::{BASE, OURS, THEIRS, markup, other, tags};
-use crate::reconcile::{Source, Span};
+use crate::reconcile::{EMPTY_HASH, Source, Span, extend_hash};
 use crate::xml::{self, NodeKind};
 
 /// The state of one pass over the three trees. `hunks` adds methods to it.
@@ -128,7 +128,8 @@ impl<'a> Merger<'a> {
         if self.source_of(OURS, ours) == self.source_of(THEIRS, theirs) {
             return self.out.push(self.source_of(OURS, ours));
         }
-        let outer = (self.depth, self.keeps_space);
+        let (outer, start, conflicts) =
+            ((self.depth, self.keeps_space), self.out.text.len(), self.out.conflicts.len());
         self.depth += 1;
         self.keeps_space = match xml::attributes(starts[BASE]).find(|a| a.name == "xml:space") {
             Some(attribute) => attribute.unquoted() == "preserve",
@@ -149,6 +150,33 @@ impl<'a> Merger<'a> {
             self.out.push(ends[BASE]);
         }
         (self.depth, self.keeps_space) = outer;
+        if self.out.conflicts.len() == conflicts && self.mixes_key_and_rest(all) {
+            let choices = [self.source_of(OURS, ours), self.source_of(THEIRS, theirs)];
+            self.out.record_conflict(ClashKind::Content, start..self.out.text.len(), choices, Some(choices));
+        }
+    }
+
+    /// Whether one side changed the text that is a record's key, and the other changed the record's other texts. A
+    /// new translation would then stand beside a source that it was not made for.
+    fn mixes_key_and_rest(&self, all: [usize; 3]) -> bool {
+        let base = &self.sources[BASE];
+        let Some(key_name) = self.pairing(OURS).keys.key_child(base, all[BASE]).map(|child| base.name(child))
+        else {
+            return false;
+        };
+        let [keys, rests] = [true, false].map(|is_key| {
+            [BASE, OURS, THEIRS].map(|file| {
+                let source = &self.sources[file];
+                let own = children(source, Some(all[file]))
+                    .filter(|&child| (source.name(child) == key_name) == is_key);
+                own.fold(EMPTY_HASH, |sum, child| {
+                    extend_hash(sum, source.at(&source.elements[child].content()).as_bytes())
+                })
+            })
+        });
+        let changes_alone =
+            |hashes: [u64; 3], side| hashes[side] != hashes[BASE] && hashes[OURS] != hashes[THEIRS];
+        [OURS, THEIRS].into_iter().any(|side| changes_alone(keys, side) && changes_alone(rests, other(side)))
     }
 
     /// Merges the content of the three versions of an element. Parents of `None` stand for the whole texts.
