@@ -8,6 +8,7 @@ use super::recorder::{GAP, Recorder};
 use crate::edit::{Editor, Position};
 use crate::oplog::op::{Op, Run};
 use crate::query::{Anchor, Attribute, Tree, check_range};
+use crate::sort::Order;
 use crate::value::{self, Intent, ValueHistory};
 use crate::xml::text::width;
 use crate::{ChangeId, Edge, Error, Patch, Result, Timestamp, xml};
@@ -90,12 +91,14 @@ fn reveal_atoms(editor: &mut Editor, atoms: &[Timestamp]) -> Result<()> {
     editor
         .transact(|editor| {
             for round in 0..MAX_ROUNDS {
-                let (engine, mut switches) = (editor.engine(), BTreeSet::new());
+                let (engine, mut switches) = (editor.engine(), Vec::new());
                 let hiders = engine.hiders();
                 let slots = || atoms.iter().filter_map(|&atom| engine.locate(atom));
                 for hider in slots().flat_map(|slot| hiders.of(slot)) {
-                    switches.insert((hider.undid.unwrap_or(hider.operation), hider.undid.is_some()));
+                    switches.push((hider.undid.unwrap_or(hider.operation), hider.undid.is_some()));
                 }
+                switches.order();
+                switches.dedup();
                 if switches.is_empty() && round > 0 && !slots().any(|slot| engine.is_in_hidden_edge(slot)) {
                     return Ok(());
                 }

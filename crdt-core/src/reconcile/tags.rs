@@ -34,8 +34,8 @@ fn attribute_edits(old: &str, new: &str, edits: &mut Vec<TagEdit>) {
     let (old, new): (Vec<_>, Vec<_>) =
         (xml::attribute_list(old).collect(), xml::attribute_list(new).collect());
     let in_order = matching(old.iter().map(|a| a.name), new.iter().map(|a| a.name));
-    let in_order: BTreeSet<_> = in_order.into_iter().map(|(_, new)| new).gather();
-    let mut old: BTreeMap<_, _> = old.into_iter().map(|a| (a.name, a)).gather();
+    let is_in_order = |index| in_order.binary_search_by_key(&index, |&(_, new)| new).is_ok();
+    let old: BTreeMap<_, _> = old.into_iter().map(|a| (a.name, a)).gather();
     for (i, now) in new.iter().enumerate() {
         let after = new[..i].last().map_or("", |before| before.name);
         let layout = || AttributeLayout {
@@ -43,15 +43,16 @@ fn attribute_edits(old: &str, new: &str, edits: &mut Vec<TagEdit>) {
             space_before: now.space_before.into(),
             equals: now.equals.into(),
         };
-        let was = old.remove(now.name);
+        let was = old.get(now.name);
         let has_new_layout =
             |was: &Attribute| was.space_before != now.space_before || was.equals != now.equals;
-        if was.as_ref().is_some_and(|was| has_new_layout(was) || !in_order.contains(&i)) {
+        if was.is_some_and(|was| has_new_layout(was) || !is_in_order(i)) {
             edits.push(TagEdit::SetLayout { name: now.name.into(), layout: layout() });
         }
         if was.is_none_or(|was| was.value != now.value) {
             edits.push(TagEdit::Set { name: now.name.into(), value: now.value.into(), layout: layout() });
         }
     }
-    edits.extend(old.into_keys().map(|name| TagEdit::Remove(name.into())));
+    let kept: BTreeSet<_> = new.iter().map(|now| now.name).gather();
+    edits.extend(old.keys().filter(|name| !kept.contains(*name)).map(|&name| TagEdit::Remove(name.into())));
 }

@@ -62,13 +62,13 @@ impl Namespaces {
         if declarations(old).eq(declarations(new)) {
             return true;
         }
-        let mut old: BTreeMap<_, _> = prefix_declarations(old).gather();
+        let [before, after]: [BTreeMap<_, _>; 2] = [old, new].map(|tag| prefix_declarations(tag).gather());
         let mut in_tag = Bindings::default();
         prefix_declarations(new).for_each(|(name, value)| in_tag.add(name, value));
         prefix_declarations(new).all(|(name, value)| {
-            old.remove(name) == Some(value)
+            before.get(name) == Some(&value)
                 || in_tag.is_exclusive(name, value) && self.bindings.is_exclusive(name, value)
-        }) && old.is_empty()
+        }) && before.keys().all(|name| after.contains_key(name))
     }
 }
 

@@ -171,7 +171,7 @@ impl Engine {
             let items = self.items_in_footprint(footprint).inspect(|_| searched += 1);
             for (user, markers) in items.filter(|item| item.is_marker()).flat_map(|item| later_users(item.at))
             {
-                let left = unmet.entry(user).or_insert(markers);
+                let left = unmet.entry(user).or_insert(u32::from(markers));
                 *left = left.saturating_sub(1);
                 if *left == 0 && footprint.keeps_content {
                     unmet.remove(&user);
