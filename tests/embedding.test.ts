@@ -89,6 +89,16 @@ test("a plain page on another origin holds two editors, from one script tag", as
   assert.equal(`${await hild.download()}`, "<lg><l>one<lb/></l><l>two!</l></lg>");
   assert.equal(await page.title(), "Two editors in a plain page");
 
+  const stranger = await page.context().newPage();
+  await stranger.goto(site);
+  const closed = await Server.start(t);
+  await stranger
+    .locator("coxml-editor")
+    .first()
+    .evaluate((element, link) => element.setAttribute("src", link), closed.link("sample.xml"));
+  await stranger.getByText(`--allow-origin ${site}`).waitFor();
+  await stranger.close();
+
   await server.call("PUT", "schemas/lg.dtd", "<!ELEMENT lg (l+)><!ELEMENT l (#PCDATA)>");
   await odo.button("Schema").click();
   await odo.editor.getByLabel("Check against").selectOption("lg.dtd");

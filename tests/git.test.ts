@@ -93,8 +93,17 @@ test("a pull's conflicts show both texts in the editor, and either can be chosen
   await server.put("book/a.xml", xml("2", "drei"));
   repository.colleaguePushes({ "a.xml": xml("3", "trois") });
   await server.call("POST", "projects/book/pull");
+
+  const lead = await User.arrive(t, "Lead");
+  await lead.page.goto(`${server.url}/p/book`);
+  await lead.button("Git").click();
+  await lead.page.getByRole("button", { name: "Push" }).click();
+  await lead.page.getByRole("dialog").getByRole("link", { name: "a.xml" }).waitFor();
+  await lead.page.getByRole("button", { name: "Cancel" }).click();
+  await lead.page.getByText("Nothing was pushed.").waitFor();
+
   const side = (name: string, hasText: string) => ada.page.getByRole("group", { name }).filter({ hasText });
-  await side("Written here", "drei").waitFor();
+  assert.equal(await side("Written here", "drei").locator("mark").innerText(), "drei");
   await side("From the pull", "trois").getByRole("button").click();
   await side("From the pull", "3").waitFor();
   await side("Written here", "2").getByRole("button").click();

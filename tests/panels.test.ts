@@ -77,6 +77,7 @@ test("one chooses a name, and follows a colleague until taking over", async (t) 
   const { ada, ben } = await together(t, `<r>\n${"<l/>\n".repeat(500)}<far>away</far></r>`);
   await ben.button("Ben (you): change name").click();
   await ben.type("Benedikt\n");
+  await ben.editor.locator(".cm-focused").waitFor();
   await ada.button("Follow Benedikt").click();
   await ben.typeAfter("away", "!");
   await ada.source.getByText("away!").waitFor();

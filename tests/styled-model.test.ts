@@ -39,6 +39,7 @@ const GESTURES = {
   noRow: (styled, { from }) => deleteRow(styled, from),
   noColumn: (styled, { from }) => deleteColumn(styled, from),
   lines: (styled, { from }) => pasteText(styled, from, "a & b\r\n\r\nc"),
+  placeholder: (styled, { from }) => pasteCopied(styled, from, { profile: "xliff", source: 'a<x id="1"/>' }),
   duplicate(styled, span) {
     const copied = copy(styled, span);
     if (!copied) throw new Refusal("Nothing is copied.");
@@ -159,6 +160,12 @@ const CASES: [keyof typeof ROOTS, string, string, string | RegExp][] = [
     "<trans-unit>\n <source>a</source>|\n</trans-unit>",
     "type",
     "<trans-unit>\n <source>a</source>\n <target>x&lt;|</target>\n</trans-unit>",
+  ],
+  [
+    "xliff",
+    "<trans-unit>\n <source>a</source>|\n</trans-unit>",
+    "placeholder",
+    '<trans-unit>\n <source>a</source>\n <target>a<x id="1"/>|</target>\n</trans-unit>',
   ],
   [
     "other",

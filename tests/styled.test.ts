@@ -294,6 +294,16 @@ test("XLIFF has its source beside its target, and a key for the next empty one",
   await agreeOn(units("<target>Ein</target>", "\n  <target>Drei</target>"));
 });
 
+test("the key for the next empty target stops at one that has only white space", async (t) => {
+  const unit = (target: string) =>
+    `<xliff><file><body><trans-unit><source>One</source><target>${target}</target></trans-unit></body></file></xliff>`;
+  const { ada, agreeOn } = await inBothViews(t, unit(" "));
+  await ada.selectStyled("One", "after");
+  await ada.press("Control+Enter");
+  await ada.type("Eins");
+  await agreeOn(unit(" Eins"));
+});
+
 test("a viewer reads with the document's own CSS and pictures, which reach nothing outside the view", async (t) => {
   const server = await Server.start(t);
   const put = (path: string, body: string) =>

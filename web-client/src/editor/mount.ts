@@ -71,7 +71,7 @@ export function mount(parent: HTMLElement | ShadowRoot, options: MountOptions): 
         options.standalone && h("a", { href: parseLink(options.link).server.href }, "All documents");
       fill(
         parent.appendChild(splash),
-        ...explain(error),
+        ...explain(error, options.link),
         h("div", { className: "actions" }, button("Try again", open), home),
       );
       if (causeOf(error) === "not-found") options.onNotFound?.();
@@ -93,13 +93,21 @@ function causeOf(error: unknown): string | undefined {
   return status?.state === "stopped" ? status.cause : status?.state;
 }
 
-function explain(error: unknown): Child[] {
+function explain(error: unknown, link: string): Child[] {
   const cause = causeOf(error);
   const title = HEADLINES[`${cause}`] ?? "This document cannot be opened";
   const advice =
     cause === "offline" || cause === "busy" ? " This browser has no copy yet, and keeps trying." : "";
+  // A browser does not tell a page whether its socket was refused or found no server.
+  const mayBeRefused = cause === "offline" && new URL(link, location.href).origin !== location.origin;
   return [
     h("p", { role: "status", className: "headline" }, title),
     h("p", { className: "muted" }, sentence(messageOf(error)) + advice),
+    mayBeRefused &&
+      h(
+        "p",
+        { className: "muted" },
+        `If the server is running, it may need --allow-origin ${location.origin}`,
+      ),
   ];
 }

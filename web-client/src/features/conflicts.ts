@@ -1,11 +1,13 @@
 // Shows a banner with both texts for each conflict that a pull or a save in the work tree has left.
 import type { Editor, Feature } from "../editor/editor.js";
 import type { Span, Thread } from "../types.js";
-import { button, h } from "../ui/dom.js";
+import { button, type Child, h } from "../ui/dom.js";
 import { shorten } from "../ui/format.js";
 
 const MAX_BANNERS = 2;
 const MAX_QUOTE_LENGTH = 4000;
+/** How many words, tags and spaces are shown on each side of a difference. */
+const CONTEXT_PARTS = 8;
 
 type Conflict = Pick<Thread, "id" | "author"> & NonNullable<Thread["conflict"]>;
 
@@ -16,6 +18,27 @@ function spanOf({ live }: Editor, { id }: Conflict): Span | undefined {
 function isAsMerged(editor: Editor, conflict: Conflict): boolean {
   const span = spanOf(editor, conflict);
   return span !== undefined && editor.doc.slice(span.from, span.to) === conflict.stands;
+}
+
+/** A side's text, with the part in which it differs from the `other` marked, and only a little of what is around that. */
+function quote(text: string, other: string): Child[] {
+  const [own, others] = [text, other].map((side) => side.split(/(?=[\s<])|(?<=[\s>])/)) as [
+    string[],
+    string[],
+  ];
+  const shared = Math.min(own.length, others.length);
+  let [head, tail] = [0, 0];
+  while (head < shared && own[head] === others[head]) head++;
+  while (head + tail < shared && own.at(-1 - tail) === others.at(-1 - tail)) tail++;
+  const [start, end] = [Math.max(0, head - CONTEXT_PARTS), own.length - tail];
+  const join = (from: number, to: number) => own.slice(from, to).join("").replace(/\s+/g, " ");
+  return [
+    start > 0 && "… ",
+    join(start, head),
+    h("mark", {}, shorten(own.slice(head, end).join(""), MAX_QUOTE_LENGTH)),
+    join(end, end + CONTEXT_PARTS),
+    tail > CONTEXT_PARTS && " …",
+  ];
 }
 
 function showBanner(editor: Editor, conflict: Conflict, hasMore: boolean): void {
@@ -29,14 +52,12 @@ function showBanner(editor: Editor, conflict: Conflict, hasMore: boolean): void 
     if (text !== conflict.stands) doc.edit(span.from, span.to, text);
     dismiss();
   };
-  const side = (label: string, text: string) =>
+  const side = (label: string, text: string, other: string) =>
     h(
       "div",
       { className: "conflict-side", role: "group", ariaLabel: label },
       h("b", {}, label),
-      text
-        ? h("q", { dir: "auto" }, shorten(text, MAX_QUOTE_LENGTH))
-        : h("q", { className: "muted" }, "(nothing)"),
+      text ? h("q", { dir: "auto" }, ...quote(text, other)) : h("q", { className: "muted" }, "(nothing)"),
       session.isEditor &&
         !editor.live.suggesting &&
         isAsMerged(editor, conflict) &&
@@ -55,8 +76,8 @@ function showBanner(editor: Editor, conflict: Conflict, hasMore: boolean): void 
     [
       `${isPull ? "A pull" : `A save by ${conflict.author}`} conflicts with what was written here${where}.`,
       hasMore && " More conflicts follow.",
-      side("Written here", conflict.ours),
-      side(isPull ? "From the pull" : "From the save", conflict.theirs),
+      side("Written here", conflict.ours, conflict.theirs),
+      side(isPull ? "From the pull" : "From the save", conflict.theirs, conflict.ours),
     ],
     button("Show where", showWhere),
     ...(session.isEditor ? [button("Keep as it is", () => editor.attempt(dismiss))] : []),

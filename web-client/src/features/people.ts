@@ -29,6 +29,7 @@ async function chooseName(editor: Editor): Promise<void> {
     accept: "Save",
   };
   const name = await askText(editor.dom, { ...question, value: live.author });
+  editor.focus();
   if (!name) return;
   live.author = name;
   if (live.author === name) savePreference("author", name);

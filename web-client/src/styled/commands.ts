@@ -60,7 +60,8 @@ export function goToTarget(own: StyledView, side: 1 | -1, mustBeEmpty: boolean):
   const { doc, selection } = own.view.state;
   const targets: Span[] = [];
   doc.descendants((node, position) => {
-    if (node.attrs.look?.role === "target" && (!mustBeEmpty || node.childCount === 0))
+    const isBlank = () => node.children.every(({ text }) => text?.trim() === "");
+    if (node.attrs.look?.role === "target" && (!mustBeEmpty || isBlank()))
       targets.push({ from: position + 1, to: position + node.nodeSize - 1 });
     return !node.isTextblock && node.attrs.look?.role !== "metadata";
   });

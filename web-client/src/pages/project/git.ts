@@ -1,5 +1,6 @@
 // The admin's tab that shows what is uncommitted, and commits, pulls and pushes.
 import { type Note, noteList } from "../../project/upload.js";
+import { showDialog } from "../../ui/dialog.js";
 import { button, type Child, fill, h, refill } from "../../ui/dom.js";
 import { count, names } from "../../ui/format.js";
 import { poll } from "../../ui/timing.js";
@@ -43,7 +44,7 @@ function section(title: string, notes: Note[]): Child {
   );
 }
 
-export function gitTab({ project }: Page): Tab {
+export function gitTab({ project, dom }: Page): Tab {
   const { api } = project;
   const [branch, outcome, changes, notes] = [
     h("span", { className: "grow" }),
@@ -144,7 +145,22 @@ export function gitTab({ project }: Page): Tab {
     return [result, ...conflicts.map(link), noteList(notes)];
   }
 
-  const push = () => api.send("POST", project.route("push")).then(() => ["Pushed."]);
+  async function push(): Promise<Child[]> {
+    const unsettled = (await project.summary()).threads.filter(({ conflicts }) => conflicts > 0);
+    const body = [
+      h(
+        "p",
+        {},
+        "These files have open conflicts. Until somebody chooses, they may lack what was written here:",
+      ),
+      ...unsettled.map(({ path }) => h("p", {}, h("a", { href: project.linkTo(path) }, path))),
+    ];
+    if (unsettled.length > 0 && !(await showDialog(dom, { title: "Push anyway?", body, accept: "Push" })))
+      return ["Nothing was pushed."];
+    await api.send("POST", project.route("push"));
+    return ["Pushed."];
+  }
+
   const onsubmit = (event: Event) => {
     event.preventDefault();
     void run("Committing…", commit);

@@ -7,7 +7,7 @@ import type { Part } from "../part.js";
 import type { StyledDocument } from "../styled-document.js";
 import { blockAt, isLeadIn, isSplittable, newParagraph, split, stepOut } from "./blocks.js";
 import { FORBIDDEN, type Pasted } from "./html.js";
-import { type } from "./typing.js";
+import { addTarget, isInMissingTarget, type } from "./typing.js";
 import {
   type Block,
   caretAt,
@@ -78,12 +78,8 @@ export function pasteCopied(
 /** If the source is what was last cut, its elements are moved, with what colleagues have typed in them. */
 function pasteInline(styled: StyledDocument, offset: number, source: string): number {
   const holder = styled.holderAt(offset);
-  const innermost = styled.locate(offset).path.at(-1)?.piece;
-  if (
-    !styled.locate(offset).isExact ||
-    !holder.element ||
-    (innermost?.role === "target" && !innermost.source)
-  )
+  if (isInMissingTarget(styled, offset)) return addTarget(styled, offset, source);
+  if (!styled.locate(offset).isExact || !holder.element)
     throw new Refusal("Markup cannot be pasted here. Ctrl-Shift-V pastes only the text.");
   if (holder.element.end) styled.doc.paste(offset, offset, source);
   else insertSource(styled, holder, offset, source);

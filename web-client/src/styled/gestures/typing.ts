@@ -70,11 +70,25 @@ export function replace(styled: StyledDocument, span: Span, insert?: () => numbe
   return caret;
 }
 
+/** Whether the caret is in the empty box that stands for an XLIFF unit's missing `target`. */
+export function isInMissingTarget(styled: StyledDocument, offset: number): boolean {
+  const innermost = styled.locate(offset).path.at(-1)?.piece;
+  return innermost?.role === "target" && !innermost.source;
+}
+
+/** Writes that target, and returns the offset of the end of its `content`, which is source text. */
+export function addTarget(styled: StyledDocument, offset: number, content: string): number {
+  const [holder, tag] = [styled.holderAt(offset), localTag(styled, "target")];
+  const source = holder.shown.findLast(({ to }) => to === offset);
+  const lineStart = source ? styled.lineStartAt(source.from) : "";
+  insertSource(styled, holder, offset, lineStart + writeInline(tag, content));
+  return offset + `${lineStart}<${tag}>${content}`.length;
+}
+
 /** Writes text at an offset where the caret can be. With `format`, it goes in a new element of that tag. */
 function write(styled: StyledDocument, offset: number, text: string, format?: TagText): number {
   const [{ doc }, holder] = [styled, styled.holderAt(offset)];
-  const innermost = styled.locate(offset).path.at(-1)?.piece;
-  const isMissingTarget = innermost?.role === "target" && !innermost.source;
+  if (isInMissingTarget(styled, offset)) return addTarget(styled, offset, escapeXml(text));
   if (holder.piece.source?.kind === "cdata") {
     // A section cannot hold its own closer, so it is ended and begun again in the middle of one.
     const before = holder.slice(Math.max(holder.content.from, offset - 2), offset);
@@ -82,12 +96,9 @@ function write(styled: StyledDocument, offset: number, text: string, format?: Ta
     doc.edit(offset, offset, source);
     return offset + source.length;
   }
-  const tag = isMissingTarget ? localTag(styled, "target") : format;
-  if (tag) {
-    const source = holder.shown.findLast(({ to }) => to === offset);
-    const lineStart = isMissingTarget && source ? styled.lineStartAt(source.from) : "";
-    insertSource(styled, holder, offset, lineStart + writeInline(tag, escapeXml(text)));
-    return offset + `${lineStart}<${tag}>${escapeXml(text)}`.length;
+  if (format) {
+    insertSource(styled, holder, offset, writeInline(format, escapeXml(text)));
+    return offset + `<${format}>${escapeXml(text)}`.length;
   }
   if (holder.element && !holder.element.end) {
     const node = styled.nodeOf(holder);
