@@ -78,9 +78,11 @@ async function bundleSite() {
   });
   cpSync("generated/core_bg.wasm", `${site}/${versioned}/coxml.wasm`);
   cpSync("../static/assets", `${site}/assets`, { recursive: true });
-  // Preload the editor's chunks, or the browser would learn of them a round trip later.
-  const entry = (source) => Object.keys(editor).find((path) => editor[path].entryPoint === source);
-  const needed = new Set(["src/pages/editor.ts", "src/editor/assemble.ts"].map(entry));
+  // Preload the chunks that connect, or the browser would learn of them a round trip later. The rest of the editor is
+  // left to load during the WebSocket's handshake, so that on a slow link it does not hold up the WASM.
+  const needed = new Set(
+    Object.keys(editor).filter((path) => editor[path].entryPoint === "src/pages/editor.ts"),
+  );
   for (const chunk of needed)
     for (const { path, kind } of editor[chunk].imports) if (kind === "import-statement") needed.add(path);
   const preloads = [...needed]
