@@ -1,8 +1,11 @@
 //! Keeps a suggestion from bringing back the indentation that its words had when it was made.
 
+use std::iter::successors;
+
 use super::Replacement;
 use super::place::text_within;
-use crate::xml::is_space;
+use super::search::is_newer;
+use crate::xml::{is_name_char, is_space, tag_name};
 use crate::{Doc, Patch};
 
 /// Bounds the time that a long suggestion takes.
@@ -59,21 +62,51 @@ fn gaps_of<'a>(doc: &Doc, Replacement { place, old, .. }: &'a Replacement, patch
 pub(super) fn follow_indentation(doc: &Doc, replacements: &[Replacement], patches: &mut [Patch]) {
     let gaps: Vec<_> =
         replacements.iter().zip(&*patches).flat_map(|(it, patch)| gaps_of(doc, it, patch)).collect();
-    if gaps.iter().all(|gap| gap.was == gap.now) {
-        return;
-    }
+    let has_changed = gaps.iter().any(|gap| gap.was != gap.now);
+    let moves_no_lines = replacements.iter().all(|it| !it.old.contains('\n'));
     // The new text mostly has the old words in their order, so each search starts where the last one ended.
     let mut next = 0;
-    for patch in patches {
+    for (Replacement { place, .. }, patch) in replacements.iter().zip(patches) {
+        // What is moved has lines of its own, which follow the text that it removes.
+        if let Some(text) =
+            moves_no_lines.then(|| indented_like_sibling(doc, patch, place.clock, has_changed)).flatten()
+        {
+            patch.text = text;
+            continue;
+        }
         let mut text = String::new();
         for (space, word) in spaced_words(&patch.text) {
             let nearby = || (next..gaps.len()).chain(0..next).take(MAX_GAPS_SEARCHED);
             let same = nearby().find(|&at| (gaps[at].was, gaps[at].word) == (space, word));
             let alike = || nearby().find(|&at| space.contains('\n') && gaps[at].was == space);
-            let gap = same.or_else(alike).filter(|_| !space.is_empty());
+            let gap = same.or_else(alike).filter(|_| has_changed && !space.is_empty());
             text.extend([gap.map_or(space, |at| &gaps[at].now), word]);
             next = same.map_or(next, |at| at + 1);
         }
         patch.text = text;
     }
+}
+
+/// The last line break of some white space, with the indentation after it.
+fn line_start(space: &str) -> Option<&str> {
+    space.rfind('\n').map(|at| &space[at..])
+}
+
+/// For a patch that starts a line with a new or split element, its text with the indentation of the element of that
+/// name that it follows. `None` unless that has been re-indented since `clock`, or white space nearby `has_changed`.
+fn indented_like_sibling(doc: &Doc, patch: &Patch, clock: u64, has_changed: bool) -> Option<String> {
+    let starts_element =
+        |word: &str| word.strip_prefix('<').is_some_and(|rest| rest.starts_with(is_name_char));
+    let (space, tag) = spaced_words(&patch.text).find(|(space, _)| space.contains('\n'))?;
+    let name = Some(tag).filter(|tag| starts_element(tag)).map(tag_name)?;
+    let mut around = successors(doc.edge_at(patch.from.checked_sub(1)?), |&edge| doc.parent(edge).ok()?);
+    let start = doc.range(around.find(|&edge| doc.name(edge).is_ok_and(|own| own == name))?)?.start;
+    let before = text_within(doc, start.saturating_sub(MAX_INDENTATION)..start);
+    let (was, now) = (line_start(space)?, line_start(trailing_space(&before))?);
+    let is_due = has_changed || is_newer(doc, start - now.len()..start, clock);
+    // A line that starts with text may be preformatted.
+    let indent = |(space, word): (&str, &str)| {
+        if word.starts_with('<') { space.replace(was, now) + word } else { [space, word].concat() }
+    };
+    is_due.then(|| spaced_words(&patch.text).map(indent).collect())
 }

@@ -94,7 +94,7 @@ fn same_len(a: &mut dyn Iterator<Item = &u8>, b: &mut dyn Iterator<Item = &u8>) 
 }
 
 /// Whether some of a range was written after `clock`.
-fn is_newer(doc: &Doc, range: Range<usize>, clock: u64) -> bool {
+pub(super) fn is_newer(doc: &Doc, range: Range<usize>, clock: u64) -> bool {
     let last = range.len().saturating_sub(1) as u64;
     (0..=SAMPLES as u64).map(|sample| range.start + (last * sample / SAMPLES as u64) as usize).any(|at| {
         Anchor::at(doc.engine(), at, Bias::Right, false).is_ok_and(|anchor| anchor.atom.clock > clock)

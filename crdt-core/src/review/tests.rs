@@ -152,6 +152,25 @@ fn an_accepted_suggestion_keeps_the_indentation_that_the_text_has_got_since() {
 }
 
 #[test]
+fn a_suggested_paragraph_is_indented_as_its_sibling_is_by_then() {
+    let speech = |indent: &str, lines: &str| {
+        format!("<r>\n{indent}<sp>\n{indent}{indent}{lines}\n{indent}</sp>\n</r>")
+    };
+    let long = "many words that are longer than what a place keeps";
+    let paragraph = format!("<p>one two {long}</p>");
+    for (old, new, indent, expected) in [
+        ("keeps</p>[]", "\n    <p>new</p>", "\t", format!("{paragraph}\n\t\t<p>new</p>")),
+        ("keeps</p>[]", "\n    <p>new</p>", " ", format!("{paragraph}\n  <p>new</p>")),
+        ("one[]", "</p>\n    <p>", "\t", format!("<p>one</p>\n\t\t<p> two {long}</p>")),
+        // With no re-indenting, it stays as its author wrote it.
+        ("keeps</p>[]", "\n <p>new</p>", "  ", format!("{paragraph}\n <p>new</p>")),
+    ] {
+        let accepted = accept_after(&speech("  ", &paragraph), old, new, &speech(indent, &paragraph));
+        assert_eq!(accepted, speech(indent, &expected));
+    }
+}
+
+#[test]
 fn a_file_becomes_suggestions_that_can_each_be_accepted_alone_and_together_give_that_file() {
     const OLD: &str = "<r>\n<p n='1'>one two three four five</p>\n<q>six seven</q>\n<s>a rather long element to move</s>\n<t/><u/></r>";
     const MOVED: &str = "\n<s>a rather long element to move</s>";
