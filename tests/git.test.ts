@@ -109,4 +109,14 @@ test("a pull's conflicts show both texts in the editor, and either can be chosen
   await side("Written here", "2").getByRole("button").click();
   await eventually(() => ada.page.getByRole("alert").count(), 0);
   await eventually(async () => repository.read("a.xml"), xml("2", "trois"));
+  await ada.editor.locator(".cm-focused").waitFor();
+
+  await ada.typeAfter("four", "!");
+  await eventually(async () => repository.read("a.xml"), xml("2", "trois").replace("four", "four!"));
+  repository.colleaguePushes({ "a.xml": '<a n="3">\r\n<p>one</p>\r\n</a>' });
+  await server.call("POST", "projects/book/pull");
+  await side("From the pull", "in the text").waitFor();
+  await side("Written here", "four!").getByRole("button").click();
+  await eventually(() => ada.page.getByRole("alert").count(), 0);
+  await eventually(async () => repository.read("a.xml"), xml("2", "trois").replace("four", "four!"));
 });

@@ -94,7 +94,7 @@ export class Editor {
   vocabulary: Vocabulary;
   readonly commands: Command[] = [];
   readonly panels: Panels;
-  readonly notices = new Notices();
+  readonly notices = new Notices(() => this.focus());
   readonly highlights: Highlights;
   /** The styled view, while it is shown. */
   pane: Pane | undefined;

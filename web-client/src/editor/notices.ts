@@ -10,6 +10,9 @@ export class Notices {
   readonly banners = h("div", { className: "banners" });
   private readonly shown = new Map<string, HTMLElement>();
 
+  /** `refocus` gives the focus back to the text. */
+  constructor(private readonly refocus: () => void) {}
+
   /** Shows a toast. One that has actions stays until the person takes one or dismisses it. */
   toast(message: string | Child[], ...actions: HTMLElement[]): void {
     const toast = h("div", { className: "toast" }, h("span", {}, ...[message].flat()), ...actions);
@@ -35,6 +38,9 @@ export class Notices {
     if (message && old?.textContent === banner.textContent) return;
     if (message) this.shown.set(topic, this.banners.insertBefore(banner, old ?? null));
     else this.shown.delete(topic);
+    // Keys would go nowhere if the focus were removed with the banner's button.
+    const hadFocus = old?.matches(":focus-within");
     old?.remove();
+    if (hadFocus) this.refocus();
   }
 }

@@ -3,6 +3,7 @@ import type { Editor, Feature } from "../editor/editor.js";
 import type { Span, Thread } from "../types.js";
 import { button, type Child, h } from "../ui/dom.js";
 import { shorten } from "../ui/format.js";
+import { indentBefore } from "./structure/layout.js";
 
 const MAX_BANNERS = 2;
 const MAX_QUOTE_LENGTH = 4000;
@@ -41,6 +42,14 @@ function quote(text: string, other: string): Child[] {
   ];
 }
 
+/** An element that comes back after one that begins its line begins a line too. */
+function lineStartFor({ doc }: Editor, { from, to }: Span, text: string): string {
+  const before = from === to && from > 0 && text.startsWith("<") ? doc.nodeAt(from - 1) : undefined;
+  const endsLine =
+    before?.range.to === from && /[\r\n]/.test(doc.slice(from, Math.min(from + 1, doc.length)));
+  return endsLine ? indentBefore(doc, before) : "";
+}
+
 function showBanner(editor: Editor, conflict: Conflict, hasMore: boolean): void {
   const { doc, view, binding, session } = editor;
   const dismiss = () => editor.live.threads.resolve(conflict.id);
@@ -49,14 +58,14 @@ function showBanner(editor: Editor, conflict: Conflict, hasMore: boolean): void 
     const span = spanOf(editor, conflict);
     if (!span || !isAsMerged(editor, conflict))
       throw new Error("the text has been edited since, so change it by hand");
-    if (text !== conflict.stands) doc.edit(span.from, span.to, text);
+    if (text !== conflict.stands) doc.edit(span.from, span.to, lineStartFor(editor, span, text) + text);
     dismiss();
   };
   const side = (label: string, text: string, other: string) =>
     h(
       "div",
       { className: "conflict-side", role: "group", ariaLabel: label },
-      h("b", {}, label),
+      h("b", {}, label, text === conflict.stands && h("div", { className: "muted" }, "in the text")),
       text ? h("q", { dir: "auto" }, ...quote(text, other)) : h("q", { className: "muted" }, "(nothing)"),
       session.isEditor &&
         !editor.live.suggesting &&

@@ -31,7 +31,7 @@ export function ancestry(node: XmlNode): XmlNode[] {
 }
 
 /** The line break and indentation before a node that begins its line, or else nothing. */
-function indentBefore(doc: Doc, node: XmlNode): string {
+export function indentBefore(doc: Doc, node: XmlNode): string {
   const { parent } = node;
   if (!parent) return "";
   return (

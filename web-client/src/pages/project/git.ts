@@ -151,7 +151,7 @@ export function gitTab({ project, dom }: Page): Tab {
       h(
         "p",
         {},
-        "These files have open conflicts. Until somebody chooses, they may lack what was written here:",
+        "These files have open conflicts. Until a choice is made and committed, they may lack what was written here:",
       ),
       ...unsettled.map(({ path }) => h("p", {}, h("a", { href: project.linkTo(path) }, path))),
     ];
